@@ -1,0 +1,75 @@
+/**
+ * The one checked model of a config, whichever syntax it was written in. It holds only what can run: an input,
+ * action or template with an error is reported and left out, so no security setting is ever half applied.
+ */
+import type { ActionSettings } from "../actions/parameters.js";
+import type { InputModule, ModifierModule, OutputModule, ParserModule, ServiceModule } from "../module/declaration.js";
+import type { Globals } from "../module/globals.js";
+import type { Parameters, Values } from "../module/parameters.js";
+import type { QueueSettings } from "../queues/parameters.js";
+import type { LookupTableDefinition, Statement } from "../rules/model.js";
+import type { Diagnostic, Span } from "../support/diagnostic.js";
+import type { TemplateDefinition } from "../templates/definition.js";
+
+export const DEFAULT_RULESET = "RSYSLOG_DefaultRuleset";
+
+/** One use of a module. Every declared parameter has its value or its default. */
+export interface Instance<Declared> {
+  readonly module: Declared;
+  readonly values: Values<Parameters>;
+  readonly moduleValues: Values<Parameters>;
+  readonly span: Span;
+}
+
+export interface InputConfig extends Instance<InputModule> {
+  /** A key of Config.rulesets. */
+  readonly ruleset: string;
+}
+
+export interface ActionConfig extends Instance<OutputModule | ModifierModule> {
+  readonly settings: ActionSettings;
+  /** Undefined if the action has no `queue.*` setting. */
+  readonly queue: QueueSettings | undefined;
+  /** The ruleset that it stands in. */
+  readonly ruleset: string;
+}
+
+export interface ServiceConfig {
+  readonly module: ServiceModule;
+  readonly moduleValues: Values<Parameters>;
+  readonly span: Span;
+}
+
+export interface RulesetConfig {
+  readonly name: string;
+  readonly statements: readonly Statement[];
+  /** The chain to try, in order: never empty, RFC 5424 and then RFC 3164 by default. */
+  readonly parsers: readonly Omit<Instance<ParserModule>, "span">[];
+  readonly queue: QueueSettings | undefined;
+}
+
+export interface Config {
+  readonly globals: Globals;
+  /** The names of the modules that the config loads. */
+  readonly modules: ReadonlySet<string>;
+  readonly inputs: readonly InputConfig[];
+  readonly services: readonly ServiceConfig[];
+  /** In the order in which they are written. */
+  readonly actions: readonly ActionConfig[];
+  /** Always has DEFAULT_RULESET. Statements and inputs name a ruleset exactly as its key is spelled. */
+  readonly rulesets: ReadonlyMap<string, RulesetConfig>;
+  /** For inputs that name none, and for the daemon's own messages. */
+  readonly defaultRuleset: string;
+  readonly mainQueue: QueueSettings | undefined;
+  /** The config's own; templates/ knows the built-in ones. */
+  readonly templates: ReadonlyMap<string, TemplateDefinition>;
+  readonly lookupTables: readonly LookupTableDefinition[];
+  /** Minutes east of UTC. */
+  readonly timezones: ReadonlyMap<string, number>;
+}
+
+export interface LoadedConfig {
+  readonly config: Config;
+  /** In the order of the text. */
+  readonly diagnostics: readonly Diagnostic[];
+}

@@ -1,0 +1,135 @@
+import { asBytes, type Bytes } from "./bytes.js";
+
+export const MONTH_NAMES: readonly string[] = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+export function padded(value: number, digits: number): string {
+  return String(value).padStart(digits, "0");
+}
+
+/**
+ * One second as a wall clock showed it. The fields are kept as written, so a leap second survives.
+ * All messages of a second share one, and with it the formatted text.
+ */
+export class WallSecond {
+  private bsdText: Bytes | undefined = undefined;
+  private isoText: Bytes | undefined = undefined;
+  private zoneText: Bytes | undefined = undefined;
+
+  constructor(
+    readonly year: number,
+    /** 1 to 12. */
+    readonly month: number,
+    readonly day: number,
+    readonly hour: number,
+    readonly minute: number,
+    readonly second: number,
+    /** Minutes east of UTC. */
+    readonly offsetMinutes: number,
+    /** Whether the zone was written as "Z". */
+    readonly zulu: boolean,
+  ) {}
+
+  /** The wall clock at a Unix time, in a zone with a fixed offset. */
+  static at(unixSeconds: number, offsetMinutes: number, zulu = false): WallSecond {
+    const date = new Date((unixSeconds + offsetMinutes * 60) * 1000);
+    const [year, month, day] = [date.getUTCFullYear(), date.getUTCMonth() + 1, date.getUTCDate()];
+    const [hour, minute, second] = [date.getUTCHours(), date.getUTCMinutes(), date.getUTCSeconds()];
+    return new WallSecond(year, month, day, hour, minute, second, offsetMinutes, zulu);
+  }
+
+  get unixSeconds(): number {
+    const midnightMs = new Date(0).setUTCFullYear(this.year, this.month - 1, this.day);
+    return midnightMs / 1000 + this.hour * 3600 + (this.minute - this.offsetMinutes) * 60 + this.second;
+  }
+
+  /** "Mar  7 09:00:01" */
+  get bsd(): Bytes {
+    this.bsdText ??= flat(MONTH_NAMES[this.month - 1], " ", String(this.day).padStart(2), " ", this.clock());
+    return this.bsdText;
+  }
+
+  /** "2021-03-07T09:00:01" */
+  get iso(): Bytes {
+    this.isoText ??= flat(
+      padded(this.year, 4),
+      "-",
+      padded(this.month, 2),
+      "-",
+      padded(this.day, 2),
+      "T",
+      this.clock(),
+    );
+    return this.isoText;
+  }
+
+  /** "Z" or "+05:30" */
+  get zone(): Bytes {
+    this.zoneText ??= this.zulu ? asBytes("Z") : formatOffset(this.offsetMinutes);
+    return this.zoneText;
+  }
+
+  private clock(): string {
+    return `${padded(this.hour, 2)}:${padded(this.minute, 2)}:${padded(this.second, 2)}`;
+  }
+}
+
+/** `join` gives one flat string, where `+` gives a tree that every line would walk again. */
+function flat(...parts: (string | undefined)[]): Bytes {
+  return asBytes(parts.join(""));
+}
+
+function formatOffset(offsetMinutes: number): Bytes {
+  const minutes = Math.abs(offsetMinutes);
+  return flat(offsetMinutes < 0 ? "-" : "+", padded(Math.floor(minutes / 60), 2), ":", padded(minutes % 60, 2));
+}
+
+const THREE_DIGITS = Array.from({ length: 1000 }, (_, value) => padded(value, 3));
+
+/** Immutable, so messages may share one. */
+export class Timestamp {
+  constructor(
+    readonly wall: WallSecond,
+    /** The digits after the point as a number: ".050" is 50 with 3 digits. */
+    readonly fraction: number,
+    /** 0 to 6. */
+    readonly fractionDigits: number,
+  ) {}
+
+  get microseconds(): number {
+    return this.fraction * 10 ** (6 - this.fractionDigits);
+  }
+
+  get unixMs(): number {
+    return this.wall.unixSeconds * 1000 + this.microseconds / 1000;
+  }
+
+  get rfc3339(): Bytes {
+    const { wall, fraction, fractionDigits } = this;
+    if (fractionDigits === 0) return asBytes(wall.iso + wall.zone);
+    if (fractionDigits !== 6) return asBytes(`${wall.iso}.${padded(fraction, fractionDigits)}${wall.zone}`);
+    return asBytes(`${wall.iso}.${THREE_DIGITS[(fraction / 1000) | 0]}${THREE_DIGITS[fraction % 1000]}${wall.zone}`);
+  }
+}
+
+/** The daemon's zone at a Unix time, in minutes east of UTC. */
+export function localOffsetMinutes(unixSeconds: number): number {
+  return 0 - new Date(unixSeconds * 1000).getTimezoneOffset();
+}
+
+let cachedSeconds = Number.NaN;
+let cachedWall = WallSecond.at(0, 0);
+
+/** A Unix time, such as the kernel's time of arrival, in the daemon's zone. */
+export function localTimestamp(unixSeconds: number, microseconds: number): Timestamp {
+  if (unixSeconds !== cachedSeconds) {
+    cachedSeconds = unixSeconds;
+    cachedWall = WallSecond.at(unixSeconds, localOffsetMinutes(unixSeconds));
+  }
+  return new Timestamp(cachedWall, microseconds, 6);
+}
+
+/** Take it once a batch. */
+export function now(): Timestamp {
+  const ms = Date.now();
+  return localTimestamp(Math.floor(ms / 1000), (ms % 1000) * 1000);
+}

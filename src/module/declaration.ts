@@ -1,0 +1,130 @@
+/**
+ * A module is one declaration: its name, its parameters, and a factory that gets typed values.
+ * Loading a declaration has no side effects and is cheap; `create` imports what is heavy.
+ */
+import type { Bytes } from "../message/bytes.js";
+import type { Message } from "../message/message.js";
+import type { ModuleContext, RenderingContext } from "./context.js";
+import type { Globals } from "./globals.js";
+import type { Input, InputContext } from "./input.js";
+import type { Output, OutputContext } from "./output.js";
+import type { Parameters, RawValue, Values } from "./parameters.js";
+import type { Parser, ParserContext } from "./parser.js";
+
+/** What is wrong with a combination of values. An error keeps the input or action from starting. */
+export interface Problem {
+  readonly message: string;
+  /** The parameter to point at. */
+  readonly parameter?: string;
+  readonly severity?: "error" | "warning";
+}
+
+export interface CheckContext {
+  readonly globals: Globals;
+  /** Undefined if there is no such template. */
+  templateEscaping(name: string): "none" | "sql" | "stdsql" | "json" | undefined;
+}
+
+interface Declaration<Spec extends Parameters, ModuleSpec extends Parameters> {
+  readonly name: string;
+  readonly help: string;
+  /** Those of module(). */
+  readonly moduleParameters?: ModuleSpec;
+  /** Those of input(), action() or parser(). */
+  readonly parameters: Spec;
+  /** Runs when the config is read, so it opens nothing. */
+  check?(values: Values<Spec>, module: Values<ModuleSpec>, context: CheckContext): Iterable<Problem>;
+  /** What tells this one from its siblings in logs and `status`: a path, a port, a host. Never a secret. */
+  describe?(values: Values<Spec>, module: Values<ModuleSpec>): string;
+}
+
+/** A parameter named `ruleset` binds the input to that ruleset. */
+export interface InputModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
+  extends Declaration<Spec, ModuleSpec> {
+  readonly kind: "input";
+  /** The legacy directives that add an input, such as "UDPServerRun". One may also set a parameter. */
+  readonly legacyStart?: readonly string[];
+  /** The input that loading the module gives, such as the system socket. Defaults fill what it leaves out. */
+  implicitInput?(module: Values<ModuleSpec>): Partial<Values<Spec>> | undefined;
+  /** The module has its implicit input only, and input() is an error. */
+  readonly implicitOnly?: boolean;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: InputContext): Input | Promise<Input>;
+}
+
+export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
+  extends Declaration<Spec, ModuleSpec> {
+  readonly kind: "output";
+  /**
+   * Turns a legacy action into parameters, or throws ValueError. `target` lacks the `:name:` prefix, but keeps a
+   * marker such as `-`, `?`, `|` or `@@`. A `;template` suffix is already cut off, and becomes `template`.
+   */
+  legacyAction?(target: Bytes): Readonly<Record<string, RawValue>>;
+  /** The names of the templates that the action renders, by role, for `explain`. `template` is the record itself. */
+  templates?(values: Values<Spec>, module: Values<ModuleSpec>): Readonly<Record<string, string | undefined>>;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): Output | Promise<Output>;
+}
+
+export type Modifier = (message: Message) => void;
+
+/** An action that changes the message for the rules after it. It does no I/O, so `explain` runs it too. */
+export interface ModifierModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
+  extends Declaration<Spec, ModuleSpec> {
+  readonly kind: "modifier";
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: RenderingContext): Modifier;
+}
+
+export interface ParserModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
+  extends Declaration<Spec, ModuleSpec> {
+  readonly kind: "parser";
+  /** The name of the instance with default values that loading the module gives, such as "rsyslog.rfc3164". */
+  readonly defaultInstance?: string;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: ParserContext): Parser;
+}
+
+export interface Service {
+  stop(): void | Promise<void>;
+}
+
+/** A module that handles no messages: it serves something, or only switches functions on. */
+export interface ServiceModule<ModuleSpec extends Parameters = Parameters> {
+  readonly kind: "service";
+  readonly name: string;
+  readonly help: string;
+  readonly moduleParameters?: ModuleSpec;
+  /** Runs before privileges are dropped. */
+  create?(module: Values<ModuleSpec>, context: ModuleContext): Service | Promise<Service>;
+}
+
+export type Module = InputModule | OutputModule | ModifierModule | ParserModule | ServiceModule;
+
+type None = Record<never, never>;
+
+export function defineInput<Spec extends Parameters, ModuleSpec extends Parameters = None>(
+  declaration: Omit<InputModule<Spec, ModuleSpec>, "kind">,
+): InputModule<Spec, ModuleSpec> {
+  return { kind: "input", ...declaration };
+}
+
+export function defineOutput<Spec extends Parameters, ModuleSpec extends Parameters = None>(
+  declaration: Omit<OutputModule<Spec, ModuleSpec>, "kind">,
+): OutputModule<Spec, ModuleSpec> {
+  return { kind: "output", ...declaration };
+}
+
+export function defineModifier<Spec extends Parameters, ModuleSpec extends Parameters = None>(
+  declaration: Omit<ModifierModule<Spec, ModuleSpec>, "kind">,
+): ModifierModule<Spec, ModuleSpec> {
+  return { kind: "modifier", ...declaration };
+}
+
+export function defineParser<Spec extends Parameters, ModuleSpec extends Parameters = None>(
+  declaration: Omit<ParserModule<Spec, ModuleSpec>, "kind">,
+): ParserModule<Spec, ModuleSpec> {
+  return { kind: "parser", ...declaration };
+}
+
+export function defineService<ModuleSpec extends Parameters = None>(
+  declaration: Omit<ServiceModule<ModuleSpec>, "kind">,
+): ServiceModule<ModuleSpec> {
+  return { kind: "service", ...declaration };
+}

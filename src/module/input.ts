@@ -1,0 +1,50 @@
+import type { Bytes } from "../message/bytes.js";
+import type { Message } from "../message/message.js";
+import type { Terms } from "../message/receipt.js";
+import type { InputAccount } from "../stats/ledger.js";
+import type { ModuleContext } from "./context.js";
+import type { ParseHints } from "./parser.js";
+
+/** Applies the global options on control characters to received text. */
+export interface Sanitizer {
+  /** Drops one final NUL, then one final LF, and escapes what remains. */
+  clean(raw: Bytes): Bytes;
+  /** Escapes only. */
+  escape(text: Bytes): Bytes;
+  /** Whether `clean` would leave every part of this text alone. One scan of a batch saves one of each message. */
+  isClean(batch: Bytes): boolean;
+  /** The same for a batch whose line feeds are delimiters, and will be cut out. */
+  isCleanLines(batch: Bytes): boolean;
+}
+
+/** It stays valid over a reload; the rules behind it change between two batches. */
+export interface InputContext extends ModuleContext {
+  readonly account: InputAccount;
+  readonly sanitizer: Sanitizer;
+  /** Reads the PRI of `message.raw`, then runs the parsers of the input's ruleset. It never refuses a message. */
+  parse(message: Message, hints: ParseHints): void;
+  /**
+   * Runs the rules on a batch, at once, and counts it. The array is the daemon's from then on.
+   * False means that something downstream is full: a source that can wait stops reading until `whenClear`.
+   */
+  submit(messages: Message[], terms?: Terms): boolean;
+  whenClear(): Promise<void>;
+  /** Counts and reports a message over the size limit, as `oversizemsg.*` asks. Cutting it is the input's job. */
+  oversize(message: Message): void;
+}
+
+export interface Input {
+  /**
+   * Opens what needs privileges (sockets, ports, devices) but submits nothing yet. A failure that may pass (an absent
+   * device, a port in use) is the input's to report with `account.down` and to retry. Throwing gives the input up.
+   */
+  open(): void | Promise<void>;
+  /** Begins to submit. Privileges may have been dropped since `open`. */
+  start(): void;
+  /** On SIGHUP and after a reload: reads certificates again, reopens files. */
+  refresh?(): void | Promise<void>;
+  /** Stops reading and submits all that was already received. Receipts may still settle afterwards. */
+  stop(): void | Promise<void>;
+  /** Called after `stop`, once the receipts have settled or time is up: last acknowledgements, checkpoints. */
+  close?(): void | Promise<void>;
+}

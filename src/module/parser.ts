@@ -1,0 +1,23 @@
+import type { Message } from "../message/message.js";
+import type { Environment } from "./context.js";
+
+/** What an input knows about its messages. Make one for each input, not for each message. */
+export interface ParseHints {
+  /** Whether an RFC 3164 header may hold a host name. */
+  readonly parseHostname: boolean;
+  /** Keeps the time of arrival as the reported time. */
+  readonly ignoreTimestamp: boolean;
+  /** The zone of times that name none, in minutes east of UTC. Undefined for the daemon's own. */
+  readonly defaultOffsetMinutes: number | undefined;
+}
+
+export interface ParserContext extends Environment {
+  /** The config's timezone() objects, in minutes east of UTC. */
+  readonly timezones: ReadonlyMap<string, number>;
+}
+
+/**
+ * Fills in the message from `message.raw`, whose PRI is already read and ends before `start`.
+ * Returns false, with the message unchanged, to leave it to the next parser.
+ */
+export type Parser = (message: Message, start: number, hints: ParseHints) => boolean;

@@ -1,0 +1,30 @@
+/** setTimeout fires at once beyond this. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
+/** Milliseconds on a clock that never jumps. */
+export function monotonicMs(): number {
+  return process.uptime() * 1000;
+}
+
+/** Waits. An abort ends the wait early and is no error. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    if (signal?.aborted) return resolve();
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, Math.min(ms, MAX_TIMER_MS));
+    signal?.addEventListener("abort", wake);
+  });
+}
+
+/** Whether the work settled, either way, within the time. */
+export async function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
+  const cancel = new AbortController();
+  const yes = (): boolean => true;
+  const settled = await Promise.race([work.then(yes, yes), sleep(ms, cancel.signal).then(() => false)]);
+  cancel.abort();
+  return settled;
+}
