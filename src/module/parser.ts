@@ -1,4 +1,5 @@
 import type { Message } from "../message/message.js";
+import type { Logger } from "../support/logger.js";
 import type { Environment } from "./context.js";
 
 /** What an input knows about its messages. Make one for each input, not for each message. */
@@ -14,6 +15,7 @@ export interface ParseHints {
 export interface ParserContext extends Environment {
   /** The config's timezone() objects, in minutes east of UTC. */
   readonly timezones: ReadonlyMap<string, number>;
+  readonly log?: Logger;
 }
 
 /**

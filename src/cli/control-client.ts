@@ -1,0 +1,35 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { createInterface } from "node:readline";
+import { describeError, errorCode } from "../support/errors.js";
+
+export interface ControlRequest {
+  readonly command: string;
+  readonly [argument: string]: unknown;
+}
+
+const CAUSES: Readonly<Record<string, string>> = {
+  ENOENT: "no daemon is running there; name its socket with --control or its pid file with -i",
+  ECONNREFUSED: "the daemon that made it is no longer running",
+  EACCES: "only the user who started the daemon may open it",
+};
+
+/** Sends one request to the control socket, and yields each line of the answer. */
+export async function* request<Reply>(path: string, question: ControlRequest): AsyncGenerator<Reply> {
+  const socket = connect(path);
+  try {
+    await once(socket, "connect");
+  } catch (error) {
+    throw new Error(`cannot reach ${path}: ${CAUSES[errorCode(error) ?? ""] ?? describeError(error)}`);
+  }
+  try {
+    socket.write(`${JSON.stringify(question)}\n`);
+    for await (const line of createInterface({ input: socket })) {
+      const reply = JSON.parse(line) as Reply & { error?: string };
+      if (reply.error !== undefined) throw new Error(reply.error);
+      yield reply;
+    }
+  } finally {
+    socket.destroy();
+  }
+}

@@ -1,0 +1,38 @@
+import { existsSync } from "node:fs";
+import { type Command, Option } from "commander";
+import { controlPathFor, DEFAULT_PID_FILE } from "../daemon/paths.js";
+import { type ControlRequest, request } from "./control-client.js";
+
+export function defaultConfigPath(): string {
+  return existsSync("/etc/logweir.conf") ? "/etc/logweir.conf" : "/etc/rsyslog.conf";
+}
+
+export function configOption(): Option {
+  return new Option("-f, --config <file>", "the config file").default(
+    defaultConfigPath(),
+    "/etc/logweir.conf, else /etc/rsyslog.conf",
+  );
+}
+
+export interface ControlOptions {
+  readonly control?: string;
+  readonly pidFile?: string;
+}
+
+export function addControlOptions(command: Command): Command {
+  return command
+    .option("--control <path>", "the daemon's control socket")
+    .option("-i, --pid-file <file>", "the daemon's pid file, beside which its control socket lies");
+}
+
+/** Without an option, the socket of a daemon that runs with -iNONE or with the default pid file. */
+export function controlPath({ control, pidFile }: ControlOptions): string {
+  if (control !== undefined) return control;
+  if (pidFile !== undefined) return controlPathFor(pidFile);
+  return [controlPathFor(DEFAULT_PID_FILE)].find((path) => existsSync(path)) ?? controlPathFor("NONE");
+}
+
+export async function askDaemon<Reply>(options: ControlOptions, question: ControlRequest): Promise<Reply> {
+  for await (const reply of request<Reply>(controlPath(options), question)) return reply;
+  throw new Error("the daemon closed the connection without an answer");
+}

@@ -1,0 +1,8 @@
+export const DEFAULT_PID_FILE = "/run/logweir.pid";
+
+/** As in rsyslog, the pid file "NONE" means that none is written. */
+export const NO_PID_FILE = "NONE";
+
+export function controlPathFor(pidFile: string): string {
+  return pidFile === NO_PID_FILE ? "/run/logweir.ctl" : `${pidFile}.ctl`;
+}

@@ -1,0 +1,68 @@
+import { describeError } from "../support/errors.js";
+import type { Logger } from "../support/logger.js";
+import { monotonicMs } from "../support/timing.js";
+import type { Module } from "./declaration.js";
+
+const REPORT_INTERVAL_MS = 10_000;
+
+/** Calls a function for each message; if it throws, says so now and then, and gives the fallback. */
+function guarded<Args extends unknown[], Result>(
+  work: (...args: Args) => Result,
+  fallback: Result,
+  name: string,
+  log: Logger | undefined,
+): (...args: Args) => Result {
+  if (typeof work !== "function") throw new TypeError(`the create() of ${name} must return a function`);
+  let failures = 0;
+  let quietUntilMs = 0;
+  return (...args) => {
+    try {
+      return work(...args);
+    } catch (error) {
+      failures++;
+      if (monotonicMs() >= quietUntilMs) {
+        quietUntilMs = monotonicMs() + REPORT_INTERVAL_MS;
+        log?.error(`${name} threw (${failures} so far), and the message went on without it: ${describeError(error)}`);
+      }
+      return fallback;
+    }
+  };
+}
+
+/**
+ * Keeps a user's module from costing anyone else a message. The daemon already guards the life cycle of every
+ * input and output; this adds the calls that happen in the middle of the rules.
+ */
+export function contain(module: Module): Module {
+  switch (module.kind) {
+    case "modifier":
+      return {
+        ...module,
+        create: (values, moduleValues, context) =>
+          guarded(module.create(values, moduleValues, context), undefined, module.name, context.log),
+      };
+    case "parser":
+      return {
+        ...module,
+        create: (values, moduleValues, context) =>
+          guarded(module.create(values, moduleValues, context), false, module.name, context.log),
+      };
+    case "output":
+      return {
+        ...module,
+        // Without `inline`, the output always sits behind a queue, where a throw only means "try again".
+        create: async (values, moduleValues, context) => {
+          const output = await module.create(values, moduleValues, context);
+          return {
+            concurrent: output.concurrent,
+            batchSize: output.batchSize,
+            deliver: (batch, signal) => output.deliver(batch, signal),
+            refresh: () => output.refresh?.(),
+            close: () => output.close?.(),
+          };
+        },
+      };
+    default:
+      return module;
+  }
+}
