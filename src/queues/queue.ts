@@ -17,6 +17,13 @@ export interface Consumer {
   readonly suspended: boolean;
 }
 
+/** Messages on their way from a closed queue to its successor. */
+export interface Parcel {
+  readonly messages: readonly Message[];
+  /** Its receipt is still held: release it once, after the `push` or the drop. */
+  readonly terms: Terms;
+}
+
 /**
  * A message leaves a queue only after the consumer has finished it. A queue never blocks its caller.
  * A queue that lives in memory only hands out the very Message objects that it was given.
@@ -40,4 +47,9 @@ export interface Queue {
   detach(): Promise<void>;
   /** Drains while the consumer makes progress, then saves or drops the rest as the settings say. */
   close(): Promise<void>;
+  /**
+   * Closes the queue without draining it, and gives up what it has only in memory, oldest first. Its spool stays on
+   * disk, unlocked, for a successor of the same file name. Push nothing to it once this is called.
+   */
+  handOver(): Promise<Parcel[]>;
 }
