@@ -1,0 +1,184 @@
+// Making, probing and describing sockets. JavaScript owns the descriptors that these calls return.
+#include <fcntl.h>
+#include <linux/sock_diag.h>
+#include <netdb.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+
+#include <cerrno>
+#include <cstddef>
+#include <cstring>
+#include <memory>
+#include <string>
+
+#include "address.h"
+#include "exports.h"
+#include "fd.h"
+
+namespace logweir {
+namespace {
+
+int IntegerOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
+std::string TextOf(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
+
+void Check(Napi::Env env, const char* syscall, ssize_t result) {
+  if (result < 0) ThrowErrno(env, syscall, errno);
+}
+
+Fd OpenSocket(Napi::Env env, int family) {
+  Fd fd(socket(family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  Check(env, "socket", fd.get());
+  return fd;
+}
+
+void TurnOn(Napi::Env env, const Fd& fd, int level, int option) {
+  const int on = 1;
+  Check(env, "setsockopt", setsockopt(fd.get(), level, option, &on, sizeof on));
+}
+
+// A path, or "@name" in the abstract namespace.
+class UnixAddress {
+ public:
+  UnixAddress(const Napi::Value& value, const char* syscall) {
+    const std::string path = TextOf(value);
+    if (path.empty() || path.find('\0') != std::string::npos) ThrowErrno(value.Env(), syscall, EINVAL);
+    if (path.size() >= sizeof address_.sun_path) ThrowErrno(value.Env(), syscall, ENAMETOOLONG);
+    address_.sun_family = AF_UNIX;
+    path.copy(address_.sun_path, path.size());
+    if (path[0] == '@') address_.sun_path[0] = '\0';
+    size_ = offsetof(sockaddr_un, sun_path) + path.size();
+  }
+
+  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&address_); }
+  socklen_t size() const { return size_; }
+
+ private:
+  sockaddr_un address_{};
+  socklen_t size_;
+};
+
+Napi::Value BindUnixSocket(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const UnixAddress address(info[0], "bind");
+  Fd fd = OpenSocket(env, AF_UNIX);
+  // Before the bind, because the kernel attaches both when a datagram is sent.
+  TurnOn(env, fd, SOL_SOCKET, SO_PASSCRED);
+  TurnOn(env, fd, SOL_SOCKET, SO_TIMESTAMP);
+  Check(env, "bind", bind(fd.get(), address.get(), address.size()));
+  return Napi::Number::New(env, fd.Release());
+}
+
+Napi::Value BindUdpSocket(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const std::string port = std::to_string(IntegerOf(info[1]));
+  const bool free_bind = info[2].As<Napi::Boolean>();
+  const std::string device = TextOf(info[3]);
+
+  addrinfo hints{};
+  hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
+  hints.ai_socktype = SOCK_DGRAM;
+  addrinfo* found = nullptr;
+  if (getaddrinfo(TextOf(info[0]).c_str(), port.c_str(), &hints, &found) != 0) ThrowErrno(env, "bind", EINVAL);
+  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> address(found, freeaddrinfo);
+
+  Fd fd = OpenSocket(env, address->ai_family);
+  TurnOn(env, fd, SOL_SOCKET, SO_TIMESTAMP);
+  if (address->ai_family == AF_INET6) TurnOn(env, fd, IPPROTO_IPV6, IPV6_V6ONLY);
+  if (free_bind) TurnOn(env, fd, IPPROTO_IP, IP_FREEBIND);
+  if (!device.empty()) {
+    Check(env, "SO_BINDTODEVICE", setsockopt(fd.get(), SOL_SOCKET, SO_BINDTODEVICE, device.data(), device.size()));
+  }
+  Check(env, "bind", bind(fd.get(), address->ai_addr, address->ai_addrlen));
+  return Napi::Number::New(env, fd.Release());
+}
+
+void SetReceiveBuffer(const Napi::CallbackInfo& info) {
+  const int fd = IntegerOf(info[0]);
+  const int bytes = IntegerOf(info[1]);
+  if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof bytes) == 0) return;
+  Check(info.Env(), "setsockopt", setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &bytes, sizeof bytes));
+}
+
+// -1 if it cannot be read.
+int OptionOf(int fd, int option) {
+  int value = -1;
+  socklen_t size = sizeof value;
+  getsockopt(fd, SOL_SOCKET, option, &value, &size);
+  return value;
+}
+
+std::string PathOf(const sockaddr_un& address, socklen_t size) {
+  const std::string name(address.sun_path, size - offsetof(sockaddr_un, sun_path));
+  return name.starts_with('\0') ? '@' + name.substr(1) : name.substr(0, name.find('\0'));
+}
+
+Napi::Value DescribeSocket(const Napi::CallbackInfo& info) {
+  const int fd = IntegerOf(info[0]);
+  const int type = OptionOf(fd, SO_TYPE);
+  const int family = OptionOf(fd, SO_DOMAIN);
+  if (type != SOCK_DGRAM && type != SOCK_STREAM) return info.Env().Undefined();
+
+  auto result = Napi::Object::New(info.Env());
+  if (family == AF_UNIX) {
+    sockaddr_un address{};
+    socklen_t size = sizeof address;
+    Check(info.Env(), "getsockname", getsockname(fd, reinterpret_cast<sockaddr*>(&address), &size));
+    result["family"] = "unix";
+    result["address"] = PathOf(address, std::min<socklen_t>(size, sizeof address));
+    result["port"] = 0;
+  } else if (family == AF_INET || family == AF_INET6) {
+    IpAddress address{};
+    socklen_t size = sizeof address;
+    Check(info.Env(), "getsockname", getsockname(fd, &address.any, &size));
+    result["family"] = address.IsV4() ? "ipv4" : "ipv6";
+    result["address"] = address.Text();
+    result["port"] = address.Port();
+  } else {
+    return info.Env().Undefined();
+  }
+  uint32_t memory[SK_MEMINFO_VARS] = {};
+  socklen_t size = sizeof memory;
+  getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &size);  // Before Linux 4.12 it fails, and no drops show.
+  result["type"] = type == SOCK_DGRAM ? "datagram" : "stream";
+  result["receiveBufferBytes"] = OptionOf(fd, SO_RCVBUF);
+  result["drops"] = memory[SK_MEMINFO_DROPS];
+  return result;
+}
+
+Napi::Value DuplicateDescriptor(const Napi::CallbackInfo& info) {
+  const int copy = fcntl(IntegerOf(info[0]), F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  Check(info.Env(), "dup", copy);
+  return Napi::Number::New(info.Env(), copy);
+}
+
+Napi::Value IsListening(const Napi::CallbackInfo& info) {
+  const UnixAddress address(info[0], "connect");
+  const Fd fd = OpenSocket(info.Env(), AF_UNIX);
+  // EPROTOTYPE comes from a live stream socket, and EPERM from a live one that is connected elsewhere.
+  const bool live = connect(fd.get(), address.get(), address.size()) == 0 || errno == EPROTOTYPE || errno == EPERM;
+  if (!live && errno != ECONNREFUSED) ThrowErrno(info.Env(), "connect", errno);
+  return Napi::Boolean::New(info.Env(), live);
+}
+
+void SendDatagram(const Napi::CallbackInfo& info) {
+  const UnixAddress address(info[0], "sendto");
+  const std::string text = TextOf(info[1]);
+  const Fd fd = OpenSocket(info.Env(), AF_UNIX);
+  const timeval patience{1, 0};
+  Check(info.Env(), "setsockopt", setsockopt(fd.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience));
+  Check(info.Env(), "sendto",
+        TEMP_FAILURE_RETRY(sendto(fd.get(), text.data(), text.size(), MSG_NOSIGNAL, address.get(), address.size())));
+}
+
+const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["bindUnixSocket"] = Napi::Function::New<BindUnixSocket>(env);
+  exports["bindUdpSocket"] = Napi::Function::New<BindUdpSocket>(env);
+  exports["setReceiveBuffer"] = Napi::Function::New<SetReceiveBuffer>(env);
+  exports["describeSocket"] = Napi::Function::New<DescribeSocket>(env);
+  exports["duplicateDescriptor"] = Napi::Function::New<DuplicateDescriptor>(env);
+  exports["isListening"] = Napi::Function::New<IsListening>(env);
+  exports["sendDatagram"] = Napi::Function::New<SendDatagram>(env);
+});
+
+}  // namespace
+}  // namespace logweir
