@@ -1,0 +1,151 @@
+// The reader as JavaScript sees it; src/system/datagrams.ts describes the calls.
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <cstring>
+#include <memory>
+#include <optional>
+
+#include "exports.h"
+#include "reader.h"
+
+namespace logweir {
+namespace {
+
+constexpr uint32_t kMaxDatagramBytes = 128 << 20;
+
+uint32_t UnsignedOf(const Napi::Value& value) { return value.As<Napi::Number>().Uint32Value(); }
+
+Napi::Value BytesOf(Napi::Env env, const std::string& bytes) {
+  napi_value text = nullptr;
+  if (napi_create_string_latin1(env, bytes.data(), bytes.size(), &text) != napi_ok) throw Napi::Error::New(env);
+  return {env, text};
+}
+
+Napi::Value ToValue(Napi::Env env, const Sender& sender) {
+  if (!sender.IsLocal()) return BytesOf(env, sender.peer.Text());
+  auto result = Napi::Object::New(env);
+  result["pid"] = sender.credentials.pid;
+  result["uid"] = sender.credentials.uid;
+  result["gid"] = sender.credentials.gid;
+  if (sender.process) {
+    auto process = Napi::Object::New(env);
+    process["name"] = BytesOf(env, sender.process->name);
+    process["executable"] = BytesOf(env, sender.process->executable);
+    process["commandLine"] = BytesOf(env, sender.process->command_line);
+    process["cgroups"] = BytesOf(env, sender.process->cgroups);
+    result["process"] = process;
+  }
+  return result;
+}
+
+// The thread must end before the function through which it rings is freed. `close` ends it, and so does that
+// function's finalizer, which runs if the environment is torn down first. Hence they share the reader.
+class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
+ public:
+  explicit DatagramReader(const Napi::CallbackInfo& info) : ObjectWrap(info) {
+    if (!info[0].IsFunction()) throw Napi::TypeError::New(info.Env(), "DatagramReader takes a function");
+    bell_ = Napi::ThreadSafeFunction::New(info.Env(), info[0].As<Napi::Function>(), "logweir:datagrams", 0, 1,
+                                          [reader = reader_](Napi::Env) { reader->reset(); });
+    try {
+      reader_->emplace([bell = bell_] { bell.NonBlockingCall(); });
+    } catch (const std::exception& error) {
+      bell_.Release();
+      throw Napi::Error::New(info.Env(), error.what());
+    }
+  }
+
+  void Add(const Napi::CallbackInfo& info) {
+    const uint32_t id = UnsignedOf(info[0]);
+    const uint32_t max_bytes = UnsignedOf(info[2]);
+    const uint32_t detail = UnsignedOf(info[3]);
+    if (id == 0 || max_bytes == 0 || max_bytes > kMaxDatagramBytes || detail > uint32_t(Detail::kCgroup)) {
+      throw Napi::RangeError::New(info.Env(), "the socket's id, size limit or detail is out of range");
+    }
+    const SocketOptions options{info[1].As<Napi::Number>(), max_bytes, Detail(detail), UnsignedOf(info[4])};
+    With(info, [&](Reader& reader) { reader.Add(id, options); });
+  }
+
+  void SetPaused(const Napi::CallbackInfo& info) {
+    With(info, [&](Reader& reader) { reader.SetPaused(UnsignedOf(info[0]), info[1].As<Napi::Boolean>()); });
+  }
+
+  Napi::Value ReadNow(const Napi::CallbackInfo& info) {
+    const double before_seconds = info[1].As<Napi::Number>().DoubleValue() / 1000;
+    bool more = false;
+    With(info, [&](Reader& reader) { more = reader.ReadNow(UnsignedOf(info[0]), before_seconds); });
+    return Napi::Boolean::New(info.Env(), more);
+  }
+
+  void Remove(const Napi::CallbackInfo& info) {
+    With(info, [&](Reader& reader) { reader.Remove(UnsignedOf(info[0])); });
+  }
+
+  Napi::Value Waiting(const Napi::CallbackInfo& info) {
+    return Napi::Number::New(info.Env(), *reader_ ? (*reader_)->backlog().Size() : 0);
+  }
+
+  Napi::Value Take(const Napi::CallbackInfo& info) {
+    const Napi::Env env = info.Env();
+    auto table = info[0].As<Napi::Uint32Array>();
+    if (table.TypedArrayType() != napi_uint32_array || table.ByteLength() < Batch::kMaxRows * sizeof(Row)) {
+      throw Napi::TypeError::New(env, "take needs a Uint32Array with room for a full batch");
+    }
+    std::unique_ptr<Batch> batch = *reader_ ? (*reader_)->backlog().Take() : nullptr;
+    if (!batch) return env.Undefined();
+
+    std::memcpy(table.Data(), batch->rows().data(), batch->rows().size() * sizeof(Row));
+    auto senders = Napi::Array::New(env);
+    for (uint32_t index = 0; index < batch->senders().size(); index++) {
+      senders[index] = ToValue(env, batch->senders()[index]);
+    }
+    auto result = Napi::Object::New(env);
+    result["text"] = BytesOf(env, batch->text());
+    result["rows"] = batch->rows().size();
+    result["senders"] = senders;
+    if (*reader_) (*reader_)->backlog().Recycle(std::move(batch));
+    return result;
+  }
+
+  void Close(const Napi::CallbackInfo&) {
+    if (!*reader_) return;
+    reader_->reset();
+    bell_.Release();
+  }
+
+ private:
+  template <typename Work>
+  void With(const Napi::CallbackInfo& info, Work work) {
+    if (!*reader_) throw Napi::Error::New(info.Env(), "the reader is closed");
+    try {
+      work(**reader_);
+    } catch (const std::exception& error) {
+      throw Napi::Error::New(info.Env(), error.what());
+    }
+  }
+
+  const std::shared_ptr<std::optional<Reader>> reader_ = std::make_shared<std::optional<Reader>>();
+  Napi::ThreadSafeFunction bell_;
+};
+
+void RefuseDatagrams(const Napi::CallbackInfo& info) {
+  if (shutdown(info[0].As<Napi::Number>(), SHUT_RD) != 0) ThrowErrno(info.Env(), "shutdown", errno);
+}
+
+const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  using Self = DatagramReader;
+  exports["DatagramReader"] = Self::DefineClass(env, "DatagramReader",
+                                                {
+                                                    Self::InstanceMethod<&Self::Add>("add"),
+                                                    Self::InstanceMethod<&Self::SetPaused>("setPaused"),
+                                                    Self::InstanceMethod<&Self::ReadNow>("readNow"),
+                                                    Self::InstanceMethod<&Self::Remove>("remove"),
+                                                    Self::InstanceMethod<&Self::Waiting>("waiting"),
+                                                    Self::InstanceMethod<&Self::Take>("take"),
+                                                    Self::InstanceMethod<&Self::Close>("close"),
+                                                });
+  exports["refuseDatagrams"] = Napi::Function::New<RefuseDatagrams>(env);
+});
+
+}  // namespace
+}  // namespace logweir
