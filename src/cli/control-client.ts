@@ -25,9 +25,9 @@ export async function* request<Reply>(path: string, question: ControlRequest): A
   try {
     socket.write(`${JSON.stringify(question)}\n`);
     for await (const line of createInterface({ input: socket })) {
-      const reply = JSON.parse(line) as Reply & { error?: string };
+      const reply = JSON.parse(line) as { error?: string };
       if (reply.error !== undefined) throw new Error(reply.error);
-      yield reply;
+      yield reply as Reply;
     }
   } finally {
     socket.destroy();

@@ -1,11 +1,7 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
-import { controlPathFor, DEFAULT_PID_FILE } from "../daemon/paths.js";
+import { controlPathFor, DEFAULT_PID_FILE, defaultConfigPath } from "../daemon/paths.js";
 import { type ControlRequest, request } from "./control-client.js";
-
-export function defaultConfigPath(): string {
-  return existsSync("/etc/logweir.conf") ? "/etc/logweir.conf" : "/etc/rsyslog.conf";
-}
 
 export function configOption(): Option {
   return new Option("-f, --config <file>", "the config file").default(

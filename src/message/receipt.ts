@@ -3,6 +3,8 @@
  * releases it once that part is written, stored, or dropped for good and counted.
  */
 export class Receipt {
+  /** The daemon's hook, to learn when a stopped input may be closed. */
+  afterSettling: (() => void) | undefined = undefined;
   private holders = 1;
   private abandoned = false;
 
@@ -24,7 +26,9 @@ export class Receipt {
   /** Ends one hold. The creator's hold is ended by `submit`. */
   release(safe = true): void {
     this.abandoned ||= !safe;
-    if (--this.holders === 0) this.settled(!this.abandoned);
+    if (--this.holders > 0) return;
+    this.settled(!this.abandoned);
+    this.afterSettling?.();
   }
 }
 

@@ -1,7 +1,7 @@
 import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
-import type { Module } from "./declaration.js";
+import type { Module, OutputModule } from "./declaration.js";
 
 const REPORT_INTERVAL_MS = 10_000;
 
@@ -29,6 +29,23 @@ function guarded<Args extends unknown[], Result>(
   };
 }
 
+/** Without `inline`, an output always sits behind a queue, where a throw only means "try again". */
+function behindQueue(module: OutputModule): OutputModule {
+  return {
+    ...module,
+    create: async (values, moduleValues, context) => {
+      const output = await module.create(values, moduleValues, context);
+      return {
+        concurrent: output.concurrent,
+        batchSize: output.batchSize,
+        deliver: async (batch, signal) => output.deliver(batch, signal),
+        refresh: () => output.refresh?.(),
+        close: () => output.close?.(),
+      };
+    },
+  };
+}
+
 /**
  * Keeps a user's module from costing anyone else a message. The daemon already guards the life cycle of every
  * input and output; this adds the calls that happen in the middle of the rules.
@@ -48,20 +65,7 @@ export function contain(module: Module): Module {
           guarded(module.create(values, moduleValues, context), false, module.name, context.log),
       };
     case "output":
-      return {
-        ...module,
-        // Without `inline`, the output always sits behind a queue, where a throw only means "try again".
-        create: async (values, moduleValues, context) => {
-          const output = await module.create(values, moduleValues, context);
-          return {
-            concurrent: output.concurrent,
-            batchSize: output.batchSize,
-            deliver: (batch, signal) => output.deliver(batch, signal),
-            refresh: () => output.refresh?.(),
-            close: () => output.close?.(),
-          };
-        },
-      };
+      return behindQueue(module);
     default:
       return module;
   }

@@ -41,7 +41,8 @@ export class Account {
   private readonly notices = new Map<string, Notice>();
 
   constructor(
-    readonly name: string,
+    /** A reload may change it. */
+    public name: string,
     readonly module: string,
     /** Prefixes each line with this account's name. */
     readonly log: Logger,

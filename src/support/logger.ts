@@ -7,11 +7,12 @@ export interface Logger {
   debug(text: string): void;
 }
 
-export function prefixed(log: Logger, prefix: string): Logger {
+export function prefixed(log: Logger, prefix: string | (() => string)): Logger {
+  const line = (text: string): string => `${typeof prefix === "string" ? prefix : prefix()}: ${text}`;
   return {
-    error: (text) => log.error(`${prefix}: ${text}`),
-    warn: (text) => log.warn(`${prefix}: ${text}`),
-    info: (text) => log.info(`${prefix}: ${text}`),
-    debug: (text) => log.debug(`${prefix}: ${text}`),
+    error: (text) => log.error(line(text)),
+    warn: (text) => log.warn(line(text)),
+    info: (text) => log.info(line(text)),
+    debug: (text) => log.debug(line(text)),
   };
 }

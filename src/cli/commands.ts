@@ -1,0 +1,14 @@
+/** Each is a file of this folder. */
+export const COMMANDS: Readonly<Record<string, string>> = {
+  check: "Report every problem in a config",
+  explain: "Show what a config does with a message, without writing anything",
+  status: "Show the counts and state of each input, queue and action",
+  reload: "Check the config and swap it in, without losing a message",
+  tail: "Follow the messages that the running daemon receives",
+  send: "Log a message, or standard input",
+  queue: "List, dump or verify disk queues",
+  ports: "List the serial ports",
+  probe: "Listen to a serial port and find its settings",
+  service: "Print a systemd unit for this installation",
+  demo: "Run a small config in a local folder, as any user",
+};

@@ -1,0 +1,57 @@
+import { resolve } from "node:path";
+import { startInBackground, takeParent } from "../daemon/background.js";
+import { controlPathFor, DEFAULT_PID_FILE, defaultConfigPath, NO_PID_FILE } from "../daemon/paths.js";
+import type { Globals } from "../module/globals.js";
+import { describeError } from "../support/errors.js";
+import { VERSION } from "../support/version.js";
+import { type DaemonFlags, parseDaemonFlags, usage } from "./daemon-flags.js";
+import { exitSoon } from "./exit.js";
+
+function overridesOf({ ipv4, ipv6, "no-dns": noDns }: DaemonFlags): Partial<Globals> {
+  return {
+    ...(ipv4 !== ipv6 && { "net.ipProtocol": ipv4 ? "ipv4-only" : "ipv6-only" }),
+    ...(noDns && { "net.enableDNS": false }),
+  };
+}
+
+async function printVersion(): Promise<void> {
+  const { requireAddon } = await import("../system/addon.js");
+  console.log(`logweir ${VERSION} on Node.js ${process.versions.node}, ${process.platform} ${process.arch}`);
+  try {
+    requireAddon("imuxsock");
+    console.log("native addon: loaded");
+  } catch (error) {
+    console.log(`native addon: missing (${describeError(error)})`);
+  }
+}
+
+export async function runDaemon(args: readonly string[]): Promise<void> {
+  const flags = parseDaemonFlags(args);
+  const config = flags.config ?? defaultConfigPath();
+  if (flags.help) return console.log(usage());
+  if (flags.version) return printVersion();
+  if (Number(flags.check) > 0) {
+    const { runCheck } = await import("./check.js");
+    process.exitCode = await runCheck({ config });
+    return;
+  }
+  const onReady = takeParent();
+  if (!flags.foreground && !onReady) return exitSoon(await startInBackground());
+
+  const pidFile = flags["pid-file"] ?? DEFAULT_PID_FILE;
+  const { runProcess } = await import("../daemon/process.js");
+  await runProcess({
+    source: { path: resolve(config), baseDirectory: process.cwd() },
+    pidFile: pidFile === NO_PID_FILE ? undefined : resolve(pidFile),
+    controlPath: resolve(flags.control ?? controlPathFor(pidFile)),
+    debug: flags.debug,
+    keepDirectory: flags["no-chdir"],
+    expandedConfigPath: flags["write-config"],
+    overrides: overridesOf(flags),
+    onReady,
+  }).catch((error: unknown) => {
+    process.stderr.write(`logweir: ${describeError(error)}\n`);
+    return exitSoon(1);
+  });
+  await exitSoon(0);
+}

@@ -1,0 +1,244 @@
+/**
+ * A running config, with nothing in it that belongs to a process (signals, pid file, privileges).
+ *
+ * Start and reload take the same two steps. `prepare` makes everything new and changes nothing. Then one synchronous
+ * turn swaps the rules, so each batch runs wholly under the old config or wholly under the new one.
+ */
+import type { Config, LoadedConfig } from "../config/model.js";
+import { renderDiagnostic, summarizeDiagnostic } from "../config/render.js";
+import { asBytes, encodeUtf8 } from "../message/bytes.js";
+import { Flag, Message } from "../message/message.js";
+import { Facility, priorityOf, Severity } from "../message/priority.js";
+import { now } from "../message/time.js";
+import type { Environment } from "../module/context.js";
+import { createSanitizer } from "../parsers/sanitizer.js";
+import { reportOrphanSpools } from "../queues/open.js";
+import { LookupTables } from "../rules/lookup.js";
+import { InputAccount, Ledger, SAMPLE_INTERVAL_MS } from "../stats/ledger.js";
+import type { Diagnostic } from "../support/diagnostic.js";
+import { ActionSet, type PreparedActions } from "./action-set.js";
+import type { Commons } from "./context.js";
+import { Generation } from "./generation.js";
+import { InputSet, type PreparedInputs } from "./input-set.js";
+import type { OwnLine, OwnLog } from "./own-log.js";
+import { type Observer, Router } from "./router.js";
+import { ServiceSet } from "./service-set.js";
+
+const OWN_TAG = asBytes("logweir:");
+
+interface Prepared {
+  readonly generation: Generation;
+  readonly tables: LookupTables;
+  readonly actions: PreparedActions;
+  readonly inputs: PreparedInputs;
+  readonly commitRules: () => Promise<void>;
+  /** Those of the config, and what could not be made. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export interface ReloadResult {
+  readonly ok: boolean;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
+  return diagnostics.some(({ severity }) => severity === "error");
+}
+
+export class Daemon {
+  readonly ledger = new Ledger();
+  private readonly commons: Commons;
+  private readonly router: Router;
+  private readonly actions: ActionSet;
+  private readonly inputs: InputSet;
+  private readonly services: ServiceSet;
+  private readonly ownAccount: InputAccount;
+  private readonly state: Environment["state"] = { variables: undefined };
+  private current!: Pick<Prepared, "generation" | "tables">;
+  private sampler: NodeJS.Timeout | undefined = undefined;
+  private lifeCycle: Promise<unknown> = Promise.resolve();
+  private stopped: Promise<void> | undefined = undefined;
+
+  constructor(readonly log: OwnLog) {
+    const shared = new Map<string, unknown>();
+    this.commons = {
+      ledger: this.ledger,
+      log,
+      shared: <Value>(key: string, create: () => Value): Value => {
+        if (!shared.has(key)) shared.set(key, create());
+        return shared.get(key) as Value;
+      },
+    };
+    this.router = new Router(this.commons);
+    this.actions = new ActionSet(this.commons, this.router.flow);
+    this.inputs = new InputSet(this.commons, this.router);
+    this.services = new ServiceSet(this.commons);
+    this.ownAccount = new InputAccount("logweir", "internal", log);
+  }
+
+  get environment(): Environment {
+    return this.current.generation.environment;
+  }
+
+  /** `whenOpen` runs once the inputs are open, and before any message moves or any file is written. */
+  start(loaded: LoadedConfig, whenOpen?: () => void | Promise<void>): Promise<void> {
+    return this.inTurn(async () => {
+      this.log.globals = loaded.config.globals;
+      const prepared = await this.prepare(loaded);
+      this.logDiagnostics(prepared.diagnostics);
+      try {
+        refuseIfUnfit(loaded.config, prepared.diagnostics);
+        await prepared.inputs.open();
+        await this.services.apply(prepared.generation);
+        await whenOpen?.();
+      } catch (error) {
+        await Promise.all([prepared.actions.discard(), this.closeInputs()]);
+        throw error;
+      }
+      await this.commit(prepared).catch(async (error: unknown) => {
+        await this.shutDown();
+        throw error;
+      });
+      this.ledger.inputs.add(this.ownAccount);
+      this.log.connect((lines) => this.submitOwn(lines));
+      this.sampler = setInterval(() => this.ledger.sample(), SAMPLE_INTERVAL_MS);
+      prepared.inputs.start();
+    });
+  }
+
+  /** A config with errors changes nothing. */
+  reload(load: () => Promise<LoadedConfig>): Promise<ReloadResult> {
+    return this.inTurn(async () => {
+      if (this.stopped) throw new Error("the daemon is stopping");
+      const loaded = await load();
+      const prepared = hasErrors(loaded.diagnostics) ? undefined : await this.prepare(loaded);
+      const diagnostics = prepared?.diagnostics ?? loaded.diagnostics;
+      this.logDiagnostics(diagnostics);
+      if (!prepared || hasErrors(diagnostics)) {
+        await prepared?.actions.discard();
+        this.log.error("reload refused: the config has errors, so the old one stays in force");
+        return { ok: false, diagnostics };
+      }
+      const committed = this.commit(prepared);
+      await prepared.inputs.open();
+      prepared.inputs.start();
+      await Promise.all([committed, this.services.apply(prepared.generation)]);
+      await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
+      this.log.info("reloaded the config");
+      return { ok: true, diagnostics };
+    });
+  }
+
+  /** What SIGHUP does: reopens files, and reads certificates and lookup tables again. */
+  refresh(): Promise<void> {
+    return this.inTurn(async () => {
+      if (this.stopped) return;
+      // A hung disk may keep a file from reopening, which must not hold up a reload or the exit.
+      void this.actions.refresh();
+      await Promise.all([this.inputs.refresh(), this.current.tables.reloadOnHup()]);
+    });
+  }
+
+  /** Returns the function that ends the observation. */
+  observe(observer: Observer): () => void {
+    this.router.observers.add(observer);
+    return () => this.router.observers.delete(observer);
+  }
+
+  stop(): Promise<void> {
+    this.stopped ??= this.inTurn(() => this.shutDown());
+    return this.stopped;
+  }
+
+  private inTurn<Result>(step: () => Promise<Result>): Promise<Result> {
+    const done = this.lifeCycle.then(step);
+    this.lifeCycle = done.catch(() => undefined);
+    return done;
+  }
+
+  private async prepare(loaded: LoadedConfig): Promise<Prepared> {
+    const diagnostics = [...loaded.diagnostics];
+    const report = (diagnostic: Diagnostic): void => void diagnostics.push(diagnostic);
+    const generation = new Generation(loaded.config, this.state);
+    const tables = await LookupTables.load(loaded.config.lookupTables, this.log);
+    const actions = await this.actions.prepare(generation, report);
+    const inputs = await this.inputs.prepare(generation, report);
+    const commitRules = this.router.prepare(generation, actions.offers, tables);
+    return { generation, tables, actions, inputs, commitRules, diagnostics };
+  }
+
+  /** The swap is over when this returns. The promise is for the queues to open and the old outputs to close. */
+  private async commit({ generation, tables, actions, inputs, commitRules }: Prepared): Promise<void> {
+    const { config } = generation;
+    this.current = { generation, tables };
+    this.log.globals = config.globals;
+    this.ownAccount.ruleset = config.defaultRuleset;
+    const opening = [actions.commit(), commitRules()];
+    inputs.bind();
+    await Promise.all(opening);
+    const queues = [config.mainQueue, ...[...config.rulesets.values(), ...config.actions].map(({ queue }) => queue)];
+    await reportOrphanSpools(
+      config.globals,
+      queues.filter((queue) => queue !== undefined),
+      this.log,
+    );
+  }
+
+  /** Files close last, so that they can tell what the queues and other outputs had to give up. */
+  private async shutDown(): Promise<void> {
+    clearInterval(this.sampler);
+    await this.inputs.stop();
+    this.flushNotices();
+    await this.router.close();
+    await this.actions.drain();
+    this.flushNotices();
+    this.log.connect(undefined);
+    await this.actions.close();
+    await Promise.all([this.inputs.close(), this.services.stop()]);
+  }
+
+  private async closeInputs(): Promise<void> {
+    await this.inputs.stop();
+    await Promise.all([this.inputs.close(), this.services.stop()]);
+  }
+
+  private flushNotices(): void {
+    this.ledger.flushNotices();
+    this.log.flush();
+  }
+
+  /** Warnings and notes are for `logweir check`; a config that works starts quietly. */
+  private logDiagnostics(diagnostics: readonly Diagnostic[]): void {
+    for (const diagnostic of diagnostics) {
+      if (diagnostic.severity !== "error") this.log.debug(summarizeDiagnostic(diagnostic));
+      else this.log.write(Severity.err, summarizeDiagnostic(diagnostic), renderDiagnostic(diagnostic, {}));
+    }
+  }
+
+  private submitOwn(lines: readonly OwnLine[]): void {
+    const { globals, hostname } = this.environment;
+    const origin = { inputName: asBytes("logweir"), fromHost: hostname, fromIp: asBytes("127.0.0.1") };
+    // These lines quote peers and files, so their control characters are escaped whatever the config says.
+    const sanitizer = createSanitizer({ ...globals, "parser.escapeControlCharactersOnReceive": true });
+    const received = now();
+    const messages = lines.map(({ severity, text }) => {
+      const message = new Message(asBytes(` ${sanitizer.clean(encodeUtf8(text))}`), origin, received);
+      message.pri = priorityOf(Facility.syslog, severity);
+      message.tag = OWN_TAG;
+      message.flags = Flag.internal;
+      return message;
+    });
+    this.ownAccount.passed += messages.length;
+    this.router.submit(this.ownAccount.ruleset, messages, {});
+  }
+}
+
+function refuseIfUnfit({ globals, actions }: Config, diagnostics: readonly Diagnostic[]): void {
+  if (diagnostics.some(({ code }) => code === "fatal-privileges")) {
+    throw new Error("not starting: it cannot drop privileges as the config asks");
+  }
+  if (!hasErrors(diagnostics)) return;
+  if (globals.abortOnUncleanConfig)
+    throw new Error("not starting: the config has errors and abortOnUncleanConfig is on");
+  if (actions.length === 0) throw new Error("not starting: the config has errors, and no action is left to run");
+}

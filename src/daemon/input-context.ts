@@ -1,0 +1,132 @@
+import { type Destination, whenAllClear } from "../actions/flow.js";
+import { decodeUtf8 } from "../message/bytes.js";
+import type { Message } from "../message/message.js";
+import type { Receipt, Terms } from "../message/receipt.js";
+import type { InputContext, Sanitizer } from "../module/input.js";
+import type { ParseHints } from "../module/parser.js";
+import { createSanitizer } from "../parsers/sanitizer.js";
+import type { InputAccount } from "../stats/ledger.js";
+import { describeError } from "../support/errors.js";
+import { JsonLinesFile } from "../support/json-lines-file.js";
+import { type Commons, TrackedContext } from "./context.js";
+import type { Generation } from "./generation.js";
+import { RepeatReducer } from "./repeats.js";
+import type { Router } from "./router.js";
+
+export type ParserChain = (message: Message, hints: ParseHints) => void;
+
+/** Oversize messages that may wait for the error file. A flood beyond that is only counted. */
+const MAX_OVERSIZE_PENDING = 256;
+const NO_TERMS: Terms = {};
+
+/** An input's way into the daemon. */
+export class Inlet extends TrackedContext implements InputContext {
+  private chain: ParserChain = () => undefined;
+  private reducer: RepeatReducer | undefined = undefined;
+  private congested: readonly Destination[] = [];
+  private ownSanitizer: Sanitizer | undefined = undefined;
+  private oversizePending = 0;
+  private unsettled = 0;
+  private onSettled: (() => void) | undefined = undefined;
+
+  constructor(
+    generation: Generation,
+    commons: Commons,
+    readonly account: InputAccount,
+    private readonly router: Router,
+  ) {
+    super(generation, commons, account.log);
+  }
+
+  get sanitizer(): Sanitizer {
+    this.ownSanitizer ??= createSanitizer(this.globals);
+    return this.ownSanitizer;
+  }
+
+  /** Points the input at the rules of a config, between two batches. */
+  bind(generation: Generation, ruleset: string, chain: ParserChain): void {
+    this.generation = generation;
+    this.account.ruleset = ruleset;
+    this.chain = chain;
+    if (generation.config.globals.repeatedMsgReduction) {
+      this.reducer ??= new RepeatReducer(
+        (messages) => this.route(messages, NO_TERMS),
+        (count) => this.account.dropQuietly("repeated", count),
+      );
+    } else {
+      this.flush();
+      this.reducer = undefined;
+    }
+  }
+
+  readonly parse = (message: Message, hints: ParseHints): void => this.chain(message, hints);
+
+  readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
+    const congested = this.route(this.reducer?.reduce(messages) ?? messages, terms);
+    if (terms.receipt) this.watch(terms.receipt);
+    if (congested.length === 0) return true;
+    this.congested = congested;
+    return false;
+  };
+
+  readonly whenClear = (): Promise<void> => whenAllClear(this.congested);
+
+  readonly oversize = (message: Message): void => {
+    const { account } = this;
+    const { globals } = this.generation.config;
+    account.count("oversize");
+    if (globals["oversizemsg.report"]) {
+      const sender = decodeUtf8(message.origin.fromHost);
+      account.notice(
+        "oversize",
+        `a message from ${sender} was longer than the limit (maxMessageSize is ${globals.maxMessageSize})`,
+      );
+    }
+    const path = globals["oversizemsg.errorfile"];
+    if (path !== undefined && this.oversizePending < MAX_OVERSIZE_PENDING) void this.saveOversize(path, message);
+  };
+
+  /** Submits what is held back as a possible repeat. */
+  flush(): void {
+    this.reducer?.flush();
+  }
+
+  /** Resolves when no receipt of this input is still out. */
+  whenSettled(): Promise<void> {
+    return new Promise((resolve) => {
+      this.onSettled = resolve;
+      if (this.unsettled === 0) resolve();
+    });
+  }
+
+  private watch(receipt: Receipt): void {
+    this.unsettled++;
+    receipt.afterSettling = () => {
+      if (--this.unsettled === 0) this.onSettled?.();
+    };
+    receipt.release();
+  }
+
+  private route(messages: readonly Message[], terms: Terms): readonly Destination[] {
+    if (messages.length === 0) return [];
+    this.account.passed += messages.length;
+    return this.router.submit(this.account.ruleset, messages, terms);
+  }
+
+  private async saveOversize(path: string, { raw, origin, received }: Message): Promise<void> {
+    const record = {
+      rawmsg: decodeUtf8(raw),
+      timegenerated: received.rfc3339,
+      inputname: decodeUtf8(origin.inputName),
+      fromhost: decodeUtf8(origin.fromHost),
+      "fromhost-ip": origin.fromIp,
+    };
+    this.oversizePending++;
+    try {
+      await this.shared(`oversize ${path}`, () => new JsonLinesFile(path)).append([record]);
+    } catch (error) {
+      this.account.notice("oversize-file", `cannot write oversizemsg.errorfile: ${describeError(error)}`);
+    }
+    this.oversizePending--;
+  }
+}

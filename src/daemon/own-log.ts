@@ -1,0 +1,108 @@
+import { appendFileSync } from "node:fs";
+import { Severity } from "../message/priority.js";
+import { type Globals, globalParameters } from "../module/globals.js";
+import { defaultsOf } from "../module/parameters.js";
+import type { Logger } from "../support/logger.js";
+import { monotonicMs } from "../support/timing.js";
+
+/** Lines kept while the rules are not yet running. */
+const MAX_PENDING = 10_000;
+
+export interface OwnLine {
+  readonly severity: number;
+  readonly text: string;
+}
+
+/** The daemon's messages about itself. They reach the rules between two batches, never in the middle of one. */
+export class OwnLog implements Logger {
+  debugging = false;
+  globals: Globals = defaultsOf(globalParameters);
+  private deliver: ((lines: readonly OwnLine[]) => void) | undefined = undefined;
+  private pending: OwnLine[] = [];
+  private flushing: NodeJS.Immediate | undefined = undefined;
+  private printed = 0;
+  private windowEndsMs = 0;
+  private inWindow = 0;
+  private suppressed = 0;
+  private summary: NodeJS.Timeout | undefined = undefined;
+
+  constructor(private readonly print: (line: string) => void) {}
+
+  error(text: string): void {
+    this.write(Severity.err, text);
+  }
+
+  warn(text: string): void {
+    this.write(Severity.warning, text);
+  }
+
+  info(text: string): void {
+    this.write(Severity.info, text);
+  }
+
+  debug(text: string): void {
+    if (!this.debugging) return;
+    const line = `${new Date().toISOString()} logweir: ${text}`;
+    const file = this.globals["debug.logFile"];
+    try {
+      if (file === undefined) this.print(line);
+      else appendFileSync(file, `${line}\n`, { mode: 0o600 });
+    } catch {
+      this.print(line);
+    }
+  }
+
+  /** Logs a line that standard error has had in a better form, or none. */
+  write(severity: number, text: string, printedAs = `logweir: ${text}`): void {
+    const { globals } = this;
+    if (severity > globals["internalmsg.severity"] || !this.admits()) {
+      this.debug(text);
+      return;
+    }
+    const mayPrint =
+      globals.errorMessagesToStderr && this.printed < (globals["errorMessagesToStderr.maxNumber"] ?? Infinity);
+    if (severity <= Severity.warning && mayPrint) {
+      this.printed++;
+      this.print(printedAs);
+    } else this.debug(text);
+    this.enqueue({ severity, text });
+  }
+
+  /** Starts or, with undefined, ends delivery to the rules. */
+  connect(deliver: ((lines: readonly OwnLine[]) => void) | undefined): void {
+    this.summarize();
+    this.flush();
+    this.deliver = deliver;
+    this.flush();
+  }
+
+  flush(): void {
+    clearImmediate(this.flushing);
+    this.flushing = undefined;
+    if (this.deliver && this.pending.length > 0) this.deliver(this.pending.splice(0));
+  }
+
+  private enqueue(line: OwnLine): void {
+    if (this.pending.length < MAX_PENDING) this.pending.push(line);
+    this.flushing ??= setImmediate(() => this.flush());
+  }
+
+  private admits(): boolean {
+    const intervalMs = this.globals["internalmsg.ratelimit.interval"] * 1000;
+    const nowMs = monotonicMs();
+    if (nowMs >= this.windowEndsMs) [this.windowEndsMs, this.inWindow] = [nowMs + intervalMs, 0];
+    if (intervalMs === 0 || ++this.inWindow <= this.globals["internalmsg.ratelimit.burst"]) return true;
+    this.suppressed++;
+    this.summary ??= setTimeout(() => this.summarize(), this.windowEndsMs - nowMs).unref();
+    return false;
+  }
+
+  private summarize(): void {
+    clearTimeout(this.summary);
+    this.summary = undefined;
+    if (this.suppressed === 0) return;
+    const text = `lost ${this.suppressed} of its own messages to internalmsg.ratelimit.burst`;
+    this.suppressed = 0;
+    this.enqueue({ severity: Severity.warning, text });
+  }
+}

@@ -1,0 +1,192 @@
+/** The daemon as a process: pid file, privileges, signals, the control socket and systemd. */
+import { writeFileSync } from "node:fs";
+import { type ConfigSource, loadConfig } from "../config/load.js";
+import type { LoadedConfig } from "../config/model.js";
+import { renderDiagnostic } from "../config/render.js";
+import type { Globals } from "../module/globals.js";
+import { describeError } from "../support/errors.js";
+import { VERSION } from "../support/version.js";
+import { setOpenFileLimit } from "../system/limits.js";
+import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
+import { ControlServer } from "./control.js";
+import { Daemon } from "./daemon.js";
+import { OwnLog } from "./own-log.js";
+import { PidFile } from "./pid-file.js";
+import { dropPrivileges } from "./privileges.js";
+
+/** A reader of standard error that has stalled costs this much memory at most. */
+const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
+const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGQUIT"] as const;
+
+export interface ProcessOptions {
+  readonly source: ConfigSource;
+  /** Absolute, as are the other paths. */
+  readonly pidFile: string | undefined;
+  readonly controlPath: string;
+  readonly debug?: boolean;
+  readonly keepDirectory?: boolean;
+  /** Gets the config with its includes written out. */
+  readonly expandedConfigPath?: string | undefined;
+  /** What flags say, which wins over the config. */
+  readonly overrides?: Partial<Globals>;
+  readonly onReady?: (() => void) | undefined;
+}
+
+export interface ReloadReply {
+  readonly ok: boolean;
+  /** The errors and warnings, as `check` prints them. */
+  readonly report: string;
+}
+
+function printToStderr(line: string): void {
+  const { stderr } = process;
+  if (stderr.listenerCount("error") === 0) stderr.on("error", () => undefined);
+  if (stderr.writable && stderr.writableLength < MAX_STDERR_BACKLOG_BYTES) stderr.write(`${line}\n`);
+}
+
+class DaemonProcess {
+  private readonly log = new OwnLog(printToStderr);
+  private readonly daemon = new Daemon(this.log);
+  private readonly pidFile: PidFile | undefined;
+  private privileges = "";
+
+  constructor(private readonly options: ProcessOptions) {
+    this.log.debugging = options.debug === true;
+    this.pidFile = options.pidFile === undefined ? undefined : new PidFile(options.pidFile);
+  }
+
+  async run(): Promise<void> {
+    let begin: (started: Promise<void>) => void = () => undefined;
+    const started = new Promise<void>((resolve) => {
+      begin = resolve;
+    });
+    const stopSignal = this.handleSignals(started);
+    const control = new ControlServer(
+      {
+        status: () => this.daemon.ledger.snapshot(),
+        reload: () => this.reload(),
+      },
+      started,
+    );
+    try {
+      begin(this.start(control));
+      await started;
+      const signal = await stopSignal;
+      notifySystemd("STOPPING=1");
+      this.log.debugging ||= this.log.globals["debug.onShutdown"];
+      this.status(`exiting on ${signal}`);
+      await this.daemon.stop();
+    } finally {
+      control.close();
+      this.pidFile?.release();
+    }
+  }
+
+  private async start(control: ControlServer): Promise<void> {
+    const { options, log } = this;
+    this.pidFile?.claimIfPresent();
+    const loaded = await this.load();
+    const { globals } = loaded.config;
+    if (options.expandedConfigPath) {
+      writeFileSync(options.expandedConfigPath, loaded.expandedText(), { encoding: "latin1", mode: 0o600 });
+    }
+    this.configureProcess(globals);
+    this.privileges = privilegesOf(globals);
+    if (!options.keepDirectory) process.chdir("/");
+    await this.daemon.start(loaded, async () => {
+      this.pidFile?.claim();
+      await control.listen(options.controlPath).catch((error: unknown) => {
+        log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
+      });
+      dropPrivileges(globals);
+    });
+    // Something must keep logging. The part that threw is on its own, and the rest is sound.
+    process.on("uncaughtException", (error) => log.error(`unexpected error: ${error?.stack ?? describeError(error)}`));
+    this.status(`version ${VERSION} started, pid ${process.pid}`);
+    notifySystemd(`READY=1\nMAINPID=${process.pid}`);
+    const watchdogMs = watchdogIntervalMs();
+    if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs / 2).unref();
+    options.onReady?.();
+  }
+
+  private async load(): Promise<LoadedConfig> {
+    const loaded = await loadConfig(this.options.source);
+    return {
+      ...loaded,
+      config: { ...loaded.config, globals: { ...loaded.config.globals, ...this.options.overrides } },
+    };
+  }
+
+  private async reload(): Promise<ReloadReply> {
+    notifySystemd(`RELOADING=1\nMONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
+    try {
+      const { ok, diagnostics } = await this.daemon.reload(() => this.load());
+      const report = diagnostics.filter(({ severity }) => severity !== "note").map((one) => renderDiagnostic(one, {}));
+      const { globals } = this.daemon.environment;
+      if (ok) this.configureProcess(globals);
+      if (ok && privilegesOf(globals) !== this.privileges) {
+        const text = "the user and group to run as change only at a restart";
+        this.log.warn(text);
+        report.push(`warning: ${text}`);
+      }
+      return { ok, report: report.join("\n") };
+    } catch (error) {
+      this.log.error(`reload failed: ${describeError(error)}`);
+      return { ok: false, report: describeError(error) };
+    } finally {
+      notifySystemd("READY=1");
+    }
+  }
+
+  /** Resolves with the signal that ends the daemon. A signal that comes during the start waits for it. */
+  private handleSignals(started: Promise<void>): Promise<string> {
+    const whenStarted = (handle: () => Promise<unknown>) => (): void => void started.then(handle, () => undefined);
+    process.on(
+      "SIGHUP",
+      whenStarted(async () => {
+        await this.daemon.refresh();
+        this.status("reopened its files on SIGHUP");
+      }),
+    );
+    process.on(
+      "SIGUSR2",
+      whenStarted(() => this.reload()),
+    );
+    process.on("SIGUSR1", () => {
+      this.log.debugging = !this.log.debugging;
+      this.log.info(`debugging is ${this.log.debugging ? "on" : "off"}`);
+      this.log.debug(`ledger: ${JSON.stringify(this.daemon.ledger.snapshot())}`);
+    });
+    // Past a file size limit, a write should fail like any other rather than kill the daemon.
+    process.on("SIGXFSZ", () => undefined);
+    return new Promise((resolve) => {
+      for (const signal of STOP_SIGNALS) process.on(signal, resolve);
+    });
+  }
+
+  private configureProcess(globals: Globals): void {
+    if (globals.umask !== undefined) process.umask(globals.umask);
+    for (const pair of globals.environment) {
+      const at = pair.indexOf("=");
+      if (at > 0) process.env[pair.slice(0, at)] = pair.slice(at + 1);
+    }
+    try {
+      if (globals.maxOpenFiles !== undefined) setOpenFileLimit(globals.maxOpenFiles);
+    } catch (error) {
+      this.log.error(`cannot set the limit on open files: ${describeError(error)}`);
+    }
+  }
+
+  private status(text: string): void {
+    if (this.log.globals.logStatusMessages) this.log.info(text);
+  }
+}
+
+function privilegesOf(globals: Globals): string {
+  return `${globals["privDrop.user.name"]}:${globals["privDrop.group.name"]}`;
+}
+
+/** Runs until a signal ends the daemon. Throws if it cannot start. */
+export function runProcess(options: ProcessOptions): Promise<void> {
+  return new DaemonProcess(options).run();
+}

@@ -1,0 +1,123 @@
+import { type Destination, Flow } from "../actions/flow.js";
+import { RulesetQueue } from "../actions/ruleset-queue.js";
+import type { Config } from "../config/model.js";
+import { asBytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
+import { JsonObject } from "../message/json.js";
+import type { Message } from "../message/message.js";
+import type { Terms } from "../message/receipt.js";
+import { isDirect, type QueueSettings } from "../queues/parameters.js";
+import { compileRules } from "../rules/compile.js";
+import type { LookupTables } from "../rules/lookup.js";
+import { Account } from "../stats/account.js";
+import { describeError } from "../support/errors.js";
+import { prefixed } from "../support/logger.js";
+import type { Commons } from "./context.js";
+import type { Generation } from "./generation.js";
+
+type Rules = (message: Message) => void;
+
+/** Sees each batch that an input submits. It must not keep the messages, nor take long. */
+export type Observer = (messages: readonly Message[]) => void;
+
+/** No ruleset can have this name. */
+const MAIN = "";
+/** In the main queue, on disk too, a message carries the name of its ruleset as its only local variable. */
+const RULESET_KEY = asBytes("ruleset");
+
+/** Takes batches to their rulesets, through the queues in front of them. */
+export class Router {
+  readonly flow: Flow;
+  readonly observers = new Set<Observer>();
+  private rules = new Map<string, Rules>();
+  private defaultRuleset = "";
+  private queues = new Map<string, RulesetQueue>();
+  private readonly leaving = new Set<Promise<void>>();
+
+  constructor(private readonly commons: Commons) {
+    const account = new Account("rules", "rules", prefixed(commons.log, "rules"));
+    this.flow = new Flow((error) => account.notice("threw", `a message left the rules early: ${describeError(error)}`));
+  }
+
+  /** Returns what the source should wait for. */
+  submit(ruleset: string, messages: readonly Message[], terms: Terms): readonly Destination[] {
+    const own = this.queues.get(ruleset);
+    const queue = own ?? this.queues.get(MAIN);
+    if (queue === undefined || queue.bypass(messages.length)) {
+      const congested = this.flow.run(this.rulesOf(ruleset), messages, terms);
+      for (const observe of this.observers) observe(messages);
+      return congested;
+    }
+    for (const observe of this.observers) observe(messages);
+    if (own === undefined && ruleset !== this.defaultRuleset) {
+      const label = JsonObject.of([[RULESET_KEY, encodeUtf8(ruleset)]]).share();
+      for (const message of messages) message.locals = label;
+    }
+    queue.push(messages, terms);
+    return queue.congested ? [queue] : [];
+  }
+
+  /** Compiles the rules. The function that it returns puts them in force at once, and resolves when the queues are open. */
+  prepare(generation: Generation, offers: readonly Rules[], tables: LookupTables): () => Promise<void> {
+    const { config, environment, templates } = generation;
+    const { commons, flow } = this;
+    const settings = queueSettingsOf(config);
+    const queues = new Map([...settings.keys()].map((name) => [name, this.queues.get(name) ?? this.newQueue(name)]));
+    const rules = compileRules(config, {
+      environment,
+      templates,
+      tables,
+      log: commons.log,
+      shared: commons.shared,
+      action: (index) => offers[index] as Rules,
+      queueOf: (name) => queues.get(name)?.offer,
+      previousActionSuspended: () => flow.previous?.suspended === true,
+    });
+    return async () => {
+      for (const [name, queue] of this.queues) if (!queues.has(name)) this.retire(queue);
+      [this.rules, this.queues, this.defaultRuleset] = [rules, queues, config.defaultRuleset];
+      await Promise.all(
+        [...settings].map(([name, values]) =>
+          queues.get(name)?.configure(name === MAIN ? "main Q" : name, name || undefined, values, config.globals),
+        ),
+      );
+    };
+  }
+
+  /** The main queue goes first, as it feeds the others. From then on, rules run at once. */
+  async close(): Promise<void> {
+    await Promise.all(this.leaving);
+    await this.queues.get(MAIN)?.close();
+    await Promise.all([...this.queues].map(([name, queue]) => (name === MAIN ? undefined : queue.close())));
+  }
+
+  /** Messages that waited for a ruleset which a reload has removed go to the default one. */
+  private rulesOf(name: string): Rules {
+    return this.rules.get(name) ?? (this.rules.get(this.defaultRuleset) as Rules);
+  }
+
+  private newQueue(name: string): RulesetQueue {
+    const { ledger, log } = this.commons;
+    if (name !== MAIN)
+      return new RulesetQueue(this.flow, (message) => this.rulesOf(name)(message), { role: "ruleset", ledger, log });
+    const run = (message: Message): void => {
+      const label = message.locals?.get(RULESET_KEY);
+      message.locals = undefined;
+      this.rulesOf(typeof label === "string" ? decodeUtf8(label) : this.defaultRuleset)(message);
+    };
+    return new RulesetQueue(this.flow, run, { role: "main", ledger, log });
+  }
+
+  private retire(queue: RulesetQueue): void {
+    const leaving = queue.close().then(() => {
+      this.leaving.delete(leaving);
+    });
+    this.leaving.add(leaving);
+  }
+}
+
+function queueSettingsOf({ mainQueue, rulesets }: Config): Map<string, QueueSettings> {
+  const settings = new Map<string, QueueSettings>();
+  if (mainQueue && !isDirect(mainQueue, "main")) settings.set(MAIN, mainQueue);
+  for (const { name, queue } of rulesets.values()) if (queue && !isDirect(queue, "ruleset")) settings.set(name, queue);
+  return settings;
+}
