@@ -48,7 +48,7 @@ export const queueParameters = {
   }),
   "queue.maxBytes": p.size({
     min: 1024,
-    help: "The most memory for waiting messages: 64m, or 1k for each message of queue.size if that is more.",
+    help: "The most memory for waiting messages: 64m, or without a spool 1k for each of queue.size, up to 1g.",
   }),
   "queue.filename": fileName({
     legacy: "QueueFileName",
@@ -70,11 +70,10 @@ export const queueParameters = {
     legacy: "QueueSyncQueueFiles",
     help: "Syncs each group of records, so that they survive a power loss.",
   }),
-  "queue.checkpointInterval": p.integer({
-    default: 0,
-    legacy: "QueueCheckpointInterval",
-    help: "Saves the read position at least every so many messages. It is saved after each batch in any case.",
-  }),
+  "queue.checkpointInterval": p.noEffect(
+    "A spool needs no index, and its read position is saved after every batch.",
+    "QueueCheckpointInterval",
+  ),
   "queue.saveOnShutdown": p.flag({
     default: false,
     legacy: "QueueSaveOnShutdown",
@@ -90,11 +89,11 @@ export const queueParameters = {
   }),
   "queue.fullDelayMark": mark({ help: "The messages at which senders that can wait must: 97% of the size." }),
   "queue.lightDelayMark": mark({
-    help: "The messages at which senders that can wait are slowed: 70% of the size; 0 for never.",
+    help: "The messages at which senders that can wait are slowed: 70% of a ruleset's memory queue, otherwise 0, for never.",
   }),
   "queue.discardMark": mark({
     legacy: "QueueDiscardMark",
-    help: "The messages at which discarding by severity begins: 80% of the size.",
+    help: "The messages at which discarding by severity begins: 98% of the size.",
   }),
   "queue.discardSeverity": discardSeverity({
     default: NO_SEVERITY,

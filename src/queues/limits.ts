@@ -1,0 +1,122 @@
+import type { Globals } from "../module/globals.js";
+import { NO_SEVERITY, NO_WINDOW, type QueueRole, type QueueSettings } from "./parameters.js";
+
+export const MIB = 2 ** 20;
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** Some 120,000 usual messages. */
+const DEFAULT_MAX_BYTES = 64 * MIB;
+/** A large `queue.size` is honoured for messages up to this weight, but not to where V8 runs out of heap. */
+const BYTES_PER_SLOT = 1024;
+const LARGEST_DEFAULT_MAX_BYTES = 1024 * MIB;
+/** The last segment is read through at each start, so it should not be huge. */
+const LARGEST_SEGMENT_BYTES = 64 * MIB;
+/** Space comes back a segment at a time, so a limited spool needs several. */
+const MIN_SEGMENTS = 8;
+
+const ROLE_DEFAULTS = {
+  action: { size: 1000, batchSize: 128, segmentBytes: MIB },
+  ruleset: { size: 50_000, batchSize: 1024, segmentBytes: 16 * MIB },
+};
+
+/** "assisted" spools only what memory cannot hold; "disk" spools every message before it is handed out. */
+export type Storage = "memory" | "assisted" | "disk";
+
+/** Counts of messages at which a queue changes its behaviour. */
+interface Marks {
+  readonly size: number;
+  readonly highWatermark: number;
+  readonly lowWatermark: number;
+  readonly fullDelayMark: number;
+  readonly lightDelayMark: number;
+  readonly discardMark: number;
+}
+
+/** When and how much a queue hands out. */
+export interface Pace {
+  /** Undefined leaves it to the consumer, and then to `defaultBatchSize`. */
+  readonly batchSize: number | undefined;
+  readonly defaultBatchSize: number;
+  readonly minBatchSize: number;
+  readonly minBatchWaitMs: number;
+  readonly workers: number;
+  readonly messagesPerWorker: number | undefined;
+  readonly slowDownMs: number;
+  readonly window: { readonly beginHour: number; readonly endHour: number } | undefined;
+}
+
+/** The settings of a queue with every default filled in. What does not apply is infinite. */
+export interface Limits extends Marks {
+  readonly storage: Storage;
+  readonly maxBytes: number;
+  readonly maxDiskBytes: number;
+  readonly discardSeverity: number;
+  readonly samplingInterval: number;
+  readonly savesOnShutdown: boolean;
+  readonly enqueueWaitMs: number;
+  readonly shutdownMs: number;
+  readonly completionMs: number;
+  readonly pace: Pace;
+}
+
+function defaultsFor(role: QueueRole): (typeof ROLE_DEFAULTS)["action"] {
+  return ROLE_DEFAULTS[role === "action" ? "action" : "ruleset"];
+}
+
+function marksOf(settings: QueueSettings, role: QueueRole, storage: Storage): Marks {
+  const size = settings["queue.size"] ?? (storage === "disk" ? NEVER : defaultsFor(role).size);
+  const share = (percent: number, of = size): number => Math.max(1, Math.floor((of * percent) / 100));
+  const usable = (mark: number | undefined): number | undefined => (mark && mark <= size ? mark : undefined);
+  const highWatermark = usable(settings["queue.highWatermark"]) ?? share(90);
+  const low = [settings["queue.lowWatermark"], share(70), share(70, highWatermark)];
+  const light = settings["queue.lightDelayMark"] ?? (role !== "action" && storage === "memory" ? share(70) : 0);
+  return {
+    size,
+    highWatermark,
+    lowWatermark: low.find((mark) => mark !== undefined && mark < highWatermark) ?? 0,
+    fullDelayMark:
+      usable(settings["queue.fullDelayMark"]) ?? Math.max(share(97), storage === "assisted" ? highWatermark : 0),
+    lightDelayMark: light || NEVER,
+    discardMark: settings["queue.discardSeverity"] === NO_SEVERITY ? NEVER : settings["queue.discardMark"] || share(98),
+  };
+}
+
+function paceOf(settings: QueueSettings, role: QueueRole, marks: Marks): Pace {
+  const [beginHour, endHour] = [settings["queue.dequeueTimeBegin"], settings["queue.dequeueTimeEnd"]];
+  return {
+    batchSize: settings["queue.dequeueBatchSize"],
+    defaultBatchSize: defaultsFor(role).batchSize,
+    minBatchSize: Math.min(settings["queue.minDequeueBatchSize"], marks.fullDelayMark),
+    minBatchWaitMs: settings["queue.minDequeueBatchSize.timeout"],
+    workers: settings["queue.workerThreads"],
+    messagesPerWorker: settings["queue.workerThreadMinimumMessages"] || undefined,
+    slowDownMs: settings["queue.dequeueSlowDown"] / 1000,
+    window: endHour === NO_WINDOW || endHour === beginHour ? undefined : { beginHour, endHour },
+  };
+}
+
+export function limitsOf(settings: QueueSettings, role: QueueRole, storage: Storage, globals: Globals): Limits {
+  const marks = marksOf(settings, role, storage);
+  const timeout = (name: "Enqueue" | "Shutdown" | "ActionCompletion"): number | undefined =>
+    settings[`queue.timeout${name}`] ??
+    globals[`default.${role === "action" ? "action" : "ruleset"}.queue.timeout${name}`];
+  const forSize = storage === "memory" ? Math.min(marks.size * BYTES_PER_SLOT, LARGEST_DEFAULT_MAX_BYTES) : 0;
+  return {
+    ...marks,
+    storage,
+    maxBytes: settings["queue.maxBytes"] ?? Math.max(DEFAULT_MAX_BYTES, forSize),
+    maxDiskBytes: settings["queue.maxDiskSpace"] || NEVER,
+    discardSeverity: settings["queue.discardSeverity"],
+    samplingInterval: Math.max(1, settings["queue.samplingInterval"]),
+    savesOnShutdown: storage === "disk" || (storage === "assisted" && settings["queue.saveOnShutdown"]),
+    enqueueWaitMs: timeout("Enqueue") ?? 2000,
+    shutdownMs: timeout("Shutdown") ?? 0,
+    completionMs: timeout("ActionCompletion") ?? 1000,
+    pace: paceOf(settings, role, marks),
+  };
+}
+
+export function segmentBytesOf(settings: QueueSettings, role: QueueRole): number {
+  const wanted = settings["queue.maxFileSize"] ?? defaultsFor(role).segmentBytes;
+  return Math.min(wanted, LARGEST_SEGMENT_BYTES, (settings["queue.maxDiskSpace"] || NEVER) / MIN_SEGMENTS);
+}

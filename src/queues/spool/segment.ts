@@ -1,0 +1,152 @@
+/**
+ * A segment is a header and then records, and is only ever appended to. All numbers are little-endian.
+ *
+ *     header   "LWSPOOL\n", version (4), CRC-32 of these (4)
+ *     record   marker (4), CRC-32 (4), length of the body (4), sequence number (6), body
+ *
+ * A record's checksum covers all that follows it, the length too. After damage, the reader looks for the next marker.
+ * The marker and the checksum's seed are random for each segment, and stand in its file name, where damage to the
+ * contents cannot reach them and no sender can see them: no message text can pass for a record.
+ */
+import { type FileHandle, open } from "node:fs/promises";
+import { crc32 } from "node:zlib";
+import type { Message } from "../../message/message.js";
+import type { Encoder } from "./encoding.js";
+import type { SegmentName } from "./folder.js";
+
+const VERSION = 1;
+const MAGIC = "LWSPOOL\n";
+export const HEADER_BYTES = 16;
+export const KEY_BYTES = 8;
+const MARKER_BYTES = 4;
+const CHECKED_FROM = 8;
+const FRAME_BYTES = 18;
+const WINDOW_BYTES = 256 * 1024;
+
+export interface Segment extends SegmentName {
+  size: number;
+}
+
+export function encodeHeader(encoder: Encoder): void {
+  const at = encoder.skip(HEADER_BYTES);
+  const { buffer } = encoder;
+  buffer.write(MAGIC, at, "latin1");
+  buffer.writeUInt32LE(VERSION, at + 8);
+  buffer.writeUInt32LE(crc32(buffer.subarray(at, at + 12)), at + 12);
+}
+
+/** Whether the header is whole. Throws if it is, and names a format that this program does not know. */
+function checkHeader(buffer: Buffer, path: string): boolean {
+  if (buffer.length < HEADER_BYTES || buffer.readUInt32LE(12) !== crc32(buffer.subarray(0, 12))) return false;
+  const version = buffer.readUInt32LE(8);
+  if (version !== VERSION) throw new Error(`${path} has format version ${version}, and this logweir reads ${VERSION}`);
+  return true;
+}
+
+function checksum(buffer: Buffer, start: number, end: number, key: Buffer): number {
+  // A plain view costs half of what Buffer's subarray does.
+  const checked = new Uint8Array(buffer.buffer, buffer.byteOffset + start + CHECKED_FROM, end - start - CHECKED_FROM);
+  return crc32(checked, key.readUInt32LE(MARKER_BYTES));
+}
+
+export function encodeRecord(encoder: Encoder, message: Message, sequence: number, key: Buffer): void {
+  const at = encoder.skip(FRAME_BYTES);
+  encoder.message(message);
+  const { view, buffer, length } = encoder;
+  view.setInt32(at, key.readInt32LE(0), true);
+  view.setUint32(at + 8, length - at - FRAME_BYTES, true);
+  view.setUint32(at + 12, sequence, true);
+  view.setUint16(at + 16, sequence / 2 ** 32, true);
+  view.setUint32(at + 4, checksum(buffer, at, length, key), true);
+}
+
+export interface Visitor {
+  /** A whole record, whose body begins at `start`. All records of one call of `scan` are in the same buffer. */
+  record(sequence: number, buffer: Buffer, start: number): void;
+  /** Bytes that are no record. One stretch of damage may come in several pieces. They are valid during the call. */
+  damage(bytes: Buffer, offset: number): void;
+}
+
+/** Reads a segment from its start, a window at a time. */
+export class Scanner {
+  private offset = 0;
+  /** Where the file was found to end, if that is before its known size. */
+  private cutAt = Number.POSITIVE_INFINITY;
+  private window = Buffer.allocUnsafeSlow(0);
+  private wantedBytes = WINDOW_BYTES;
+
+  private constructor(
+    readonly segment: Segment,
+    private readonly file: FileHandle,
+  ) {}
+
+  static async open(segment: Segment): Promise<Scanner> {
+    return new Scanner(segment, await open(segment.path));
+  }
+
+  /** Reads all of a segment. `afterWindow` can hold the reading back. */
+  static async scanAll(segment: Segment, visitor: Visitor, afterWindow?: () => Promise<void>): Promise<void> {
+    const scanner = await Scanner.open(segment);
+    try {
+      while (!scanner.atEnd) {
+        await scanner.scan(visitor);
+        await afterWindow?.();
+      }
+    } finally {
+      await scanner.close();
+    }
+  }
+
+  get atEnd(): boolean {
+    return this.offset >= Math.min(this.segment.size, this.cutAt);
+  }
+
+  async scan(visitor: Visitor): Promise<void> {
+    const { segment, offset } = this;
+    const size = segment.size;
+    const length = Math.min(this.wantedBytes, size - offset);
+    if (this.window.length < length) this.window = Buffer.allocUnsafeSlow(length);
+    const { bytesRead } = await this.file.read(this.window, 0, length, offset);
+    if (bytesRead < length) this.cutAt = offset + bytesRead;
+    const buffer = this.window.subarray(0, bytesRead);
+    let start = 0;
+    if (offset === 0) {
+      start = Math.min(HEADER_BYTES, bytesRead);
+      if (!checkHeader(buffer, segment.path)) visitor.damage(buffer.subarray(0, start), 0);
+    }
+    this.wantedBytes = WINDOW_BYTES;
+    this.offset += this.visit(buffer, start, Math.min(size, this.cutAt) - offset, visitor);
+  }
+
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  /** Returns how far it got. `left` is the bytes from the start of the buffer to the end of the file. */
+  private visit(buffer: Buffer, start: number, left: number, visitor: Visitor): number {
+    const { key } = this.segment;
+    const marker = key.readInt32LE(0);
+    const isLast = buffer.length === left;
+    let at = start;
+    while (at < buffer.length) {
+      const framed = at + FRAME_BYTES <= buffer.length;
+      if (!framed && !isLast) break;
+      const end = framed && buffer.readInt32LE(at) === marker ? at + FRAME_BYTES + buffer.readUInt32LE(at + 8) : -1;
+      if (end > buffer.length && end <= left) {
+        this.wantedBytes = Math.max(WINDOW_BYTES, end - at);
+        break;
+      }
+      if (end > 0 && end <= left && buffer.readUInt32LE(at + 4) === checksum(buffer, at, end, key)) {
+        visitor.record(buffer.readUIntLE(at + 12, 6), buffer, at + FRAME_BYTES);
+        at = end;
+        continue;
+      }
+      const found = buffer.indexOf(key.subarray(0, MARKER_BYTES), at + 1);
+      // The window may end in the middle of a marker.
+      const resume = found >= 0 ? found : buffer.length - (isLast ? 0 : MARKER_BYTES - 1);
+      visitor.damage(buffer.subarray(at, resume), this.offset + at);
+      at = resume;
+    }
+    return at;
+  }
+}
