@@ -1,0 +1,96 @@
+/** Variable trees to JSON text. json-parsing.ts goes the other way; both are reached through this file. */
+import { asBytes, type Bytes, EMPTY } from "./bytes.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
+
+export { type JsonOptions, MAX_JSON_DEPTH, parseJson, parseJsonPrefix } from "./json-parsing.js";
+
+/** Rules can nest a tree into itself without end. What lies deeper is printed as null, which spares the stack. */
+const MAX_PRINTED_DEPTH = 512;
+
+const SHORT_ESCAPES: Readonly<Record<string, string>> = {
+  '"': '\\"',
+  "\\": "\\\\",
+  "/": "\\/",
+  "\b": "\\b",
+  "\f": "\\f",
+  "\n": "\\n",
+  "\r": "\\r",
+  "\t": "\\t",
+};
+
+const NEEDS_ESCAPE = /[\0-\x1f"/\\]/;
+
+/** rsyslog writes `\u001b` in trees and `\u001B` in templates. Both escape the slash and let bytes above 126 pass. */
+export function jsonEscaper(hexCase: "lower" | "upper"): (text: Bytes) => Bytes {
+  const table = Array.from({ length: 256 }, (_, code) => {
+    const hex = code.toString(16).padStart(4, "0");
+    const long = `\\u${hexCase === "upper" ? hex.toUpperCase() : hex}`;
+    return SHORT_ESCAPES[String.fromCharCode(code)] ?? (code < 32 ? long : undefined);
+  });
+  return (text) => (NEEDS_ESCAPE.test(text) ? replaceBytes(text, table) : text);
+}
+
+function replaceBytes(text: Bytes, table: readonly (string | undefined)[]): Bytes {
+  let result = "";
+  let copied = 0;
+  for (let index = 0; index < text.length; index++) {
+    const replacement = table[text.charCodeAt(index)];
+    if (replacement === undefined) continue;
+    result += text.slice(copied, index) + replacement;
+    copied = index + 1;
+  }
+  return asBytes(result + text.slice(copied));
+}
+
+/** The inside of a JSON string, without the quotes. */
+export const escapeJson = jsonEscaper("lower");
+
+export interface JsonStyle {
+  /** What stands inside brackets and after commas and colons. */
+  readonly space: "" | " ";
+  readonly escape: (text: Bytes) => Bytes;
+  readonly decimal: (text: Bytes) => string;
+}
+
+const SPACED: JsonStyle = { space: " ", escape: escapeJson, decimal: (text) => text };
+const COMPACT: JsonStyle = { ...SPACED, space: "" };
+
+/** As rsyslog prints a tree: `{ "a": [ 1, 2 ] }`. */
+export function printJson(value: JsonValue): Bytes {
+  return printJsonAs(value, SPACED);
+}
+
+/** `{"a":[1,2]}` */
+export function printCompactJson(value: JsonValue): Bytes {
+  return printJsonAs(value, COMPACT);
+}
+
+export function printJsonAs(value: JsonValue, style: JsonStyle, depth = 0): Bytes {
+  if (typeof value === "string") return asBytes(`"${style.escape(value)}"`);
+  if (typeof value !== "object" || value === null) return asBytes(`${value}`);
+  if (value instanceof JsonDecimal) return asBytes(style.decimal(value.text));
+  if (depth >= MAX_PRINTED_DEPTH) return asBytes("null");
+  return asBytes(value instanceof JsonObject ? printObject(value, style, depth) : printArray(value, style, depth));
+}
+
+function printObject(object: JsonObject, style: JsonStyle, depth: number): string {
+  const spaced = style.space !== "";
+  let text = "";
+  for (const [key, member] of object.entries()) {
+    text += text === "" ? (spaced ? '{ "' : '{"') : spaced ? ', "' : ',"';
+    text += style.escape(key) + (spaced ? '": ' : '":') + printJsonAs(member, style, depth + 1);
+  }
+  return `${text === "" ? "{" : text}${spaced ? " }" : "}"}`;
+}
+
+function printArray(items: readonly JsonValue[], style: JsonStyle, depth: number): string {
+  let text = "";
+  for (const item of items) text += (text === "" ? "" : ",") + style.space + printJsonAs(item, style, depth + 1);
+  return `[${text}${style.space}]`;
+}
+
+/** A variable as a template shows it: a string bare, null and an unset one as nothing, all else as JSON. */
+export function textOfJson(value: JsonValue | undefined): Bytes {
+  if (typeof value === "string") return value;
+  return value === undefined || value === null ? EMPTY : printJson(value);
+}

@@ -1,0 +1,178 @@
+/** The names that templates and rules can read, and the code that reads each. */
+import { uptime } from "node:os";
+import { type Code, js, type Scope } from "../codegen/code.js";
+import { asBytes, type Bytes } from "../message/bytes.js";
+import { appNameOf, procIdOf, programNameOf, rawAfterPri, uuidOf } from "../message/derived.js";
+import { JsonObject } from "../message/json.js";
+import { printCompactJson, printJson, textOfJson } from "../message/json-text.js";
+import { Flag, type Message } from "../message/message.js";
+import { FACILITY_NAMES, INVALID_PRI, PRI_COUNT, SEVERITY_NAMES } from "../message/priority.js";
+import { now, padded } from "../message/time.js";
+import { getVariable, parseVariablePath, type VariablePath } from "../message/variables.js";
+import type { Environment } from "../module/context.js";
+import { bySecond, DATE_FORMATS, type DateFormatter, inUtc } from "./dates.js";
+
+/** Where generated code stands. */
+export interface Site {
+  readonly scope: Scope;
+  /** The name of the Message there. */
+  readonly message: Code;
+  readonly environment: Environment;
+}
+
+type Reader = (site: Site) => Code;
+
+export interface Property {
+  /** An expression that gives Bytes. It may stand beside any operator. */
+  readonly text: Reader;
+  /** For a time of the message: an expression that gives its Timestamp. */
+  readonly time?: Reader;
+  /** For a variable. `variableCode` gives its value with its type. */
+  readonly variable?: VariablePath;
+  /** Only letters, digits and punctuation that no format escapes. */
+  readonly plain?: boolean;
+}
+
+function byPri(text: (pri: number) => string | number | undefined): Property {
+  const table = Array.from({ length: PRI_COUNT }, (_, pri) => `${text(pri)}`);
+  return { plain: true, text: ({ scope, message }) => js`${scope.bind(table, "byPri")}[${message}.pri]` };
+}
+
+function byFlag(flag: number, set: string, clear: string): Property {
+  return { plain: true, text: ({ message }) => js`((${message}.flags & ${flag}) !== 0 ? ${set} : ${clear})` };
+}
+
+function field(path: Code): Property {
+  return { text: ({ message }) => js`${message}.${path}` };
+}
+
+function time(path: Code): Property {
+  return { text: ({ message }) => js`${message}.${path}.wall.bsd`, time: ({ message }) => js`${message}.${path}` };
+}
+
+function derived(read: (message: Message, permitSlash: boolean) => Bytes): Property {
+  return {
+    text: ({ scope, message, environment }) =>
+      js`${scope.bind(read)}(${message}, ${environment.globals["parser.permitSlashInProgramName"]})`,
+  };
+}
+
+function clock(format: () => DateFormatter): Property {
+  return { plain: true, text: ({ scope }) => js`${scope.bind(format(), "format")}(${scope.bind(now)}())` };
+}
+
+const CLOCK_FORMATS: Readonly<Record<string, () => DateFormatter>> = {
+  $now: () => bySecond((wall) => wall.iso.slice(0, 10)),
+  $year: DATE_FORMATS.year,
+  $month: DATE_FORMATS.month,
+  $day: DATE_FORMATS.day,
+  $wday: DATE_FORMATS.wday,
+  $hour: DATE_FORMATS.hour,
+  $hhour: () => bySecond((wall) => padded(Math.floor(wall.minute / 30), 2)),
+  $qhour: () => bySecond((wall) => padded(Math.floor(wall.minute / 15), 2)),
+  $minute: DATE_FORMATS.minute,
+};
+
+const priNumber = (pri: number): string => (pri === INVALID_PRI ? "invld" : `${pri}`);
+
+function messageAsJson(message: Message, permitSlash: boolean): Bytes {
+  const { origin } = message;
+  const texts = {
+    msg: message.msg,
+    rawmsg: message.raw,
+    timereported: message.reported.rfc3339,
+    hostname: message.hostname,
+    syslogtag: message.tag,
+    inputname: origin.inputName,
+    fromhost: origin.fromHost,
+    "fromhost-ip": origin.fromIp,
+    pri: priNumber(message.pri),
+    syslogfacility: `${message.facility}`,
+    syslogseverity: `${message.severity}`,
+    timegenerated: message.received.rfc3339,
+    programname: programNameOf(message, permitSlash),
+    "protocol-version": message.flags & Flag.rfc5424 ? "1" : "0",
+    "structured-data": message.structuredData,
+    "app-name": appNameOf(message, permitSlash),
+    procid: procIdOf(message),
+    msgid: message.msgId,
+  };
+  const members = Object.entries(texts) as [string, Bytes][];
+  return printJson(JsonObject.of([...members, ["uuid", message.uuid ?? null], ["$!", message.variables ?? null]]));
+}
+
+function allJson(print: (tree: JsonObject) => Bytes): Property {
+  return derived(({ variables }) => (variables === undefined ? asBytes("{}") : print(variables)));
+}
+
+const severity = byPri((pri) => pri & 7);
+const severityText = byPri((pri) => SEVERITY_NAMES[pri & 7]);
+
+const PROPERTIES = new Map<string, Property>([
+  ...Object.entries({
+    msg: field(js`msg`),
+    rawmsg: field(js`raw`),
+    "rawmsg-after-pri": derived(rawAfterPri),
+    hostname: field(js`hostname`),
+    source: field(js`hostname`),
+    fromhost: field(js`origin.fromHost`),
+    "fromhost-ip": field(js`origin.fromIp`),
+    inputname: field(js`origin.inputName`),
+    syslogtag: field(js`tag`),
+    programname: derived(programNameOf),
+    pri: byPri(priNumber),
+    "pri-text": byPri((pri) => `${FACILITY_NAMES[pri >> 3]}.${SEVERITY_NAMES[pri & 7]}`),
+    syslogfacility: byPri((pri) => pri >> 3),
+    "syslogfacility-text": byPri((pri) => FACILITY_NAMES[pri >> 3]),
+    syslogseverity: severity,
+    "syslogseverity-text": severityText,
+    syslogpriority: severity,
+    "syslogpriority-text": severityText,
+    timegenerated: time(js`received`),
+    timereported: time(js`reported`),
+    timestamp: time(js`reported`),
+    "protocol-version": byFlag(Flag.rfc5424, "1", "0"),
+    "structured-data": field(js`structuredData`),
+    "app-name": derived(appNameOf),
+    procid: derived(procIdOf),
+    msgid: field(js`msgId`),
+    iut: { plain: true, text: () => js`"1"` },
+    parsesuccess: byFlag(Flag.parsed, "OK", "FAIL"),
+    uuid: derived(uuidOf),
+    jsonmesg: derived(messageAsJson),
+    "$!all-json": allJson(printJson),
+    "$!all-json-plain": allJson(printCompactJson),
+    $bom: { text: () => js`${"\xef\xbb\xbf"}` },
+    $myhostname: { text: ({ scope, environment }) => js`${scope.bind(environment, "environment")}.hostname` },
+    $uptime: derived(() => asBytes(`${Math.floor(uptime())}`)),
+    "$now-unixtimestamp": clock(DATE_FORMATS.unixtimestamp),
+  } satisfies Record<string, Property>),
+  ...Object.entries(CLOCK_FORMATS).flatMap(([name, format]): [string, Property][] => [
+    [name, clock(format)],
+    [`${name}-utc`, clock(() => inUtc(format()))],
+  ]),
+]);
+
+/** All but the variables, for "did you mean". */
+export const PROPERTY_NAMES: readonly string[] = [...PROPERTIES.keys()];
+
+/** Takes a name as a template spells it, in any letter case: "msg", "$now", "$!a!b". */
+export function resolveProperty(name: string): Property | undefined {
+  const known = PROPERTIES.get(name.toLowerCase());
+  const variable = known === undefined ? parseVariablePath(name) : undefined;
+  if (variable === undefined) return known;
+  return { variable, text: (site) => js`${site.scope.bind(textOfJson)}(${variableCode(variable, site)})` };
+}
+
+/** The place that holds a variable's tree, a JsonObject or undefined. It can be assigned to. */
+export function treeCode({ root }: VariablePath, { scope, message, environment }: Site): Code {
+  if (root === "/") return js`${scope.bind(environment.state, "state")}.variables`;
+  return root === "!" ? js`${message}.variables` : js`${message}.locals`;
+}
+
+/** An expression that gives a JsonValue, or undefined if the variable is not set. */
+export function variableCode(path: VariablePath, site: Site): Code {
+  const { scope, environment } = site;
+  const ignoreCase = !environment.globals["variables.caseSensitive"];
+  return js`${scope.bind(getVariable)}(${treeCode(path, site)}, ${scope.bind(path, "path")}, ${ignoreCase})`;
+}
