@@ -30,7 +30,9 @@ const WORDS = new Map([
   ["false", false],
   ["null", null],
 ]);
-const ESCAPES = new Map(Object.entries({ '"': '"', "\\": "\\", "/": "/", b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" }));
+const ESCAPES = new Map(
+  Object.entries({ '"': '"', "\\": "\\", "/": "/", b: "\b", f: "\f", n: "\n", r: "\r", t: "\t" }),
+);
 
 const [QUOTE, APOSTROPHE, COMMA, SLASH, COLON, BACKSLASH] = [34, 39, 44, 47, 58, 92];
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [91, 93, 123, 125];

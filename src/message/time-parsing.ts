@@ -172,7 +172,7 @@ export function parseRfc3164(
   if (!isValidTime(month, day, hour, minute, second)) return undefined;
   cursor.readFraction();
   const named = options.zones === undefined ? undefined : readZone(cursor, options.zones);
-  if (options.yearAfterTime) year = readTrailingYear(cursor) ?? year;
+  if (options.yearAfterTime) year ??= readTrailingYear(cursor);
   if (!cursor.take(COLON) && options.zones !== undefined) return undefined;
   const offset = named ?? options.offsetMinutes ?? received.wall.offsetMinutes;
   year ??= yearOf(month, received.wall);
@@ -189,7 +189,7 @@ function readZone(cursor: Cursor, zones: ReadonlyMap<string, number>): number | 
 function readTrailingYear(cursor: Cursor): number | undefined {
   const start = cursor.at;
   const year = cursor.numberAfter(SPACE);
-  if (year >= 2000 && year <= 2099 && (cursor.next === SPACE || cursor.next === END)) return year;
+  if (year >= 2000 && year <= 2099 && cursor.next === SPACE) return year;
   cursor.at = start;
   return undefined;
 }

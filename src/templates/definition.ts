@@ -88,7 +88,8 @@ export function propertyPart(values: PropertyValues): PropertyPart {
 
 function pluginParts(plugin: string): readonly TemplatePart[] {
   const definition = PLUGIN_NAMES.includes(plugin) ? builtInTemplate(plugin) : undefined;
-  if (definition === undefined) throw new TemplateError(`there is no template plugin "${plugin}"`, plugin, PLUGIN_NAMES);
+  if (definition === undefined)
+    throw new TemplateError(`there is no template plugin "${plugin}"`, plugin, PLUGIN_NAMES);
   return definition.parts;
 }
 
@@ -133,7 +134,11 @@ export function legacyTemplate(line: Bytes, complain: Complain = refuse): Templa
   if (!match?.[1]) throw new TemplateError('$template takes a name, a comma and text in quotes: name,"%msg%\\n"');
   const [, name, plugin, text = "", rest = ""] = match;
   const parts = plugin === undefined ? parseTemplateString(asBytes(text), "legacy", complain) : pluginParts(plugin);
-  const options = rest.replace(/#.*/s, "").toLowerCase().match(/[^,\s]+/g) ?? ([] as string[]);
+  const options =
+    rest
+      .replace(/#.*/s, "")
+      .toLowerCase()
+      .match(/[^,\s]+/g) ?? ([] as string[]);
   for (const option of options.filter((option) => !LEGACY_OPTIONS.includes(option))) {
     complain(new TemplateError(`there is no template option "${option}"`, option, LEGACY_OPTIONS));
   }

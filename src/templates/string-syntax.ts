@@ -133,7 +133,14 @@ function readProperty(scanner: Scanner, complain: Complain): PropertyPart {
   const [, list = "", outName] = scanner.expect(OPTIONS_AND_OUT_NAME, '"%"');
   const { fromEnd = false, ...options } = readOptions(list, complain);
   const positions = positionsOf(from, to, fromEnd);
-  return checked({ kind: "property", name, ...extraction, ...options, positions, outName: outName as Bytes | undefined });
+  return checked({
+    kind: "property",
+    name,
+    ...extraction,
+    ...options,
+    positions,
+    outName: outName as Bytes | undefined,
+  });
 }
 
 /** The escapes of `$template`: \n, \r, a decimal code, and any other character for itself. */
