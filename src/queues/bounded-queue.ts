@@ -285,13 +285,13 @@ export class BoundedQueue implements Queue {
     const finished = await this.dispatcher.finish();
     if (saves) room.offer((messages, from, receipt) => this.admit(messages, from, receipt, !this.durable));
     await settlesWithin(saves ? store.flush() : store.settle(), SAVE_MS);
+    await settlesWithin(store.close(), SAVE_MS);
     const { size } = this;
     const parcels = [...store.surrender(finished), ...room.surrender()];
     this.leftOnDisk = parcels.reduce((left, parcel) => left - parcel.messages.length, size);
     for (const parcel of parcels) giveUp(parcel);
     this.parts.allowance.limit(0);
     this.gate.check();
-    await settlesWithin(store.close(), SAVE_MS);
     return parcels;
   }
 }

@@ -168,7 +168,7 @@ export class Dispatcher {
 
   /** Resolves when the batch is on its way, not when it has landed. */
   private async launch(flight: Flight, session: Session): Promise<void> {
-    const attempt: Promise<void> = this.offer(flight.unfinished, session).then((unfinished) => {
+    const attempt: Promise<void> = this.offer(flight, session).then((unfinished) => {
       // A batch that was taken back is no longer this attempt's to finish.
       if (flight.attempt !== attempt) return;
       if (unfinished.length > 0 && this.session === session) this.retryAtMs = monotonicMs() + RETRY_MS;
@@ -181,12 +181,15 @@ export class Dispatcher {
     flight.attempt = attempt;
   }
 
-  private async offer(batch: readonly Message[], session: Session): Promise<readonly Message[]> {
+  private async offer({ run, unfinished: batch }: Flight, session: Session): Promise<readonly Message[]> {
+    const receipt = this.store.receiptFor(run);
     try {
-      return await session.consumer.consume(batch, session.stopping.signal, session.abandoned.signal);
+      return await session.consumer.consume(batch, session.stopping.signal, session.abandoned.signal, receipt);
     } catch (error) {
       this.account.notice("consumer", `will offer a batch again after an internal error: ${describeError(error)}`);
       return batch;
+    } finally {
+      receipt?.release();
     }
   }
 

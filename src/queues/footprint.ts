@@ -13,6 +13,15 @@ const MIN_SLICE_LENGTH = 13;
 /** Copying costs time, so this many pushes may wait as they came. Each keeps about one receive batch alive. */
 export const LOOSE_PUSHES = 32;
 
+/** Undefined until it is used, which spares most configs a look-up for each message. */
+let companions: WeakMap<Message, Message> | undefined;
+
+/** Says that a message keeps another one alive, so that a queue weighs and compacts both. */
+export function accompany(message: Message, companion: Message): void {
+  companions ??= new WeakMap();
+  companions.set(message, companion);
+}
+
 /** Whether `msg` is the end of `raw`, as it is unless a module has changed it. */
 export function msgEndsRaw({ raw, msg }: Message): boolean {
   return msg.length <= raw.length && raw.slice(raw.length - msg.length) === msg;
@@ -31,7 +40,9 @@ function weighValue(value: JsonValue | undefined): number {
 /** The bytes of heap that a compacted message holds. */
 export function weigh(message: Message): number {
   const text = message.raw.length + message.structuredData.length + (msgEndsRaw(message) ? 0 : message.msg.length);
-  return MESSAGE_BYTES + text + weighValue(message.variables) + weighValue(message.locals);
+  const companion = companions?.get(message);
+  const trees = weighValue(message.variables) + weighValue(message.locals);
+  return MESSAGE_BYTES + text + trees + (companion ? OBJECT_BYTES + weigh(companion) : 0);
 }
 
 function own(text: Bytes): Bytes {
@@ -65,4 +76,6 @@ export function compact(message: Message): void {
   message.programName &&= own(message.programName);
   message.variables &&= ownTree(message.variables);
   message.locals &&= ownTree(message.locals);
+  const companion = companions?.get(message);
+  if (companion) compact(companion);
 }

@@ -17,6 +17,7 @@ const MIN_SEGMENTS = 8;
 const ROLE_DEFAULTS = {
   action: { size: 1000, batchSize: 128, segmentBytes: MIB },
   ruleset: { size: 50_000, batchSize: 1024, segmentBytes: 16 * MIB },
+  main: { size: 100_000, batchSize: 1024, segmentBytes: 16 * MIB },
 };
 
 /** "assisted" spools only what memory cannot hold; "disk" spools every message before it is handed out. */
@@ -59,12 +60,8 @@ export interface Limits extends Marks {
   readonly pace: Pace;
 }
 
-function defaultsFor(role: QueueRole): (typeof ROLE_DEFAULTS)["action"] {
-  return ROLE_DEFAULTS[role === "action" ? "action" : "ruleset"];
-}
-
 function marksOf(settings: QueueSettings, role: QueueRole, storage: Storage): Marks {
-  const size = settings["queue.size"] ?? (storage === "disk" ? NEVER : defaultsFor(role).size);
+  const size = settings["queue.size"] ?? (storage === "disk" ? NEVER : ROLE_DEFAULTS[role].size);
   const share = (percent: number, of = size): number => Math.max(1, Math.floor((of * percent) / 100));
   const usable = (mark: number | undefined): number | undefined => (mark && mark <= size ? mark : undefined);
   const highWatermark = usable(settings["queue.highWatermark"]) ?? share(90);
@@ -85,7 +82,7 @@ function paceOf(settings: QueueSettings, role: QueueRole, marks: Marks): Pace {
   const [beginHour, endHour] = [settings["queue.dequeueTimeBegin"], settings["queue.dequeueTimeEnd"]];
   return {
     batchSize: settings["queue.dequeueBatchSize"],
-    defaultBatchSize: defaultsFor(role).batchSize,
+    defaultBatchSize: ROLE_DEFAULTS[role].batchSize,
     minBatchSize: Math.min(settings["queue.minDequeueBatchSize"], marks.fullDelayMark),
     minBatchWaitMs: settings["queue.minDequeueBatchSize.timeout"],
     workers: settings["queue.workerThreads"],
@@ -117,6 +114,6 @@ export function limitsOf(settings: QueueSettings, role: QueueRole, storage: Stor
 }
 
 export function segmentBytesOf(settings: QueueSettings, role: QueueRole): number {
-  const wanted = settings["queue.maxFileSize"] ?? defaultsFor(role).segmentBytes;
+  const wanted = settings["queue.maxFileSize"] ?? ROLE_DEFAULTS[role].segmentBytes;
   return Math.min(wanted, LARGEST_SEGMENT_BYTES, (settings["queue.maxDiskSpace"] || NEVER) / MIN_SEGMENTS);
 }

@@ -44,7 +44,7 @@ export const queueParameters = {
   "queue.size": p.integer({
     min: 1,
     legacy: "QueueSize",
-    help: "The most messages in memory: 1000 for an action, otherwise 50000. If given, it bounds a Disk queue too.",
+    help: "The most messages in memory: 1000 (action), 50000 (ruleset), 100000 (main). If given, it bounds Disk too.",
   }),
   "queue.maxBytes": p.size({
     min: 1024,

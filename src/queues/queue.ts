@@ -1,5 +1,5 @@
 import type { Message } from "../message/message.js";
-import type { Terms } from "../message/receipt.js";
+import type { Receipt, Terms } from "../message/receipt.js";
 import type { OutletAccount } from "../stats/ledger.js";
 
 export interface Consumer {
@@ -7,8 +7,14 @@ export interface Consumer {
    * Handles a batch, retrying for as long as it takes, and never throws. It resolves with the messages that it did
    * not finish, in order. That is none unless `stopping` has aborted; the queue takes them back at its head.
    * `stopping` ends the retries; `abandoned` also ends the attempt in flight.
+   * A consumer that passes messages on before they are delivered passes `receipt` on with them.
    */
-  consume(batch: readonly Message[], stopping: AbortSignal, abandoned: AbortSignal): Promise<readonly Message[]>;
+  consume(
+    batch: readonly Message[],
+    stopping: AbortSignal,
+    abandoned: AbortSignal,
+    receipt?: Receipt,
+  ): Promise<readonly Message[]>;
   /** Whether several batches may be in flight. */
   readonly concurrent: boolean;
   /** The default of `queue.dequeueBatchSize`. */

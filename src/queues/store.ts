@@ -11,7 +11,7 @@
  * resolves, so a crash repeats only what was in flight.
  */
 import type { Message } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
+import { Receipt } from "../message/receipt.js";
 import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
 import { Deque } from "./deque.js";
@@ -138,6 +138,18 @@ export class Store {
     return { start, end: this.next, messages: typeof found === "number" ? [] : found };
   }
 
+  /** One receipt that stands for all that are held for a run, if there are any. The caller releases it. */
+  receiptFor({ start, end }: Run): Receipt | undefined {
+    const covered: Receipt[] = [];
+    for (let index = 0, held = this.receipts.at(0); held && held.start < end; held = this.receipts.at(++index)) {
+      if (held.end > start) covered.push(held.receipt.hold());
+    }
+    if (covered.length === 0) return undefined;
+    return new Receipt("durable", (safe) => {
+      for (const receipt of covered) receipt.release(safe);
+    });
+  }
+
   /** Lets go of everything before a position, and calls back as the counts change. Not beside another call or `take`. */
   async retire(end: number, retired: () => void): Promise<void> {
     // The write in flight may hold these messages, and then the cursor has to pass them.
@@ -169,8 +181,6 @@ export class Store {
 
   /** Gives up what is in memory only, with its receipts, leaving out the messages that are already finished. */
   surrender(finished: ReadonlySet<Message>): Parcel[] {
-    this.closed = true;
-    this.stopRetrying();
     const parcels: Parcel[] = [];
     let position = this.firstUnwritten;
     const pack = (end: number, receipt?: Receipt): void => {
@@ -190,6 +200,8 @@ export class Store {
   }
 
   async close(): Promise<void> {
+    this.closed = true;
+    this.stopRetrying();
     await this.spool?.close();
   }
 
@@ -230,7 +242,7 @@ export class Store {
 
   private fail(error: unknown): void {
     this.failing = true;
-    this.account.count("disk.writeErrors");
+    this.account.count("disk.write-errors");
     this.account.down(`cannot write to the spool, so messages wait in memory: ${describeError(error)}`);
     this.retryTimer = setTimeout(() => {
       this.retryTimer = undefined;
