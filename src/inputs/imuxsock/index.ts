@@ -1,0 +1,40 @@
+import { existsSync, lstatSync } from "node:fs";
+import { isAbsolute, join } from "node:path";
+import { defineInput, type Problem } from "../../module/declaration.js";
+import { isSystemdRunning, JOURNAL_SYSLOG_SOCKET } from "../../system/systemd.js";
+import { LocalInput } from "./input.js";
+import { inputParameters, moduleParameters, type Settings, systemSocketSettings } from "./parameters.js";
+
+const DEV_LOG = "/dev/log";
+
+/** Under systemd, /dev/log is a link to journald's socket, and journald forwards to ours. */
+function defaultSystemSocket(): string {
+  if (!isSystemdRunning()) return DEV_LOG;
+  const journaldHasDevLog = lstatSync(DEV_LOG, { throwIfNoEntry: false })?.isSymbolicLink() === true;
+  return journaldHasDevLog || existsSync(JOURNAL_SYSLOG_SOCKET) ? JOURNAL_SYSLOG_SOCKET : DEV_LOG;
+}
+
+function* check({ socket, jails }: Settings): Iterable<Problem> {
+  if (/(^|\/)\.{0,2}$|\0/.test(socket)) yield { parameter: "socket", message: "socket must name a file" };
+  if (jails === undefined) return;
+  if (!isAbsolute(jails)) yield { parameter: "jails", message: "jails must be an absolute path" };
+  if (jails.split("/").includes("..")) yield { parameter: "jails", message: 'jails must not contain ".."' };
+  if (socket.split("/").includes("..")) {
+    yield { parameter: "socket", message: 'socket must stay inside the jail, so it must not contain ".."' };
+  }
+}
+
+export default defineInput({
+  name: "imuxsock",
+  help: "Takes what local programs and jails log to unix sockets, such as /dev/log.",
+  moduleParameters,
+  parameters: inputParameters,
+  legacyStart: ["AddUnixListenSocket"],
+  implicitInput: (module) =>
+    module["sysSock.use"]
+      ? { ...systemSocketSettings(module), socket: module["sysSock.name"] ?? defaultSystemSocket() }
+      : undefined,
+  check,
+  describe: ({ socket, jails }) => (jails === undefined ? socket : join(jails, socket)),
+  create: (settings, _module, context) => new LocalInput(settings, context),
+});
