@@ -1,0 +1,47 @@
+/** Storing values in the three trees, within the bounds of limits.ts. */
+import { detached, EMPTY } from "../message/bytes.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
+import { resetVariable, setVariable, shared, type VariablePath } from "../message/variables.js";
+import type { Run } from "./limits.js";
+import type { Value } from "./values.js";
+
+type Tree = JsonObject | undefined;
+
+/** A global outlives its message, and must not keep that message's batch alive. */
+function lasting(value: JsonValue): JsonValue {
+  if (typeof value === "string") return detached(value);
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof JsonDecimal) return new JsonDecimal(detached(value.text));
+  if (!(value instanceof JsonObject)) return value.map(lasting);
+  return JsonObject.of([...value.entries()].map(([key, member]) => [detached(key), lasting(member)]));
+}
+
+/** Gives the tree to keep. `replaces` is the difference between `reset` and `set`. */
+export function assign(
+  run: Run,
+  tree: Tree,
+  path: VariablePath,
+  given: Value,
+  replaces: boolean,
+  ignoreCase: boolean,
+): Tree {
+  const value = given ?? EMPTY;
+  const global = path.root === "/";
+  // An object may be merged into the top of the tree, so the keys of every message could pile up among the globals.
+  if (typeof value === "object" && !run.fits(value, global ? tree : undefined)) return tree;
+  return (replaces ? resetVariable : setVariable)(tree, path, global ? lasting(value) : value, ignoreCase);
+}
+
+const NOTHING: readonly JsonValue[] = [];
+
+/** What foreach visits: the members of an array, or those of an object as { key, value }. */
+export function itemsOf(collection: Value): readonly JsonValue[] {
+  if (Array.isArray(collection)) return collection;
+  if (!(collection instanceof JsonObject)) return NOTHING;
+  return [...collection.entries()].map(([key, value]) =>
+    JsonObject.of([
+      ["key", key],
+      ["value", shared(value)],
+    ]),
+  );
+}

@@ -1,0 +1,103 @@
+/** The comparison operators. Each picks the cheapest code that the static types allow. */
+import { type Code, js } from "../codegen/code.js";
+import { asBytes, type Bytes, lowerAscii } from "../message/bytes.js";
+import { FACILITY_NAMES, parseFacility, parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
+import type { Span } from "../support/diagnostic.js";
+import { didYouMean } from "../support/suggest.js";
+import { type Gate, gateCode } from "./gates.js";
+import { wholeInteger } from "./integers.js";
+import type { Comparison } from "./model.js";
+import { asInteger, asText, asValue, isNumeric, type Typed } from "./typed.js";
+import type { Unit } from "./unit.js";
+import { compareValues, numericValue } from "./values.js";
+
+const ORDERINGS = { "<": js`<`, "<=": js`<=`, ">": js`>`, ">=": js`>=` };
+
+/** Compared with a literal, these go by meaning, so that "WARN" is "warning". */
+const NAMED_LEVELS = new Map([
+  ["syslogseverity-text", { kind: "severity", field: js`severity`, names: SEVERITY_NAMES, parse: parseSeverity }],
+  ["syslogfacility-text", { kind: "facility", field: js`facility`, names: FACILITY_NAMES, parse: parseFacility }],
+]);
+
+function test(code: Code): Typed {
+  return { type: "boolean", code };
+}
+
+function wordsOf({ members, literal }: Typed): readonly Bytes[] | undefined {
+  return members ?? (literal === undefined ? undefined : [asBytes(String(literal))]);
+}
+
+export function matchWords(unit: Unit, subject: Typed, kind: Gate["test"], words: readonly Bytes[]): Typed {
+  const gate = { subject: asText(unit, subject), test: kind, words };
+  return { type: "boolean", code: gateCode(unit, gate), gate: subject.property === undefined ? undefined : gate };
+}
+
+function search(unit: Unit, left: Typed, right: Typed, kind: "contains" | "startswith"): Typed {
+  const words = wordsOf(right);
+  if (words !== undefined) return matchWords(unit, left, kind, words);
+  return test(js`${asText(unit, left)}.${kind === "contains" ? js`includes` : js`startsWith`}(${asText(unit, right)})`);
+}
+
+function folded(unit: Unit, typed: Typed): Typed {
+  const code = unit.call(lowerAscii, asText(unit, typed));
+  return { type: "text", code, members: wordsOf(typed)?.map(lowerAscii), property: typed.property };
+}
+
+/** The code of a number, if this is known to be one. */
+function knownNumber(unit: Unit, typed: Typed): Code | undefined {
+  if (isNumeric(typed)) return asInteger(unit, typed);
+  const spelled = typeof typed.literal === "string" ? wholeInteger(typed.literal) : undefined;
+  return spelled === undefined ? typed.number : js`${spelled}`;
+}
+
+function equalsLevel(unit: Unit, left: Typed, { literal: name, members }: Typed, span: Span): Typed | undefined {
+  const levels = NAMED_LEVELS.get(left.property ?? "");
+  if (levels === undefined || typeof name !== "string" || members !== undefined) return undefined;
+  const level = levels.parse(name);
+  if (level !== undefined) return test(js`(${unit.message}.${levels.field} === ${level})`);
+  unit.warn("unknown-level", `no message has the ${levels.kind} "${name}"`, span, didYouMean(name, levels.names));
+  return undefined;
+}
+
+/** Beside a number, a text counts as the number that it spells. Two texts are equal only letter for letter. */
+function equals(unit: Unit, left: Typed, right: Typed): Typed {
+  if (right.members !== undefined) return matchWords(unit, left, "equals", right.members);
+  if (left.members !== undefined) return matchWords(unit, right, "equals", left.members);
+  if (isNumeric(left) || isNumeric(right)) {
+    const [first, second] = [left, right].map((side) => knownNumber(unit, side) ?? unit.call(numericValue, side.code));
+    return test(js`(${first} === ${second})`);
+  }
+  if (typeof right.literal === "string") return matchWords(unit, left, "equals", [right.literal]);
+  return test(js`(${asText(unit, left)} === ${asText(unit, right)})`);
+}
+
+function ordering(unit: Unit, operator: Code, left: Typed, right: Typed): Typed {
+  const [first, second] = [knownNumber(unit, left), knownNumber(unit, right)];
+  if (first !== undefined && second !== undefined) return test(js`(${first} ${operator} ${second})`);
+  if ((left.literal !== undefined && first === undefined) || (right.literal !== undefined && second === undefined)) {
+    return test(js`(${asText(unit, left)} ${operator} ${asText(unit, right)})`);
+  }
+  return test(js`(${unit.call(compareValues, asValue(unit, left), asValue(unit, right))} ${operator} 0)`);
+}
+
+export function negation(code: Code): Typed {
+  return test(js`(!${code})`);
+}
+
+export function compare(unit: Unit, operator: Comparison, left: Typed, right: Typed, span: Span): Typed {
+  switch (operator) {
+    case "==":
+      return equalsLevel(unit, left, right, span) ?? equals(unit, left, right);
+    case "!=":
+      return negation(compare(unit, "==", left, right, span).code);
+    case "contains":
+    case "startswith":
+      return search(unit, left, right, operator);
+    case "contains_i":
+      return search(unit, folded(unit, left), folded(unit, right), "contains");
+    case "startswith_i":
+      return search(unit, folded(unit, left), folded(unit, right), "startswith");
+    default:
+      return ordering(unit, ORDERINGS[operator], left, right);
+  }
+}

@@ -1,0 +1,51 @@
+/** Compiles rules to JavaScript. What is wrong with them was said by check.ts; here a faulty rule is only left out. */
+import { js } from "../codegen/code.js";
+import type { Config } from "../config/model.js";
+import type { Message } from "../message/message.js";
+import type { Environment } from "../module/context.js";
+import { RULE_STATS, RuleStats } from "../stats/rule-stats.js";
+import type { Report } from "../support/diagnostic.js";
+import { describeError } from "../support/errors.js";
+import { compileExpression } from "./expression.js";
+import type { RuleHost } from "./host.js";
+import type { Run } from "./limits.js";
+import type { Expression } from "./model.js";
+import { endlessCalls } from "./recursion.js";
+import { type Rules, StatementCompiler } from "./statements.js";
+import { asBoolean } from "./typed.js";
+import { Unit } from "./unit.js";
+
+export type { RuleHost };
+
+function entryOf(name: string, rules: Rules, run: Run): (message: Message) => void {
+  return (message) => {
+    run.begin(message);
+    try {
+      rules(message);
+    } catch (error) {
+      // No rule throws. Should an action, the rest of the batch is still served.
+      run.notice("failure", `a message did not reach the end of ruleset "${name}": ${describeError(error)}`);
+    }
+  };
+}
+
+/** The way into each ruleset, by name. */
+export function compileRules(config: Config, host: RuleHost): Map<string, (message: Message) => void> {
+  host.shared(RULE_STATS, () => new RuleStats()).define(config.dynStats, config.percentileStats);
+  const unit = new Unit(host.environment, () => {}, config, host);
+  const rulesets = new StatementCompiler(unit, config, endlessCalls(config)).build();
+  return new Map([...rulesets].map(([name, rules]) => [name, entryOf(name, rules, unit.run)]));
+}
+
+/** A test that stands outside any config, and so can change nothing. Undefined after reporting a fault. */
+export function compileFilter(
+  expression: Expression,
+  environment: Environment,
+  report: Report,
+): ((message: Message) => boolean) | undefined {
+  const unit = new Unit(environment, report);
+  const typed = compileExpression(unit, expression);
+  if (typed === undefined) return undefined;
+  const { message, runCode } = unit;
+  return unit.build(js`(${message}) => (${runCode}.begin(${message}), ${asBoolean(unit, typed)})`);
+}

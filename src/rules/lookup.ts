@@ -1,0 +1,88 @@
+import { readFile, stat } from "node:fs/promises";
+import { resolve } from "node:path";
+import { type Bytes, bytesOf, EMPTY } from "../message/bytes.js";
+import { Flag, type Message } from "../message/message.js";
+import { describeError } from "../support/errors.js";
+import { type Logger, prefixed } from "../support/logger.js";
+import { monotonicMs } from "../support/timing.js";
+import { type Finder, parseLookupTable } from "./lookup-file.js";
+import type { LookupTableDefinition } from "./model.js";
+
+const MAX_FILE_BYTES = 256 * 2 ** 20;
+/** A flood of messages that ask for a reload is served at this pace. */
+const REQUEST_INTERVAL_MS = 250;
+
+export async function readLookupTable(path: string): Promise<Finder> {
+  const file = await stat(path);
+  if (!file.isFile()) throw new Error("it is not a regular file");
+  if (file.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
+  return parseLookupTable(bytesOf(await readFile(path)));
+}
+
+/** Messages are looked up in the old contents until the new ones are whole. */
+class LookupTable {
+  /** Gives the empty text for every key until the file has been read. */
+  find: Finder = () => EMPTY;
+  private readonly path: string;
+  private reading = Promise.resolve();
+  private requested = false;
+  private nextRequestMs = 0;
+
+  constructor(
+    readonly definition: LookupTableDefinition,
+    private readonly log: Logger,
+  ) {
+    // The daemon leaves its first working directory.
+    this.path = resolve(definition.file);
+  }
+
+  /** Reads take turns, so the last to be asked for is the one that holds. */
+  load(occasion: "start" | "reload", stubValue?: Bytes): Promise<void> {
+    this.reading = this.reading.then(async () => {
+      try {
+        this.find = await readLookupTable(this.path);
+        if (occasion === "reload") this.log.info(`reloaded from ${this.path}`);
+      } catch (error) {
+        if (stubValue !== undefined) this.find = () => stubValue;
+        const result =
+          occasion === "start" ? "it is empty" : stubValue === undefined ? "it is unchanged" : "it is stubbed";
+        this.log.error(`cannot load ${this.path}, so ${result}: ${describeError(error)}`);
+      }
+    });
+    return this.reading;
+  }
+
+  /** For reload_lookup_table(). If the file is faulty, every key then gives `stubValue`. */
+  requestReload(message: Message, stubValue: Bytes | undefined): void {
+    // The notice of one reload must not ask for the next.
+    if (this.requested || (message.flags & Flag.internal) !== 0) return;
+    this.requested = true;
+    const begin = (): void => {
+      this.requested = false;
+      void this.load("reload", stubValue);
+      this.nextRequestMs = monotonicMs() + REQUEST_INTERVAL_MS;
+    };
+    const wait = (): unknown => setTimeout(begin, Math.max(0, this.nextRequestMs - monotonicMs())).unref();
+    void this.reading.then(wait);
+  }
+}
+
+export class LookupTables {
+  private constructor(private readonly tables: ReadonlyMap<string, LookupTable>) {}
+
+  /** Never throws: a table that cannot be read is logged, and is empty until a reload succeeds. */
+  static async load(definitions: readonly LookupTableDefinition[], log: Logger): Promise<LookupTables> {
+    const tables = definitions.map((one) => new LookupTable(one, prefixed(log, `lookup table "${one.name}"`)));
+    await Promise.all(tables.map((table) => table.load("start")));
+    return new LookupTables(new Map(tables.map((table) => [table.definition.name, table])));
+  }
+
+  get(name: string): LookupTable | undefined {
+    return this.tables.get(name);
+  }
+
+  async reloadOnHup(): Promise<void> {
+    const tables = [...this.tables.values()].filter(({ definition }) => definition.reloadOnHup);
+    await Promise.all(tables.map((table) => table.load("reload")));
+  }
+}

@@ -1,0 +1,76 @@
+/** The parts that filters and expressions share: properties, selectors and regular expressions. */
+import { js } from "../codegen/code.js";
+import { type Bytes, decodeUtf8 } from "../message/bytes.js";
+import { ValueError } from "../module/parameters.js";
+import { compilePosix, type PosixRegex } from "../regex/posix.js";
+import type { Span } from "../support/diagnostic.js";
+import { didYouMean } from "../support/suggest.js";
+import { PROPERTY_NAMES, resolveProperty, variableCode } from "../templates/properties.js";
+import type { PropertyName } from "./model.js";
+import { parseSelector, type Selection } from "./selector.js";
+import type { Typed } from "./typed.js";
+import type { Unit } from "./unit.js";
+
+const NUMERIC_FIELDS = new Map([
+  ["syslogseverity", js`severity`],
+  ["syslogpriority", js`severity`],
+  ["syslogfacility", js`facility`],
+]);
+
+/** `prefix` is what stands before a name where it is used: "$" in an expression. */
+export function compileProperty(unit: Unit, { name, span }: PropertyName, prefix: string): Typed | undefined {
+  const resolved = resolveProperty(name);
+  if (resolved === undefined) {
+    const written = prefix + decodeUtf8(name);
+    const names = PROPERTY_NAMES.map((known) => (known.startsWith("$!") ? known : prefix + known));
+    return unit.fail("unknown-property", `there is no property "${written}"`, span, didYouMean(written, names));
+  }
+  const property = name.toLowerCase();
+  if (resolved.variable !== undefined) return { type: "value", code: variableCode(resolved.variable, unit), property };
+  const field = NUMERIC_FIELDS.get(property);
+  return { type: "text", code: resolved.text(unit), property, number: field && js`${unit.message}.${field}` };
+}
+
+/** Large configs repeat a few selectors, which then share a table. */
+const selections = new WeakMap<Unit, Map<string, Selection>>();
+
+function selectionOf(unit: Unit, selector: string): Selection {
+  const known = selections.get(unit) ?? new Map<string, Selection>();
+  const selection = known.get(selector) ?? parseSelector(selector);
+  selections.set(unit, known.set(selector, selection));
+  return selection;
+}
+
+/** A selector that selects nothing is the constant false. */
+export function compileSelector(unit: Unit, selector: string, span: Span): Typed | undefined {
+  const { table, fault } = selectionOf(unit, selector);
+  if (fault !== undefined) {
+    // The word can be pointed at only where the selector stands as it was written.
+    const start = span.start + fault.start;
+    const word = span.source.text.startsWith(selector, span.start) && { ...span, start, end: start + fault.length };
+    unit.fail("bad-selector", fault.message, word || span, fault.hint);
+  }
+  if (table === undefined) return undefined;
+  if (!table.includes(1)) return { type: "boolean", code: js`false`, constant: true };
+  if (!table.includes(0)) return { type: "boolean", code: js`true`, constant: true };
+  return { type: "boolean", code: js`(${unit.scope.bind(table, "selected")}[${unit.message}.pri] === 1)` };
+}
+
+/** By the place where it is written, so that checking and compiling translate a pattern once. */
+const regexes = new WeakMap<Span, PosixRegex>();
+
+export function compileRegex(
+  unit: Unit,
+  pattern: Bytes,
+  options: Parameters<typeof compilePosix>[1],
+  span: Span,
+): PosixRegex | undefined {
+  try {
+    const regex = regexes.get(span) ?? compilePosix(pattern, options);
+    regexes.set(span, regex);
+    return regex;
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    return unit.fail("bad-regex", `the regular expression ${error.message}`, span);
+  }
+}

@@ -1,0 +1,29 @@
+/** Walks over statements that never recurse, as an else-if chain nests as deeply as it is long. */
+import type { Statement } from "./model.js";
+
+type If = Statement & { kind: "if" };
+
+/** An `if`, and each `if` that is the whole `else` of the one before. */
+export function elseIfChain(first: If): If[] {
+  const arms = [first];
+  for (let rest = first.whenFalse; rest.length === 1 && rest[0]?.kind === "if"; rest = rest[0].whenFalse) {
+    arms.push(rest[0]);
+  }
+  return arms;
+}
+
+/** The block, and all blocks within it. */
+export function blocksOf(statements: readonly Statement[]): (readonly Statement[])[] {
+  const blocks = [statements];
+  for (const block of blocks) {
+    for (const statement of block) {
+      if (statement.kind === "if") blocks.push(statement.whenTrue, statement.whenFalse);
+      if (statement.kind === "foreach") blocks.push(statement.body);
+    }
+  }
+  return blocks;
+}
+
+export function allStatements(statements: readonly Statement[]): Statement[] {
+  return blocksOf(statements).flat();
+}
