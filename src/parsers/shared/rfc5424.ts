@@ -37,8 +37,10 @@ function readStructuredData(message: Message, start: number): number {
   return end < raw.length && raw.charCodeAt(end) === SPACE ? end + 1 : end;
 }
 
-function readFields(message: Message, start: number): void {
+/** Reads all that follows the time. */
+export function readRfc5424Fields(message: Message, start: number): void {
   const { raw } = message;
+  message.flags |= Flag.rfc5424;
   const hostEnd = fieldEnd(raw, start);
   const appEnd = fieldEnd(raw, hostEnd + 1);
   const procEnd = fieldEnd(raw, appEnd + 1);
@@ -56,15 +58,15 @@ function readFields(message: Message, start: number): void {
 export function parseRfc5424(message: Message, start: number, hints: ParseHints): boolean {
   const { raw } = message;
   if (start + 1 >= raw.length || raw.charCodeAt(start) !== VERSION || raw.charCodeAt(start + 1) !== SPACE) return false;
-  message.flags |= Flag.rfc5424;
   const timeStart = start + 2;
   const parsed = parseRfc3339(raw, timeStart);
   if (parsed !== undefined) {
     if (!hints.ignoreTimestamp) message.reported = parsed.time;
-    readFields(message, parsed.end);
+    readRfc5424Fields(message, parsed.end);
   } else if (raw.startsWith("- ", timeStart)) {
-    readFields(message, timeStart + 2);
+    readRfc5424Fields(message, timeStart + 2);
   } else {
+    message.flags |= Flag.rfc5424;
     message.appName = EMPTY;
     message.msg = raw.slice(timeStart);
   }
