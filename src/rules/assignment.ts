@@ -1,20 +1,12 @@
 /** Storing values in the three trees, within the bounds of limits.ts. */
-import { detached, EMPTY } from "../message/bytes.js";
-import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
+import { EMPTY } from "../message/bytes.js";
+import { JsonObject, type JsonValue } from "../message/json.js";
+import { lasting } from "../message/lasting.js";
 import { resetVariable, setVariable, shared, type VariablePath } from "../message/variables.js";
 import type { Run } from "./limits.js";
 import type { Value } from "./values.js";
 
 type Tree = JsonObject | undefined;
-
-/** A global outlives its message, and must not keep that message's batch alive. */
-function lasting(value: JsonValue): JsonValue {
-  if (typeof value === "string") return detached(value);
-  if (typeof value !== "object" || value === null) return value;
-  if (value instanceof JsonDecimal) return new JsonDecimal(detached(value.text));
-  if (!(value instanceof JsonObject)) return value.map(lasting);
-  return JsonObject.of([...value.entries()].map(([key, member]) => [detached(key), lasting(member)]));
-}
 
 /** Gives the tree to keep. `replaces` is the difference between `reset` and `set`. */
 export function assign(

@@ -5,7 +5,6 @@ import type { Message } from "../message/message.js";
 import type { Environment } from "../module/context.js";
 import { RULE_STATS, RuleStats } from "../stats/rule-stats.js";
 import type { Report } from "../support/diagnostic.js";
-import { describeError } from "../support/errors.js";
 import { compileExpression } from "./expression.js";
 import type { RuleHost } from "./host.js";
 import type { Run } from "./limits.js";
@@ -17,15 +16,10 @@ import { Unit } from "./unit.js";
 
 export type { RuleHost };
 
-function entryOf(name: string, rules: Rules, run: Run): (message: Message) => void {
+function entryOf(rules: Rules, run: Run): (message: Message) => void {
   return (message) => {
     run.begin(message);
-    try {
-      rules(message);
-    } catch (error) {
-      // No rule throws. Should an action, the rest of the batch is still served.
-      run.notice("failure", `a message did not reach the end of ruleset "${name}": ${describeError(error)}`);
-    }
+    rules(message);
   };
 }
 
@@ -34,7 +28,7 @@ export function compileRules(config: Config, host: RuleHost): Map<string, (messa
   host.shared(RULE_STATS, () => new RuleStats()).define(config.dynStats, config.percentileStats);
   const unit = new Unit(host.environment, () => {}, config, host);
   const rulesets = new StatementCompiler(unit, config, endlessCalls(config)).build();
-  return new Map([...rulesets].map(([name, rules]) => [name, entryOf(name, rules, unit.run)]));
+  return new Map([...rulesets].map(([name, rules]) => [name, entryOf(rules, unit.run)]));
 }
 
 /** A test that stands outside any config, and so can change nothing. Undefined after reporting a fault. */

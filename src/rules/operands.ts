@@ -71,6 +71,6 @@ export function compileRegex(
     return regex;
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
-    return unit.fail("bad-regex", `the regular expression ${error.message}`, span);
+    return unit.fail("bad-regex", `this pattern ${error.message}`, span);
   }
 }
