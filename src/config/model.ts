@@ -3,11 +3,13 @@
  * action or template with an error is reported and left out, so no security setting is ever half applied.
  */
 import type { ActionSettings } from "../actions/parameters.js";
+import type { Bytes } from "../message/bytes.js";
 import type { InputModule, ModifierModule, OutputModule, ParserModule, ServiceModule } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
 import type { QueueSettings } from "../queues/parameters.js";
 import type { LookupTableDefinition, Statement } from "../rules/model.js";
+import type { DynStatsDefinition, PercentileStatsDefinition } from "../stats/rule-stats.js";
 import type { Diagnostic, Span } from "../support/diagnostic.js";
 import type { TemplateDefinition } from "../templates/definition.js";
 
@@ -64,12 +66,16 @@ export interface Config {
   /** The config's own; templates/ knows the built-in ones. */
   readonly templates: ReadonlyMap<string, TemplateDefinition>;
   readonly lookupTables: readonly LookupTableDefinition[];
+  readonly dynStats: readonly DynStatsDefinition[];
+  readonly percentileStats: readonly PercentileStatsDefinition[];
   /** Minutes east of UTC. */
   readonly timezones: ReadonlyMap<string, number>;
 }
 
 export interface LoadedConfig {
   readonly config: Config;
-  /** In the order of the text. */
+  /** In the order of the text. An error whose code begins with "fatal-" must keep the daemon from starting. */
   readonly diagnostics: readonly Diagnostic[];
+  /** The whole text, with what each include read in its place. Secrets are not hidden. */
+  readonly expandedText: () => Bytes;
 }

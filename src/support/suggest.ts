@@ -18,8 +18,8 @@ function distance(from: string, to: string): number {
   return previous[to.length] as number;
 }
 
-/** A hint that names the nearest candidate, if one is near enough to be a typing mistake. */
-export function didYouMean(word: string, candidates: Iterable<string>): string | undefined {
+/** The nearest candidate, if one is near enough to be a typing mistake. */
+export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined;
   let limit = Math.max(1, Math.min(4, Math.floor(word.length / 3)));
   for (const candidate of candidates) {
@@ -27,5 +27,11 @@ export function didYouMean(word: string, candidates: Iterable<string>): string |
     const edits = distance(word.toLowerCase(), candidate.toLowerCase());
     if (edits <= limit) [best, limit] = [candidate, edits - 1];
   }
+  return best;
+}
+
+/** A hint that names it. */
+export function didYouMean(word: string, candidates: Iterable<string>): string | undefined {
+  const best = nearest(word, candidates);
   return best === undefined ? undefined : `did you mean "${best}"?`;
 }

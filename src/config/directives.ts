@@ -1,0 +1,127 @@
+/**
+ * Legacy directives as declared by parameters. A directive sets its parameter in every scope that declares it, and
+ * a legacy action or input then takes what its scopes hold.
+ */
+import { asBytes, type Bytes } from "../message/bytes.js";
+import type { Directive, Parameter, Parameters, RawValue } from "../module/parameters.js";
+import type { Report } from "../support/diagnostic.js";
+import { type Bound, parseSetting, type Setting } from "./settings.js";
+import { phraseOf, wordOf } from "./syntax/legacy-lines.js";
+import type { DirectiveNode } from "./syntax/tree.js";
+
+/** One `$Name value` line. */
+export interface Use {
+  readonly node: DirectiveNode;
+  /** It is a misspelling of this directive, and is already reported. */
+  readonly meant?: string | undefined;
+  /** Whether anything took it, or nothing needs to. */
+  settled: boolean;
+}
+
+interface Held {
+  /** Undefined after an error. */
+  readonly setting: Setting | undefined;
+  readonly uses: readonly Use[];
+  readonly once: boolean;
+}
+
+interface ScopeOptions {
+  /** Goes before each declared name, as "Action" before "QueueSize". */
+  readonly prefix?: string;
+  /** Its directives wait for an action or input, as opposed to setting something that exists once. */
+  readonly carries?: "until-changed" | "once";
+  /** A faulty directive is ignored. Otherwise it might have been a safeguard, and so spoils whatever takes it. */
+  readonly forgiving?: boolean;
+}
+
+export function directivesOf({ legacy = [] }: Parameter): Directive[] {
+  return [legacy].flat().map((entry) => (typeof entry === "string" ? { name: entry } : entry));
+}
+
+function rawValue(parameter: Parameter, directive: Directive, text: Bytes): RawValue {
+  if (directive.convert) return directive.convert(text);
+  // rsyslog lets the digits of a directive be grouped.
+  const grouped = ["integer", "size"].includes(parameter.type) && /^\d+([,.]\d{3})+[a-z]?$/i.test(text);
+  return grouped ? asBytes(text.replace(/[,.]/g, "")) : text;
+}
+
+export class Scope {
+  private readonly held = new Map<string, Held>();
+  /** By the directive's name in lower case. */
+  private readonly declared = new Map<string, [parameter: string, directive: Directive][]>();
+  readonly names: string[] = [];
+
+  constructor(
+    private readonly spec: Parameters,
+    private readonly options: ScopeOptions = {},
+  ) {
+    for (const [name, parameter] of Object.entries(spec)) {
+      for (const directive of directivesOf(parameter)) {
+        const fullName = (options.prefix ?? "") + directive.name;
+        const key = fullName.toLowerCase();
+        this.declared.set(key, [...(this.declared.get(key) ?? []), [name, directive]]);
+        this.names.push(fullName);
+      }
+    }
+  }
+
+  declares(name: string): boolean {
+    return this.declared.has(name.toLowerCase());
+  }
+
+  apply(use: Use, report: Report): void {
+    for (const [name, directive] of this.declared.get((use.meant ?? use.node.name.text).toLowerCase()) ?? []) {
+      const parameter = this.spec[name] as Parameter;
+      const earlier = directive.appends ? this.held.get(name) : undefined;
+      const parsed = use.meant === undefined ? this.parse(parameter, directive, use.node, report) : undefined;
+      const setting =
+        earlier && parsed
+          ? earlier.setting && { value: [earlier.setting.value, parsed.value].flat(), span: parsed.span }
+          : parsed;
+      const once = directive.once === true || this.options.carries === "once";
+      if (setting || !this.options.forgiving)
+        this.held.set(name, { setting, uses: [...(earlier?.uses ?? []), use], once });
+      // Going back to the default after the last action is good manners, not a mistake.
+      if (!this.options.carries || setting === undefined || setting.value === parameter.default) use.settled = true;
+    }
+  }
+
+  private parse(parameter: Parameter, directive: Directive, node: DirectiveNode, report: Report): Setting | undefined {
+    const whole = directive.appends || directive.convert || parameter.status || parameter.secret;
+    const text = whole ? phraseOf(node, report) : wordOf(node, report);
+    const subject = { text: `$${node.name.text}`, span: node.name.span };
+    if (text === "" && !directive.convert && !parameter.status) {
+      report({ severity: "error", code: "bad-value", message: `${subject.text} needs a value`, span: subject.span });
+      return undefined;
+    }
+    if (text === undefined) return undefined;
+    return parseSetting(parameter, subject, () => rawValue(parameter, directive, text), node.argumentSpan, report);
+  }
+
+  /** What the scope holds now, or the part of it that was set by the directives that `wanted` matches. */
+  take(wanted?: RegExp): Bound {
+    const settings = new Map<string, Setting>();
+    let ok = true;
+    for (const [name, { setting, uses, once }] of this.held) {
+      if (wanted && !uses.some((use) => wanted.test(use.node.name.text))) continue;
+      if (setting) settings.set(name, setting);
+      else ok = false;
+      for (const use of uses) use.settled = true;
+      if (once) this.held.delete(name);
+    }
+    return { settings, ok };
+  }
+
+  forget(name: string): void {
+    this.held.delete(name);
+  }
+
+  reset(): void {
+    this.held.clear();
+  }
+}
+
+/** Later settings win. */
+export function overlay(...layers: readonly Bound[]): Bound {
+  return { settings: new Map(layers.flatMap((layer) => [...layer.settings])), ok: layers.every((layer) => layer.ok) };
+}

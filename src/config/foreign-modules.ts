@@ -1,0 +1,50 @@
+/** rsyslog's modules that logweir lacks, so that each can be refused by name. */
+
+const NAMES = `
+  im3195 imbatchreport imczmq imdiag imdocker imdtls imgssapi imhiredis imhttp imkmsg impcap improg imsolaris
+  imtuxedoulog imzmq3
+  mmaudit mmcount mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
+  mmtaghostname
+  omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omgssapi omhdfs omhiredis omhttpfs omjournal
+  omlibdbi ommail ommongodb omoracle omrabbitmq omruleset omsendertrack omsnmp omtcl omtesting omudpspoof omzmq3
+  pmaixforwardedfrom pmcisconames pmdb2diag pmnormalize pmpanngfw pmrfc3164sd pmsnare
+  ffaup fmhttp fmpcre fmunflatten`;
+
+const HINTS: Readonly<Record<string, string>> = {
+  im3195: "logweir does not speak RFC 3195; use imrelp or imtcp",
+  imgssapi: "logweir has no GSS-API; use imtcp or imrelp with TLS",
+  omgssapi: "logweir has no GSS-API; use omfwd or omrelp with TLS",
+  omudpspoof: "logweir does no source spoofing; use omfwd, with %fromhost-ip% in the template",
+  imkmsg: "imklog reads /dev/kmsg",
+  mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
+  omruleset: 'use "call RULESET"',
+  ommail: "omprog can run a mail program",
+};
+
+/** How the legacy directives of those modules begin. */
+const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
+  im3195: /^Input3195/i,
+  imdiag: /^IMDiag/i,
+  imgssapi: /^InputGSS/i,
+  imsolaris: /^IMSolaris/i,
+  mmnormalize: /^mmnormalize/i,
+  mmsnmptrapd: /^mmsnmptrapd/i,
+  omgssapi: /^(Action)?GSS/i,
+  omhdfs: /^OMHDFS/i,
+  omlibdbi: /^ActionLibdbi/i,
+  ommail: /^ActionMail/i,
+  omoracle: /^OmOracle/i,
+  omruleset: /^ActionOmruleset/i,
+  omsnmp: /^ActionSNMP/i,
+  omudpspoof: /^ActionOMUDPSpoof/i,
+};
+
+export const FOREIGN_MODULES: readonly string[] = NAMES.trim().split(/\s+/);
+
+export function foreignModuleHint(name: string): string | undefined {
+  return HINTS[name];
+}
+
+export function foreignModuleOfDirective(directive: string): string | undefined {
+  return Object.keys(DIRECTIVE_PREFIXES).find((name) => DIRECTIVE_PREFIXES[name]?.test(directive));
+}

@@ -1,0 +1,94 @@
+/** Checks each use of a module against the whole config: its templates, rulesets, globals and module parameters. */
+import type { CheckContext, Module } from "../module/declaration.js";
+import type { Globals } from "../module/globals.js";
+import type { Parameters, Values } from "../module/parameters.js";
+import type { Report, Span } from "../support/diagnostic.js";
+import { didYouMean } from "../support/suggest.js";
+import { overlay } from "./directives.js";
+import type { Draft, InstanceDraft } from "./draft.js";
+import type { LoadedModule } from "./loaded-module.js";
+import type { Instance } from "./model.js";
+import { hasRequired, passes, type Settings, valuesOf } from "./settings.js";
+import type { Word } from "./syntax/tree.js";
+
+interface ModuleSettings {
+  readonly settings: Settings;
+  readonly values: Values<Parameters>;
+}
+
+export class InstanceChecker {
+  private readonly modules = new Map<LoadedModule, ModuleSettings | undefined>();
+  private readonly context: CheckContext;
+
+  constructor(
+    private readonly draft: Draft,
+    globals: Globals,
+    private readonly report: Report,
+  ) {
+    this.context = { globals, templateEscaping: (name) => draft.templates.find(name)?.escaping };
+  }
+
+  /** The name as the ruleset itself spells it. Undefined, and reported, if there is none. */
+  rulesetName({ text, span }: Word): string | undefined {
+    const name = this.draft.findRuleset(text)?.name;
+    if (name === undefined) {
+      const hint = didYouMean(
+        text,
+        [...this.draft.rulesets.values()].map((ruleset) => ruleset.name),
+      );
+      this.report({ severity: "error", code: "unknown-ruleset", message: `there is no ruleset "${text}"`, span, hint });
+    }
+    return name;
+  }
+
+  /** The settings that name nothing or something that exists. */
+  private resolve(spec: Parameters, settings: Settings): Settings {
+    const resolved = new Map(settings);
+    for (const [name, { value, span }] of settings) {
+      if (typeof value !== "string") continue;
+      if (spec[name]?.type === "template" && !this.draft.templates.require(value, span)) resolved.delete(name);
+      if (spec[name]?.type !== "ruleset") continue;
+      const ruleset = value === "" ? undefined : this.rulesetName({ text: value, span });
+      if (ruleset === undefined && value !== "") resolved.delete(name);
+      else resolved.set(name, { value: ruleset, span });
+    }
+    return resolved;
+  }
+
+  /** Undefined if the module's own parameters have an error that keeps it from running. */
+  moduleSettings(loaded: LoadedModule): ModuleSettings | undefined {
+    if (this.modules.has(loaded)) return this.modules.get(loaded);
+    const bound = overlay(loaded.moduleScope.take(), ...(loaded.given ? [loaded.given] : []));
+    const settings = this.resolve(loaded.moduleSpec, bound.settings);
+    const ok = bound.ok && settings.size === bound.settings.size;
+    const complete = hasRequired(loaded.moduleOwner, { settings, ok }, loaded.span, this.report);
+    const usable = complete && (ok || loaded.essential);
+    if (!usable) {
+      const message = `all that uses ${loaded.module.name} is left out, as the module's settings have errors`;
+      this.report({ severity: "warning", code: "left-out", message, span: loaded.span });
+    }
+    this.modules.set(loaded, usable ? { settings, values: valuesOf(loaded.moduleSpec, settings) } : undefined);
+    return this.modules.get(loaded);
+  }
+
+  /** Undefined if it has any error. The caller knows the kind of the module. */
+  check<Declared extends Module>({ loaded, bound, span, head }: InstanceDraft): Instance<Declared> | undefined {
+    const { module, instanceSpec } = loaded;
+    const settings = this.resolve(instanceSpec, bound.settings);
+    const complete = hasRequired(loaded.instanceOwner, bound, head, this.report);
+    const shared = this.moduleSettings(loaded);
+    if (!bound.ok || !complete || settings.size < bound.settings.size || !shared || module.kind === "service")
+      return undefined;
+    const values = valuesOf(instanceSpec, settings);
+    const problems = () => module.check?.(values, shared.values, this.context) ?? [];
+    if (!passes(problems, new Map([...shared.settings, ...settings]), head, this.report)) return undefined;
+    return { module: module as Declared, values, moduleValues: shared.values, span };
+  }
+}
+
+/** An instance that the config does not write out, such as the system socket. */
+export function impliedDraft(loaded: LoadedModule, values: object, span: Span): InstanceDraft {
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
+  const settings = new Map(given.map(([name, value]) => [name, { value, span }]));
+  return { loaded, bound: { settings, ok: true }, span, head: span };
+}

@@ -1,0 +1,102 @@
+/** Findings about a config as a whole. They read the syntax tree, so that what is left out still counts. */
+import { statSync } from "node:fs";
+import { decodeUtf8 } from "../message/bytes.js";
+import type { Expression } from "../rules/model.js";
+import type { Report, Span } from "../support/diagnostic.js";
+import { errorCode } from "../support/errors.js";
+import type { Draft } from "./draft.js";
+import { childrenOf, type Node } from "./syntax/tree.js";
+
+function flatten(nodes: readonly Node[], into: Node[] = []): Node[] {
+  for (const node of nodes) {
+    into.push(node);
+    if (node.kind === "object") flatten(node.body, into);
+    else if (node.kind === "rule" || node.kind === "loop") flatten(childrenOf(node), into);
+  }
+  return into;
+}
+
+function expressionsOf(node: Node): Expression[] {
+  if (node.kind === "set" || node.kind === "reset") return [node.value];
+  if (node.kind === "loop") return [node.collection];
+  if (node.kind === "call-indirect") return [node.ruleset];
+  if (node.kind !== "rule") return [];
+  return node.branches.flatMap(({ condition }) => (condition?.kind === "expression" ? [condition.expression] : []));
+}
+
+/** The templates that exec_template() names. A chain of operators may be too long to recurse into. */
+function executedTemplates(node: Node): string[] {
+  const names: string[] = [];
+  const pending = expressionsOf(node);
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    if (next.kind === "binary") pending.push(next.left, next.right);
+    else if (next.kind === "not" || next.kind === "negate") pending.push(next.operand);
+    else if (next.kind === "call") {
+      for (const argument of next.args) pending.push(argument);
+      const [first] = next.args;
+      if (/^exec_template$/i.test(next.name) && first?.kind === "string") names.push(decodeUtf8(first.value));
+    }
+  }
+  return names;
+}
+
+/** Whatever a node says that could be the name of a template or ruleset, even to a module that is refused. */
+function mentionsOf(node: Node): string[] {
+  if (node.kind === "call") return [node.ruleset];
+  if (node.kind === "legacy-action") return [node.template?.text ?? "", ...decodeUtf8(node.target).split(/[?;]/)];
+  if (node.kind === "directive") {
+    return /^(template|ruleset)$/i.test(node.name.text) ? [] : decodeUtf8(node.argument).split(/[ \t]/, 1);
+  }
+  if (node.kind !== "object") return executedTemplates(node);
+  // After a syntax error, the parameters that follow it are unknown.
+  if (node.faulty) return node.span.source.text.slice(node.span.start, node.span.end).split(/[^\w.-]+/);
+  const uses = node.assignments.filter(({ name }) => name.text.toLowerCase() !== "name");
+  return uses.flatMap(({ value }) => [value].flat().map(decodeUtf8));
+}
+
+function reportUnused(nodes: readonly Node[], draft: Draft, report: Report): void {
+  const mentioned = new Set(nodes.flatMap(mentionsOf).map((name) => name.toLowerCase()));
+  const check = (what: string, name: string, span: Span | undefined): void => {
+    if (span === undefined || mentioned.has(name.toLowerCase())) return;
+    report({ severity: "warning", code: `unused-${what}`, message: `the ${what} "${name}" is never used`, span });
+  };
+  for (const [name, span] of draft.templates.spans) check("template", name, span);
+  if (nodes.some((node) => node.kind === "call-indirect")) return;
+  for (const { name, span } of draft.rulesets.values()) check("ruleset", name, span);
+}
+
+/** Running on as root, when the config asks for less, is worse than not running. */
+function checkPrivileges(nodes: readonly Node[], draft: Draft, report: Report): void {
+  for (const what of ["user", "group"]) {
+    if (draft.globals.has(`privDrop.${what}.name`)) continue;
+    const asks = new RegExp(`^(?:\\$|[^#]*\\b)priv\\w*drop\\w*\\.?${what}(?!\\.keep)`, "im");
+    const request = nodes.find((node) => {
+      const relevant =
+        node.kind === "directive"
+          ? /^priv/i.test(node.name.text)
+          : node.kind === "object" && node.keyword.text === "global";
+      return relevant && asks.test(node.span.source.text.slice(node.span.start, node.span.end));
+    });
+    const message = `the daemon will not start, as it cannot tell which ${what} to become`;
+    if (request) report({ severity: "error", code: "fatal-privileges", message, span: request.span });
+  }
+}
+
+function checkWorkDirectory(draft: Draft, report: Report): void {
+  const { value, span } = draft.globals.get("workDirectory") ?? {};
+  if (typeof value !== "string") return;
+  try {
+    if (statSync(value).isDirectory()) return;
+  } catch (error) {
+    // A folder that this user may not look at can still be the daemon's.
+    if (errorCode(error) === "EACCES") return;
+  }
+  report({ severity: "warning", code: "missing-folder", message: `the work directory ${value} does not exist`, span });
+}
+
+export function review(tree: readonly Node[], draft: Draft, report: Report): void {
+  const nodes = flatten(tree);
+  reportUnused(nodes, draft, report);
+  checkPrivileges(nodes, draft, report);
+  checkWorkDirectory(draft, report);
+}

@@ -1,0 +1,152 @@
+/** Turns what an object or directive says into the values of declared parameters. */
+import { decodeUtf8 } from "../message/bytes.js";
+import type { Problem } from "../module/declaration.js";
+import { type Parameter, type Parameters, type RawValue, ValueError, type Values } from "../module/parameters.js";
+import type { Report, Span } from "../support/diagnostic.js";
+import { describeError } from "../support/errors.js";
+import { didYouMean } from "../support/suggest.js";
+import { hideSecret } from "./secrets.js";
+import type { Assignment, ObjectNode, Word } from "./syntax/tree.js";
+
+export interface Setting {
+  readonly value: unknown;
+  readonly span: Span;
+}
+
+/** By the parameter's declared name. */
+export type Settings = ReadonlyMap<string, Setting>;
+
+/** The settings that were good, and whether all were. */
+export interface Bound {
+  readonly settings: Settings;
+  readonly ok: boolean;
+}
+
+/** What parameters are given to. */
+export interface Owner {
+  /** For messages, such as "omfile" or "global()". */
+  readonly name: string;
+  readonly spec: Parameters;
+  /** Says where a parameter belongs that is unknown here. */
+  misplaced?(name: string): string | undefined;
+}
+
+const indexes = new WeakMap<Parameters, ReadonlyMap<string, string>>();
+
+/** The declared name of a parameter, from any spelling or alias. */
+export function declaredName(spec: Parameters, written: string): string | undefined {
+  let index = indexes.get(spec);
+  if (index === undefined) {
+    const spellings = Object.entries(spec).flatMap(([name, { aliases = [] }]) =>
+      [name, ...aliases].map((spelling) => [spelling.toLowerCase(), name] as const),
+    );
+    index = new Map(spellings);
+    indexes.set(spec, index);
+  }
+  return index.get(written.toLowerCase());
+}
+
+/** Parses one value, or reports why not. `subject` is how messages name the parameter. */
+export function parseSetting(
+  parameter: Parameter,
+  subject: Word,
+  raw: () => RawValue,
+  span: Span,
+  report: Report,
+): Setting | undefined {
+  const { status, help: hint } = parameter;
+  if (parameter.secret) hideSecret(span);
+  if (status === "unsupported") {
+    report({ severity: "error", code: status, message: `${subject.text} is not supported`, span: subject.span, hint });
+    return undefined;
+  }
+  if (status === "no-effect") {
+    report({ severity: "note", code: status, message: `${subject.text} has no effect here`, span: subject.span, hint });
+  }
+  let given: RawValue | undefined;
+  try {
+    given = raw();
+    return { value: parameter.parse(given), span };
+  } catch (error) {
+    const words = error instanceof ValueError && !parameter.secret ? error.candidates : [];
+    const suggestion = typeof given === "string" ? didYouMean(decodeUtf8(given), words) : undefined;
+    const message = `${subject.text} ${error instanceof ValueError ? "" : "cannot be read: "}${describeError(error)}`;
+    report({ severity: "error", code: "bad-value", message, span, hint: suggestion });
+    return undefined;
+  }
+}
+
+export function bind(assignments: readonly Assignment[], owner: Owner, report: Report): Bound {
+  const settings = new Map<string, Setting>();
+  const seen = new Set<string>();
+  for (const { name: word, value, valueSpan } of assignments) {
+    const name = declaredName(owner.spec, word.text);
+    const subject = { text: `parameter "${word.text}"`, span: word.span };
+    if (name === undefined) {
+      const message = `${owner.name} has no ${subject.text}`;
+      const hint = owner.misplaced?.(word.text) ?? didYouMean(word.text, Object.keys(owner.spec));
+      report({ severity: "error", code: "unknown-parameter", message, span: word.span, hint });
+    } else if (seen.has(name)) {
+      report({ severity: "error", code: "duplicate", message: `${subject.text} is given twice`, span: word.span });
+    } else {
+      seen.add(name);
+      const setting = parseSetting(owner.spec[name] as Parameter, subject, () => value, valueSpan, report);
+      if (setting) settings.set(name, setting);
+    }
+  }
+  return { settings, ok: settings.size === assignments.length };
+}
+
+/** The defaults, overlaid with the settings. */
+export function valuesOf<Spec extends Parameters>(spec: Spec, settings: Settings): Values<Spec> {
+  const values: Record<string, unknown> = {};
+  for (const name in spec) values[name] = settings.has(name) ? settings.get(name)?.value : spec[name]?.default;
+  return values as Values<Spec>;
+}
+
+/** Reports the required parameters that are missing. After another error it says nothing: that may be the cause. */
+export function hasRequired(owner: Owner, { settings, ok }: Bound, span: Span, report: Report): boolean {
+  const missing = Object.keys(owner.spec).filter((name) => owner.spec[name]?.required && !settings.has(name));
+  for (const name of ok ? missing : []) {
+    report({
+      severity: "error",
+      code: "missing-parameter",
+      message: `${owner.name} needs the parameter "${name}"`,
+      span,
+    });
+  }
+  return missing.length === 0;
+}
+
+/** Binds all of an object's parameters but the one that chose the owner, such as `type`. */
+export function bindObject(node: ObjectNode, owner: Owner, report: Report, chooser?: Assignment): Bound {
+  const rest = node.assignments.filter((assignment) => assignment !== chooser);
+  const { settings, ok } = bind(rest, owner, report);
+  return { settings, ok: ok && !node.faulty };
+}
+
+/** For an object that is complete in itself. Undefined if it has any error. */
+export function bindValues<Spec extends Parameters>(
+  node: ObjectNode,
+  spec: Spec,
+  report: Report,
+): Values<Spec> | undefined {
+  const owner = { name: `${node.keyword.text}()`, spec };
+  const bound = bindObject(node, owner, report);
+  return hasRequired(owner, bound, node.keyword.span, report) && bound.ok ? valuesOf(spec, bound.settings) : undefined;
+}
+
+/** Reports what a `check` finds, at the settings that it blames, and gives whether there was no error. */
+export function passes(check: () => Iterable<Problem>, settings: Settings, span: Span, report: Report): boolean {
+  let ok = true;
+  try {
+    for (const { message, parameter = "", severity = "error" } of check()) {
+      report({ severity, code: "bad-settings", message, span: settings.get(parameter)?.span ?? span });
+      if (severity === "error") ok = false;
+    }
+  } catch (error) {
+    report({ severity: "error", code: "module-failed", message: `the check failed: ${describeError(error)}`, span });
+    return false;
+  }
+  return ok;
+}

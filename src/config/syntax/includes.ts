@@ -1,0 +1,131 @@
+/** Reads a config and, depth first, all that it includes. */
+import { readdirSync, realpathSync, statSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { asBytes, type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
+import { defaultsOf, type Values } from "../../module/parameters.js";
+import type { Report, Source, Span } from "../../support/diagnostic.js";
+import { errorCode } from "../../support/errors.js";
+import { expandGlob, hasWildcard } from "../../support/glob.js";
+import { includeParameters } from "../object-parameters.js";
+import { bindValues } from "../settings.js";
+import { wordOf } from "./legacy-lines.js";
+import { MAX_CONFIG_BYTES, MAX_INCLUDE_DEPTH, MAX_INCLUDES } from "./limits.js";
+import { type ParseContext, parseSource } from "./parser.js";
+import { decodeConfig, describeFileError, readBounded } from "./source.js";
+import type { DirectiveNode, Node, ObjectNode } from "./tree.js";
+
+type Mode = Values<typeof includeParameters>["mode"];
+
+interface Inclusion {
+  readonly span: Span;
+  readonly sources: Source[];
+}
+
+export class ConfigFiles implements ParseContext {
+  /** What is being read, outermost first: real paths, and included texts themselves. */
+  private readonly open: string[] = [];
+  private readonly inclusions = new Map<Source, Inclusion[]>();
+  private count = 0;
+  private bytes = 0;
+  private exhausted = false;
+
+  constructor(
+    readonly baseDirectory: string,
+    readonly report: Report,
+  ) {}
+
+  parse(source: Source, identity: string, depth = 0): Node[] {
+    this.inclusions.set(source, []);
+    this.open.push(identity);
+    const nodes = parseSource(source, this, depth);
+    this.open.pop();
+    return nodes;
+  }
+
+  /** In the order in which they were read. */
+  get sources(): Source[] {
+    return [...this.inclusions.keys()];
+  }
+
+  /** The text with each include statement replaced by what it read. */
+  expand(source: Source): Bytes {
+    let text = "";
+    let at = 0;
+    for (const { span, sources } of this.inclusions.get(source) ?? []) {
+      const parts = sources.map((part) => `\n# begin ${part.name}\n${this.expand(part)}\n# end ${part.name}\n`);
+      text += source.text.slice(at, span.start) + parts.join("");
+      at = span.end;
+    }
+    return asBytes(text + source.text.slice(at));
+  }
+
+  include(node: ObjectNode | DirectiveNode, depth: number): Node[] {
+    const values = this.valuesOf(node);
+    if (values === undefined) return [];
+    const inclusion: Inclusion = { span: node.span, sources: [] };
+    this.inclusions.get(node.span.source)?.push(inclusion);
+    const { file, text, mode } = values;
+    if (text !== undefined && file === undefined) {
+      return this.enter(`${node.span.source.name} (included text)`, text, toBuffer(text), inclusion, depth);
+    }
+    if (file !== undefined && text === undefined) {
+      return this.pathsOf(file).flatMap((path) => this.includeFile(path, mode, inclusion, depth));
+    }
+    return this.refuse("include", "include() takes either file or text", node.span);
+  }
+
+  private valuesOf(node: ObjectNode | DirectiveNode): Values<typeof includeParameters> | undefined {
+    if (node.kind === "object") return bindValues(node, includeParameters, this.report);
+    const word = wordOf(node, this.report);
+    return word === undefined ? undefined : { ...defaultsOf(includeParameters), file: decodeUtf8(word) };
+  }
+
+  private refuse(code: string, message: string, span: Span): Node[] {
+    this.report({ severity: "error", code, message, span });
+    return [];
+  }
+
+  /** A pattern that matches nothing is no error, so an empty rsyslog.d is fine. */
+  private pathsOf(pattern: string): string[] {
+    if (!hasWildcard(pattern)) return [pattern];
+    return expandGlob(resolve(this.baseDirectory.replace(/[\\*?[]/g, "\\$&"), pattern));
+  }
+
+  private includeFile(name: string, mode: Mode, inclusion: Inclusion, depth: number, inFolder = false): Node[] {
+    if (this.exhausted) return [];
+    let identity: string;
+    let content: Buffer | string[];
+    try {
+      identity = realpathSync.native(name && resolve(this.baseDirectory, name));
+      const status = statSync(identity);
+      if (status.isDirectory()) content = inFolder ? [] : readdirSync(identity).sort();
+      else if (status.isFile() || identity === "/dev/null") content = readBounded(identity);
+      else throw new Error("it is no regular file");
+    } catch (error) {
+      if (mode === "optional" && errorCode(error) === "ENOENT") return [];
+      const message = name ? `cannot include ${name}: ${describeFileError(error)}` : "the name of the file is empty";
+      return this.refuse(mode === "abort-if-missing" ? "fatal-include" : "include", message, inclusion.span);
+    }
+    if (!Array.isArray(content)) return this.enter(name, identity, content, inclusion, depth);
+    return content
+      .filter((entry) => !entry.startsWith("."))
+      .flatMap((entry) => this.includeFile(join(name, entry), mode, inclusion, depth, true));
+  }
+
+  private enter(name: string, identity: string, content: Buffer, { span, sources }: Inclusion, depth: number): Node[] {
+    if (this.exhausted) return [];
+    if (this.open.includes(identity)) return this.refuse("include-cycle", `${name} would include itself`, span);
+    if (this.open.length > MAX_INCLUDE_DEPTH) {
+      return this.refuse("limit", `includes are nested more than ${MAX_INCLUDE_DEPTH} deep`, span);
+    }
+    this.bytes += content.length;
+    this.exhausted = ++this.count > MAX_INCLUDES || this.bytes > MAX_CONFIG_BYTES;
+    if (this.exhausted) {
+      const limits = `${MAX_INCLUDES} files or ${MAX_CONFIG_BYTES / 2 ** 20} MiB`;
+      return this.refuse("limit", `the includes come to more than ${limits}; this and later ones are left out`, span);
+    }
+    const source = { name, text: decodeConfig(content), includedAt: span };
+    sources.push(source);
+    return this.parse(source, identity, depth);
+  }
+}

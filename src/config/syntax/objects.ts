@@ -1,0 +1,62 @@
+/** `keyword(name="value" other=["a", "b"])` */
+import type { RawValue } from "../../module/parameters.js";
+import type { Lexer } from "./lexer.js";
+import { skipPast } from "./recovery.js";
+import { parseArray, parseString } from "./strings.js";
+import type { Assignment, ObjectNode, Word } from "./tree.js";
+
+/** With its `=`, so that the keyword after a missing `)` is not taken for a name. */
+const NAME = /[a-z][\w.-]*(?=\s*[=#/])/iy;
+
+function parseValue(lexer: Lexer): RawValue {
+  if (lexer.sees("[")) return parseArray(lexer);
+  if (lexer.sees(/["`]/y)) return parseString(lexer);
+  return lexer.fail("expected a value in double quotes", 'numbers and words need them too, as in port="514"');
+}
+
+function parseAssignment(lexer: Lexer, keyword: Word): Assignment {
+  const name = lexer.take(NAME);
+  if (name === undefined) {
+    if (lexer.sees(",")) lexer.fail("parameters are separated by spaces, not by commas");
+    const ended = lexer.done || (lexer.startsLine && !lexer.sees(/[\w.-]+\s*["'`]|[\x80-\xff]/y));
+    if (ended) lexer.fail(`this ${keyword.text}( has no closing )`, undefined, keyword.span);
+    lexer.fail('expected name="value" or )');
+  }
+  lexer.expect("=", "=");
+  const start = lexer.at;
+  const value = parseValue(lexer);
+  return { name, value, valueSpan: lexer.span(start) };
+}
+
+/** As in rsyslog, only "on" enables an object, so an unset environment variable disables it. */
+function isEnabled(lexer: Lexer, { value, valueSpan }: Assignment): boolean {
+  if (value !== "on" && !/^(off)?$/i.test(String(value))) {
+    lexer.warn(
+      "config-enabled",
+      'config.enabled is not "on", so this object is disabled',
+      valueSpan,
+      'write "on" or "off"',
+    );
+  }
+  return value === "on";
+}
+
+/** Reads up to the closing parenthesis, and past it even after an error. */
+export function parseObject(lexer: Lexer): { node: ObjectNode; enabled: boolean } {
+  const word = lexer.expect(/\w+/y, "a keyword");
+  const keyword = { text: word.text.toLowerCase(), span: word.span };
+  const assignments: Assignment[] = [];
+  let enabled = true;
+  const closed = lexer.attempt(() => {
+    lexer.expect("(", "(");
+    while (!lexer.sees(")")) {
+      const assignment = parseAssignment(lexer, keyword);
+      if (assignment.name.text.toLowerCase() === "config.enabled") enabled = isEnabled(lexer, assignment);
+      else assignments.push(assignment);
+    }
+    return lexer.take(")");
+  });
+  if (!closed) skipPast(lexer, word.span.start, ")");
+  const span = lexer.span(word.span.start);
+  return { node: { kind: "object", keyword, assignments, faulty: !closed, body: [], span }, enabled };
+}

@@ -1,0 +1,332 @@
+/**
+ * Reads the statements of one file, and reads on after an error.
+ *
+ * An error costs the statement that it is in. Whatever may have depended on a condition that could not be read is
+ * wrapped in `neverRun`: it is still checked, but no action or `stop` ever becomes unconditional by mistake.
+ */
+import type { Condition } from "../../rules/model.js";
+import type { Diagnostic, Report, Source, Span } from "../../support/diagnostic.js";
+import { didYouMean } from "../../support/suggest.js";
+import { operatorHint, parseExpression, parseVariable } from "../expression.js";
+import * as legacy from "./legacy-lines.js";
+import { Lexer } from "./lexer.js";
+import { MAX_NESTING, MAX_SYNTAX_ERRORS } from "./limits.js";
+import { parseObject } from "./objects.js";
+import * as is from "./patterns.js";
+import { disableUnopenedBlock, seesUnfiltered, skipCondition, skipPast } from "./recovery.js";
+import { parseSimpleStatement } from "./simple-statements.js";
+import { type Branch, type DirectiveNode, isStatement, type Node, neverRun, type ObjectNode } from "./tree.js";
+
+export interface ParseContext {
+  readonly report: Report;
+  readonly baseDirectory: string;
+  /** The nodes that an include statement stands for, at that depth of blocks. */
+  include(node: ObjectNode | DirectiveNode, depth: number): Node[];
+}
+
+const INCLUDE_DIRECTIVE = /\$IncludeConfig\b/iy;
+const RULESET = /ruleset\s*\(/iy;
+const USERS = /(?:\*|\w[\w.-]*(?:,[ \t]*[\w.-]+)*)[ \t]*(?=[;#\n]|$)/y;
+
+class Parser {
+  private readonly lexer: Lexer;
+  private errors = 0;
+  /** Set when the rest of the file is given up. */
+  private abandoned = false;
+  /** A statement that begins before this place shares a line with a faulty condition. */
+  private taintedUntil = 0;
+  /** The markers of the BSD-style blocks that are open. */
+  private readonly bsdBlocks = new Set<string>();
+
+  constructor(
+    source: Source,
+    private readonly context: ParseContext,
+    private depth: number,
+  ) {
+    this.lexer = new Lexer(source, (diagnostic) => this.report(diagnostic), context.baseDirectory);
+  }
+
+  private report(diagnostic: Diagnostic): void {
+    if (this.abandoned) return;
+    this.context.report(diagnostic);
+    if (diagnostic.severity === "error") this.errors++;
+  }
+
+  private error(message: string, hint?: string, span?: Span): void {
+    this.report(this.lexer.diagnose(message, hint, span));
+  }
+
+  private abandon(reason: string): void {
+    const message = `${reason}; the rest of this file is left out`;
+    this.report({ severity: "error", code: "limit", message, span: this.lexer.nextSpan() });
+    this.abandoned = true;
+    this.lexer.moveTo(this.lexer.text.length);
+  }
+
+  file(): Node[] {
+    const nodes: Node[] = [];
+    while (!this.lexer.done) {
+      const brace = this.lexer.take("}");
+      if (brace === undefined) {
+        this.next(nodes);
+        continue;
+      }
+      const opener = disableUnopenedBlock(this.lexer, nodes, brace.span.start);
+      this.error("this } closes no block", undefined, brace.span);
+      if (opener) this.lexer.warn("left-out", "the statements from here to the stray } are left out", opener.span);
+    }
+    return nodes;
+  }
+
+  private next(nodes: Node[]): void {
+    if (this.errors >= MAX_SYNTAX_ERRORS) this.abandon(`there are ${MAX_SYNTAX_ERRORS} syntax errors so far`);
+    if (this.lexer.done) return;
+    const doubtful = this.lexer.at < this.taintedUntil || this.bsdBlocks.size > 0;
+    for (const node of this.statement(false)) {
+      nodes.push(doubtful && isStatement(node) ? neverRun([node], node.span) : node);
+    }
+  }
+
+  private statement(afterFilter: boolean): Node[] {
+    const { lexer } = this;
+    if (lexer.sees(is.IF)) return this.ifChain();
+    if (lexer.sees(is.FOREACH)) return this.loop();
+    if (lexer.sees(is.DIRECTIVE)) return this.directive();
+    if (lexer.sees(is.PROPERTY_FILTER)) return this.filter(legacy.parsePropertyFilter);
+    const action = this.action(afterFilter);
+    if (action) return this.chain(action);
+    if (lexer.sees(is.KNOWN_OBJECT) || lexer.sees(is.ANY_OBJECT)) return this.object();
+    if (lexer.sees(is.SELECTOR)) return this.filter(legacy.parseSelector);
+    return this.stray();
+  }
+
+  /** What may stand before and after `&`. Undefined if the next statement is something else. */
+  private action(afterFilter: boolean): Node[] | undefined {
+    const { lexer } = this;
+    if (lexer.sees(/action\s*\(/iy)) return this.object();
+    const discard = lexer.take(/~|:omdiscard:~?/iy);
+    if (discard) return [{ kind: "stop", span: discard.span }];
+    let node: Node | undefined;
+    if (lexer.sees(is.SIMPLE_STATEMENT)) node = parseSimpleStatement(lexer);
+    else if (lexer.sees(is.MARKED_ACTION) || (afterFilter && this.seesUsers())) node = legacy.parseLegacyAction(lexer);
+    else return undefined;
+    return node ? [node] : [];
+  }
+
+  private seesUsers(): boolean {
+    const { lexer } = this;
+    return lexer.sees(USERS) && !lexer.sees(is.ELSE) && !(lexer.startsLine && lexer.sees(is.SELECTOR));
+  }
+
+  private chain(nodes: Node[]): Node[] {
+    while (this.takeAfterDirectives(/&/y, nodes)) {
+      this.takeDirectives(nodes);
+      const action = this.action(true);
+      if (action) nodes.push(...action);
+      else return [...nodes, ...this.faulty("expected an action after &")];
+    }
+    return nodes;
+  }
+
+  /** Directives may stand anywhere, even in the middle of a statement. */
+  private takeDirectives(nodes: Node[]): void {
+    while (this.seesSetting(this.lexer.at)) nodes.push(legacy.parseDirective(this.lexer));
+  }
+
+  private seesSetting(at: number): boolean {
+    return this.lexer.sees(is.DIRECTIVE, at) && !this.lexer.sees(INCLUDE_DIRECTIVE, at);
+  }
+
+  private takeAfterDirectives(pattern: RegExp, nodes: Node[]): boolean {
+    const { lexer } = this;
+    let at = lexer.at;
+    while (this.seesSetting(at)) at = lexer.skipBlanks(legacy.joinedLineEnd(lexer, at));
+    if (!lexer.sees(pattern, at)) return false;
+    this.takeDirectives(nodes);
+    return lexer.take(pattern) !== undefined;
+  }
+
+  private directive(): Node[] {
+    const includes = this.lexer.sees(INCLUDE_DIRECTIVE);
+    const node = legacy.parseDirective(this.lexer);
+    return includes ? this.context.include(node, this.depth) : [node];
+  }
+
+  private object(): Node[] {
+    const known = this.lexer.sees(is.KNOWN_OBJECT);
+    const { node, enabled } = parseObject(this.lexer);
+    const { text: keyword, span } = node.keyword;
+    if (keyword === "include") return enabled && !node.faulty ? this.context.include(node, this.depth) : [];
+    if (keyword === "action") return enabled ? [node] : [];
+    if (!known)
+      this.error(
+        `there is no ${keyword}() object`,
+        didYouMean(keyword, ["action", "include", ...is.DECLARATIONS]),
+        span,
+      );
+    if (keyword === "ruleset" && !this.lexer.sees("{") && !node.faulty) this.error("expected { after ruleset()");
+    const body = this.lexer.sees("{") ? this.objectBody(keyword) : [];
+    return enabled && known ? [{ ...node, body }] : [];
+  }
+
+  private objectBody(keyword: string): Node[] {
+    const { lexer } = this;
+    if (keyword === "ruleset") return this.block();
+    const brace = lexer.expect("{", "{");
+    if (!lexer.sees(/\}|(?:property|constant)\s*\(/iy) && keyword !== "template") {
+      if (is.DECLARATIONS.includes(keyword)) this.error(`${keyword}() takes no block`, undefined, brace.span);
+      lexer.moveTo(brace.span.start);
+      return [neverRun(this.block(), brace.span)];
+    }
+    const elements: Node[] = [];
+    while (!lexer.take("}")) {
+      if (lexer.done || lexer.sees(is.KNOWN_OBJECT) || !lexer.sees(/\w+\s*\(/y)) {
+        this.error("expected property(), constant() or }");
+        if (!lexer.done && !lexer.startsLine) skipPast(lexer, lexer.at, "}");
+        return [...elements, neverRun([], brace.span)];
+      }
+      const { node, enabled } = parseObject(lexer);
+      if (enabled) elements.push(node);
+    }
+    return elements;
+  }
+
+  private nested(parse: () => Node[]): Node[] {
+    if (this.depth >= MAX_NESTING) this.abandon(`blocks are nested more than ${MAX_NESTING} deep`);
+    if (this.abandoned) return [];
+    this.depth++;
+    const nodes = parse();
+    this.depth--;
+    return nodes;
+  }
+
+  private block(): Node[] {
+    return this.nested(() => {
+      const { lexer } = this;
+      const brace = lexer.expect("{", "{");
+      const nodes: Node[] = [];
+      while (!lexer.done && !lexer.sees("}") && !lexer.sees(RULESET)) this.next(nodes);
+      if (!lexer.take("}")) {
+        this.error("this { is never closed", undefined, brace.span);
+        return nodes;
+      }
+      for (const node of nodes) {
+        if (node.kind !== "object" || isStatement(node)) continue;
+        this.error(`${node.keyword.text}() cannot stand inside a block`, "move it to the top level", node.keyword.span);
+      }
+      return nodes;
+    });
+  }
+
+  /** What a filter, `then`, `else` or `do` applies to. */
+  private body(): Node[] {
+    const { lexer } = this;
+    const after = lexer.span(lexer.end);
+    const directives: Node[] = [];
+    this.takeDirectives(directives);
+    if (lexer.sees("{")) return [...directives, ...this.block()];
+    if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE) || lexer.sees(is.DECLARATION)) {
+      this.error("expected an action", undefined, after);
+      return directives;
+    }
+    return [...directives, ...this.nested(() => this.statement(true))];
+  }
+
+  /** Goes past a condition whose error is reported, and reads what may be its body. */
+  private orphanedBody(start: number): Node[] {
+    const { lexer } = this;
+    const { certain } = skipCondition(lexer, start);
+    this.taintedUntil = lexer.lineEnd(Math.max(start, lexer.end - 1));
+    if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE)) return [];
+    if (lexer.sees("&")) return this.chain([]);
+    if (certain) return this.body();
+    if (!seesUnfiltered(lexer)) return [];
+    lexer.warn("left-out", "this statement is left out, as it may belong to the faulty one above", lexer.nextSpan());
+    return this.body();
+  }
+
+  private branch(parseCondition: (lexer: Lexer) => Condition): Branch {
+    const start = this.lexer.at;
+    const condition = this.lexer.attempt(() => parseCondition(this.lexer));
+    const span = this.lexer.span(start, Math.max(this.lexer.end, start + 1));
+    return { condition, body: condition ? this.body() : this.orphanedBody(start), span };
+  }
+
+  private filter(parseCondition: (lexer: Lexer) => Condition): Node[] {
+    const branch = this.branch(parseCondition);
+    return [{ kind: "rule", branches: [branch], otherwise: [], span: branch.span }];
+  }
+
+  /** A chain of `else if` is read in a loop, so it may be of any length. */
+  private ifChain(): Node[] {
+    const first = this.branch(parseIf);
+    const branches = [first];
+    const otherwise: Node[] = [];
+    while (this.takeAfterDirectives(is.ELSE, (branches.at(-1) as Branch).body as Node[])) {
+      if (!this.lexer.sees(is.IF)) return [{ kind: "rule", branches, otherwise: this.body(), span: first.span }];
+      branches.push(this.branch(parseIf));
+    }
+    return [{ kind: "rule", branches, otherwise, span: first.span }];
+  }
+
+  private loop(): Node[] {
+    const { lexer } = this;
+    const start = lexer.at;
+    const head = lexer.attempt(() => {
+      lexer.take(is.FOREACH);
+      lexer.expect("(", "(");
+      const variable = parseVariable(lexer);
+      lexer.expect(/in\b/iy, '"in"');
+      const collection = parseExpression(lexer);
+      lexer.expect(")", ")");
+      lexer.expect(/do\b/iy, '"do"');
+      return { variable, collection };
+    });
+    const span = lexer.span(start);
+    return [head ? { kind: "loop", ...head, body: this.body(), span } : neverRun(this.orphanedBody(start), span)];
+  }
+
+  private faulty(message: string, hint?: string): Node[] {
+    const span = this.lexer.nextSpan();
+    this.error(message, hint);
+    if (this.lexer.done || this.lexer.sees("}")) return [];
+    const body = this.nested(() => this.orphanedBody(span.start));
+    return [neverRun(this.takeAfterDirectives(is.ELSE, body) ? [...body, ...this.body()] : body, span)];
+  }
+
+  /** Something that begins no statement. */
+  private stray(): Node[] {
+    const { lexer } = this;
+    const span = lexer.nextSpan();
+    if (lexer.take(";")) {
+      this.error("only set, reset, unset and call_indirect end with a semicolon", undefined, span);
+      return [];
+    }
+    if (lexer.sees("{") || lexer.sees("&") || lexer.take(is.ELSE)) {
+      const word = lexer.text.slice(span.start, span.end);
+      this.error(word === "&" ? "this & follows no action" : `this ${word} follows no condition`, undefined, span);
+      return [neverRun(word === "&" ? this.chain([]) : this.body(), span)];
+    }
+    const bsd = lexer.startsLine && lexer.sees(/[!+-][\w*@+-]/y) ? lexer.take(is.BSD_BLOCK) : undefined;
+    if (bsd === undefined) {
+      const hint = didYouMean(lexer.text.slice(span.start, span.end), is.KEYWORDS);
+      return this.faulty("expected a statement: a filter, an action, an object or a directive", hint);
+    }
+    this.report(legacy.describeBsdBlock(bsd));
+    const marker = bsd.text.startsWith("!") ? "!" : "+";
+    if (bsd.text.endsWith("*")) this.bsdBlocks.delete(marker);
+    else this.bsdBlocks.add(marker);
+    return [];
+  }
+}
+
+function parseIf(lexer: Lexer): Condition {
+  lexer.take(is.IF);
+  const expression = parseExpression(lexer);
+  if (!lexer.take(is.THEN)) lexer.fail('expected an operator or "then"', operatorHint(lexer));
+  return { kind: "expression", expression, span: expression.span };
+}
+
+export function parseSource(source: Source, context: ParseContext, depth: number): Node[] {
+  return new Parser(source, context, depth).file();
+}

@@ -1,0 +1,87 @@
+/** A module from a user's own file. Nothing about it is taken on trust, as a mistake in it must not stop the daemon. */
+import { statSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { contain } from "../module/contain.js";
+import type { Module } from "../module/declaration.js";
+import { settlesWithin } from "../support/timing.js";
+
+const KINDS = ["input", "output", "modifier", "parser", "service"];
+const FUNCTIONS = ["create", "check", "describe", "implicitInput", "legacyAction", "templates"];
+/** A top-level await that never ends would keep the host from logging. */
+const IMPORT_TIMEOUT_MS = 30_000;
+
+function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null;
+}
+
+function isListOf(value: unknown, test: (item: unknown) => boolean): boolean {
+  return value === undefined || (Array.isArray(value) && value.every(test));
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === "string";
+}
+
+function isParameter(value: unknown): boolean {
+  if (!isRecord(value) || typeof value.parse !== "function" || !isListOf(value.aliases, isText)) return false;
+  return [value.legacy ?? []].flat().every((entry) => isText(entry) || (isRecord(entry) && isText(entry.name)));
+}
+
+function validate(declared: unknown): asserts declared is Module {
+  const demand = (holds: unknown, problem: string): void => {
+    if (!holds) throw new TypeError(problem);
+  };
+  demand(isRecord(declared), "its default export must be a module declaration, such as defineOutput({ ... }) gives");
+  const module = declared as Record<string, unknown>;
+  demand(KINDS.includes(module.kind as string), `its kind must be one of ${KINDS.join(", ")}`);
+  demand(isText(module.name) && /^[\w-]+$/.test(module.name), "its name must be one word");
+  demand(module.create !== undefined || module.kind === "service", "it has no create()");
+  demand(isListOf(module.legacyStart, isText), "its legacyStart must be a list of names");
+  demand(isText(module.defaultInstance ?? ""), "its defaultInstance must be a name");
+  for (const name of FUNCTIONS) {
+    demand(module[name] === undefined || typeof module[name] === "function", `its ${name} must be a function`);
+  }
+  for (const field of ["parameters", "moduleParameters"]) {
+    const spec = module[field] ?? {};
+    demand(isRecord(spec), `its ${field} must be an object`);
+    for (const [name, parameter] of Object.entries(spec)) {
+      demand(isParameter(parameter), `its parameter "${name}" must be a declaration, such as text({ help }) gives`);
+    }
+  }
+}
+
+/** A name for logs is not worth a failure. */
+function withSafeDescription(module: Module): Module {
+  if (module.kind === "service") return module;
+  const { describe, parameters = {} } = module;
+  if (describe === undefined) return { ...module, parameters };
+  return {
+    ...module,
+    parameters,
+    describe: (values, moduleValues) => {
+      try {
+        return String(describe.call(module, values, moduleValues));
+      } catch {
+        return "";
+      }
+    },
+  };
+}
+
+/** By URL, so that a reload gets the same object for a file that has not changed. */
+const loaded = new Map<string, Module>();
+
+/** Throws if the file cannot be imported or is no module. */
+export async function loadUserModule(path: string): Promise<Module> {
+  // Node never imports one URL twice; with the time in it, a reload reads a file that has changed.
+  const url = `${pathToFileURL(path)}?modified=${statSync(path).mtimeMs}`;
+  const known = loaded.get(url);
+  if (known) return known;
+  const importing = import(url) as Promise<{ default?: unknown }>;
+  if (!(await settlesWithin(importing, IMPORT_TIMEOUT_MS))) throw new Error("its top-level code does not finish");
+  const declared = (await importing).default;
+  validate(declared);
+  const module = contain(withSafeDescription(declared));
+  loaded.set(url, module);
+  return module;
+}
