@@ -4,10 +4,10 @@
 #include <cerrno>
 #include <cstring>
 #include <memory>
-#include <optional>
 
 #include "exports.h"
 #include "reader.h"
+#include "threaded.h"
 
 namespace logweir {
 namespace {
@@ -39,21 +39,9 @@ Napi::Value ToValue(Napi::Env env, const Sender& sender) {
   return result;
 }
 
-// The thread must end before the function through which it rings is freed. `close` ends it, and so does that
-// function's finalizer, which runs if the environment is torn down first. Hence they share the reader.
 class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
  public:
-  explicit DatagramReader(const Napi::CallbackInfo& info) : ObjectWrap(info) {
-    if (!info[0].IsFunction()) throw Napi::TypeError::New(info.Env(), "DatagramReader takes a function");
-    bell_ = Napi::ThreadSafeFunction::New(info.Env(), info[0].As<Napi::Function>(), "logweir:datagrams", 0, 1,
-                                          [reader = reader_](Napi::Env) { reader->reset(); });
-    try {
-      reader_->emplace([bell = bell_] { bell.NonBlockingCall(); });
-    } catch (const std::exception& error) {
-      bell_.Release();
-      throw Napi::Error::New(info.Env(), error.what());
-    }
-  }
+  explicit DatagramReader(const Napi::CallbackInfo& info) : ObjectWrap(info), reader_(info[0]) {}
 
   void Add(const Napi::CallbackInfo& info) {
     const uint32_t id = UnsignedOf(info[0]);
@@ -63,26 +51,27 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
       throw Napi::RangeError::New(info.Env(), "the socket's id, size limit or detail is out of range");
     }
     const SocketOptions options{info[1].As<Napi::Number>(), max_bytes, Detail(detail), UnsignedOf(info[4])};
-    With(info, [&](Reader& reader) { reader.Add(id, options); });
+    reader_.With(info.Env(), [&](Reader& reader) { reader.Add(id, options); });
   }
 
   void SetPaused(const Napi::CallbackInfo& info) {
-    With(info, [&](Reader& reader) { reader.SetPaused(UnsignedOf(info[0]), info[1].As<Napi::Boolean>()); });
+    reader_.With(info.Env(),
+                 [&](Reader& reader) { reader.SetPaused(UnsignedOf(info[0]), info[1].As<Napi::Boolean>()); });
   }
 
   Napi::Value ReadNow(const Napi::CallbackInfo& info) {
     const double before_seconds = info[1].As<Napi::Number>().DoubleValue() / 1000;
     bool more = false;
-    With(info, [&](Reader& reader) { more = reader.ReadNow(UnsignedOf(info[0]), before_seconds); });
+    reader_.With(info.Env(), [&](Reader& reader) { more = reader.ReadNow(UnsignedOf(info[0]), before_seconds); });
     return Napi::Boolean::New(info.Env(), more);
   }
 
   void Remove(const Napi::CallbackInfo& info) {
-    With(info, [&](Reader& reader) { reader.Remove(UnsignedOf(info[0])); });
+    reader_.With(info.Env(), [&](Reader& reader) { reader.Remove(UnsignedOf(info[0])); });
   }
 
   Napi::Value Waiting(const Napi::CallbackInfo& info) {
-    return Napi::Number::New(info.Env(), *reader_ ? (*reader_)->backlog().Size() : 0);
+    return Napi::Number::New(info.Env(), reader_ ? reader_->backlog().Size() : 0);
   }
 
   Napi::Value Take(const Napi::CallbackInfo& info) {
@@ -91,7 +80,7 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
     if (table.TypedArrayType() != napi_uint32_array || table.ByteLength() < Batch::kMaxRows * sizeof(Row)) {
       throw Napi::TypeError::New(env, "take needs a Uint32Array with room for a full batch");
     }
-    std::unique_ptr<Batch> batch = *reader_ ? (*reader_)->backlog().Take() : nullptr;
+    std::unique_ptr<Batch> batch = reader_ ? reader_->backlog().Take() : nullptr;
     if (!batch) return env.Undefined();
 
     std::memcpy(table.Data(), batch->rows().data(), batch->rows().size() * sizeof(Row));
@@ -103,29 +92,14 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
     result["text"] = BytesOf(env, batch->text());
     result["rows"] = batch->rows().size();
     result["senders"] = senders;
-    if (*reader_) (*reader_)->backlog().Recycle(std::move(batch));
+    if (reader_) reader_->backlog().Recycle(std::move(batch));
     return result;
   }
 
-  void Close(const Napi::CallbackInfo&) {
-    if (!*reader_) return;
-    reader_->reset();
-    bell_.Release();
-  }
+  void Close(const Napi::CallbackInfo&) { reader_.Close(); }
 
  private:
-  template <typename Work>
-  void With(const Napi::CallbackInfo& info, Work work) {
-    if (!*reader_) throw Napi::Error::New(info.Env(), "the reader is closed");
-    try {
-      work(**reader_);
-    } catch (const std::exception& error) {
-      throw Napi::Error::New(info.Env(), error.what());
-    }
-  }
-
-  const std::shared_ptr<std::optional<Reader>> reader_ = std::make_shared<std::optional<Reader>>();
-  Napi::ThreadSafeFunction bell_;
+  Threaded<Reader> reader_;
 };
 
 void RefuseDatagrams(const Napi::CallbackInfo& info) {

@@ -1,15 +1,10 @@
 #include "reader.h"
 
 #include <pthread.h>
-#include <sys/epoll.h>
-#include <sys/eventfd.h>
 #include <sys/prctl.h>
 
 #include <algorithm>
 #include <array>
-#include <cerrno>
-#include <csignal>
-#include <system_error>
 
 namespace logweir {
 namespace {
@@ -17,7 +12,6 @@ namespace {
 using namespace std::chrono_literals;
 using std::chrono::nanoseconds;
 
-constexpr uint32_t kStopId = 0;
 constexpr size_t kMaxEvents = 1024;
 constexpr auto kHandOverInterval = 4ms;
 constexpr auto kReleaseMemoryAfter = 2s;
@@ -33,37 +27,18 @@ constexpr size_t kManySockets = 16;
 constexpr int kNapFactorForManySockets = 4;
 constexpr nanoseconds kTimerSlack = 10us;
 
-int Checked(int result, const char* syscall) {
-  if (result < 0) throw std::system_error(errno, std::generic_category(), syscall);
-  return result;
-}
-
-void Control(const Fd& epoll, int operation, int fd, uint32_t id) {
-  epoll_event event{.events = EPOLLIN, .data = {.u64 = id}};
-  Checked(epoll_ctl(epoll.get(), operation, fd, &event), "epoll_ctl");
-}
-
 void PrepareThread() {
-  sigset_t all;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, nullptr);
   pthread_setname_np(pthread_self(), "logweir-reader");
   prctl(PR_SET_TIMERSLACK, kTimerSlack.count());
 }
 
 }  // namespace
 
-Reader::Reader(std::function<void()> ring)
-    : epoll_(Checked(epoll_create1(EPOLL_CLOEXEC), "epoll_create1")),
-      stop_(Checked(eventfd(0, EFD_CLOEXEC), "eventfd")),
-      backlog_(std::move(ring)) {
-  Control(epoll_, EPOLL_CTL_ADD, stop_.get(), kStopId);
-  thread_ = std::thread([this] { Run(); });
-}
+Reader::Reader(std::function<void()> ring) : backlog_(std::move(ring)), thread_([this] { Run(); }) {}
 
 Reader::~Reader() {
   backlog_.Close();
-  eventfd_write(stop_.get(), 1);
+  epoll_.Stop();
   thread_.join();
 }
 
@@ -78,14 +53,14 @@ void Reader::Add(uint32_t id, const SocketOptions& options) {
 
   const std::lock_guard lock(mutex_);
   receiver_.Reserve(options.max_bytes);
-  Control(epoll_, EPOLL_CTL_ADD, options.fd, id);
+  epoll_.Control(EPOLL_CTL_ADD, options.fd, id);
   sockets_.emplace(id, Socket{options, family == AF_UNIX, true});
 }
 
 void Reader::SetPaused(uint32_t id, bool paused) {
   Socket& socket = sockets_.at(id);
   if (socket.watched != paused) return;
-  Control(epoll_, paused ? EPOLL_CTL_DEL : EPOLL_CTL_ADD, socket.fd, id);
+  epoll_.Control(paused ? EPOLL_CTL_DEL : EPOLL_CTL_ADD, socket.fd, id);
   socket.watched = !paused;
 }
 
@@ -112,10 +87,10 @@ void Reader::Run() noexcept {
   while (backlog_.WaitForRoom()) {
     const int timeout_ms = TimeoutMs();
     const Clock::time_point waiting_since = Clock::now();
-    const int count = epoll_wait(epoll_.get(), events.data(), events.size(), timeout_ms);
+    const std::span<const epoll_event> ready = epoll_.Wait(events, timeout_ms);
     const auto waited = Clock::now() - waiting_since;
-    if (count == 0 && waited >= kReleaseMemoryAfter) ReleaseMemory();
-    const nanoseconds nap = ReadRound(std::span(events).first(std::max(count, 0)));
+    if (ready.empty() && waited >= kReleaseMemoryAfter) ReleaseMemory();
+    const nanoseconds nap = ReadRound(ready);
     if (waited < nap) std::this_thread::sleep_for(nap);
   }
 }

@@ -18,11 +18,9 @@
 #include <unordered_map>
 
 #include "backlog.h"
-#include "fd.h"
+#include "epoll.h"
 #include "processes.h"
 #include "receiver.h"
-
-struct epoll_event;
 
 namespace logweir {
 
@@ -66,8 +64,7 @@ class Reader {
   void HandOver();
   void ReleaseMemory();
 
-  const Fd epoll_;
-  const Fd stop_;
+  const Epoll epoll_;
   Backlog backlog_;
 
   // Guards what follows. Only JavaScript's thread changes `sockets_` or uses `watched`, so it reads them without.

@@ -1,0 +1,13 @@
+import { defineInput } from "../../module/declaration.js";
+import { KernelInput } from "./input.js";
+import { moduleParameters } from "./parameters.js";
+
+export default defineInput({
+  name: "imklog",
+  help: "Reads the kernel's log.",
+  moduleParameters,
+  parameters: { ruleset: moduleParameters.ruleset },
+  implicitOnly: true,
+  implicitInput: ({ ruleset }) => ({ ruleset }),
+  create: (_values, settings, context) => new KernelInput(settings, context),
+});

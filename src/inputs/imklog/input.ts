@@ -1,0 +1,222 @@
+import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { asBytes, type Bytes, bytesOf } from "../../message/bytes.js";
+import { Flag, Message, type Origin } from "../../message/message.js";
+import { Facility } from "../../message/priority.js";
+import { Receipt } from "../../message/receipt.js";
+import { localTimestamp, now, type Timestamp } from "../../message/time.js";
+import type { Input, InputContext } from "../../module/input.js";
+import { Backoff } from "../../support/backoff.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { monotonicMs } from "../../support/timing.js";
+import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../system/kernel-log.js";
+import { RateLimiter } from "../shared/rate-limit.js";
+import type { Settings } from "./parameters.js";
+import { Position } from "./position.js";
+import { type KernelRecord, RecordReader } from "./records.js";
+
+const TAG = asBytes("kernel:");
+/** /dev/kmsg refuses a read that is too small for a record, which has at most 8 KiB. */
+const READ_BYTES = 16 << 10;
+const RECORDS_A_TURN = 512;
+/** At exit, a kernel that never stops talking is left after this many turns. */
+const LAST_TURNS = 200;
+
+/** The monotonic clock is the nearest that we have to the kernel's. */
+function timeOf(microsecondsSinceBoot: number): Timestamp {
+  const microseconds = Date.now() * 1000 - Number(process.hrtime.bigint() / 1000n) + microsecondsSinceBoot;
+  return localTimestamp(Math.floor(microseconds / 1e6), microseconds % 1e6);
+}
+
+export class KernelInput implements Input {
+  private readonly origin: Origin;
+  private readonly maxBytes: number;
+  private readonly records: RecordReader;
+  private readonly limiter: RateLimiter<"kernel"> | undefined;
+  private readonly buffer = Buffer.allocUnsafe(READ_BYTES);
+  private readonly backoff = new Backoff(1000, 30_000);
+  private fd: number | undefined = undefined;
+  private watch: ReadableWatch | undefined = undefined;
+  private retry: NodeJS.Timeout | undefined = undefined;
+  private position: Position | undefined = undefined;
+  private lastSequence: number | undefined = undefined;
+  /** Records up to this one were logged before the log was opened. */
+  private loggedUpTo = -1;
+  /** The batches whose receipts are out, in order. */
+  private readonly unsettled: { readonly sequence: number; settled: boolean }[] = [];
+  private started = false;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly context: InputContext,
+  ) {
+    this.origin = { inputName: asBytes("imklog"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
+    this.maxBytes = context.globals.maxMessageSize;
+    this.records = new RecordReader(Math.max(this.maxBytes, READ_BYTES));
+    const limit = { intervalSeconds: settings.rateLimitInterval, burst: settings.rateLimitBurst };
+    this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, context.account, () => "the kernel") : undefined;
+  }
+
+  open(): void {
+    try {
+      if (this.settings.consoleLogLevel >= 0) setConsoleLogLevel(this.settings.consoleLogLevel);
+    } catch (error) {
+      this.context.log.error(`cannot set consoleLogLevel: ${describeError(error)}`);
+    }
+    this.connect();
+  }
+
+  start(): void {
+    this.started = true;
+    if (this.fd === undefined) return;
+    this.watch = watchReadable(this.fd, () => this.onReadable());
+    this.onReadable();
+  }
+
+  stop(): void {
+    for (let turn = 0; this.started && turn < LAST_TURNS && this.readSome(); turn++);
+    this.submit(this.records.end());
+    this.disconnect();
+    this.limiter?.stop();
+  }
+
+  close(): void {
+    this.position?.close();
+    this.position = undefined;
+  }
+
+  private connect(): void {
+    const { logPath } = this.settings;
+    try {
+      // With a writer of our own, a pipe does not end when the others leave.
+      const isPipe = statSync(logPath).isFIFO();
+      this.fd = openSync(logPath, (isPipe ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK);
+      if (!isPipe) this.resume(fstatSync(this.fd).isCharacterDevice());
+      if (this.started) this.start();
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  private resume(isDevice: boolean): void {
+    const folder = this.context.globals.workDirectory ?? (isDevice ? "/run" : undefined);
+    try {
+      if (folder !== undefined) this.position ??= new Position(join(folder, "imklog.state"), this.settings.logPath);
+    } catch (error) {
+      this.context.log.warn(`a restart will log the kernel's buffer again: ${describeError(error)}`);
+    }
+    this.lastSequence ??= this.position?.saved;
+    this.loggedUpTo = this.lastSequence ?? -1;
+  }
+
+  private disconnect(): void {
+    clearTimeout(this.retry);
+    this.watch?.close();
+    if (this.fd !== undefined) closeSync(this.fd);
+    this.fd = this.watch = undefined;
+  }
+
+  private fail(error: unknown): void {
+    this.disconnect();
+    this.context.account.down(`cannot read ${this.settings.logPath}: ${describeError(error)}`);
+    this.retry = setTimeout(() => this.connect(), this.backoff.next());
+  }
+
+  private onReadable(): void {
+    if (this.readSome()) setImmediate(() => this.onReadable());
+    else this.watch?.arm();
+  }
+
+  /** Returns whether there may be more. */
+  private readSome(): boolean {
+    const records: KernelRecord[] = [];
+    let reads = 0;
+    try {
+      for (let chunk = this.read(); chunk !== undefined; chunk = this.read()) {
+        records.push(...this.records.push(chunk));
+        if (++reads === RECORDS_A_TURN || records.length >= RECORDS_A_TURN) return true;
+      }
+      if (this.fd !== undefined) this.context.account.up();
+    } catch (error) {
+      this.fail(error);
+    } finally {
+      this.submit(records);
+    }
+    return false;
+  }
+
+  private read(): Bytes | undefined {
+    try {
+      const size = this.fd === undefined ? 0 : readSync(this.fd, this.buffer);
+      return size === 0 ? undefined : bytesOf(this.buffer, 0, size);
+    } catch (error) {
+      if (errorCode(error) === "EAGAIN") return undefined;
+      // The kernel has overwritten records. The next one's number tells how many.
+      if (errorCode(error) === "EPIPE") return asBytes("");
+      throw error;
+    }
+  }
+
+  private submit(records: readonly KernelRecord[]): void {
+    const fresh = records.filter((record) => this.isFresh(record));
+    if (fresh.length === 0) return;
+    const received = now();
+    const nowMs = monotonicMs();
+    const messages = fresh
+      .filter((record) => this.admits(record, nowMs))
+      .flatMap((record) => record.lines.map((line) => this.messageOf(record, line, received)));
+    this.context.submit(messages, { receipt: this.receipt() });
+  }
+
+  private isFresh({ sequence }: KernelRecord): boolean {
+    if (sequence === undefined) return true;
+    if (sequence <= this.loggedUpTo) return false;
+    const missed = sequence - (this.lastSequence ?? sequence) - 1;
+    if (missed > 0) this.context.account.drop("overrun", missed, "the kernel overwrote them before they were read");
+    this.lastSequence = sequence;
+    return true;
+  }
+
+  private admits({ pri }: KernelRecord, nowMs: number): boolean {
+    if (pri >> 3 === Facility.kern || this.settings.permitNonKernelFacility) {
+      return this.limiter?.admit("kernel", nowMs) ?? true;
+    }
+    this.context.account.dropQuietly("not-kernel");
+    return false;
+  }
+
+  private messageOf({ pri, stamp, microsecondsSinceBoot }: KernelRecord, line: Bytes, received: Timestamp): Message {
+    const { parseKernelTimestamp, keepKernelTimestamp } = this.settings;
+    const whole = parseKernelTimestamp && !keepKernelTimestamp ? line : asBytes(stamp + line);
+    const isOversize = whole.length > this.maxBytes;
+    // Devices choose their own names, so control characters are escaped. Tabs lay out the kernel's tables, and stay.
+    const columns = whole.slice(0, this.maxBytes).split("\t");
+    const text = asBytes(columns.map((column) => this.context.sanitizer.escape(column)).join("\t"));
+    const message = new Message(text, this.origin, received);
+    message.pri = pri;
+    message.tag = TAG;
+    if (parseKernelTimestamp && microsecondsSinceBoot !== undefined) message.reported = timeOf(microsecondsSinceBoot);
+    if (isOversize) {
+      message.flags |= Flag.truncated;
+      this.context.oversize(message);
+    }
+    return message;
+  }
+
+  /** The position follows what is written, so after a crash records come twice rather than never. */
+  private receipt(): Receipt | undefined {
+    if (this.position === undefined || this.lastSequence === undefined) return undefined;
+    const batch = { sequence: this.lastSequence, settled: false };
+    this.unsettled.push(batch);
+    return new Receipt("held", () => {
+      batch.settled = true;
+      const firstOpen = this.unsettled.findIndex(({ settled }) => !settled);
+      const last = this.unsettled.splice(0, firstOpen < 0 ? Infinity : firstOpen).at(-1);
+      try {
+        if (last) this.position?.save(last.sequence);
+      } catch (error) {
+        this.context.account.notice("position", `cannot save its position: ${describeError(error)}`);
+      }
+    });
+  }
+}
