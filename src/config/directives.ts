@@ -40,9 +40,9 @@ export function directivesOf({ legacy = [] }: Parameter): Directive[] {
 
 function rawValue(parameter: Parameter, directive: Directive, text: Bytes): RawValue {
   if (directive.convert) return directive.convert(text);
-  // rsyslog lets the digits of a directive be grouped.
-  const grouped = ["integer", "size"].includes(parameter.type) && /^\d+([,.]\d{3})+[a-z]?$/i.test(text);
-  return grouped ? asBytes(text.replace(/[,.]/g, "")) : text;
+  if (!["integer", "size", "mode"].includes(parameter.type)) return text;
+  // rsyslog lets digits be grouped, and a comment follow a number at once.
+  return asBytes(text.replace(/#.*|(?<=\d)[,.](?=\d{3})/g, ""));
 }
 
 export class Scope {
@@ -110,6 +110,11 @@ export class Scope {
       if (once) this.held.delete(name);
     }
     return { settings, ok };
+  }
+
+  /** The directives that wait for the next action only. */
+  get pending(): Use[] {
+    return [...this.held.values()].flatMap(({ uses, once }) => (once ? uses : []));
   }
 
   forget(name: string): void {

@@ -155,11 +155,21 @@ export class LegacyReader {
     this.draft.actions.set(node, { loaded, bound, span, head: span });
   }
 
-  reportUnused(): void {
-    for (const { node } of this.uses.filter((use) => !use.settled)) {
-      const message = `$${node.name.text} applies to no action or input`;
+  private warnOf(uses: readonly Use[], problem: string): void {
+    for (const use of uses.filter(({ settled }) => !settled)) {
+      const { text, span } = use.node.name;
       const hint = "a directive holds only for the legacy lines below it; action() and input() take parameters instead";
-      this.report({ severity: "warning", code: "unused-directive", message, span: node.name.span, hint });
+      this.report({ severity: "warning", code: "unused-directive", message: `$${text} ${problem}`, span, hint });
+      use.settled = true;
     }
+  }
+
+  /** What was probably meant for an action() goes past it, to the next legacy action. */
+  passAction(): void {
+    this.warnOf([...this.action.pending, ...this.actionQueue.pending], "does not apply to the action() below it");
+  }
+
+  reportUnused(): void {
+    this.warnOf(this.uses, "applies to no action or input");
   }
 }

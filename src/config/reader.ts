@@ -116,6 +116,7 @@ class Reader {
   }
 
   private async action(node: ObjectNode): Promise<void> {
+    this.legacy.passAction();
     const action = await this.instance("action", node);
     if (action === undefined) return;
     const bound = overlay(action.loaded.instanceScope.take(DEFAULT_TEMPLATE), action.bound);

@@ -1,5 +1,4 @@
 /** Turns the statements of the syntax tree into those that the rules compile. */
-import { asBytes } from "../message/bytes.js";
 import type { Condition, Statement } from "../rules/model.js";
 import type { Span } from "../support/diagnostic.js";
 import type { Node, RuleNode } from "./syntax/tree.js";
@@ -15,7 +14,8 @@ export interface Linker {
 
 /** Stands for a faulty condition: it is valid, and nothing can be deduced from it. */
 function unknowable(span: Span): Condition {
-  return { kind: "expression", expression: { kind: "property", name: asBytes("msg"), span }, span };
+  const args = [{ kind: "number", value: 2n, span } as const];
+  return { kind: "expression", expression: { kind: "call", name: "random", args, span }, span };
 }
 
 function linkRule({ branches, otherwise }: RuleNode, linker: Linker): Statement[] {

@@ -2,13 +2,54 @@ import { asBytes } from "../message/bytes.js";
 import { Severity } from "../message/priority.js";
 import * as p from "./parameters.js";
 
+const assignments = p.listOf("list", (text) => {
+  if (!/^[^=]+=/.test(text)) throw new p.ValueError("must hold NAME=VALUE pairs");
+  return text;
+});
+
+const DEBUGGING = "It concerns rsyslog's debugging output; logweir has -d and SIGUSR1.";
+const WORKERS = "There are no worker threads to stop.";
+
+/** What rsyslog knows and logweir has no use for. */
+const rsyslogOnly = {
+  "debug.gnutls": p.noEffect("TLS is Node's, and a refused connection is logged with its cause."),
+  "debug.files": p.noEffect(DEBUGGING),
+  "debug.whitelist": p.noEffect(DEBUGGING),
+  "debug.unloadModules": p.noEffect(DEBUGGING),
+  "debug.level": p.noEffect(DEBUGGING, "DebugLevel"),
+  "debug.printLists": p.noEffect(DEBUGGING, [
+    "DebugPrintTemplateList",
+    "DebugPrintModuleList",
+    "DebugPrintCfSysLineHandlerList",
+  ]),
+  "internal.developerOnly.options": p.noEffect("It serves rsyslog's own tests."),
+  processInternalMessages: p.noEffect("The daemon's own messages always go through its rules."),
+  "stdlog.channelSpec": p.noEffect("The daemon's own messages always go through its rules."),
+  "janitor.interval": p.noEffect("Each part closes what is idle on a timer of its own."),
+  "shutdown.enable.ctlc": p.noEffect("Ctrl-C always stops the daemon, after it has drained."),
+  "shutdown.queue.doubleSize": p.noEffect("A queue always takes back the batch that is in flight."),
+  "default.action.queue.timeoutWorkerthreadShutdown": p.noEffect(WORKERS),
+  "default.ruleset.queue.timeoutWorkerthreadShutdown": p.noEffect(WORKERS),
+  reportChildProcessExits: p.noEffect("A program that fails is always reported, by the action that ran it."),
+  "security.abortOnIDResolutionFail": {
+    ...p.noEffect("An unknown user or group is always an error, and in privDrop.* it always prevents the start."),
+    aliases: ["security.abortOnIDResoultionFail"],
+  },
+  operatingStateFile: p.noEffect("No such file is written; `logweir status` shows the daemon's state."),
+  moduleDirectory: p.noEffect("Modules are part of the package, or are named by their path.", "ModDir"),
+  optimizeForUniprocessor: p.noEffect("rsyslog ignores it too.", "OptimizeForUniprocessor"),
+  generateConfigGraph: p.noEffect("rsyslog ignores it too; see `logweir explain`.", "GenerateConfigGraph"),
+  sleep: p.noEffect("Reading a config never waits; actions retry until their targets are up.", "Sleep"),
+  localHostIPIF: p.unsupported("The fromhost-ip of a local message is always 127.0.0.1.", "LocalHostIPIF"),
+} satisfies p.Parameters;
+
 /** The parameters of global(). */
 export const globalParameters = {
   workDirectory: p.text({ legacy: "WorkDirectory", help: "The folder for queue and state files." }),
   umask: p.mode({ legacy: "Umask", help: "The daemon's umask." }),
   localHostname: p.bytes({ legacy: "LocalHostName", help: "Replaces this host's name." }),
   preserveFQDN: p.flag({ default: false, legacy: "PreserveFQDN", help: "Keeps the domain in host names." }),
-  environment: p.list({ default: [], help: "NAME=VALUE pairs for the daemon's environment." }),
+  environment: assignments({ default: [], help: "NAME=VALUE pairs for the daemon's environment." }),
   abortOnUncleanConfig: p.flag({
     default: false,
     legacy: "AbortOnUncleanConfig",
@@ -86,6 +127,10 @@ export const globalParameters = {
   }),
   "parser.parseHostnameAndTag": p.flag({ default: true, help: "Reads host name and tag from RFC 3164 messages." }),
   "parser.permitSlashInProgramName": p.flag({ default: false, help: "Lets programname go on past a slash." }),
+  "parser.supportCompressionExtension": p.flag({
+    default: true,
+    help: 'Unpacks a network message that is a "z" and zlib data.',
+  }),
   "variables.caseSensitive": p.flag({ default: false, help: "Tells variable names apart by letter case." }),
 
   "action.reportSuspension": p.flag({ default: true, help: "Logs when an action is suspended and when it resumes." }),
@@ -174,6 +219,8 @@ export const globalParameters = {
     legacy: "NetstreamDriverCaExtraFiles",
     help: "More CA files, separated by commas.",
   }),
+
+  ...rsyslogOnly,
 } satisfies p.Parameters;
 
 export type Globals = p.Values<typeof globalParameters>;

@@ -2,31 +2,24 @@
 import { asBytes, type Bytes, decodeUtf8, trimEndAscii } from "../../message/bytes.js";
 import type { Condition } from "../../rules/model.js";
 import type { Diagnostic, Report } from "../../support/diagnostic.js";
-import { type Lexer, SyntaxFault } from "./lexer.js";
+import { joinLines, type Lexer, SyntaxFault } from "./lexer.js";
 import { DIRECTIVE, SELECTOR } from "./patterns.js";
 import { closingQuote } from "./strings.js";
 import type { DirectiveNode, LegacyActionNode, Word } from "./tree.js";
 import { findLookAlike } from "./typography.js";
-
-/** The end of the line, or of the last that backslashes join to it. */
-export function joinedLineEnd(lexer: Lexer, from: number): number {
-  let end = lexer.lineEnd(from);
-  while (lexer.text[end - 1] === "\\" && end < lexer.text.length) end = lexer.lineEnd(end + 1);
-  return end;
-}
 
 export function parseDirective(lexer: Lexer): DirectiveNode {
   const start = lexer.at;
   const name = lexer.match(DIRECTIVE)?.[0] ?? "$";
   const nameEnd = start + name.length;
   const argumentStart = nameEnd + (lexer.match(/[ \t]*/y, nameEnd)?.[0].length ?? 0);
-  const end = joinedLineEnd(lexer, argumentStart);
+  const end = lexer.joinedLineEnd(argumentStart);
   const written = trimEndAscii(lexer.text.slice(argumentStart, end));
   lexer.moveTo(end);
   return {
     kind: "directive",
     name: { text: name.slice(1), span: lexer.span(start, nameEnd) },
-    argument: asBytes(written.replaceAll("\\\n", "")),
+    argument: joinLines(written),
     argumentSpan: lexer.span(argumentStart, argumentStart + written.length),
     span: lexer.span(start, argumentStart + written.length),
   };
@@ -53,7 +46,7 @@ export function wordOf(node: DirectiveNode, report: Report): Bytes | undefined {
 
 export function parseSelector(lexer: Lexer): Condition {
   const { text, span } = lexer.expect(SELECTOR, "a selector");
-  return { kind: "selector", selector: text.replace(/\\\n[ \t]*/g, ""), span };
+  return { kind: "selector", selector: joinLines(text), span };
 }
 
 /** `:msg, !contains, "text"`. In the text, a backslash only protects the next character. */
@@ -66,17 +59,17 @@ export function parsePropertyFilter(lexer: Lexer): Condition {
   const operation = lexer.expect(/\w+/y, "an operation such as contains", hint).text.toLowerCase();
   lexer.expect(",", "a comma", hint);
   if (!lexer.sees('"')) lexer.fail("expected text in double quotes", hint);
-  const close = closingQuote(lexer.text, lexer.at, lexer.lineEnd());
+  const close = closingQuote(lexer.text, lexer.at, lexer.joinedLineEnd(lexer.at));
   if (close < 0) throw new SyntaxFault(lexer.unclosedString(lexer.at));
-  const value = asBytes(lexer.text.slice(lexer.at + 1, close).replace(/\\(.)/gs, "$1"));
+  const value = asBytes(joinLines(lexer.text.slice(lexer.at + 1, close)).replace(/\\(.)/gs, "$1"));
   lexer.moveTo(close + 1);
   const property = { name: asBytes(name.text), span: name.span };
   return { kind: "property-filter", property, operation, negated, value, span: lexer.span(start) };
 }
 
 /** Up to a semicolon, or to a comment or closing brace after a space. */
-const TARGET = /[^;\n]*?(?=;|[ \t][#}]|\n|$)/y;
-const TEMPLATE = /;[ \t]*([^\s#;]*)/y;
+const TARGET = /(?:\\\n|[^;\n])*?(?=;|[ \t][#}]|\n|$)/y;
+const TEMPLATE = /;(?:[ \t]|\\\n)*([^\s#;]*)/y;
 const PATH_WITH_SPACE = /^[-/.?|][^ \t]*[ \t]/;
 
 function parseTemplateSuffix(lexer: Lexer, at: number): Word | undefined {
@@ -90,9 +83,10 @@ function parseTemplateSuffix(lexer: Lexer, at: number): Word | undefined {
 export function parseLegacyAction(lexer: Lexer): LegacyActionNode | undefined {
   const start = lexer.at;
   const written = (lexer.match(TARGET)?.[0] ?? "") as Bytes;
-  const target = trimEndAscii(written);
+  // No host or port has a # in it, so there a comment needs no space before it.
+  const target = trimEndAscii(joinLines(written.startsWith("@") ? written.replace(/#.*/s, "") : written));
   const template = parseTemplateSuffix(lexer, start + written.length);
-  const span = lexer.span(start, template?.span.end ?? start + target.length);
+  const span = lexer.span(start, template?.span.end ?? start + trimEndAscii(written).length);
   if (!lexer.done && !lexer.startsLine && !lexer.sees("}")) {
     lexer.warn("extra-text", "the rest of the line after an action is ignored", lexer.span(lexer.at, lexer.lineEnd()));
     lexer.moveTo(lexer.lineEnd());

@@ -3,10 +3,15 @@
  * stream of tokens; the parser asks for what it expects, with sticky patterns. The lexer always rests on the first
  * character of a token, past spaces and comments.
  */
-import { type Bytes, isSpace } from "../../message/bytes.js";
+import { asBytes, type Bytes, isSpace } from "../../message/bytes.js";
 import type { Diagnostic, Report, Source, Span } from "../../support/diagnostic.js";
 import type { Word } from "./tree.js";
 import { findLookAlike } from "./typography.js";
+
+/** Takes out each backslash that ends a line, with the line feed and the next line's indentation. */
+export function joinLines(text: string): Bytes {
+  return asBytes(text.replace(/\\\n[ \t]*/g, ""));
+}
 
 /** Abandons the statement that is being read. */
 export class SyntaxFault extends Error {
@@ -49,10 +54,19 @@ export class Lexer {
     const { text } = this;
     for (let at = from; ; ) {
       if (isSpace(text.charCodeAt(at)) || text.startsWith("\\\n", at)) at++;
-      else if (text[at] === "#") at = this.lineEnd(at);
+      else if (text[at] === "#") at = this.lineCommentEnd(at);
       else if (text.startsWith("/*", at)) at = this.commentEnd(at);
       else return at;
     }
+  }
+
+  /** As in rsyslog, a backslash continues a comment too. */
+  private lineCommentEnd(start: number): number {
+    const end = this.lineEnd(start);
+    if (this.text[end - 1] !== "\\" || !this.sees(/\n[ \t]*[^#\s]/y, end)) return end;
+    const message = "this backslash makes the next line a part of the comment";
+    this.warn("continued-comment", message, this.span(end - 1, end), "remove it, or put # before the next line too");
+    return this.joinedLineEnd(start);
   }
 
   private commentEnd(start: number): number {
@@ -69,6 +83,13 @@ export class Lexer {
   lineEnd(from = this.at): number {
     const end = this.text.indexOf("\n", from);
     return end < 0 ? this.text.length : end;
+  }
+
+  /** The end of the line, or of the last that backslashes join to it. */
+  joinedLineEnd(from: number): number {
+    let end = this.lineEnd(from);
+    while (this.text[end - 1] === "\\" && end < this.text.length) end = this.lineEnd(end + 1);
+    return end;
   }
 
   /** Whether the next token is the first of its line. */

@@ -140,7 +140,7 @@ class Parser {
   private takeAfterDirectives(pattern: RegExp, nodes: Node[]): boolean {
     const { lexer } = this;
     let at = lexer.at;
-    while (this.seesSetting(at)) at = lexer.skipBlanks(legacy.joinedLineEnd(lexer, at));
+    while (this.seesSetting(at)) at = lexer.skipBlanks(lexer.joinedLineEnd(at));
     if (!lexer.sees(pattern, at)) return false;
     this.takeDirectives(nodes);
     return lexer.take(pattern) !== undefined;

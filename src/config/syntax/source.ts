@@ -58,6 +58,8 @@ export function decodeConfig(content: Buffer): Bytes {
   return asBytes(
     toUtf8(content)
       .replace(/\r\r?\n?/g, "\n")
+      // A backslash continues its line even with spaces after it.
+      .replace(/\\[ \t]+\n/g, "\\\n")
       // Files joined with cat have a byte-order mark at the start of each part.
       .replace(/^(?:\xef\xbb\xbf)+/gm, "")
       // DOS ends a file with Ctrl-Z.

@@ -7,7 +7,7 @@ import { describeFileError, readBounded } from "./source.js";
 
 export const QUOTE = /["'`]/y;
 
-const ESCAPE = /\\(?:([0-3][0-7]{2})|x([0-9a-fA-F]{2})|(.))/gs;
+const ESCAPE = /\\(?:([0-3][0-7]{2})|x([0-9a-fA-F]{2})|\n[ \t]*|(.))/gs;
 const LETTERS: Readonly<Record<string, string>> = {
   a: "\x07",
   b: "\b",
@@ -16,7 +16,6 @@ const LETTERS: Readonly<Record<string, string>> = {
   r: "\r",
   t: "\t",
   v: "\v",
-  "\n": "",
 };
 
 /** The place of the quote that closes the one at `start`, or -1. */
@@ -33,6 +32,7 @@ function undoEscapes(lexer: Lexer, body: Bytes, bodyStart: number): Bytes {
   const decode = (all: string, octal?: string, hex?: string, letter = "", offset = 0): string => {
     if (octal !== undefined) return String.fromCharCode(Number.parseInt(octal, 8));
     if (hex !== undefined) return String.fromCharCode(Number.parseInt(hex, 16));
+    // A line continuation has no letter, and becomes nothing.
     if (`"'\\$?`.includes(letter)) return letter;
     const span = lexer.span(bodyStart + offset, bodyStart + offset + all.length);
     return (
@@ -81,7 +81,7 @@ export function parseString(lexer: Lexer): Bytes {
   if (end < 0) throw new SyntaxFault(lexer.unclosedString(start));
   const body = lexer.text.slice(start + 1, end);
   const span = lexer.span(start, end + 1);
-  if (body.includes("\n")) lexer.multiLineString = span;
+  if (/(?<!\\)\n/.test(body)) lexer.multiLineString = span;
   const value = lexer.sees("`") ? runBackticks(lexer, body, span) : undoEscapes(lexer, body, start + 1);
   lexer.moveTo(span.end);
   return value;
