@@ -4,14 +4,14 @@ import type { Environment } from "../module/context.js";
 import type { Logger } from "../support/logger.js";
 import type { TemplateCatalog } from "../templates/catalog.js";
 import type { LookupTables } from "./lookup.js";
-import type { Statement } from "./model.js";
+import type { PropertyName, Statement } from "./model.js";
 
 /** Follows a message through the rules. Rules compiled without one pay nothing for it. */
 export interface Tracer {
   /** For an `if`, before its branch runs. */
   tested(statement: Statement & { kind: "if" }, matched: boolean): void;
   /** After a set, reset or unset, and before each round of a foreach, with what the variable then holds. */
-  assigned(statement: Statement & { variable: unknown }, value: JsonValue | undefined): void;
+  assigned(statement: Statement & { variable: PropertyName }, value: JsonValue | undefined): void;
   /** Before a call. */
   called(statement: Statement, ruleset: string): void;
   /** Before a stop, and in place of a reload_lookup_table. */

@@ -1,5 +1,6 @@
 /** Warns of rules that no message can reach. It may miss some, but what it says is certain. */
 import { js } from "../codegen/code.js";
+import { locate } from "../config/render.js";
 import type { Span } from "../support/diagnostic.js";
 import { compileCondition } from "./condition.js";
 import type { Condition, Expression, Statement } from "./model.js";
@@ -15,10 +16,9 @@ const CODE = "unreachable-rule";
 const VOLATILE =
   /^(random|dyn_inc|percentile_observe|parse_json|script_error|previous_action_suspended|exec_template)$/;
 
-function placeOf({ source, start }: Span): string {
-  let line = 1;
-  for (let at = source.text.indexOf("\n"); at >= 0 && at < start; at = source.text.indexOf("\n", at + 1)) line++;
-  return `${source.name}:${line}`;
+function placeOf(span: Span): string {
+  const { file, line } = locate(span);
+  return `${file}:${line}`;
 }
 
 /** The result of a condition that does not depend on the message. */
