@@ -4,6 +4,7 @@
  * queue. If every action of the chain is down, the message stays there, and goes to the first one that comes back.
  */
 import type { Message } from "../message/message.js";
+import { accompany } from "../queues/footprint.js";
 import type { Gate } from "./gate.js";
 import type { Settle } from "./sender.js";
 
@@ -22,6 +23,7 @@ const links = new WeakMap<Message, Link>();
 
 export function linkFallback(queued: Message, fallback: Fallback, message: Message): void {
   links.set(queued, { fallback, message });
+  accompany(queued, message);
 }
 
 export function hasFallback(message: Message): boolean {

@@ -78,9 +78,14 @@ export class RulesetQueue implements Destination, Consumer {
     this.push(messages, terms);
   }
 
-  async consume(batch: readonly Message[], stopping: AbortSignal, abandoned: AbortSignal): Promise<readonly Message[]> {
+  async consume(
+    batch: readonly Message[],
+    stopping: AbortSignal,
+    abandoned: AbortSignal,
+    receipt?: Receipt,
+  ): Promise<readonly Message[]> {
     if (!this.slot.durable) {
-      this.blockedBy = this.flow.run(this.rules, batch, { canWait: true });
+      this.blockedBy = this.flow.run(this.rules, batch, { canWait: true, receipt });
       await untilAborted(stopping, whenAllClear(this.blockedBy));
       this.blockedBy = [];
       return [];

@@ -234,9 +234,8 @@ export class Daemon {
 }
 
 function refuseIfUnfit({ globals, actions }: Config, diagnostics: readonly Diagnostic[]): void {
-  if (diagnostics.some(({ code }) => code === "fatal-privileges")) {
-    throw new Error("not starting: it cannot drop privileges as the config asks");
-  }
+  const fatal = diagnostics.find(({ code }) => code.startsWith("fatal-"));
+  if (fatal) throw new Error(`not starting: ${fatal.message}`);
   if (!hasErrors(diagnostics)) return;
   if (globals.abortOnUncleanConfig)
     throw new Error("not starting: the config has errors and abortOnUncleanConfig is on");

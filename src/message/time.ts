@@ -80,7 +80,9 @@ function flat(...parts: (string | undefined)[]): Bytes {
 
 function formatOffset(offsetMinutes: number): Bytes {
   const minutes = Math.abs(offsetMinutes);
-  return flat(offsetMinutes < 0 ? "-" : "+", padded(Math.floor(minutes / 60), 2), ":", padded(minutes % 60, 2));
+  // "-00:00" is RFC 3339's way to say that the zone is unknown.
+  const west = offsetMinutes < 0 || Object.is(offsetMinutes, -0);
+  return flat(west ? "-" : "+", padded(Math.floor(minutes / 60), 2), ":", padded(minutes % 60, 2));
 }
 
 const THREE_DIGITS = Array.from({ length: 1000 }, (_, value) => padded(value, 3));

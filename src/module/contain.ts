@@ -1,7 +1,7 @@
 import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
-import type { Module, OutputModule } from "./declaration.js";
+import type { ModifierModule, Module, OutputModule, ParserModule } from "./declaration.js";
 
 const REPORT_INTERVAL_MS = 10_000;
 
@@ -52,18 +52,16 @@ function behindQueue(module: OutputModule): OutputModule {
  */
 export function contain(module: Module): Module {
   switch (module.kind) {
-    case "modifier":
-      return {
-        ...module,
-        create: (values, moduleValues, context) =>
-          guarded(module.create(values, moduleValues, context), undefined, module.name, context.log),
-      };
-    case "parser":
-      return {
-        ...module,
-        create: (values, moduleValues, context) =>
-          guarded(module.create(values, moduleValues, context), false, module.name, context.log),
-      };
+    case "modifier": {
+      const create: ModifierModule["create"] = (values, moduleValues, context) =>
+        guarded(module.create(values, moduleValues, context), undefined, module.name, context.log);
+      return { ...module, create };
+    }
+    case "parser": {
+      const create: ParserModule["create"] = (values, moduleValues, context) =>
+        guarded(module.create(values, moduleValues, context), false, module.name, context.log);
+      return { ...module, create };
+    }
     case "output":
       return behindQueue(module);
     default:

@@ -36,6 +36,8 @@ export class Account {
   dropped = 0;
   /** Whether `down` and `up` are logged. */
   reportsHealth = true;
+  private downSinceMs: number | undefined = undefined;
+  private downForMs = 0;
   private readonly drops = new Map<string, number>();
   private readonly counters = new Map<string, number | (() => number)>();
   private readonly notices = new Map<string, Notice>();
@@ -73,6 +75,10 @@ export class Account {
     this.counters.set(name, read);
   }
 
+  forget(name: string): void {
+    this.counters.delete(name);
+  }
+
   /** A warning. The first of its kind is logged at once; later ones are summed up when the interval ends. */
   notice(kind: string, text: string | ((count: number) => string), count = 1): void {
     const describe =
@@ -92,12 +98,18 @@ export class Account {
     this.lastError = describeError(cause);
     if (this.state === "down") return;
     this.state = "down";
+    this.downSinceMs = monotonicMs();
+    this.count("suspended");
+    this.gauge("suspended.duration", () => Math.floor((this.downForMs + this.currentOutageMs()) / 1000));
     if (this.reportsHealth) this.log.error(`suspended, will retry: ${this.lastError}`);
   }
 
   up(): void {
     if (this.state === "up") return;
+    this.downForMs += this.currentOutageMs();
+    this.downSinceMs = undefined;
     this.state = "up";
+    this.count("resumed");
     if (this.reportsHealth) this.log.info("resumed");
   }
 
@@ -117,6 +129,10 @@ export class Account {
       drops: Object.fromEntries(this.drops),
       counters: Object.fromEntries(counters),
     };
+  }
+
+  private currentOutageMs(): number {
+    return this.downSinceMs === undefined ? 0 : monotonicMs() - this.downSinceMs;
   }
 
   private emit(notice: Notice): void {
