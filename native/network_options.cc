@@ -1,0 +1,85 @@
+// The socket options that Node has no call for: keep-alive timing, and where an outgoing socket lives.
+#include <fcntl.h>
+#include <netdb.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sched.h>
+#include <sys/socket.h>
+
+#include <cerrno>
+#include <string>
+
+#include "exports.h"
+#include "fd.h"
+
+namespace logweir {
+namespace {
+
+Fd Checked(Napi::Env env, const char* syscall, int result) {
+  if (result < 0) ThrowErrno(env, syscall, errno);
+  return Fd(result);
+}
+
+void SetOption(Napi::Env env, int fd, int level, int name, int value) {
+  if (setsockopt(fd, level, name, &value, sizeof value) != 0) ThrowErrno(env, "setsockopt", errno);
+}
+
+// (fd, idleSeconds, intervalSeconds, probes). Zero keeps the system's default.
+void SetKeepAlive(const Napi::CallbackInfo& info) {
+  const int fd = info[0].As<Napi::Number>().Int32Value();
+  SetOption(info.Env(), fd, SOL_SOCKET, SO_KEEPALIVE, 1);
+  size_t argument = 1;
+  for (const int name : {TCP_KEEPIDLE, TCP_KEEPINTVL, TCP_KEEPCNT}) {
+    const int value = info[argument++].As<Napi::Number>().Int32Value();
+    if (value > 0) SetOption(info.Env(), fd, IPPROTO_TCP, name, value);
+  }
+}
+
+// A socket stays in the namespace that it was made in, so this thread leaves its own for one call only.
+int SocketIn(Napi::Env env, const std::string& namespace_path, int family, int type) {
+  if (namespace_path.empty()) return socket(family, type, 0);
+  const Fd own = Checked(env, "open", open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
+  const Fd other = Checked(env, "open", open(namespace_path.c_str(), O_RDONLY | O_CLOEXEC));
+  if (setns(other.get(), CLONE_NEWNET) != 0) ThrowErrno(env, "setns", errno);
+  const int fd = socket(family, type, 0);
+  const int socket_error = errno;
+  if (setns(own.get(), CLONE_NEWNET) != 0) Napi::Error::Fatal("setns", "cannot return to the daemon's network");
+  errno = socket_error;
+  return fd;
+}
+
+// The port is the kernel's choice.
+void BindTo(Napi::Env env, int fd, const std::string& address) {
+  addrinfo hints{};
+  hints.ai_flags = AI_NUMERICHOST;
+  addrinfo* found = nullptr;
+  if (getaddrinfo(address.c_str(), nullptr, &hints, &found) != 0) ThrowErrno(env, "bind", EINVAL);
+  const int error = bind(fd, found->ai_addr, found->ai_addrlen) == 0 ? 0 : errno;
+  freeaddrinfo(found);
+  if (error != 0) ThrowErrno(env, "bind", error);
+}
+
+// (ipv6, stream, namespacePath, device, freeBind, address). Empty strings ask for nothing. The caller owns the
+// descriptor.
+Napi::Value OpenOutgoingSocket(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const int family = info[0].As<Napi::Boolean>().Value() ? AF_INET6 : AF_INET;
+  const int type = (info[1].As<Napi::Boolean>().Value() ? SOCK_STREAM : SOCK_DGRAM) | SOCK_NONBLOCK | SOCK_CLOEXEC;
+  const std::string namespace_path = info[2].As<Napi::String>();
+  const std::string device = info[3].As<Napi::String>();
+  Fd fd = Checked(env, "socket", SocketIn(env, namespace_path, family, type));
+  if (!device.empty() &&
+      setsockopt(fd.get(), SOL_SOCKET, SO_BINDTODEVICE, device.c_str(), static_cast<socklen_t>(device.size() + 1)) != 0)
+    ThrowErrno(env, "setsockopt", errno);
+  if (info[4].As<Napi::Boolean>().Value()) SetOption(env, fd.get(), IPPROTO_IP, IP_FREEBIND, 1);
+  if (const std::string address = info[5].As<Napi::String>(); !address.empty()) BindTo(env, fd.get(), address);
+  return Napi::Number::New(env, fd.Release());
+}
+
+const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["setKeepAlive"] = Napi::Function::New<SetKeepAlive>(env);
+  exports["openOutgoingSocket"] = Napi::Function::New<OpenOutgoingSocket>(env);
+});
+
+}  // namespace
+}  // namespace logweir

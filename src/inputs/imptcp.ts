@@ -1,0 +1,125 @@
+import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
+import { defineInput } from "../module/declaration.js";
+import * as p from "../module/parameters.js";
+import { compilePosix } from "../regex/posix.js";
+import { describeError } from "../support/errors.js";
+import { checkAllowedSenders } from "../transport/allowed-senders.js";
+import { describeListener, port } from "../transport/endpoint.js";
+import { StreamListener } from "../transport/stream-listener.js";
+import type { TcpAddress, UnixAddress } from "../transport/stream-server.js";
+import {
+  framingOf,
+  framingParameters,
+  inherit,
+  sessionOptionsOf,
+  sessionParameters,
+} from "./shared/stream-parameters.js";
+import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
+import { type LineJoining, SyslogSession } from "./shared/syslog-session.js";
+
+/** How long the last message waits for more lines, when only the next message's start could end it. */
+const JOIN_WAIT_MS = 2000;
+const ONE_THREAD = "One thread reads all connections.";
+
+const parameters = {
+  port: port({ legacy: "InputPTCPServerRun", help: "The port; 0 for any that is free." }),
+  address: p.text({ legacy: "InputPTCPServerListenIP", help: "The address or name to listen on; all if unset." }),
+  listenPortFileName: p.text({ help: "A file that gets the port number." }),
+  socketBacklog: p.integer({ min: 1, help: "The connections that may wait to be accepted." }),
+  path: p.text({ help: "A unix stream socket to listen on, instead of a port." }),
+  unlink: p.flag({ default: false, help: "Replaces that socket even if another process listens on it." }),
+  fileOwner: p.user({ aliases: ["fileOwnerNum"], help: "The socket's owner." }),
+  fileGroup: p.group({ aliases: ["fileGroupNum"], help: "The socket's group." }),
+  fileCreateMode: p.mode({ default: 0o644, help: "The socket's mode." }),
+  failOnChOwnFailure: p.flag({
+    default: true,
+    aliases: ["failOnPermsFailure"],
+    help: "Does not listen if the owner or mode cannot be set.",
+  }),
+  name: p.bytes({ default: asBytes("imptcp"), legacy: "InputPTCPServerInputName", help: "The `inputname`." }),
+  ruleset: p.ruleset({ legacy: "InputPTCPServerBindRuleset", help: "The ruleset that gets the messages." }),
+  flowControl: p.flag({ default: true, help: "Stops reading while a queue is full, instead of letting it drop." }),
+  "compression.mode": p.choice(
+    "none",
+    "stream:always",
+  )({ default: "none", help: "Whether each connection is one zlib stream." }),
+  multiLine: p.flag({ default: false, help: 'Ends a message only at a line feed that "<" or nothing follows.' }),
+  "framing.delimiter.regex": p.text({ help: "A POSIX extended expression that matches each message's first line." }),
+  ...intakeParameters,
+  ...sessionParameters("InputPTCPServer"),
+  ...framingParameters("InputPTCPServer"),
+} satisfies p.Parameters;
+
+type Values = p.Values<typeof parameters>;
+
+function joiningOf(values: Values): LineJoining | undefined {
+  const source = values["framing.delimiter.regex"];
+  if (source !== undefined) {
+    const regex = compilePosix(encodeUtf8(source), { syntax: "extended" });
+    return { startsMessage: (line) => regex.test(line), waitMs: JOIN_WAIT_MS };
+  }
+  return values.multiLine ? { startsMessage: (line: Bytes) => line.startsWith("<"), waitMs: 0 } : undefined;
+}
+
+function addressOf(values: Values): TcpAddress | UnixAddress {
+  const { path, socketBacklog: backlog } = values;
+  if (path === undefined) {
+    return { host: values.address, port: values.port ?? 0, portFile: values.listenPortFileName, backlog };
+  }
+  const { fileCreateMode: mode, fileOwner: uid, fileGroup: gid } = values;
+  return { path, mode, uid, gid, strictPermissions: values.failOnChOwnFailure, replacesLive: values.unlink, backlog };
+}
+
+export default defineInput({
+  name: "imptcp",
+  help: "Receives syslog over plain TCP or a unix stream socket.",
+  moduleParameters: {
+    maxSessions: parameters.maxSessions,
+    threads: p.noEffect(ONE_THREAD, "InputPTCPServerHelperThreads"),
+    processOnPoller: p.noEffect(ONE_THREAD),
+  },
+  parameters,
+  legacyStart: ["InputPTCPServerRun"],
+  describe: (values) => values.path ?? describeListener(values.address, values.port ?? 0),
+  *check(values, _module, { globals }) {
+    if ((values.port === undefined) === (values.path === undefined)) {
+      yield { message: "imptcp needs either a port or a path" };
+    }
+    yield* checkAllowedSenders(globals, "TCP");
+    try {
+      joiningOf(values);
+    } catch (error) {
+      yield { parameter: "framing.delimiter.regex", message: `framing.delimiter.regex ${describeError(error)}` };
+    }
+  },
+  async create(own, { maxSessions }, context) {
+    const values = inherit(own, { maxSessions });
+    const { globals, sanitizer, account } = context;
+    const base = framingOf(values, globals);
+    const framing = {
+      ...base,
+      octetCounting: values["framing.delimiter.regex"] === undefined ? base.octetCounting : "off",
+      discardsExcess: values.discardTruncatedMsg ? "always" : "counted",
+    } as const;
+    const intake = new SyslogIntake(values, context);
+    const options = { framing, intake, sanitizer, joining: joiningOf(values) };
+    const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/inflating.js");
+    return new StreamListener(
+      {
+        ...sessionOptionsOf(values),
+        address: addressOf(values),
+        inputName: values.name,
+        list: values.path === undefined ? "TCP" : undefined,
+        preservesCase: true,
+        neverWaits: !values.flowControl,
+        maxFrameBytes: framing.maxBytes,
+        protocol: (connection) => {
+          const session = new SyslogSession(connection, options);
+          return zlib ? new zlib.Inflating(connection, session, account) : session;
+        },
+        stopped: () => intake.stop(),
+      },
+      context,
+    );
+  },
+});

@@ -1,0 +1,67 @@
+import { asBytes } from "../message/bytes.js";
+import { defineInput } from "../module/declaration.js";
+import * as p from "../module/parameters.js";
+import { checkAllowedSenders } from "../transport/allowed-senders.js";
+import { type DatagramDecoder, DatagramListener } from "../transport/datagram-listener.js";
+import { describeListener, ports, SYSLOG_PORT } from "../transport/endpoint.js";
+import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
+
+const FREE_BIND = ["never", "quietly", "with-warning"] as const;
+const OWN_THREAD = "The addon's one reader thread empties the sockets, at normal priority.";
+
+export default defineInput({
+  name: "imudp",
+  help: "Receives syslog over UDP.",
+  moduleParameters: {
+    preserveCase: p.flag({ default: false, help: "Keeps the letter case of the sender's name." }),
+    timeRequery: p.noEffect("Each datagram gets the kernel's time of arrival.", "UDPServerTimeRequery"),
+    batchSize: p.noEffect("Batches grow with the load."),
+    threads: p.noEffect(OWN_THREAD),
+    schedulingPolicy: p.noEffect(OWN_THREAD, "IMUDPSchedulingPolicy"),
+    schedulingPriority: p.noEffect(OWN_THREAD, "IMUDPSchedulingPriority"),
+  },
+  parameters: {
+    port: ports({ default: [SYSLOG_PORT], legacy: "UDPServerRun", help: "One port, or a list of them." }),
+    address: p.text({ legacy: "UDPServerAddress", help: 'The address or name to listen on; all if unset or "*".' }),
+    device: p.text({ help: "Receives from this network interface or VRF only." }),
+    ipFreeBind: p.integer({
+      default: 2,
+      max: 2,
+      help: "If the host does not have the address: 0 waits for it, 1 binds anyway, 2 does so with a warning.",
+    }),
+    rcvbufSize: p.size({ max: 2 ** 30, help: "The kernel's receive buffer. If unset, 4m or what the system allows." }),
+    name: p.bytes({ default: asBytes("imudp"), aliases: ["inputName"], help: "The `inputname`." }),
+    "name.appendPort": p.flag({
+      default: false,
+      aliases: ["inputName.appendPort"],
+      help: "Puts the port number after that name.",
+    }),
+    ruleset: p.ruleset({ legacy: "InputUDPServerBindRuleset", help: "The ruleset that gets the messages." }),
+    ...intakeParameters,
+  },
+  legacyStart: ["UDPServerRun"],
+  describe: (values) => describeListener(values.address, values.port.join(",")),
+  check: (_values, _module, { globals }) => checkAllowedSenders(globals, "UDP"),
+  create(values, module, context) {
+    const intake = new SyslogIntake(values, context);
+    const decoder: DatagramDecoder = {
+      decode(text, origin, time, clean) {
+        intake.begin(origin, time, clean);
+        intake.frame(text, true);
+      },
+      take: () => intake.take(),
+    };
+    const listening = values.port.map((port) => ({
+      host: values.address,
+      port,
+      device: values.device,
+      freeBind: FREE_BIND[values.ipFreeBind],
+      receiveBufferBytes: values.rcvbufSize,
+      inputName: values["name.appendPort"] ? asBytes(values.name + port) : values.name,
+      list: "UDP" as const,
+      preservesCase: module.preserveCase,
+      shortensLocalNames: true,
+    }));
+    return new DatagramListener({ ports: listening, decoder, stopped: () => intake.stop() }, context);
+  },
+});

@@ -1,0 +1,77 @@
+import { MultiLineJoiner } from "../../framing/multi-line.js";
+import { SyslogFramer, type SyslogFraming } from "../../framing/syslog-stream.js";
+import { type Bytes, bytesOf } from "../../message/bytes.js";
+import { now } from "../../message/time.js";
+import type { Sanitizer } from "../../module/input.js";
+import { sleep } from "../../support/timing.js";
+import type { Connection, StreamProtocol } from "../../transport/stream-session.js";
+import type { SyslogIntake } from "./syslog-intake.js";
+
+/** Unpacking a bomb is costly, so its sender has to wait, and the others keep their share of the thread. */
+const BOMB_PENALTY_MS = 200;
+
+export interface LineJoining {
+  readonly startsMessage: (line: Bytes) => boolean;
+  /** How long a message waits for further lines. With 0, it ends where a read ends at a line's end. */
+  readonly waitMs: number;
+}
+
+export interface SyslogSessionOptions {
+  readonly framing: SyslogFraming;
+  readonly joining: LineJoining | undefined;
+  readonly intake: SyslogIntake;
+  readonly sanitizer: Sanitizer;
+}
+
+/** Syslog over one connection. */
+export class SyslogSession implements StreamProtocol {
+  private readonly framer: SyslogFramer;
+  private readonly joiner: MultiLineJoiner | undefined;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: SyslogSessionOptions,
+  ) {
+    const { framing, joining, intake } = options;
+    this.joiner = joining && new MultiLineJoiner(joining.startsMessage, framing.maxBytes, intake);
+    this.framer = new SyslogFramer(framing, this.joiner ?? intake);
+  }
+
+  get heldBytes(): number {
+    return this.framer.heldBytes + (this.joiner?.heldBytes ?? 0);
+  }
+
+  receive(chunk: Buffer): void {
+    const { intake, sanitizer, joining } = this.options;
+    const text = bytesOf(chunk);
+    intake.begin(this.connection.origin, now(), sanitizer.isCleanLines(text));
+    this.framer.push(text);
+    if (joining) this.awaitMoreLines(joining.waitMs);
+    if (intake.bombs > 0) this.connection.holdUntil(sleep(BOMB_PENALTY_MS));
+    this.submit();
+  }
+
+  end(): void {
+    clearTimeout(this.timer);
+    this.options.intake.begin(this.connection.origin, now(), false);
+    this.framer.end();
+    this.joiner?.flush();
+    this.submit();
+  }
+
+  private awaitMoreLines(waitMs: number): void {
+    clearTimeout(this.timer);
+    if (this.framer.heldBytes > 0) return;
+    if (waitMs === 0) {
+      this.joiner?.flush();
+      return;
+    }
+    this.timer = setTimeout(() => this.end(), waitMs);
+  }
+
+  private submit(): void {
+    const messages = this.options.intake.take();
+    if (messages.length > 0) this.connection.submit(messages);
+  }
+}

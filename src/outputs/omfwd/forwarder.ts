@@ -1,0 +1,109 @@
+import type { Bytes } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Outcome, Output, OutputContext, Rejection } from "../../module/output.js";
+import { monotonicMs } from "../../support/timing.js";
+import { type Endpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
+import { keepAliveOf } from "../../transport/keep-alive.js";
+import type { TlsConnector } from "../../transport/tls/connector.js";
+import { driverSettings } from "../../transport/tls/settings.js";
+import type { Link } from "./link.js";
+import { driverChoiceOf, type Values } from "./parameters.js";
+import { TargetPool } from "./pool.js";
+import { compressionOf, frameWriter, recordRenderer } from "./record.js";
+import { TcpLink } from "./tcp-link.js";
+import { UdpLink } from "./udp-link.js";
+
+const BATCH_SIZE = 1024;
+const DEFAULT_SEND_TIMEOUT_SECONDS = 90;
+
+/** Lets `burst` messages pass in each interval. One that has passed is not counted again when it is retried. */
+class Allowance {
+  private endsAtMs = 0;
+  private left = 0;
+  private readonly retried = new WeakSet<Message>();
+
+  constructor(
+    private readonly intervalMs: number,
+    private readonly burst: number,
+  ) {}
+
+  admit(message: Message, nowMs: number): boolean {
+    if (this.retried.has(message)) return true;
+    if (nowMs >= this.endsAtMs) [this.endsAtMs, this.left] = [nowMs + this.intervalMs, this.burst];
+    return this.left-- > 0;
+  }
+
+  willRetry(message: Message): void {
+    this.retried.add(message);
+  }
+}
+
+async function linkFactory(
+  values: Values,
+  tls: TlsConnector | undefined,
+  context: OutputContext,
+): Promise<(endpoint: Endpoint) => Link> {
+  const { device, networkNamespace: namespace } = values;
+  const placement = device === undefined && namespace === undefined ? undefined : { device, namespace };
+  if (values.protocol === "udp") return (endpoint) => new UdpLink(endpoint, values, placement, context);
+  const { mode, level } = compressionOf(values);
+  const zlib = mode === "stream:always" ? await import("./stream-packer.js") : undefined;
+  const hasChoice = values.target.length > 1 || values["backup.target"] !== undefined;
+  const options = {
+    globals: context.globals,
+    timeoutSeconds: values["conn.timeout"],
+    tls,
+    localAddress: values.address,
+    keepAlive: keepAliveOf(values),
+    placement,
+    frame: frameWriter(values),
+    packer: zlib && (() => new zlib.StreamPacker(level)),
+    perMessage: values.tcp_connection === "per-message",
+    rebindBatches: values.rebindInterval ?? values["tcp.rebindInterval"] ?? 0,
+    idleSeconds: values.idleTimeout,
+    sendTimeoutSeconds: values.sendTimeout ?? (hasChoice ? DEFAULT_SEND_TIMEOUT_SECONDS : 0),
+    resendsLast: values.resendLastMsgOnReconnect,
+  };
+  return (endpoint) => new TcpLink(endpoint, options, context.account);
+}
+
+function poolOf(values: Values, linkTo: (endpoint: Endpoint) => Link, { account }: OutputContext): TargetPool {
+  const { target: hosts, port: ports, "pool.messageCount": counts, "backup.target": backupHost } = values;
+  const portOf = (index: number): number => (ports[index] ?? ports[0]) || SYSLOG_PORT;
+  const targets = hosts.map((host, at) => [linkTo({ host, port: portOf(at) }), counts[at] ?? counts[0] ?? 1] as const);
+  const backup =
+    backupHost === undefined ? undefined : linkTo({ host: backupHost, port: values["backup.port"] || portOf(0) });
+  return new TargetPool(targets, backup, values["pool.resumeInterval"] * 1000, account);
+}
+
+export async function createForwarder(values: Values, template: string, context: OutputContext): Promise<Output> {
+  const settings = driverSettings(driverChoiceOf(values), values, context.globals);
+  const tls =
+    settings && new (await import("../../transport/tls/connector.js")).TlsConnector(settings, context.account);
+  const render = await recordRenderer(context.template(template).render, values);
+  const pool = poolOf(values, await linkFactory(values, tls, context), context);
+  const intervalMs = values["rateLimit.interval"] * 1000;
+  const allowance = intervalMs > 0 ? new Allowance(intervalMs, values["rateLimit.burst"]) : undefined;
+
+  async function deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+    const nowMs = monotonicMs();
+    const rejected: Rejection[] = [];
+    const records: Bytes[] = [];
+    const places: number[] = [];
+    batch.forEach((message, index) => {
+      if (allowance && !allowance.admit(message, nowMs)) {
+        rejected.push({ index, reason: "rate-limit" });
+      } else {
+        records.push(render(message));
+        places.push(index);
+      }
+    });
+    const unsent = await pool.send(records, signal);
+    if (!unsent) return { rejected };
+    const indexes = unsent.indexes.map((at) => places[at] as number);
+    if (allowance) for (const index of indexes) allowance.willRetry(batch[index] as Message);
+    return { rejected, retry: { indexes, cause: unsent.cause } };
+  }
+
+  return { deliver, batchSize: BATCH_SIZE, refresh: () => tls?.refresh(), close: () => pool.close() };
+}

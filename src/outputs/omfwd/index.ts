@@ -1,0 +1,73 @@
+import { createRequire } from "node:module";
+import { defineOutput, type Problem } from "../../module/declaration.js";
+import { formatEndpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
+import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
+import { driverChoiceOf, legacyAction, moduleParameters, parameters, type Values } from "./parameters.js";
+
+function* checkTargets(values: Values): Iterable<Problem> {
+  if (values.target.length === 0 || values.target.includes("")) {
+    yield { parameter: "target", message: "a target must not be empty" };
+  }
+  for (const parameter of ["port", "pool.messageCount"] as const) {
+    const { length } = values[parameter];
+    if (length === 1 || length === values.target.length) continue;
+    yield {
+      parameter,
+      message: `${parameter} needs one value, or one for each of the ${values.target.length} targets`,
+    };
+  }
+  if (values["backup.port"] !== undefined && values["backup.target"] === undefined) {
+    yield { parameter: "backup.port", message: "backup.port needs backup.target" };
+  }
+}
+
+function* checkUdp(values: Values): Iterable<Problem> {
+  const needsTcp = {
+    streamDriverMode: values.streamDriverMode === 1,
+    "backup.target": values["backup.target"] !== undefined,
+    tcp_connection: values.tcp_connection !== "persistent",
+  };
+  for (const [parameter, isSet] of Object.entries(needsTcp)) {
+    if (isSet) yield { parameter, message: `${parameter} needs protocol="tcp"; the default is udp` };
+  }
+  if (values["compression.mode"] === "stream:always") {
+    yield {
+      severity: "warning",
+      parameter: "compression.mode",
+      message: "UDP has no stream, so it is sent uncompressed",
+    };
+  }
+}
+
+function* checkEncoding({ encoding, protocol, tcp_framing: framing, bom }: Values): Iterable<Problem> {
+  if (encoding === undefined) return;
+  const iconv = createRequire(import.meta.url)("iconv-lite") as { encodingExists(name: string): boolean };
+  const parameter = "encoding";
+  if (!iconv.encodingExists(encoding)) yield { parameter, message: `there is no encoding "${encoding}"` };
+  else if (bom && !/^(utf|ucs)/i.test(encoding)) yield { parameter, message: `${encoding} has no byte-order mark` };
+  if (/^(utf-?(16|32)|ucs)/i.test(encoding) && protocol === "tcp" && framing === "traditional") {
+    yield { parameter, message: `${encoding} can hold any byte, so it needs tcp_framing="octet-counted"` };
+  }
+}
+
+export default defineOutput({
+  name: "omfwd",
+  help: "Forwards syslog over UDP, TCP or TLS.",
+  moduleParameters,
+  parameters,
+  legacyAction,
+  describe: ({ target, port }) =>
+    target.map((host, at) => formatEndpoint({ host, port: (port[at] ?? port[0]) || SYSLOG_PORT })).join(","),
+  templates: (values, module) => ({ template: values.template ?? module.template }),
+  *check(values, _module, { globals }) {
+    yield* checkTargets(values);
+    yield* checkEncoding(values);
+    if (values.protocol === "udp") yield* checkUdp(values);
+    yield* checkDriverChoice(driverChoiceOf(values), "streamDriverMode");
+    yield* checkTlsSettings(driverSettings(driverChoiceOf(values), values, globals), "client");
+  },
+  async create(values, module, context) {
+    const { createForwarder } = await import("./forwarder.js");
+    return createForwarder(values, values.template ?? module.template, context);
+  },
+});

@@ -1,0 +1,155 @@
+import { asBytes, type Bytes } from "../../message/bytes.js";
+import * as p from "../../module/parameters.js";
+import { port, ports, SYSLOG_PORT, splitEndpoint } from "../../transport/endpoint.js";
+import { keepAliveParameters } from "../../transport/keep-alive.js";
+import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
+
+const PROTOCOLS = ["udp", "tcp"] as const;
+
+const protocol = p.scalar(PROTOCOLS.join(", "), (text) => {
+  const known = PROTOCOLS.find((name) => name === text.toLowerCase());
+  if (known) return known;
+  if (/3195|beep|gss/i.test(text)) throw new p.ValueError(`"${text}" is not supported; use tcp with TLS, or omrelp`);
+  throw new p.ValueError("must be udp or tcp", PROTOCOLS);
+});
+
+/** rsyslog's directive and parameter take several peers in one text. */
+const peers = p.listOf("list", (text) => text.split(",").map((peer) => peer.trim()));
+const counts = p.listOf("integers", (text) => p.parseInteger(text, { min: 1 }));
+
+export const moduleParameters = {
+  template: p.template({
+    default: "RSYSLOG_TraditionalForwardFormat",
+    help: "The template of the actions that name none.",
+  }),
+} satisfies p.Parameters;
+
+export const parameters = {
+  target: p.list({ required: true, help: "The host to send to, or a list of hosts that take turns." }),
+  port: ports({ default: [SYSLOG_PORT], help: "The port or service name; with several targets, one for all or each." }),
+  protocol: protocol({ default: "udp", help: "TLS is tcp with streamDriverMode." }),
+  template: p.template({
+    legacy: ["ActionForwardDefaultTemplate", "ActionForwardDefaultTemplateName"],
+    help: "The format of a message.",
+  }),
+
+  "pool.messageCount": counts({
+    default: [1],
+    help: "The messages that a target gets in its turn: one number for all targets, or one for each.",
+  }),
+  "pool.resumeInterval": p.integer({
+    default: 30,
+    min: 1,
+    help: "Seconds before a failed target is tried again while another one works.",
+  }),
+  "backup.target": p.text({ help: "The host that gets the messages while no target can be reached over TCP." }),
+  "backup.port": port({ help: "Its port; that of the first target if unset." }),
+
+  tcp_framing: p.choice(
+    "traditional",
+    "octet-counted",
+  )({ default: "traditional", help: "Whether a message ends in a delimiter or starts with its length." }),
+  tcp_frameDelimiter: p.integer({ default: 10, max: 255, help: "The code of that delimiter." }),
+  tcp_connection: p.choice(
+    "persistent",
+    "per-message",
+  )({ default: "persistent", help: "Whether each message gets a connection of its own." }),
+  "conn.timeout": p.integer({ default: 10, help: "Seconds to wait for a connection, and for its TLS handshake." }),
+  sendTimeout: p.integer({
+    help: "Seconds that a target may take no data before it counts as failed. If unset, 90 if there is another target.",
+  }),
+  idleTimeout: p.integer({ default: 1800, help: "Seconds after which an unused connection is closed; 0 for never." }),
+  rebindInterval: p.integer({ help: "Opens a new socket after this many TCP batches or UDP messages." }),
+  "tcp.rebindInterval": p.integer({ legacy: "ActionSendTCPRebindInterval", help: "The same, for TCP only." }),
+  "udp.rebindInterval": p.integer({ legacy: "ActionSendUDPRebindInterval", help: "The same, for UDP only." }),
+  resendLastMsgOnReconnect: p.flag({
+    default: false,
+    legacy: "ActionSendResendLastMsgOnReconnect",
+    help: "Sends the last message again after the target has ended a connection.",
+  }),
+  ...keepAliveParameters("ActionSendTCPKeepAlive"),
+  conErrSkip: p.noEffect("An outage is logged once, however many attempts fail."),
+
+  "udp.sendToAll": p.flag({ default: false, help: "Sends to every address of the target's name." }),
+  "udp.sendDelay": p.integer({ default: 0, help: "Microseconds to wait after each datagram." }),
+  "udp.sendBuf": p.size({ max: 2 ** 30, help: "The kernel's send buffer." }),
+  address: p.text({ help: "The local address to send from." }),
+  ipFreeBind: p.integer({
+    default: 2,
+    max: 2,
+    help: "If the host does not have that address, for UDP: 0 fails, 1 binds anyway, 2 does so with a warning.",
+  }),
+  device: p.text({ help: "The network interface or VRF to send through." }),
+  networkNamespace: p.text({ help: "The namespace in /var/run/netns to send from." }),
+  spoofAddress: p.unsupported("Source spoofing is not supported; insertSource names the first sender in the text."),
+
+  zipLevel: p.integer({ max: 9, help: 'The zlib level. Above 0, it turns on compression.mode="single".' }),
+  "compression.mode": p.choice(
+    "none",
+    "single",
+    "stream:always",
+  )({ help: "Compresses each message that gains by it, or the whole TCP stream." }),
+  "compression.stream.flushOnTXEnd": p.noEffect("Each batch is flushed, so that what counts as delivered was sent."),
+  maxErrorMessages: p.noEffect("An outage is logged once, however many attempts fail."),
+
+  encoding: p.text({ help: 'The character set to convert to from UTF-8, such as "shift_jis". If unset, none.' }),
+  bom: p.flag({ default: false, help: "Puts a byte-order mark before the message text." }),
+  facility: p.facility({ help: "Replaces the facility of the messages." }),
+  severity: p.severity({ help: "Replaces their severity." }),
+  insertSource: p.flag({ default: false, help: 'Puts "FromHost:ADDRESS" before the message text.' }),
+  "rateLimit.interval": p.integer({ default: 0, help: "Seconds over which messages are limited; 0 for no limit." }),
+  "rateLimit.burst": p.integer({ default: 200, help: "The messages sent in that interval. The rest are dropped." }),
+
+  streamDriver: streamDriver({
+    aliases: ["streamDriver.name"],
+    legacy: "ActionSendStreamDriver",
+    help: "gtls and ossl both mean Node's TLS.",
+  }),
+  streamDriverMode: p.integer({
+    max: 1,
+    aliases: ["streamDriver.mode"],
+    legacy: "ActionSendStreamDriverMode",
+    help: "1 for TLS, 0 for none.",
+  }),
+  streamDriverAuthMode: authMode({
+    aliases: ["streamDriver.authMode"],
+    legacy: "ActionSendStreamDriverAuthMode",
+    help: "How the target is authenticated; x509/name if unset.",
+  }),
+  streamDriverPermittedPeers: peers({
+    legacy: ["ActionSendStreamDriverPermittedPeer", "ActionSendStreamDriverPermittedPeers"].map((name) => ({
+      name,
+      appends: true,
+      once: true,
+    })),
+    help: "The names or fingerprints that the target may have; its own name if unset.",
+  }),
+  ...streamDriverParameters,
+} satisfies p.Parameters;
+
+export type Values = p.Values<typeof parameters>;
+
+export function driverChoiceOf(values: Values): DriverChoice {
+  return {
+    driver: values.streamDriver,
+    mode: values.streamDriverMode,
+    authMode: values.streamDriverAuthMode,
+    permittedPeers: values.streamDriverPermittedPeers?.flat(),
+  };
+}
+
+/** Reads "@host", "@@host:port" and "@@(o,z9)[2001:db8::1]:port". */
+export function legacyAction(text: Bytes): Record<string, p.RawValue> {
+  const [, marker, options = "", rest = ""] = /^(@{0,2})(?:\(([^)]*)\))?(.*)$/s.exec(text) ?? [];
+  const { host, port: service } = splitEndpoint(rest);
+  const values: Record<string, string> = { target: host, protocol: marker === "@@" ? "tcp" : "udp" };
+  if (service !== undefined) values.port = service;
+  // The TLS directives hold for all the lines after them, but concern only those that use TCP.
+  if (marker !== "@@") values.streamDriverMode = "0";
+  for (const option of options.split(",").filter((word) => word !== "")) {
+    if (option === "o") values.tcp_framing = "octet-counted";
+    else if (/^z\d$/.test(option)) values.zipLevel = option.slice(1);
+    else throw new p.ValueError(`has the option "${option}", but only o and z0 to z9 exist`);
+  }
+  return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, asBytes(value)]));
+}

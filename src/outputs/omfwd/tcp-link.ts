@@ -1,0 +1,190 @@
+/**
+ * Plain syslog has no acknowledgements: a record counts as sent once the kernel has taken it. To lose as little as that
+ * allows, the connection is read all the time, so the target's close is seen before the next write.
+ */
+import { once } from "node:events";
+import type { Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Bytes } from "../../message/bytes.js";
+import type { Account } from "../../stats/account.js";
+import { describeError } from "../../support/errors.js";
+import { MAX_TIMER_MS, monotonicMs, settlesWithin } from "../../support/timing.js";
+import { type DialOptions, dial, withTimeout } from "../../transport/dial.js";
+import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
+import { explainHandshake } from "../../transport/tls/failure.js";
+import type { Link, Shortfall } from "./link.js";
+import type { StreamPacker } from "./stream-packer.js";
+
+/** A write that fails is repeated whole, so this bounds the repeats. */
+const WRITE_BYTES = 64 * 1024;
+/** A target that refuses us hangs up soon after it has accepted: wait for that before writing into the void. */
+const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
+const CLOSE_WAIT_MS = 1000;
+
+export interface TcpOptions extends DialOptions {
+  readonly frame: (record: Bytes) => string;
+  readonly packer: (() => StreamPacker) | undefined;
+  readonly perMessage: boolean;
+  /** 0 for never, in all three. */
+  readonly rebindBatches: number;
+  readonly idleSeconds: number;
+  readonly sendTimeoutSeconds: number;
+  readonly resendsLast: boolean;
+}
+
+interface Connection {
+  readonly socket: Socket;
+  readonly packer: StreamPacker | undefined;
+  batches: number;
+  failure: unknown;
+}
+
+export class TcpLink implements Link {
+  private connection: Connection | undefined = undefined;
+  private opening: Promise<Connection> | undefined = undefined;
+  /** Whether the last connection lasted until we closed it. */
+  private trusted = false;
+  private lastRecord: Bytes | undefined = undefined;
+  private owesLastRecord = false;
+  private idleTimer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    readonly endpoint: Endpoint,
+    private readonly options: TcpOptions,
+    private readonly account: Account,
+  ) {}
+
+  get isOpen(): boolean {
+    return this.connection !== undefined;
+  }
+
+  async open(signal: AbortSignal): Promise<void> {
+    await this.connect(signal);
+  }
+
+  async send(records: readonly Bytes[], signal: AbortSignal): Promise<Shortfall | undefined> {
+    const { perMessage, rebindBatches, resendsLast, frame } = this.options;
+    let sent = 0;
+    clearTimeout(this.idleTimer);
+    try {
+      // A close that has reached the kernel is seen at the next poll, which comes between two turns.
+      await nextTurn();
+      await nextTurn();
+      while (sent < records.length) {
+        const connection = await this.connect(signal);
+        let text = this.owesLastRecord && this.lastRecord !== undefined ? frame(this.lastRecord) : "";
+        let end = sent;
+        do text += frame(records[end++] as Bytes);
+        while (end < records.length && text.length < WRITE_BYTES && !perMessage);
+        await this.write(connection, text, signal);
+        sent = end;
+        this.owesLastRecord = false;
+        if (resendsLast) this.lastRecord = records[end - 1];
+        if (perMessage || (sent === records.length && ++connection.batches === rebindBatches)) await this.close();
+      }
+      this.closeWhenIdle();
+      return undefined;
+    } catch (cause) {
+      if (this.connection) this.lose(this.connection);
+      return { sent, cause };
+    }
+  }
+
+  async close(): Promise<void> {
+    const { connection } = this;
+    clearTimeout(this.idleTimer);
+    if (!connection) return;
+    const { socket, packer } = connection;
+    this.connection = undefined;
+    this.trusted = true;
+    const closed = once(socket, "close").catch(() => undefined);
+    socket.end((await packer?.finish()) ?? "");
+    // The target's own close says that it has read everything.
+    await settlesWithin(closed, CLOSE_WAIT_MS);
+    socket.destroy();
+  }
+
+  private closeWhenIdle(): void {
+    const { idleSeconds } = this.options;
+    if (idleSeconds === 0 || !this.connection) return;
+    this.idleTimer = setTimeout(() => void this.close(), Math.min(idleSeconds * 1000, MAX_TIMER_MS)).unref();
+  }
+
+  private async connect(signal: AbortSignal): Promise<Connection> {
+    if (this.connection) return this.connection;
+    this.opening ??= this.establish(signal).finally(() => {
+      this.opening = undefined;
+    });
+    return this.opening;
+  }
+
+  private async establish(signal: AbortSignal): Promise<Connection> {
+    const { options, trusted } = this;
+    const startedMs = monotonicMs();
+    this.trusted = false;
+    const socket = await dial(this.endpoint, options, signal);
+    const connection: Connection = { socket, packer: options.packer?.(), batches: 0, failure: undefined };
+    const lost = new Promise<void>((resolve) => {
+      const lose = (): void => {
+        this.lose(connection);
+        resolve();
+      };
+      socket.on("end", lose).on("close", lose).resume();
+      socket.on("error", (error) => this.broke(connection, error));
+    });
+    if (!trusted) {
+      const leastMs = options.tls ? PROBATION_MS.tls : PROBATION_MS.plain;
+      await settlesWithin(lost, Math.min(Math.max(leastMs, 2 * (monotonicMs() - startedMs)), PROBATION_MS.max));
+      await nextTurn();
+    }
+    if (socket.destroyed) throw this.refusal(connection);
+    this.account.count("connections");
+    this.connection = connection;
+    return connection;
+  }
+
+  private refusal({ failure }: Connection): Error {
+    if (!this.options.tls) return new Error("it hung up at once; it may not allow this sender, or be at its limit");
+    return failure
+      ? explainHandshake(failure)
+      : new Error("it hung up after the handshake; it may refuse our certificate");
+  }
+
+  private broke(connection: Connection, error: Error): void {
+    connection.failure = error;
+    if (connection.socket.bytesWritten === 0) return;
+    this.account.count("connections.broken");
+    const loss = "what it had not read is lost, which only RELP can prevent";
+    this.account.notice(
+      "broken",
+      `the connection to ${formatEndpoint(this.endpoint)} broke (${describeError(error)}); ${loss}`,
+    );
+  }
+
+  private lose(connection: Connection): void {
+    connection.socket.destroy();
+    if (this.connection !== connection) return;
+    connection.packer?.discard();
+    this.connection = undefined;
+    this.owesLastRecord = true;
+  }
+
+  private async write({ socket, packer }: Connection, text: string, outer: AbortSignal): Promise<void> {
+    const data = packer ? await packer.pack(text) : text;
+    await withTimeout(
+      this.options.sendTimeoutSeconds,
+      "room for more data",
+      outer,
+      (signal) =>
+        new Promise<void>((resolve, reject) => {
+          signal.addEventListener("abort", reject);
+          socket.write(data, "latin1", (error) => {
+            // A write that the socket's destruction cancelled is reported without an error.
+            if (error || socket.destroyed) reject(error ?? new Error("it closed the connection"));
+            else resolve();
+          });
+        }),
+    );
+    this.account.count("bytes.sent", data.length);
+  }
+}

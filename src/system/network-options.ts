@@ -1,0 +1,51 @@
+import type { Socket } from "node:net";
+import { optionalAddon, requireAddon } from "./addon.js";
+
+/** Zero keeps the system's default. */
+export interface KeepAlive {
+  readonly idleSeconds: number;
+  readonly intervalSeconds: number;
+  readonly probes: number;
+}
+
+/** Where an outgoing socket lives. */
+export interface Placement {
+  /** A name in /var/run/netns. */
+  readonly namespace?: string | undefined;
+  readonly device?: string | undefined;
+  /** Lets it bind to an address that the host does not have yet. */
+  readonly freeBind?: boolean | undefined;
+}
+
+interface NetworkCalls {
+  setKeepAlive(fd: number, idleSeconds: number, intervalSeconds: number, probes: number): void;
+  openOutgoingSocket(
+    ipv6: boolean,
+    stream: boolean,
+    namespacePath: string,
+    device: string,
+    freeBind: boolean,
+    address: string,
+  ): number;
+}
+
+/** Node keeps a socket's libuv handle in a field that is not in its types. */
+export interface WithHandle {
+  _handle: { readonly fd: number } | null;
+}
+
+/** Without the addon, the interval and the number of probes are Node's. */
+export function enableKeepAlive(socket: Socket, { idleSeconds, intervalSeconds, probes }: KeepAlive): void {
+  const addon = optionalAddon<NetworkCalls>();
+  const fd = (socket as unknown as WithHandle)._handle?.fd;
+  if (addon && fd !== undefined) addon.setKeepAlive(fd, idleSeconds, intervalSeconds, probes);
+  else socket.setKeepAlive(true, idleSeconds * 1000);
+}
+
+/** An unconnected socket, bound to the local address if one is given. The caller owns the descriptor. */
+export function openOutgoingSocket(protocol: "tcp" | "udp", ipv6: boolean, placement: Placement, address = ""): number {
+  const { namespace, device = "", freeBind = false } = placement;
+  const path = namespace === undefined ? "" : `/var/run/netns/${namespace}`;
+  const calls = requireAddon<NetworkCalls>("sending from a device, a namespace or a foreign address");
+  return calls.openOutgoingSocket(ipv6, protocol === "tcp", path, device, freeBind, address);
+}

@@ -1,0 +1,72 @@
+import { existsSync, readFileSync } from "node:fs";
+import { isIP } from "node:net";
+import type { Globals } from "../module/globals.js";
+import * as p from "../module/parameters.js";
+
+export interface Endpoint {
+  readonly host: string;
+  readonly port: number;
+}
+
+export const SYSLOG_PORT = 514;
+
+/** The rows of a file such as /etc/hosts or /etc/services, as words. */
+export function readTable(path: string): string[][] {
+  if (!existsSync(path)) return [];
+  return readFileSync(path, "latin1")
+    .split("\n")
+    .map((line) => line.replace(/#.*/, "").trim().split(/\s+/))
+    .filter((row) => row.length > 1);
+}
+
+/** Minimal hosts have no /etc/services. */
+const SYSLOG_SERVICES = [
+  ["syslog", "514"],
+  ["syslog-conn", "601"],
+  ["syslog-tls", "6514"],
+];
+
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text)) return p.parseInteger(text, { max: 65_535 });
+  const services = [...readTable("/etc/services"), ...SYSLOG_SERVICES];
+  const service = services.find(([name, , ...aliases]) => name === text || aliases.includes(text));
+  if (!service) throw new p.ValueError("must be a port number or a name in /etc/services");
+  return Number.parseInt(String(service[1]), 10);
+}
+
+/** A number or a service name. */
+export const port = p.scalar("port", parsePort);
+export const ports = p.listOf("ports", parsePort);
+
+export function formatEndpoint({ host, port }: Endpoint): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** Reads "host", "host:port" or "[2001:db8::1]:port", as legacy actions write their targets. */
+export function splitEndpoint(text: string): { host: string; port: string | undefined } {
+  const match = /^(?:\[([^\]]+)\]|([^\s:[\]]+))(?::([\w-]+))?\s*$/.exec(text);
+  if (!match) throw new p.ValueError(`needs HOST, HOST:PORT or [IPv6 ADDRESS]:PORT, not "${text}"`);
+  return { host: String(match[1] ?? match[2]), port: match[3] };
+}
+
+/** A socket that serves both IP versions shows IPv4 peers as "::ffff:192.0.2.1". */
+export function unmapped(address: string): string {
+  return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
+}
+
+/** 0 stands for both. */
+export function ipVersionOf(globals: Globals): 0 | 4 | 6 {
+  return ({ unspecified: 0, "ipv4-only": 4, "ipv6-only": 6 } as const)[globals["net.ipProtocol"]];
+}
+
+export async function resolveHost(host: string, globals: Globals): Promise<string[]> {
+  if (isIP(host)) return [host];
+  const { lookup } = await import("node:dns/promises");
+  const found = await lookup(host, { all: true, family: ipVersionOf(globals) });
+  return [...new Set(found.map(({ address }) => address))];
+}
+
+/** How an input names its address in logs: "*:514". */
+export function describeListener(address: string | undefined, port: number | string): string {
+  return `${address?.includes(":") ? `[${address}]` : (address ?? "*")}:${port}`;
+}

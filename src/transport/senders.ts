@@ -1,0 +1,115 @@
+import { isIP } from "node:net";
+import { hostname } from "node:os";
+import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
+import type { Origin } from "../message/message.js";
+import type { InputContext } from "../module/input.js";
+import { monotonicMs } from "../support/timing.js";
+import { AllowedSenders, type SenderList } from "./allowed-senders.js";
+import { type NameEntry, ReverseDns } from "./reverse-dns.js";
+
+const NO_NAME: NameEntry = { name: undefined, wait: undefined, expiresAtMs: Number.POSITIVE_INFINITY };
+
+export interface SenderOptions {
+  readonly inputName: Bytes;
+  /** The list of $AllowedSender that applies, if any does. */
+  readonly list: SenderList | undefined;
+  readonly preservesCase: boolean;
+  /** Leaves this host's own domain out of names, unless preserveFQDN is on. */
+  readonly shortensLocalNames?: boolean;
+}
+
+export type Refusal = "sender-not-allowed" | "malicious-dns-name";
+
+/** One remote address, as an input sees it. */
+export class Sender {
+  origin: Origin;
+  refusal: Refusal | undefined = undefined;
+  private knownName: string | undefined = undefined;
+  private judged = false;
+
+  constructor(
+    readonly address: string,
+    private readonly entry: NameEntry,
+    private readonly senders: Senders,
+  ) {
+    this.origin = senders.originOf(address, undefined);
+    this.update();
+  }
+
+  /** Set while its name is worth waiting for. Call `update` afterwards. */
+  get wait(): Promise<void> | undefined {
+    return this.entry.wait;
+  }
+
+  get expired(): boolean {
+    return this.entry.expiresAtMs <= monotonicMs();
+  }
+
+  /** Takes up a name that has come since the last call. */
+  update(): void {
+    const { name } = this.entry;
+    if (this.judged && name === this.knownName) return;
+    this.judged = true;
+    this.knownName = name;
+    this.origin = this.senders.originOf(this.address, name);
+    this.refusal = this.senders.refusalOf(this.address, name);
+  }
+}
+
+/** Says for an input who its senders are, and whether they are welcome. */
+export class Senders {
+  private allowed: AllowedSenders | undefined = undefined;
+  private readonly dns: ReverseDns;
+  private readonly ownDomain = /\..+/.exec(hostname().toLowerCase())?.[0];
+
+  constructor(
+    private readonly options: SenderOptions,
+    private readonly context: InputContext,
+  ) {
+    this.dns = context.shared("reverse-dns", () => new ReverseDns());
+  }
+
+  /** Reads $AllowedSender, and looks up the host names in it. */
+  async load(): Promise<void> {
+    const { list } = this.options;
+    this.allowed = list && (await AllowedSenders.load(this.context, list));
+  }
+
+  identify(address: string): Sender {
+    const { globals } = this.context;
+    // A sender that its address already rules out must not be able to cause DNS traffic.
+    const ruledOut = this.allowed && !this.allowed.hasNames && !this.allowed.allowsAddress(address);
+    if (ruledOut || !globals["net.enableDNS"]) return new Sender(address, NO_NAME, this);
+    const ttlMs = globals["reverselookup.cache.ttl.enable"]
+      ? Math.max(1, globals["reverselookup.cache.ttl.default"]) * 1000
+      : Number.POSITIVE_INFINITY;
+    return new Sender(address, this.dns.find(address, ttlMs), this);
+  }
+
+  /** The peer of a unix socket. */
+  local(): Sender {
+    return new Sender("127.0.0.1", { ...NO_NAME, name: this.context.hostname }, this);
+  }
+
+  originOf(address: string, name: string | undefined): Origin {
+    const fromHost = name === undefined ? address : isIP(name) ? `[MALICIOUS:IP=${address}]` : this.spell(name);
+    return { inputName: this.options.inputName, fromHost: encodeUtf8(fromHost), fromIp: asBytes(address) };
+  }
+
+  refusalOf(address: string, name: string | undefined): Refusal | undefined {
+    const { allowed, context } = this;
+    const malicious = name !== undefined && isIP(name) !== 0;
+    if (malicious && context.globals.dropMsgsWithMaliciousDnsPTRRecords) return "malicious-dns-name";
+    if (!allowed || allowed.allowsAddress(address) || (!malicious && allowed.allowsName(name))) return undefined;
+    return "sender-not-allowed";
+  }
+
+  private spell(name: string): string {
+    const { options, ownDomain, context } = this;
+    const lower = name.toLowerCase();
+    const spelled = options.preservesCase ? name : lower;
+    if (!options.shortensLocalNames || context.globals.preserveFQDN) return spelled;
+    const dot = lower.indexOf(".");
+    return dot > 0 && lower.slice(dot) === ownDomain ? spelled.slice(0, dot) : spelled;
+  }
+}

@@ -1,0 +1,96 @@
+import type { Socket } from "node:net";
+import { createServer, type Server, type TLSSocket } from "node:tls";
+import type { Account } from "../../stats/account.js";
+import { authenticate } from "./authenticate.js";
+import { CredentialStore, type Credentials } from "./credentials.js";
+import { explainHandshake, TlsFailure } from "./failure.js";
+import type { TlsSettings } from "./settings.js";
+
+const HANDSHAKE_TIMEOUT_MS = 30_000;
+const HANDSHAKE_RECORD = 0x16;
+
+type Settle = (secure: TLSSocket, error?: Error) => void;
+
+/** Node offers no public way from a server's TLS socket to the connection that it wraps. */
+function wrapped(secure: TLSSocket): Socket {
+  return (secure as unknown as { _parent: Socket })._parent;
+}
+
+/** Resolves with the first byte, which stays unread, or with undefined if the peer leaves without one. */
+function peek(socket: Socket): Promise<number | undefined> {
+  return new Promise((resolve, reject) => {
+    const timeOut = (): void => reject(new TlsFailure("silent", "it did not begin a TLS handshake"));
+    const timer = setTimeout(timeOut, HANDSHAKE_TIMEOUT_MS).unref();
+    const look = (): void => {
+      clearTimeout(timer);
+      socket.off("readable", look).off("close", look);
+      const chunk = socket.read() as Buffer | null;
+      if (chunk) socket.unshift(chunk);
+      resolve(chunk?.[0]);
+    };
+    if (socket.destroyed) look();
+    else socket.on("readable", look).on("close", look);
+  });
+}
+
+/** The server's side of TLS, for connections that were accepted elsewhere. */
+export class TlsAcceptor {
+  private readonly store: CredentialStore;
+  private readonly handshakes = new WeakMap<Socket, Settle>();
+  private current: { readonly credentials: Credentials; readonly server: Server } | undefined = undefined;
+
+  constructor(
+    private readonly settings: TlsSettings,
+    private readonly account: Account,
+  ) {
+    this.store = new CredentialStore(settings, "server", account);
+  }
+
+  /** Throws if the certificates cannot be read. */
+  load(): { readonly credentials: Credentials; readonly server: Server } {
+    const credentials = this.store.current;
+    if (this.current?.credentials === credentials) return this.current;
+    const server = createServer({
+      ...credentials.options,
+      requestCert: this.settings.authMode !== "anon",
+      // The peer is judged by `authenticate`, which can also say why.
+      rejectUnauthorized: false,
+      handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+    });
+    server.on("secureConnection", (secure) => this.handshakes.get(wrapped(secure))?.(secure));
+    server.on("tlsClientError", (error, secure) => this.handshakes.get(wrapped(secure))?.(secure, error));
+    this.current = { credentials, server };
+    return this.current;
+  }
+
+  refresh(): void {
+    const problem = this.store.refresh();
+    if (problem !== undefined) this.account.log.error(problem);
+  }
+
+  /**
+   * Resolves with a paused socket whose peer is trusted, or with undefined if the peer left without a word, as health
+   * checks do. OpenSSL's memory is spent only once the peer has begun its handshake.
+   */
+  async accept(socket: Socket, peer: string): Promise<TLSSocket | undefined> {
+    const first = await peek(socket);
+    if (first === undefined || socket.destroyed) return undefined;
+    if (first !== HANDSHAKE_RECORD) throw new TlsFailure("plain", "it sent plain text to a TLS port");
+    const { settings, account } = this;
+    const { server, credentials } = this.load();
+    return new Promise((resolve, reject) => {
+      this.handshakes.set(socket, (secure, error) => {
+        this.handshakes.delete(socket);
+        try {
+          if (error) throw error;
+          authenticate(secure, { settings, authorities: credentials.authorities, peerRole: "client", peer, account });
+          resolve(secure.pause());
+        } catch (cause) {
+          secure.destroy();
+          reject(explainHandshake(cause));
+        }
+      });
+      server.emit("connection", socket);
+    });
+  }
+}

@@ -1,0 +1,56 @@
+import { once } from "node:events";
+import { isIP, type Socket } from "node:net";
+import { connect, type TLSSocket } from "node:tls";
+import type { Account } from "../../stats/account.js";
+import { type Endpoint, formatEndpoint } from "../endpoint.js";
+import { authenticate } from "./authenticate.js";
+import { CredentialStore } from "./credentials.js";
+import { explainHandshake } from "./failure.js";
+import type { TlsSettings } from "./settings.js";
+
+/** The client's side of TLS. */
+export class TlsConnector {
+  private readonly store: CredentialStore;
+
+  constructor(
+    private readonly settings: TlsSettings,
+    private readonly account: Account,
+  ) {
+    this.store = new CredentialStore(settings, "client", account);
+    // Now, as a private key may be out of reach once privileges are dropped.
+    this.refresh();
+  }
+
+  refresh(): void {
+    const problem = this.store.refresh();
+    if (problem !== undefined) this.account.log.error(problem);
+  }
+
+  /** Resolves only if the server is trusted. Otherwise the socket is destroyed, and nothing was sent. */
+  async secure(socket: Socket, endpoint: Endpoint, signal: AbortSignal): Promise<TLSSocket> {
+    const { host } = endpoint;
+    const { account } = this;
+    const expectsHost = this.settings.authMode === "name" && this.settings.permittedPeers.length === 0;
+    const settings = expectsHost ? { ...this.settings, permittedPeers: [host] } : this.settings;
+    const { context, authorities } = this.store.current;
+    const secure = connect({
+      socket,
+      secureContext: context,
+      servername: isIP(host) ? undefined : host,
+      // The server is judged by `authenticate`, by rsyslog's rules rather than those of the web.
+      rejectUnauthorized: false,
+      checkServerIdentity: () => undefined,
+    });
+    secure.on("error", () => secure.destroy());
+    try {
+      await once(secure, "secureConnect", { signal });
+      authenticate(secure, { settings, authorities, peerRole: "server", peer: formatEndpoint(endpoint), account });
+      return secure;
+    } catch (error) {
+      secure.destroy();
+      // A renewed certificate then takes effect at the next attempt, even if nobody sends a HUP.
+      this.store.refresh();
+      throw signal.aborted ? error : explainHandshake(error);
+    }
+  }
+}
