@@ -18,7 +18,10 @@ const SHORT_ESCAPES: Readonly<Record<string, string>> = {
   "\t": "\\t",
 };
 
-const NEEDS_ESCAPE = /[\0-\x1f"/\\]/;
+/** Matching the whole text takes half the time of a search for one bad byte. */
+const NEEDS_NO_ESCAPE = /^[^\0-\x1f"/\\]*$/;
+/** Up to this length a loop is done before a regular expression has started. */
+const SHORT_TEXT = 12;
 
 /** rsyslog writes `\u001b` in trees and `\u001B` in templates. Both escape the slash and let bytes above 126 pass. */
 export function jsonEscaper(hexCase: "lower" | "upper"): (text: Bytes) => Bytes {
@@ -27,7 +30,7 @@ export function jsonEscaper(hexCase: "lower" | "upper"): (text: Bytes) => Bytes 
     const long = `\\u${hexCase === "upper" ? hex.toUpperCase() : hex}`;
     return SHORT_ESCAPES[String.fromCharCode(code)] ?? (code < 32 ? long : undefined);
   });
-  return (text) => (NEEDS_ESCAPE.test(text) ? replaceBytes(text, table) : text);
+  return (text) => (text.length <= SHORT_TEXT || !NEEDS_NO_ESCAPE.test(text) ? replaceBytes(text, table) : text);
 }
 
 function replaceBytes(text: Bytes, table: readonly (string | undefined)[]): Bytes {
@@ -39,7 +42,7 @@ function replaceBytes(text: Bytes, table: readonly (string | undefined)[]): Byte
     result += text.slice(copied, index) + replacement;
     copied = index + 1;
   }
-  return asBytes(result + text.slice(copied));
+  return copied === 0 ? text : asBytes(result + text.slice(copied));
 }
 
 /** The inside of a JSON string, without the quotes. */

@@ -58,9 +58,8 @@ export const CONTROL_CHARACTERS = {
 };
 
 function securingPath(slash: string): Transform {
-  const withoutSlashes = replacing(/\//, () => slash);
   return (value) => {
-    const name = withoutSlashes(value);
+    const name = value.includes("/") ? asBytes(value.replaceAll("/", slash)) : value;
     return name === "" || name === "." ? asBytes("_") : name === ".." ? asBytes("_.") : name;
   };
 }

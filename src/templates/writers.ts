@@ -83,12 +83,19 @@ function recordOf(message: Message, permitSlash: boolean): [string, Bytes][] {
   ];
 }
 
+const hostBytesOnly = replacing(/[^\w.-]/, () => "-");
+
+/** A BSD parser takes any other word for the tag. The record has the name as it was. */
+function bsdHost(hostname: Bytes): string {
+  return hostBytesOnly(hostname.slice(0, MAX.hostname)).replace(/[_.-]+$/, "") || "unknown";
+}
+
 /** A syslog line, so that a receiver's mmjsonparse finds the cookie at the start of the text. */
 function cee(message: Message, permitSlash: boolean): string {
   const record = JsonObject.of(recordOf(message, permitSlash));
   for (const [key, value] of message.variables?.entries() ?? []) record.set(key, value);
   const tag = headerField(asBytes(message.tag.replace(/:.*/s, "")), MAX.tag);
-  const header = `<${priOf(message)}>${message.reported.rfc3339} ${headerField(message.hostname, MAX.hostname)}`;
+  const header = `<${priOf(message)}>${message.reported.rfc3339} ${bsdHost(message.hostname)}`;
   return `${header} ${tag}: @cee: ${printJsonAs(record, STRICT)}`;
 }
 

@@ -28,6 +28,7 @@ export function readCiscoHeader(raw: Bytes, start: number, clock: Clock): Header
   if (preamble === undefined) return undefined;
   const [, colon, first, origin, second, node, task, mark] = preamble.groups;
   const isEvident = (colon ?? first ?? mark) !== undefined;
+  if (!isEvident && !raw.includes("%", start)) return undefined;
   const time = readTime(raw, preamble.end, clock, isEvident);
   const uptime = time === undefined ? matchAt(UPTIME_FIELD, raw, preamble.end) : undefined;
   const timeEnd = (time ?? uptime)?.end;

@@ -3,10 +3,9 @@
  * message last. When in doubt, a word stays in the text; what it takes out is in a property or in `$!`.
  */
 import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
-import { JsonObject, type JsonValue } from "../../message/json.js";
+import { JsonObject } from "../../message/json.js";
 import { type Message, NIL } from "../../message/message.js";
 import { INVALID_PRI } from "../../message/priority.js";
-import { mergeVariables } from "../../message/variables.js";
 import { defineParser } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import type { ParseHints } from "../../module/parser.js";
@@ -49,8 +48,12 @@ function apply(header: Header, message: Message, hasPri: boolean, hints: ParseHi
   if (time === undefined) inferred.push(asBytes("time"));
   if (header.host === undefined) inferred.push(asBytes("hostname"));
   if (inferred.length > 0) header.fields.inferred = inferred;
-  const fields = Object.entries(header.fields).filter((field): field is [string, JsonValue] => field[1] !== undefined);
-  if (fields.length > 0) message.variables = mergeVariables(message.variables, JsonObject.of(fields), false);
+  for (const name in header.fields) {
+    const value = header.fields[name];
+    if (value === undefined) continue;
+    message.variables = message.variables?.writable() ?? new JsonObject();
+    message.variables.set(asBytes(name), value);
+  }
 }
 
 export default defineParser({

@@ -57,9 +57,19 @@ function nearestYear(fields: Fields, { wall }: Timestamp): number {
   return [middle - step, middle + step].reduce((best, year) => (distance(year) < distance(best) ? year : best), middle);
 }
 
+/** Zones change their offset on a quarter hour, and asking is slow. */
+const QUARTER_HOUR = 900;
+let lastQuarter = Number.NaN;
+let lastOffset = 0;
+
 function localOffsetAt(year: number, fields: Fields): number {
   const seconds = utcSeconds(year, fields);
-  return localOffsetMinutes(seconds - localOffsetMinutes(seconds) * 60);
+  const quarter = Math.floor(seconds / QUARTER_HOUR);
+  if (quarter !== lastQuarter) {
+    lastQuarter = quarter;
+    lastOffset = Math.round(localOffsetMinutes(seconds - localOffsetMinutes(seconds) * 60));
+  }
+  return lastOffset;
 }
 
 interface Zone {
@@ -116,7 +126,7 @@ export function readTime(text: Bytes, start: number, clock: Clock, isCisco = fal
   if (matchAt(TIME_END, text, end) === undefined) return undefined;
   const year = Number(date.year ?? trailing?.groups[1] ?? nearestYear(fields, clock.received));
   const offset = zone.offsetMinutes ?? clock.defaultOffsetMinutes ?? localOffsetAt(year, fields);
-  const wall = new WallSecond(year, ...fields, Math.round(offset), zone.zulu === true);
+  const wall = new WallSecond(year, ...fields, offset, zone.zulu === true);
   const unknownZone = zone.offsetMinutes === undefined ? zone.name : undefined;
   return { time: new Timestamp(wall, Number(fraction), fraction.length), end, unknownZone };
 }
