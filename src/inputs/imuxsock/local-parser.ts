@@ -87,10 +87,12 @@ export function rewriteTag(message: Message, pidSuffix: Bytes): void {
   const colon = endsWithColon ? tag.length - 1 : tag.indexOf(":");
   let nameEnd = colon < 0 ? tag.length : colon;
   let rest = nameEnd + 1;
+  const close = bracket < 0 ? -1 : tag.indexOf("]", bracket);
   if (bracket >= 0 && bracket < nameEnd && (bracket > 0 || endsWithColon)) {
-    const close = tag.indexOf("]", bracket);
     nameEnd = bracket;
-    if (close >= 0) rest = close + 1 < tag.length && tag.charCodeAt(close + 1) === COLON ? close + 2 : close + 1;
+    // What an unclosed bracket holds is text. Left in the tag, it would pass for the pid.
+    if (close < 0) rest = bracket;
+    else rest = close + 1 < tag.length && tag.charCodeAt(close + 1) === COLON ? close + 2 : close + 1;
   }
   message.tag = asBytes(tag.slice(0, nameEnd) + pidSuffix);
   if (rest < tag.length) message.msg = asBytes(tag.slice(rest) + message.msg);
