@@ -59,8 +59,9 @@ export class BoundedQueue implements Queue {
     this.limits = limits;
     this.store = new Store(limits, spool, account, () => this.moved());
     this.room = new WaitingRoom(limits.enqueueWaitMs, ({ messages, terms }) => {
-      this.dropForFullness(messages.length);
-      terms.receipt?.release(false);
+      if (terms.canWait) this.admit(messages, 0, terms.receipt, true);
+      else this.dropForFullness(messages.length);
+      terms.receipt?.release(terms.canWait === true);
       this.moved();
     });
     this.dispatcher = new Dispatcher(this.store, limits.pace, account, {
@@ -93,7 +94,8 @@ export class BoundedQueue implements Queue {
     return this.gate.whenOpen();
   }
 
-  push(messages: readonly Message[], { canWait = false, receipt }: Terms): void {
+  push(messages: readonly Message[], terms: Terms): void {
+    const { canWait = false, receipt } = terms;
     this.account.accepted += messages.length;
     if (this.leftOnDisk !== undefined) {
       this.drop("shutdown", messages.length);
@@ -101,8 +103,8 @@ export class BoundedQueue implements Queue {
       return;
     }
     const wanted = this.discardNewest(this.sample(messages));
-    const admitted = canWait || this.room.count === 0 ? this.admit(wanted, 0, receipt, canWait) : 0;
-    if (admitted < wanted.length) this.overflow(wanted.slice(admitted), receipt);
+    const admitted = this.room.count === 0 ? this.admit(wanted, 0, receipt, canWait) : 0;
+    if (admitted < wanted.length) this.overflow(wanted.slice(admitted), terms);
     if (canWait) this.gate.passed();
     this.largestSize = Math.max(this.largestSize, this.size);
     this.dispatcher.wake();
@@ -191,13 +193,13 @@ export class BoundedQueue implements Queue {
     return index;
   }
 
-  private overflow(messages: readonly Message[], receipt: Receipt | undefined): void {
+  private overflow(messages: readonly Message[], terms: Terms): void {
     this.account.count("full");
     const freeBytes = this.byteLimit() - this.store.unwrittenBytes - this.room.bytes;
-    const refused = messages.length - this.room.enter(messages, receipt, freeBytes);
+    const refused = messages.length - this.room.enter(messages, terms, freeBytes);
     if (refused === 0) return;
     this.dropForFullness(refused);
-    receipt?.hold().release(false);
+    terms.receipt?.hold().release(false);
   }
 
   /** Messages have left memory, for the consumer or for the disk. */

@@ -181,16 +181,15 @@ export class Dispatcher {
     flight.attempt = attempt;
   }
 
-  private async offer({ run, unfinished: batch }: Flight, session: Session): Promise<readonly Message[]> {
+  private offer({ run, unfinished: batch }: Flight, session: Session): Promise<readonly Message[]> {
+    const { consumer, stopping, abandoned } = session;
     const receipt = this.store.receiptFor(run);
-    try {
-      return await session.consumer.consume(batch, session.stopping.signal, session.abandoned.signal, receipt);
-    } catch (error) {
+    const consumed = consumer.consume(batch, stopping.signal, abandoned.signal, receipt);
+    receipt?.release();
+    return consumed.catch((error) => {
       this.account.notice("consumer", `will offer a batch again after an internal error: ${describeError(error)}`);
       return batch;
-    } finally {
-      receipt?.release();
-    }
+    });
   }
 
   private async retire(flight: Flight): Promise<void> {

@@ -7,7 +7,7 @@ export interface Consumer {
    * Handles a batch, retrying for as long as it takes, and never throws. It resolves with the messages that it did
    * not finish, in order. That is none unless `stopping` has aborted; the queue takes them back at its head.
    * `stopping` ends the retries; `abandoned` also ends the attempt in flight.
-   * A consumer that passes messages on before they are delivered passes `receipt` on with them.
+   * A consumer that passes messages on before they are delivered passes `receipt` on with them, before it awaits.
    */
   consume(
     batch: readonly Message[],

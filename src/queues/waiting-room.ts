@@ -1,9 +1,10 @@
 /**
  * Where rsyslog blocks the sender at a full queue for `queue.timeoutEnqueue`, the messages wait here instead.
  * They stay for as long as the queue keeps making room, and are dropped once it has made none for that time.
+ * Those of a source that can wait only stand in line here to keep the order, and are never dropped for it.
  */
 import type { Message } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
+import type { Receipt, Terms } from "../message/receipt.js";
 import { MAX_TIMER_MS, monotonicMs } from "../support/timing.js";
 import { Deque } from "./deque.js";
 import { compact, LOOSE_PUSHES, weigh } from "./footprint.js";
@@ -18,7 +19,7 @@ interface Party {
   /** How many of them have gone into the queue. */
   admitted: number;
   bytes: number;
-  readonly receipt: Receipt | undefined;
+  readonly terms: Terms;
   readonly arrivedMs: number;
 }
 
@@ -35,14 +36,15 @@ export class WaitingRoom {
   ) {}
 
   /** Takes as many of the messages as fit in that many bytes, and returns their number. */
-  enter(messages: readonly Message[], receipt: Receipt | undefined, freeBytes: number): number {
+  enter(messages: readonly Message[], { canWait, receipt }: Terms, freeBytes: number): number {
     if (this.waitMs === 0) return 0;
     let [count, bytes] = [0, PARTY_BYTES];
-    while (count < messages.length && bytes < freeBytes) bytes += weigh(messages[count++] as Message);
+    while (count < messages.length && (canWait || bytes < freeBytes)) bytes += weigh(messages[count++] as Message);
     if (count === 0) return 0;
     const taken = messages.slice(0, count);
     if (this.parties.length >= LOOSE_PUSHES) for (const message of taken) compact(message);
-    this.parties.push({ messages: taken, admitted: 0, bytes, receipt: receipt?.hold(), arrivedMs: monotonicMs() });
+    const terms = { canWait, receipt: receipt?.hold() };
+    this.parties.push({ messages: taken, admitted: 0, bytes, terms, arrivedMs: monotonicMs() });
     this.count += count;
     this.bytes += bytes;
     this.timer ??= this.checkIn(this.waitMs);
@@ -52,7 +54,7 @@ export class WaitingRoom {
   /** Offers the messages in order. `admit` takes some from an index on, and returns the index at which it stopped. */
   offer(admit: (messages: readonly Message[], from: number, receipt: Receipt | undefined) => number): void {
     for (let party = this.parties.at(0); party; party = this.parties.at(0)) {
-      const stopped = admit(party.messages, party.admitted, party.receipt);
+      const stopped = admit(party.messages, party.admitted, party.terms.receipt);
       if (stopped === party.admitted) return;
       const share = Math.floor((party.bytes * (stopped - party.admitted)) / (party.messages.length - party.admitted));
       this.movedMs = monotonicMs();
@@ -62,7 +64,7 @@ export class WaitingRoom {
       party.admitted = stopped;
       if (stopped < party.messages.length) return;
       this.parties.drop(1);
-      party.receipt?.release();
+      party.terms.receipt?.release();
     }
   }
 
@@ -70,14 +72,15 @@ export class WaitingRoom {
   surrender(): Parcel[] {
     clearTimeout(this.timer);
     this.timer = undefined;
-    return this.parties.slice(0, this.parties.length).map((party) => this.removeFirst(party));
+    const parcels = this.parties.slice(0, this.parties.length).map((party) => this.removeFirst(party));
+    return parcels.map(({ messages, terms }) => ({ messages, terms: { ...terms, canWait: true } }));
   }
 
   private removeFirst(party: Party): Parcel {
     this.parties.drop(1);
     this.count -= party.messages.length - party.admitted;
     this.bytes -= party.bytes;
-    return { messages: party.messages.slice(party.admitted), terms: { canWait: true, receipt: party.receipt } };
+    return { messages: party.messages.slice(party.admitted), terms: party.terms };
   }
 
   private checkIn(ms: number): NodeJS.Timeout {

@@ -1,0 +1,125 @@
+import { mkdtempSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as delay } from "node:timers/promises";
+import test from "ava";
+import fc from "fast-check";
+import { temporaryFolder } from "../support/daemon.js";
+import { runs } from "../support/property.js";
+import * as q from "./support.js";
+
+const COUNT = 30;
+
+/** A spool of several segments, and a place in one of its files. */
+async function damagedSpool(root, place) {
+  const dir = mkdtempSync(join(root, "run-"));
+  await q.writeSpool(dir, q.numbered(0, COUNT), { maxFileSize: 1500 });
+  const files = [...q.segmentsIn(dir), join(dir, "q.cursor")];
+  const path = files[place % files.length];
+  const bytes = readFileSync(path);
+  return { dir, path, bytes, offset: Math.floor(place / files.length) % bytes.length };
+}
+
+/** Drains it with one more message behind the damage, and returns the numbers that are missing. */
+async function lostFrom(t, dir) {
+  const queue = await q.open(q.DISK, dir);
+  queue.push(q.numbered(COUNT, COUNT + 1), {});
+  const { numbers } = await q.drained(queue);
+  const lost = q.range(0, COUNT).filter((number) => !numbers.includes(number));
+  t.deepEqual(
+    numbers,
+    q.range(0, COUNT + 1).filter((number) => !lost.includes(number)),
+  );
+  t.is(q.books(queue)["spool-damaged"] ?? 0, lost.length);
+  return lost;
+}
+
+test("a changed byte anywhere costs one message at most, and it is counted", async (t) => {
+  const root = temporaryFolder(t);
+  const property = fc.asyncProperty(fc.nat(100_000), fc.integer({ min: 1, max: 255 }), async (place, mask) => {
+    const { dir, path, bytes, offset } = await damagedSpool(root, place);
+    bytes[offset] ^= mask;
+    writeFileSync(path, bytes);
+    t.true((await lostFrom(t, dir)).length <= 1);
+  });
+  await fc.assert(property, runs(120));
+});
+
+test("a file that is cut short loses only the records past the cut, and they are counted", async (t) => {
+  const root = temporaryFolder(t);
+  const property = fc.asyncProperty(fc.nat(100_000), async (place) => {
+    const { dir, path, bytes, offset } = await damagedSpool(root, place);
+    truncateSync(path, offset);
+    // A record ends one byte after its text.
+    const holds = (part, number) => part.includes(`app: ${number} `);
+    const kept = bytes.subarray(0, Math.max(0, offset - 1));
+    t.deepEqual(
+      await lostFrom(t, dir),
+      q.range(0, COUNT).filter((number) => holds(bytes, number) && !holds(kept, number)),
+    );
+  });
+  await fc.assert(property, runs(60));
+});
+
+const settings = fc.record({
+  type: fc.constantFrom("LinkedList", "Disk"),
+  size: fc.constantFrom(1, 7, 60, 1000),
+  dequeueBatchSize: fc.constantFrom(1, 5, 128),
+  maxFileSize: fc.constantFrom(2000, 2 ** 20),
+  maxDiskSpace: fc.constantFrom(0, 0, 20_000),
+  maxBytes: fc.constantFrom(10_000, 2 ** 26),
+});
+const step = fc.oneof(
+  { weight: 4, arbitrary: fc.record({ push: fc.integer({ min: 1, max: 60 }), canWait: fc.boolean() }) },
+  { weight: 3, arbitrary: fc.record({ allow: fc.integer({ min: 1, max: 80 }) }) },
+  { weight: 3, arbitrary: fc.constant({ pause: true }) },
+  fc.constant({ detach: true }),
+  fc.record({ replace: settings }),
+  fc.record({ restart: settings }),
+);
+
+test("whatever happens, the books balance, the order holds and only what is counted is lost", async (t) => {
+  const root = temporaryFolder(t);
+  const property = fc.asyncProperty(settings, fc.array(step, { maxLength: 30, size: "max" }), async (first, steps) => {
+    const dir = mkdtempSync(join(root, "run-"));
+    const open = (given) => q.open({ ...given, filename: "q", saveOnShutdown: true, timeoutEnqueue: 3_600_000 }, dir);
+    const queues = [await open(first)];
+    const sink = q.attached(queues[0], 0);
+    const pushes = [];
+    let sent = 0;
+    for (const { push, canWait, allow, pause, detach, replace, restart } of steps) {
+      const queue = queues.at(-1);
+      if (push) {
+        const outcome = q.pushTracked(queue, q.numbered(sent, sent + push), "durable", canWait);
+        pushes.push({ numbers: q.range(sent, sent + push), outcome });
+        sent += push;
+      }
+      if (allow) sink.allow(allow);
+      if (pause) await delay(1);
+      if (detach) await queue.detach();
+      if (replace || restart) {
+        const parcels = await (replace ? queue.handOver() : queue.close());
+        queues.push(await open(replace ?? restart));
+        for (const { messages, terms } of parcels ?? []) {
+          queues.at(-1).push(messages, terms);
+          terms.receipt?.release();
+        }
+      }
+      if (detach || replace || restart) queues.at(-1).attach(sink);
+      for (const each of queues) q.books(each);
+    }
+    await queues.at(-1).detach();
+    const numbers = [...sink.numbers, ...(await q.drained(queues.at(-1))).numbers];
+    t.is(numbers.length + queues.reduce((sum, queue) => sum + queue.account.dropped, 0), sent);
+    const arrived = new Set(numbers);
+    for (const push of pushes)
+      t.is(
+        push.outcome.safe,
+        push.numbers.every((number) => arrived.has(number)),
+      );
+    t.deepEqual(
+      numbers,
+      q.range(0, sent).filter((number) => arrived.has(number)),
+    );
+  });
+  await fc.assert(property, runs(60));
+});

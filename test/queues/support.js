@@ -1,0 +1,166 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { JsonDecimal, JsonObject } from "../../dist/message/json.js";
+import { Flag, Message } from "../../dist/message/message.js";
+import { Receipt } from "../../dist/message/receipt.js";
+import { Timestamp, WallSecond } from "../../dist/message/time.js";
+import { globalParameters } from "../../dist/module/globals.js";
+import { defaultsOf } from "../../dist/module/parameters.js";
+import { openQueue } from "../../dist/queues/open.js";
+import { queueParameters } from "../../dist/queues/parameters.js";
+import { OutletAccount } from "../../dist/stats/ledger.js";
+import { waitFor } from "../support/wait.js";
+
+const ORIGIN = { inputName: "imtcp", fromHost: "relay.example.net", fromIp: "192.0.2.7" };
+const TIME = new Timestamp(WallSecond.at(1_615_107_601, 60), 123_456, 6);
+
+export function range(start, end) {
+  return Array.from({ length: end - start }, (_, index) => start + index);
+}
+
+export function messageOf(text, pri = 13) {
+  return Object.assign(new Message(`<${pri}>app: ${text}`, ORIGIN, TIME), { pri, tag: "app:", msg: ` ${text}` });
+}
+
+export function numbered(start, end, padding = "") {
+  return range(start, end).map((number) => messageOf(`${number} ${padding}`));
+}
+
+export function numberOf(message) {
+  return Number.parseInt(message.msg, 10);
+}
+
+/** What samples/version-1 holds, with every field and every kind of value. */
+export function sampleMessages() {
+  const full = Object.assign(messageOf("original"), {
+    pri: 165,
+    flags: Flag.rfc5424 | Flag.parsed,
+    reported: new Timestamp(new WallSecond(2016, 12, 31, 23, 59, 60, 0, true), 50, 3),
+    hostname: "web1",
+    msg: "changed \xff\0\n",
+    appName: "shop",
+    procId: "",
+    msgId: "ID47",
+    structuredData: '[origin ip="192.0.2.1"]',
+    uuid: "0123456789ABCDEF0123456789ABCDEF",
+    variables: JsonObject.of([
+      ["z", [1, -2, 2n ** 63n - 1n, new JsonDecimal("1.50"), true, false, null, "caf\xc3\xa9"]],
+      ["__proto__", JsonObject.of([["empty", new JsonObject()]])],
+    ]),
+    locals: JsonObject.of([["count", 7]]),
+  });
+  const western = Object.assign(messageOf("x".repeat(300)), { reported: new Timestamp(WallSecond.at(0, -210), 0, 0) });
+  return [messageOf("plain"), full, western];
+}
+
+export function settingsOf(given) {
+  const entries = Object.entries(given).map(([name, value]) => [`queue.${name}`, value]);
+  return { ...defaultsOf(queueParameters), ...Object.fromEntries(entries) };
+}
+
+export function globalsOf(given = {}) {
+  return { ...defaultsOf(globalParameters), ...given };
+}
+
+export function recordingLog(lines = []) {
+  const record = (line) => lines.push(line);
+  return { lines, error: record, warn: record, info: record, debug() {} };
+}
+
+/** Opens a queue. The settings go without "queue."; undefined gives the implicit queue. */
+export async function open(settings, workDirectory, { role = "action", globals } = {}) {
+  const account = new OutletAccount("queue", "queue", recordingLog());
+  const context = { role, globals: globalsOf({ workDirectory, ...globals }), account, onDrop() {} };
+  return openQueue(settings && settingsOf(settings), context);
+}
+
+/** The queue's books, once it is sure that they balance. */
+export function books(queue) {
+  const { accepted, delivered, waiting, dropped, drops } = queue.account.snapshot();
+  if (accepted !== delivered + waiting + dropped) {
+    throw new Error(`accepted ${accepted} is not delivered ${delivered} + waiting ${waiting} + dropped ${dropped}`);
+  }
+  return { accepted, delivered, waiting, ...drops };
+}
+
+/** A consumer that takes `allowance` messages, and is then suspended until `allow` gives it more. */
+export class Sink {
+  concurrent = false;
+  batchSize = undefined;
+  suspended = false;
+  messages = [];
+  batches = [];
+  #wake = () => {};
+
+  constructor(allowance = Number.POSITIVE_INFINITY) {
+    this.allowance = allowance;
+  }
+
+  get numbers() {
+    return this.messages.map(numberOf);
+  }
+
+  allow(count = Number.POSITIVE_INFINITY) {
+    this.allowance += count;
+    this.#wake();
+  }
+
+  async consume(batch, stopping) {
+    this.batches.push(batch.length);
+    for (let rest = batch; ; ) {
+      const taken = rest.slice(0, Math.min(rest.length, this.allowance));
+      this.allowance -= taken.length;
+      this.messages.push(...taken);
+      rest = rest.slice(taken.length);
+      if (rest.length === 0 || stopping.aborted) return rest;
+      this.suspended = true;
+      await new Promise((resolve) => {
+        this.#wake = resolve;
+        stopping.addEventListener("abort", resolve);
+      });
+      stopping.removeEventListener("abort", this.#wake);
+      this.suspended = false;
+    }
+  }
+}
+
+export function attached(queue, allowance) {
+  const sink = new Sink(allowance);
+  queue.attach(sink);
+  return sink;
+}
+
+/** Delivers all that a queue has, closes it, and returns the consumer. */
+export async function drained(queue) {
+  const sink = attached(queue);
+  await waitFor(() => queue.size === 0);
+  await queue.close();
+  return sink;
+}
+
+/** Pushes with a receipt. The result's `safe` is set once that has settled. */
+export function pushTracked(queue, messages, level, canWait = false) {
+  const outcome = { safe: undefined };
+  const receipt = new Receipt(level, (safe) => {
+    outcome.safe = safe;
+  });
+  queue.push(messages, { receipt, canWait });
+  receipt.release();
+  return outcome;
+}
+
+export function segmentsIn(dir) {
+  return readdirSync(dir)
+    .filter((name) => name.endsWith(".seg"))
+    .sort()
+    .map((name) => join(dir, name));
+}
+
+export const DISK = { type: "Disk", filename: "q" };
+
+/** Leaves a spool named "q" with these messages. */
+export async function writeSpool(dir, messages, settings = {}) {
+  const queue = await open({ ...DISK, ...settings }, dir);
+  queue.push(messages, { canWait: true });
+  await queue.close();
+}
