@@ -1,0 +1,129 @@
+// Line settings that serialport lacks on Linux: any rate, mark and space parity, RS-485, and reading them back.
+// The kernel's termbits are used because the C library's termios cannot hold a rate that has no B constant.
+#include <asm/termbits.h>
+#include <linux/serial.h>
+#include <sys/ioctl.h>
+
+#include <array>
+#include <cerrno>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "exports.h"
+
+namespace logweir {
+namespace {
+
+#ifdef TCGETS2
+using Termios = termios2;
+constexpr unsigned long kGetTermios = TCGETS2, kSetTermios = TCSETS2;
+#else  // On POWER, the plain structure holds the rate.
+using Termios = termios;
+constexpr unsigned long kGetTermios = TCGETS, kSetTermios = TCSETS;
+#endif
+
+// A rate that has a constant is set by it, so that stty and old drivers understand it.
+constexpr auto kRates = std::to_array<std::pair<speed_t, tcflag_t>>(
+    {{50, B50},         {75, B75},           {110, B110},         {150, B150},        {200, B200},
+     {300, B300},       {600, B600},         {1200, B1200},       {1800, B1800},      {2400, B2400},
+     {4800, B4800},     {9600, B9600},       {19200, B19200},     {38400, B38400},    {57600, B57600},
+     {115200, B115200}, {230400, B230400},   {460800, B460800},   {500000, B500000},  {576000, B576000},
+     {921600, B921600}, {1000000, B1000000}, {1500000, B1500000}, {2000000, B2000000}});
+constexpr auto kDataBits = std::to_array<std::pair<int, tcflag_t>>({{5, CS5}, {6, CS6}, {7, CS7}, {8, CS8}});
+constexpr auto kParities = std::to_array<std::pair<std::string_view, tcflag_t>>(
+    {{"even", PARENB}, {"odd", PARENB | PARODD}, {"space", PARENB | CMSPAR}, {"mark", PARENB | CMSPAR | PARODD}});
+
+template <typename Table, typename Value>
+tcflag_t FlagsOf(const Table& table, const Value& value, tcflag_t otherwise) {
+  for (const auto& [known, flags] : table) {
+    if (known == value) return flags;
+  }
+  return otherwise;
+}
+
+template <typename Table, typename Value>
+Value ValueOf(const Table& table, tcflag_t flags, Value otherwise) {
+  for (const auto& [value, known] : table) {
+    if (known == flags) return value;
+  }
+  return otherwise;
+}
+
+// An ioctl on the descriptor that is the call's first argument.
+void Control(const Napi::CallbackInfo& info, unsigned long request, void* argument) {
+  if (ioctl(info[0].As<Napi::Number>().Int32Value(), request, argument) != 0) ThrowErrno(info.Env(), "ioctl", errno);
+}
+
+Napi::Object Describe(Napi::Env env, const Termios& line) {
+  auto result = Napi::Object::New(env);
+  result["baud"] = line.c_ispeed;
+  result["dataBits"] = ValueOf(kDataBits, line.c_cflag & CSIZE, 8);
+  const tcflag_t parity = line.c_cflag & (PARENB | PARODD | CMSPAR);
+  result["parity"] = std::string(ValueOf(kParities, parity, std::string_view("none")));
+  result["longStop"] = (line.c_cflag & CSTOPB) != 0;
+  result["rtscts"] = (line.c_cflag & CRTSCTS) != 0;
+  result["xonxoff"] = (line.c_iflag & IXOFF) != 0;
+  return result;
+}
+
+// Makes the line raw, without echo and without discarding input. Returns what the driver made of the settings.
+Napi::Value SetTermios(const Napi::CallbackInfo& info) {
+  const auto wanted = info[1].As<Napi::Object>();
+  const auto flag = [&](const char* name, tcflag_t flags) { return wanted.Get(name).ToBoolean() ? flags : 0; };
+  Termios line{};
+  Control(info, kGetTermios, &line);
+  line.c_ispeed = line.c_ospeed = wanted.Get("baud").As<Napi::Number>().Uint32Value();
+  line.c_cflag = CREAD | CLOCAL | HUPCL | FlagsOf(kRates, line.c_ospeed, BOTHER) |
+                 FlagsOf(kDataBits, wanted.Get("dataBits").As<Napi::Number>().Int32Value(), CS8) |
+                 FlagsOf(kParities, wanted.Get("parity").As<Napi::String>().Utf8Value(), 0) | flag("longStop", CSTOPB) |
+                 flag("rtscts", CRTSCTS);
+  line.c_iflag = flag("xonxoff", IXON | IXOFF);
+  line.c_oflag = line.c_lflag = 0;
+  line.c_cc[VMIN] = 1;
+  line.c_cc[VTIME] = 0;
+  line.c_cc[VSTART] = 0x11;
+  line.c_cc[VSTOP] = 0x13;
+  Control(info, kSetTermios, &line);
+  Control(info, kGetTermios, &line);
+  return Describe(info.Env(), line);
+}
+
+void SetModemLine(const Napi::CallbackInfo& info) {
+  int line = info[1].As<Napi::String>().Utf8Value() == "dtr" ? TIOCM_DTR : TIOCM_RTS;
+  Control(info, info[2].ToBoolean() ? TIOCMBIS : TIOCMBIC, &line);
+}
+
+// Has the driver raise RTS only while it sends.
+void EnableRs485(const Napi::CallbackInfo& info) {
+  serial_rs485 settings{};
+  Control(info, TIOCGRS485, &settings);
+  settings.flags = (settings.flags & ~SER_RS485_RTS_AFTER_SEND) | SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND;
+  Control(info, TIOCSRS485, &settings);
+}
+
+void SetExclusive(const Napi::CallbackInfo& info) { Control(info, info[1].ToBoolean() ? TIOCEXCL : TIOCNXCL, nullptr); }
+
+Napi::Value IsExclusive(const Napi::CallbackInfo& info) {
+  int exclusive = 0;
+  Control(info, TIOCGEXCL, &exclusive);
+  return Napi::Boolean::New(info.Env(), exclusive != 0);
+}
+
+Napi::Value CountOverruns(const Napi::CallbackInfo& info) {
+  serial_icounter_struct counts{};
+  Control(info, TIOCGICOUNT, &counts);
+  return Napi::Number::New(info.Env(), static_cast<double>(counts.overrun) + counts.buf_overrun);
+}
+
+const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["setTermios"] = Napi::Function::New<SetTermios>(env);
+  exports["setModemLine"] = Napi::Function::New<SetModemLine>(env);
+  exports["enableRs485"] = Napi::Function::New<EnableRs485>(env);
+  exports["setExclusive"] = Napi::Function::New<SetExclusive>(env);
+  exports["isExclusive"] = Napi::Function::New<IsExclusive>(env);
+  exports["countOverruns"] = Napi::Function::New<CountOverruns>(env);
+});
+
+}  // namespace
+}  // namespace logweir

@@ -1,0 +1,29 @@
+import { defineInput, type Problem } from "../../module/declaration.js";
+import { parameters, type Settings } from "./parameters.js";
+
+const LINE_SETTINGS = ["baud", "dataBits", "parity", "stopBits", "dtr", "rts", "xonxoff"] as const;
+
+function* check(settings: Settings): Iterable<Problem> {
+  for (const parameter of settings.port.kind === "device" ? [] : LINE_SETTINGS) {
+    if (settings[parameter] === parameters[parameter].default) continue;
+    const message = `${parameter} has no effect over TCP; set it on the terminal server`;
+    yield { message, parameter, severity: "warning" };
+  }
+  for (const parameter of ["messageStart", "messageEnd"] as const) {
+    if (settings.stripHighBit && settings[parameter]?.some((sequence) => /[\x80-\xff]/.test(sequence))) {
+      yield { message: `${parameter} has a byte above 127, which stripHighBit never lets through`, parameter };
+    }
+  }
+  if (settings.port.kind === "device" && settings.capture === settings.port.path) {
+    yield { message: "capture must not be the port itself", parameter: "capture" };
+  }
+}
+
+export default defineInput({
+  name: "imserial",
+  help: "Reads records from a serial or parallel port, a FIFO, or a terminal server.",
+  parameters,
+  check,
+  describe: ({ port }) => port.text,
+  create: async (settings, _module, context) => new (await import("./input.js")).SerialInput(settings, context),
+});

@@ -1,0 +1,61 @@
+import type { Ending } from "../../framing/record.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
+import { JsonObject } from "../../message/json.js";
+import { Message, type Origin } from "../../message/message.js";
+import { priorityOf } from "../../message/priority.js";
+import type { Timestamp } from "../../message/time.js";
+import type { InputContext } from "../../module/input.js";
+import type { ParseHints } from "../../module/parser.js";
+import type { Settings } from "./parameters.js";
+
+const HINTS: ParseHints = { parseHostname: true, ignoreTimestamp: false, defaultOffsetMinutes: undefined };
+
+function variablesFor({ port, resource }: Settings, ended: Ending): JsonObject {
+  const metadata = JsonObject.of([
+    ["port", encodeUtf8(port.text)],
+    ["resource", resource],
+    ["ended", asBytes(ended)],
+  ]);
+  return JsonObject.of([["metadata", metadata]]).share();
+}
+
+/** Makes the messages of one link's records. */
+export class MessageMaker {
+  private readonly origin: Origin;
+  private readonly variables: Readonly<Record<Ending, JsonObject>>;
+  /** The header of the record that the next message continues. */
+  private continued: Pick<Message, "pri" | "hostname" | "tag"> | undefined = undefined;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly context: InputContext,
+    peer: string | undefined,
+  ) {
+    this.origin = {
+      inputName: encodeUtf8(settings.name),
+      fromHost: settings.hostname ?? (peer === undefined ? context.hostname : asBytes(peer)),
+      fromIp: asBytes(peer ?? "127.0.0.1"),
+    };
+    this.variables = {
+      sequence: variablesFor(settings, "sequence"),
+      timeout: variablesFor(settings, "timeout"),
+      size: variablesFor(settings, "size"),
+      close: variablesFor(settings, "close"),
+    };
+  }
+
+  make(text: Bytes, time: Timestamp, ended: Ending): Message {
+    const { settings, context, continued } = this;
+    const message = new Message(context.sanitizer.escape(text), this.origin, time);
+    message.pri = priorityOf(settings.facility, settings.severity);
+    message.variables = this.variables[ended];
+    // The rest of a long line has no header, and a parser would take its first words for one.
+    if (continued) Object.assign(message, continued);
+    else if (settings.needParse) context.parse(message, HINTS);
+    if (message.tag === EMPTY) message.tag = settings.tag;
+
+    if (ended === "size" && !continued) context.oversize(message);
+    this.continued = ended === "size" ? { pri: message.pri, hostname: message.hostname, tag: message.tag } : undefined;
+    return message;
+  }
+}

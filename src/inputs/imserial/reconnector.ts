@@ -1,0 +1,93 @@
+import type { Link } from "../../serial/link.js";
+import type { Account } from "../../stats/account.js";
+import { Backoff } from "../../support/backoff.js";
+import type { Session, SessionMaker } from "./session.js";
+
+const FIRST_RETRY_MS = 50;
+/** A link that brings nothing has to last this long to count as working. */
+const PROVEN_AFTER_MS = 1000;
+
+type State =
+  | { readonly name: "idle" | "opening" | "stopped" }
+  | { readonly name: "waiting"; readonly retry: NodeJS.Timeout }
+  /** Open, but the input has not started yet. */
+  | { readonly name: "ready"; readonly link: Link }
+  | { readonly name: "reading"; readonly session: Session; readonly proof: NodeJS.Timeout };
+
+/** Keeps one link open for ever. */
+export class Reconnector {
+  private state: State = { name: "idle" };
+  private started = false;
+  /** The last link died without having worked, as with a terminal server that accepts and hangs up. */
+  private flapping = false;
+  private attempt: Promise<void> | undefined = undefined;
+  private readonly backoff: Backoff;
+  private readonly stopping = new AbortController();
+
+  constructor(
+    private readonly connect: (signal: AbortSignal) => Promise<Link>,
+    maxRetryMs: number,
+    private readonly begin: SessionMaker,
+    private readonly account: Account,
+  ) {
+    this.backoff = new Backoff(FIRST_RETRY_MS, maxRetryMs);
+  }
+
+  /** Resolves after one attempt, whatever became of it. */
+  open(): Promise<void> {
+    this.state = { name: "opening" };
+    this.attempt = this.connect(this.stopping.signal).then(
+      (link) => this.opened(link),
+      (cause) => this.failed(cause),
+    );
+    return this.attempt;
+  }
+
+  start(): void {
+    this.started = true;
+    if (this.state.name === "idle") void this.open();
+    else if (this.state.name === "ready") this.read(this.state.link);
+  }
+
+  async stop(): Promise<void> {
+    const { state } = this;
+    this.state = { name: "stopped" };
+    this.stopping.abort();
+    if (state.name === "waiting") clearTimeout(state.retry);
+    else if (state.name === "ready") state.link.close();
+    else if (state.name === "opening") await this.attempt;
+    else if (state.name === "reading") {
+      clearTimeout(state.proof);
+      await state.session.stop();
+    }
+  }
+
+  private opened(link: Link): void {
+    if (this.state.name === "stopped") link.close();
+    else if (this.started) this.read(link);
+    else this.state = { name: "ready", link };
+  }
+
+  private read(link: Link): void {
+    if (!this.flapping) this.account.up();
+    this.flapping = true;
+    this.account.count("opened");
+    const works = (): void => {
+      this.flapping = false;
+      this.backoff.reset();
+      this.account.up();
+    };
+    const proof = setTimeout(works, PROVEN_AFTER_MS);
+    const lost = (cause: unknown): void => {
+      clearTimeout(proof);
+      this.failed(cause);
+    };
+    this.state = { name: "reading", proof, session: this.begin(link, { firstBytes: works, lost }) };
+  }
+
+  private failed(cause: unknown): void {
+    if (this.state.name === "stopped") return;
+    this.account.down(cause);
+    this.state = { name: "waiting", retry: setTimeout(() => void this.open(), this.backoff.next()) };
+  }
+}

@@ -1,0 +1,152 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { SerialFramer, type SerialFraming } from "../../framing/serial-framer.js";
+import { type Bytes, encodeUtf8, isAscii, toBuffer } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Terms } from "../../message/receipt.js";
+import { now, type Timestamp } from "../../message/time.js";
+import type { InputContext } from "../../module/input.js";
+import { compilePosix } from "../../regex/posix.js";
+import type { Link, LinkListener } from "../../serial/link.js";
+import { monotonicMs } from "../../support/timing.js";
+import type { Capture } from "./capture.js";
+import { MessageMaker } from "./messages.js";
+import { NoiseWatch } from "./noise-watch.js";
+import { loadIconv, type Settings } from "./parameters.js";
+
+/** How long a stop goes on reading from a sender that never falls silent. */
+const MAX_DRAIN_MS = 250;
+
+export interface SessionEvents {
+  firstBytes?(): void;
+  lost(cause: unknown): void;
+}
+
+export type SessionMaker = (link: Link, events: SessionEvents) => Session;
+
+function framingOf(settings: Settings, { globals, account }: InputContext): SerialFraming {
+  const { encoding, stripHighBit, console, "startmsg.regex": pattern } = settings;
+  const onGiveUp = (): void => account.notice("regex", "startmsg.regex took too long on a line, so it did not match");
+  const regex = pattern === undefined ? undefined : compilePosix(pattern, { syntax: "extended", onGiveUp });
+  // The stream is converted before it is cut, so the sequences must be too.
+  const converted = (sequence: Bytes): Bytes =>
+    encoding === undefined || isAscii(sequence)
+      ? sequence
+      : encodeUtf8(loadIconv().decode(toBuffer(sequence), encoding));
+  return {
+    messageStart: settings.messageStart?.map(converted),
+    messageEnd: settings.messageEnd?.map(converted),
+    maxBytes: globals.maxMessageSize,
+    stripHighBit,
+    decoder: encoding === undefined ? undefined : loadIconv().getDecoder(encoding as "utf8"),
+    console,
+    startsRecord: regex && ((line) => regex.test(line)),
+  };
+}
+
+/** Turns the bytes of one link into messages, from its opening to its end. */
+export class Session implements LinkListener {
+  private readonly framer: SerialFramer<Timestamp>;
+  private readonly noise: NoiseWatch;
+  private readonly terms: Terms;
+  private batch: Message[] = [];
+  private state: "reading" | "paused" | "draining" | "ended" = "reading";
+  private silence: NodeJS.Timeout | undefined = undefined;
+  private reads = 0;
+  private countedUnframed = 0;
+
+  constructor(
+    private readonly link: Link,
+    private readonly settings: Settings,
+    private readonly context: InputContext,
+    private readonly capture: Capture | undefined,
+    private readonly events: SessionEvents,
+  ) {
+    const maker = new MessageMaker(settings, context, link.peer);
+    this.framer = new SerialFramer(framingOf(settings, context), (text, time, ended) => {
+      this.batch.push(maker.make(text, time, ended));
+    });
+    this.noise = new NoiseWatch(settings, link.isTty, context.account);
+    this.terms = { canWait: link.canWait };
+    link.start(this);
+  }
+
+  data(chunk: Buffer): void {
+    if (this.reads++ === 0) this.events.firstBytes?.();
+    this.context.account.count("bytes", chunk.length);
+    this.capture?.write(chunk);
+    this.noise.inspect(chunk);
+    this.framer.push(chunk, now());
+    this.submit();
+    this.awaitSilence();
+  }
+
+  writerLeft(): void {
+    this.framer.flush("close");
+    this.submit();
+  }
+
+  lost(cause: unknown): void {
+    this.end();
+    this.events.lost(cause);
+  }
+
+  /** Reads what has already arrived, and delivers the unfinished record. */
+  async stop(): Promise<void> {
+    if (this.state === "ended") return;
+    this.state = "draining";
+    this.link.resume();
+    const deadlineMs = monotonicMs() + MAX_DRAIN_MS;
+    while (!(await this.staysSilent()) && monotonicMs() < deadlineMs);
+    this.link.close();
+    this.end();
+  }
+
+  private end(): void {
+    this.state = "ended";
+    clearTimeout(this.silence);
+    this.writerLeft();
+  }
+
+  private awaitSilence(): void {
+    if (this.settings.timeout === 0 || !this.framer.pending) return;
+    this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), this.settings.timeout);
+  }
+
+  /** A silence counts only if it is the device's: not while we paused, nor while the daemon was too busy to read. */
+  private async timedOut(): Promise<void> {
+    if (!this.framer.pending || this.state !== "reading") return;
+    if (!(await this.staysSilent()) || this.state !== "reading") return;
+    this.framer.flush("timeout");
+    this.submit();
+  }
+
+  /** Whether a whole turn of the event loop brings no bytes. */
+  private async staysSilent(): Promise<boolean> {
+    const before = this.reads;
+    await nextTurn();
+    await nextTurn();
+    if (this.state !== "ended") this.link.catchUp();
+    return this.reads === before;
+  }
+
+  private submit(): void {
+    const { batch, context, framer } = this;
+    if (framer.unframedBytes > this.countedUnframed) {
+      context.account.count("bytes.unframed", framer.unframedBytes - this.countedUnframed);
+      this.countedUnframed = framer.unframedBytes;
+    }
+    if (batch.length === 0) return;
+    this.batch = [];
+    if (context.submit(batch, this.terms) || !this.link.canWait || this.state !== "reading") return;
+    this.state = "paused";
+    this.link.pause();
+    void context.whenClear().then(() => this.resume());
+  }
+
+  private resume(): void {
+    if (this.state !== "paused") return;
+    this.state = "reading";
+    this.awaitSilence();
+    this.link.resume();
+  }
+}

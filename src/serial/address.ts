@@ -1,0 +1,45 @@
+import { ValueError } from "../module/parameters.js";
+
+export interface NetworkAddress {
+  readonly kind: "tcp" | "listen";
+  /** For "listen", empty means every address. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** `text` is the port as the user wrote it. */
+export type PortAddress = { readonly text: string } & (
+  | { readonly kind: "device"; readonly path: string }
+  | NetworkAddress
+);
+
+function parseNetworkAddress(text: string): NetworkAddress {
+  const match = /^(tcp|listen):\/\/(?:\[([^\]]+)\]|([^\s:/[\]]*)):(\d+)\/?$/i.exec(text);
+  const kind = match?.[1]?.toLowerCase() === "tcp" ? "tcp" : "listen";
+  const host = match?.[2] ?? match?.[3] ?? "";
+  const port = Number(match?.[4]);
+  if (!match || (kind === "tcp" && host === "")) {
+    throw new ValueError("must be a device, tcp://HOST:PORT or listen://ADDRESS:PORT");
+  }
+  if (port < 1 || port > 65_535) throw new ValueError("needs a TCP port from 1 to 65535");
+  return { kind, host: kind === "listen" && host === "*" ? "" : host, port };
+}
+
+function devicePath(text: string): string {
+  if (/^(MSFAX|AVMISDN\d|FILE):?$/i.test(text)) {
+    throw new ValueError("names a device of Windows; give a path such as /dev/ttyUSB0, or read a file with imfile");
+  }
+  const match = /^(COM|LPT)(\d+):?$/i.exec(text);
+  if (!match) return text;
+  const number = Number(match[2]);
+  if (number < 1) throw new ValueError("counts from COM1 and LPT1");
+  return `${match[1]?.toUpperCase() === "COM" ? "/dev/ttyS" : "/dev/lp"}${number - 1}`;
+}
+
+/** Throws ValueError. */
+export function parsePortAddress(text: string): PortAddress {
+  if (text === "") throw new ValueError("must not be empty");
+  return text.includes("://")
+    ? { text, ...parseNetworkAddress(text) }
+    : { text, kind: "device", path: devicePath(text) };
+}

@@ -1,0 +1,188 @@
+/**
+ * Reads a character device on the main thread. serialport's poller says when; the reads are our own, because
+ * serialport's go through the thread pool, and spin on the end of file that an unplugged port gives.
+ */
+import { closeSync, readSync } from "node:fs";
+import type { LinuxPortBinding } from "@serialport/bindings-cpp";
+import { describeError, errorCode } from "../support/errors.js";
+import { monotonicMs } from "../support/timing.js";
+import { succeeds } from "./line-settings.js";
+import type { Link, LinkListener } from "./link.js";
+import { PathWatch } from "./path-watch.js";
+
+export interface Device {
+  readonly path: string;
+  readonly fd: number;
+  readonly isTty: boolean;
+  readonly canWait: boolean;
+  /** Absent for a device that cannot be polled, such as a parallel port. */
+  readonly poller: LinuxPortBinding["poller"] | undefined;
+  /** Tells the sender to stop or go on, where the kernel does not. */
+  setReady?(ready: boolean): void;
+  setBaud?(baud: number): unknown;
+  /** Runs once a second. */
+  check?(): void;
+  close(): void;
+}
+
+/** At once, unlike serialport's own close, so that the lock is free for whoever opens the port next. */
+export function closePolled(fd: number, poller: Device["poller"]): void {
+  poller?.stop();
+  poller?.destroy();
+  succeeds(() => closeSync(fd));
+}
+
+/** A tty gives at most 4 KiB a read. Listeners keep nothing, so all devices share this. */
+const buffer = Buffer.allocUnsafe(4096);
+/** After a read this large, more is probably waiting. */
+const LARGE_READ_BYTES = 2048;
+/** Then the other inputs get their turn. */
+const MAX_READS_A_TURN = 16;
+
+/**
+ * A UART wakes us for every few bytes. A port that does so without a break is read on a beat that all such ports
+ * share: a fraction of the CPU time, while the kernel's 64 KiB of buffer has room to spare at any rate.
+ */
+const BEAT_MS = 20;
+const WAKES_BEFORE_BEAT = 32;
+/** How often a silent device that cannot be polled is asked. */
+const IDLE_READ_MS = 1000;
+
+const onBeat = new Set<() => void>();
+
+function beat(): void {
+  const due = [...onBeat];
+  onBeat.clear();
+  for (const read of due) read();
+}
+
+export class DeviceLink implements Link {
+  readonly peer = undefined;
+  readonly canWait: boolean;
+  readonly isTty: boolean;
+  private readonly watch: PathWatch;
+  private listener: LinkListener | undefined = undefined;
+  private state: "reading" | "paused" | "closed" = "reading";
+  /** Whether `wake` is going to be called. */
+  private waiting = false;
+  private idleTimer: NodeJS.Timeout | undefined = undefined;
+  private lastDataMs = 0;
+  private quickWakes = 0;
+  /** For a device that is no tty, an end of file only means that it has nothing now. Polling it would spin. */
+  private atEnd = false;
+
+  constructor(
+    private readonly device: Device,
+    /** The shortest silence that the listener must be able to see. */
+    private readonly shortestGapMs: number,
+  ) {
+    this.canWait = device.canWait;
+    this.isTty = device.isTty;
+    this.watch = new PathWatch(device.path, device.fd);
+  }
+
+  start(listener: LinkListener): void {
+    this.listener = listener;
+    const vanished = (cause: Error): void => {
+      this.read();
+      this.lose(cause);
+    };
+    this.watch.start(vanished, this.device.check);
+    this.wakeSoon();
+  }
+
+  setBaud(baud: number): unknown {
+    return this.device.setBaud?.(baud);
+  }
+
+  pause(): void {
+    if (this.state !== "reading") return;
+    this.state = "paused";
+    this.device.setReady?.(false);
+  }
+
+  resume(): void {
+    if (this.state !== "paused") return;
+    this.state = "reading";
+    this.device.setReady?.(true);
+    if (!this.waiting) this.wakeSoon();
+  }
+
+  catchUp(): void {
+    if (this.state === "reading") this.read();
+  }
+
+  close(): void {
+    if (this.state === "closed") return;
+    this.state = "closed";
+    clearTimeout(this.idleTimer);
+    this.watch.stop();
+    this.device.close();
+  }
+
+  private wakeSoon(pollError?: Error | null): void {
+    this.waiting = true;
+    setImmediate(this.wake, pollError);
+  }
+
+  private readonly wake = (pollError?: Error | null): void => {
+    this.waiting = false;
+    if (this.state !== "reading") return;
+    const count = this.read();
+    if (pollError && count === 0) this.lose(new Error(`${this.device.path} was unplugged or hung up`));
+    if (this.state === "reading" && !this.waiting) this.waitAfter(count);
+  };
+
+  private waitAfter(count: number): void {
+    const nowMs = monotonicMs();
+    const quietMs = nowMs - this.lastDataMs;
+    this.quickWakes = count > 0 && quietMs < 2 * BEAT_MS ? this.quickWakes + 1 : 0;
+    if (count > 0) this.lastDataMs = nowMs;
+    const { poller } = this.device;
+    const isBusy = this.quickWakes > WAKES_BEFORE_BEAT && this.shortestGapMs > 4 * BEAT_MS;
+    this.waiting = true;
+    if (count >= LARGE_READ_BYTES) {
+      this.wakeSoon();
+    } else if (isBusy) {
+      if (onBeat.size === 0) setTimeout(beat, BEAT_MS);
+      onBeat.add(this.wake);
+    } else if (poller && !this.atEnd) {
+      // The poller calls outside Node's callback scope, where promises would not run.
+      poller.once("readable", (error) => this.wakeSoon(error));
+    } else {
+      this.idleTimer = setTimeout(this.wake, count > 0 || quietMs < IDLE_READ_MS ? BEAT_MS : IDLE_READ_MS);
+    }
+  }
+
+  /** Returns how many bytes it read. */
+  private read(): number {
+    let total = 0;
+    for (let reads = 0; reads < MAX_READS_A_TURN; reads++) {
+      const count = this.readOnce();
+      total += count;
+      if (count > 0) this.listener?.data(buffer.subarray(0, count));
+      if (count < LARGE_READ_BYTES || this.state !== "reading") break;
+    }
+    return total;
+  }
+
+  private readOnce(): number {
+    const { fd, path, isTty } = this.device;
+    try {
+      const count = readSync(fd, buffer, 0, buffer.length, null);
+      this.atEnd = count === 0;
+      if (this.atEnd && isTty) this.lose(new Error(`${path} was unplugged or hung up`));
+      return count;
+    } catch (error) {
+      const code = errorCode(error);
+      if (code !== "EAGAIN" && code !== "EINTR") this.lose(new Error(`cannot read ${path}: ${describeError(error)}`));
+      return 0;
+    }
+  }
+
+  private lose(cause: Error): void {
+    if (this.state === "closed") return;
+    this.close();
+    this.listener?.lost(cause);
+  }
+}

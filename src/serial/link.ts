@@ -1,0 +1,26 @@
+export interface LinkListener {
+  /** The chunk is valid during the call only. */
+  data(chunk: Buffer): void;
+  /** A FIFO's writer has left. The link stays open for the next one. */
+  writerLeft(): void;
+  /** The link has closed by itself. Nothing follows. */
+  lost(cause: unknown): void;
+}
+
+/** An open way to a device. It only ever reads. */
+export interface Link {
+  /** The address of the other end of a TCP connection. */
+  readonly peer: string | undefined;
+  /** Whether the sender is held back while nobody reads. If not, a pause would lose bytes unseen. */
+  readonly canWait: boolean;
+  /** Whether line settings apply to it. */
+  readonly isTty: boolean;
+  start(listener: LinkListener): void;
+  /** Changes a tty's rate without closing it, which would drop DTR and reset some devices. */
+  setBaud?(baud: number): unknown;
+  pause(): void;
+  resume(): void;
+  /** Reads at once what the link might otherwise not notice within a turn of the event loop. */
+  catchUp(): void;
+  close(): void;
+}
