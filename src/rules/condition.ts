@@ -14,7 +14,7 @@ type Operation = (unit: Unit, subject: Typed, filter: Filter) => Typed | undefin
 function matchesRegex(syntax: "basic" | "extended"): Operation {
   return (unit, subject, { value, span }) => {
     const regex = compileRegex(unit, value, { syntax }, span);
-    return regex && { type: "boolean", code: js`${unit.scope.bind(regex, "regex")}.test(${asText(unit, subject)})` };
+    return regex && { type: "boolean", code: js`${regex}.test(${asText(unit, subject)})` };
   };
 }
 

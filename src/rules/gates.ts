@@ -20,8 +20,11 @@ export interface Gated {
   readonly gate?: Gate | undefined;
 }
 
-/** Below this, separate tests are as fast as a combined one. */
-const MIN_WORDS = 3;
+/**
+ * Below these, separate tests are as fast. On 90-byte texts, ten `includes` took 224 ns and one pattern 37 ns;
+ * eight `===` took 9 ns and a Set 19 ns.
+ */
+const MIN_WORDS = { contains: 3, startswith: 3, equals: 16 };
 /** Keeps a combined pattern small, and a message that passes a gate from meeting too many rules. */
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 256;
@@ -73,7 +76,7 @@ export function gateRuns(unit: Unit, statements: readonly Gated[], join: (codes:
     }
   }
   return runs.flatMap(({ gate, codes }) =>
-    gate === undefined || codes.length === 1 || gate.words.length < MIN_WORDS
+    gate === undefined || codes.length === 1 || gate.words.length < MIN_WORDS[gate.test]
       ? codes
       : js`if (${gateCode(unit, gate)}) {\n${join(codes)}\n}`,
   );

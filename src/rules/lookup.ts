@@ -2,6 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import { resolve } from "node:path";
 import { type Bytes, bytesOf, EMPTY } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
+import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { type Logger, prefixed } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
@@ -12,11 +13,23 @@ const MAX_FILE_BYTES = 256 * 2 ** 20;
 /** A flood of messages that ask for a reload is served at this pace. */
 const REQUEST_INTERVAL_MS = 250;
 
-export async function readLookupTable(path: string): Promise<Finder> {
+async function readLookupTable(path: string): Promise<Finder> {
   const file = await stat(path);
   if (!file.isFile()) throw new Error("it is not a regular file");
   if (file.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
   return parseLookupTable(bytesOf(await readFile(path)));
+}
+
+/** For `check`. The daemon reads each file once, and logs the same faults then. */
+export async function checkLookupFiles(definitions: readonly LookupTableDefinition[]): Promise<Diagnostic[]> {
+  const diagnostics: Diagnostic[] = [];
+  for (const { file, span } of definitions) {
+    await readLookupTable(file).catch((error: unknown) => {
+      const message = `cannot load the lookup table ${file}: ${describeError(error)}`;
+      diagnostics.push({ severity: "error", code: "bad-lookup-table", message, span });
+    });
+  }
+  return diagnostics;
 }
 
 /** Messages are looked up in the old contents until the new ones are whole. */

@@ -1,8 +1,9 @@
 /** The parts that filters and expressions share: properties, selectors and regular expressions. */
-import { js } from "../codegen/code.js";
+import { type Code, js } from "../codegen/code.js";
+import { locate } from "../config/render.js";
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { ValueError } from "../module/parameters.js";
-import { compilePosix, type PosixRegex } from "../regex/posix.js";
+import { compilePosix, type PosixOptions } from "../regex/posix.js";
 import type { Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import { PROPERTY_NAMES, resolveProperty, variableCode } from "../templates/properties.js";
@@ -56,19 +57,14 @@ export function compileSelector(unit: Unit, selector: string, span: Span): Typed
   return { type: "boolean", code: js`(${unit.scope.bind(table, "selected")}[${unit.message}.pri] === 1)` };
 }
 
-/** By the place where it is written, so that checking and compiling translate a pattern once. */
-const regexes = new WeakMap<Span, PosixRegex>();
-
-export function compileRegex(
-  unit: Unit,
-  pattern: Bytes,
-  options: Parameters<typeof compilePosix>[1],
-  span: Span,
-): PosixRegex | undefined {
+/** Gives the name of the compiled pattern. */
+export function compileRegex(unit: Unit, pattern: Bytes, options: PosixOptions, span: Span): Code | undefined {
+  const onGiveUp = (): void => {
+    const { file, line } = locate(span);
+    unit.run.notice("regex", `the pattern at ${file}:${line} took too long on a message, which counts as not matching`);
+  };
   try {
-    const regex = regexes.get(span) ?? compilePosix(pattern, options);
-    regexes.set(span, regex);
-    return regex;
+    return unit.scope.bind(compilePosix(pattern, { ...options, onGiveUp }), "regex");
   } catch (error) {
     if (!(error instanceof ValueError)) throw error;
     return unit.fail("bad-regex", `this pattern ${error.message}`, span);

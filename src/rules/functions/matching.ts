@@ -1,14 +1,11 @@
 import { type Code, js } from "../../codegen/code.js";
-import type { Bytes } from "../../message/bytes.js";
-import type { PosixRegex } from "../../regex/posix.js";
-import type { Integer } from "../integers.js";
 import { compileRegex, compileSelector } from "../operands.js";
+import { parseSelector } from "../selector.js";
 import type { Call, RuleFunction, RuleFunctions } from "./definition.js";
 
 function regexOf(call: Call, ignoreCase: boolean): Code | undefined {
   const pattern = call.quoted(1);
-  const regex = pattern && compileRegex(call.unit, pattern.value, { syntax: "extended", ignoreCase }, pattern.span);
-  return regex && call.unit.scope.bind(regex, "regex");
+  return pattern && compileRegex(call.unit, pattern.value, { syntax: "extended", ignoreCase }, pattern.span);
 }
 
 function reMatch(ignoreCase: boolean): RuleFunction {
@@ -21,19 +18,13 @@ function reMatch(ignoreCase: boolean): RuleFunction {
   };
 }
 
-function extract(regex: PosixRegex, text: Bytes, match: Integer, group: Integer): Bytes | undefined {
-  if (match < 0 || group < 0 || group > regex.groupCount) return undefined;
-  // A text has no more matches than places; an empty match repeats at the same place.
-  return regex.extract(text, Math.min(Number(match), text.length + 1), Number(group));
-}
-
 function reExtract(ignoreCase: boolean): RuleFunction {
   return {
     arity: [5, 5],
     compile(call) {
       const regex = regexOf(call, ignoreCase);
-      const found = regex && call.unit.call(extract, regex, call.text(0), call.integer(2), call.integer(3));
-      return found && { type: "text", code: js`(${found} ?? ${call.text(4)})` };
+      const found = js`${regex}.extract(${call.text(0)}, Number(${call.integer(2)}), Number(${call.integer(3)}))`;
+      return regex && { type: "text", code: js`(${found} ?? ${call.text(4)})` };
     },
   };
 }
@@ -47,7 +38,9 @@ export const MATCHING_FUNCTIONS: RuleFunctions = {
     arity: [1, 1],
     compile(call) {
       const selector = call.quoted(0);
-      return selector && compileSelector(call.unit, selector.value, selector.span);
+      const test = selector && compileSelector(call.unit, selector.value, selector.span);
+      // An expression may negate the test, so a part of a faulty selector is no safe stand-in for the whole.
+      return selector && parseSelector(selector.value).fault === undefined ? test : undefined;
     },
   },
 };
