@@ -2,6 +2,7 @@ import type { Command } from "commander";
 import { loadConfig } from "../config/load.js";
 import { excerpt, includeChain, locate, renderDiagnostic } from "../config/render.js";
 import { renderVerdict, verdictOf } from "../config/verdict.js";
+import { checkLookupFiles } from "../rules/lookup.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { configOption } from "./options.js";
@@ -13,7 +14,8 @@ interface CheckOptions {
 
 async function diagnose(path: string): Promise<readonly Diagnostic[]> {
   try {
-    return (await loadConfig({ path })).diagnostics;
+    const { config, diagnostics } = await loadConfig({ path });
+    return [...diagnostics, ...(await checkLookupFiles(config.lookupTables))];
   } catch (error) {
     return [{ severity: "error", code: "unreadable-config", message: describeError(error) }];
   }

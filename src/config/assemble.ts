@@ -1,5 +1,5 @@
 /** Makes the checked model from a draft. What has an error is left out here. */
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { actionParameters } from "../actions/parameters.js";
 import type { InputModule, ModifierModule, OutputModule, ParserModule } from "../module/declaration.js";
 import { type Globals, globalParameters } from "../module/globals.js";
@@ -27,7 +27,7 @@ import {
   type ServiceConfig,
 } from "./model.js";
 import { passes, valuesOf } from "./settings.js";
-import { link } from "./statements.js";
+import { link, visitRunning } from "./statements.js";
 import type { Node, Word } from "./syntax/tree.js";
 
 const DEFAULT_PARSERS = ["rsyslog.rfc5424", "rsyslog.rfc3164"];
@@ -63,7 +63,9 @@ class Assembler {
       const queue = this.queue(ruleset.queue, "ruleset") || undefined;
       heads.set(ruleset, { name: ruleset.name, queue, parsers: await this.parserChain(ruleset.parsers) });
     }
-    const { actions, indexes } = this.actions();
+    const homes = new Map<Node, string>();
+    const faulty = [...heads.keys()].filter(({ name, nodes }) => !visitRunning(nodes, (node) => homes.set(node, name)));
+    const { actions, indexes } = this.actions(homes);
     const rulesetsOf = (keepsFaulty: boolean): Map<string, RulesetConfig> => {
       const ruleset = (name: string): string => draft.findRuleset(name)?.name ?? name;
       const linker = { action: (node: Node) => indexes.get(node), ruleset, keepsFaulty };
@@ -80,12 +82,15 @@ class Assembler {
       defaultRuleset,
       mainQueue,
       templates: draft.templates.definitions,
-      lookupTables: draft.objects.lookup_table.all,
+      lookupTables: draft.objects.lookup_table.all.map((table) => ({
+        ...table,
+        file: resolve(draft.baseDirectory, table.file),
+      })),
       dynStats: draft.objects.dyn_stats.all.map(({ span: _, ...values }) => values),
       percentileStats: draft.objects.percentile_stats.all.map(({ span: _, ...values }) => values),
       timezones: new Map(draft.objects.timezone.all.map(({ id, offset }) => [id, offset])),
     };
-    checkRules({ ...config, rulesets: rulesetsOf(true) }, this.report);
+    checkRules(faulty.length > 0 ? { ...config, rulesets: rulesetsOf(true) } : config, this.report);
     return config;
   }
 
@@ -105,12 +110,8 @@ class Assembler {
     return false;
   }
 
-  /** Those that a rule can reach, in the order of the text. */
-  private actions(): { actions: ActionConfig[]; indexes: Map<Node, number> } {
-    const homes = new Map<Node, string>();
-    for (const { name, nodes } of this.draft.rulesets.values()) {
-      link(nodes, { action: (node) => void homes.set(node, name), ruleset: String, keepsFaulty: false });
-    }
+  /** Checks all, and gives those that have a ruleset to run in, in the order of the text. */
+  private actions(homes: ReadonlyMap<Node, string>): { actions: ActionConfig[]; indexes: Map<Node, number> } {
     const actions: ActionConfig[] = [];
     const indexes = new Map<Node, number>();
     for (const [node, action] of this.draft.actions) {

@@ -128,5 +128,7 @@ export class Scope {
 
 /** Later settings win. */
 export function overlay(...layers: readonly Bound[]): Bound {
-  return { settings: new Map(layers.flatMap((layer) => [...layer.settings])), ok: layers.every((layer) => layer.ok) };
+  const settings = new Map<string, Setting>();
+  for (const layer of layers) for (const [name, setting] of layer.settings) settings.set(name, setting);
+  return { settings, ok: layers.every((layer) => layer.ok) };
 }

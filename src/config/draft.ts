@@ -82,7 +82,10 @@ export class Draft {
   mainQueue: QueueDraft | undefined;
   defaultRuleset: Word | undefined;
 
-  constructor(baseDirectory: string, report: Report) {
+  constructor(
+    readonly baseDirectory: string,
+    report: Report,
+  ) {
     this.modules = new Modules(baseDirectory, report);
     this.templates = new Templates(report);
     this.ruleset(DEFAULT_RULESET, undefined);

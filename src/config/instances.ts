@@ -81,7 +81,8 @@ export class InstanceChecker {
       return undefined;
     const values = valuesOf(instanceSpec, settings);
     const problems = () => module.check?.(values, shared.values, this.context) ?? [];
-    if (!passes(problems, new Map([...shared.settings, ...settings]), head, this.report)) return undefined;
+    if (!passes(problems, { get: (name) => settings.get(name) ?? shared.settings.get(name) }, head, this.report))
+      return undefined;
     return { module: module as Declared, values, moduleValues: shared.values, span };
   }
 }

@@ -2,7 +2,7 @@
 import { asBytes, type Bytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
 import type { Module } from "../module/declaration.js";
 import { type RawValue, ValueError } from "../module/parameters.js";
-import type { Report } from "../support/diagnostic.js";
+import type { Report, Span } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { didYouMean } from "../support/suggest.js";
 import { phraseOf } from "./syntax/legacy-lines.js";
@@ -23,6 +23,13 @@ export function moduleNameOf({ target }: LegacyActionNode): string {
   return (
     PREFIX.exec(target)?.[1]?.toLowerCase() ?? BY_MARKER.find(([marker]) => marker.test(target))?.[1] ?? "omusrmsg"
   );
+}
+
+/** Where a value stands in the action, if it does literally. A password comes last. */
+function placeOf(value: RawValue, { span, target }: LegacyActionNode): Span {
+  const written = span.source.text.slice(span.start, span.start + target.length);
+  const offset = typeof value === "string" ? written.lastIndexOf(value) : -1;
+  return offset < 0 ? span : { ...span, start: span.start + offset, end: span.start + offset + value.length };
 }
 
 export class LegacyActions {
@@ -78,7 +85,7 @@ export class LegacyActions {
       const assignments = Object.entries(values).map(([text, value]) => ({
         name: { text, span },
         value,
-        valueSpan: span,
+        valueSpan: placeOf(value, node),
       }));
       if (template === undefined) return assignments;
       const name = { text: "template", span: template.span };

@@ -4,8 +4,9 @@ import type { Parameters } from "../module/parameters.js";
 import { BUILT_IN } from "../module/registry.js";
 import { queueParameters } from "../queues/parameters.js";
 import type { Report, Span } from "../support/diagnostic.js";
-import { Scope, type Use } from "./directives.js";
+import { directivesOf, Scope, type Use } from "./directives.js";
 import { parserParameters } from "./object-parameters.js";
+import { hideSecretsNamed } from "./secrets.js";
 import { type Bound, declaredName, type Owner } from "./settings.js";
 
 /** A host's own logs depend on these, so a faulty module() parameter or directive is skipped and they still run. */
@@ -33,6 +34,11 @@ export class LoadedModule {
     this.essential = ESSENTIAL.includes(module.name);
     this.moduleScope = new Scope(this.moduleSpec, { forgiving: this.essential });
     this.instanceScope = new Scope(this.instanceSpec, { carries: "until-changed", forgiving: this.essential });
+    for (const [name, parameter] of [...Object.entries(this.moduleSpec), ...Object.entries(this.instanceSpec)]) {
+      if (!parameter.secret) continue;
+      const directives = directivesOf(parameter).map((directive) => directive.name);
+      for (const spelling of [name, ...(parameter.aliases ?? []), ...directives]) hideSecretsNamed(spelling);
+    }
     const load = BUILT_IN.includes(module.name) ? `builtin:${module.name}` : module.name;
     this.instanceOwner = {
       name: module.name,

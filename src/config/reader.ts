@@ -51,8 +51,11 @@ class Reader {
     if (node.kind === "object") await this.object(node);
     else if (node.kind === "directive") await this.legacy.directive(node);
     else if (node.kind === "legacy-action") await this.legacy.legacyAction(node);
-    else if (node.kind === "rule" || node.kind === "loop")
-      for (const child of childrenOf(node)) await this.visit(child);
+    else if (node.kind === "rule" || node.kind === "loop") await this.visitAll(childrenOf(node));
+  }
+
+  private async visitAll(nodes: readonly Node[]): Promise<void> {
+    for (const node of nodes) await this.visit(node);
   }
 
   private object(node: ObjectNode): void | Promise<void> {
@@ -74,8 +77,14 @@ class Reader {
         return this.global(node);
       case "main_queue":
         return this.mainQueue(node);
+      case "timezone":
+      case "lookup_table":
+      case "dyn_stats":
+      case "percentile_stats":
+        return this.draft.objects[keyword].define(node, this.report);
       default:
-        return this.draft.objects[keyword as keyof Draft["objects"]].define(node, this.report);
+        // The parser has reported it.
+        return this.visitAll(node.body);
     }
   }
 
@@ -85,7 +94,8 @@ class Reader {
       const message = `${node.keyword.text}() needs the parameter "${name}", with one value`;
       this.report({ severity: "error", code: "missing-parameter", message, span: node.keyword.span });
     }
-    return word;
+    // After a missing quote, the value runs on into the next parameter.
+    return node.faulty && word?.text.includes("=") ? undefined : word;
   }
 
   private async module(node: ObjectNode): Promise<void> {
@@ -147,7 +157,7 @@ class Reader {
         ruleset.queue = bound.ok ? { settings, span: node.keyword.span } : undefined;
       }
     }
-    for (const child of node.body) await this.visit(child);
+    await this.visitAll(node.body);
   }
 
   private global(node: ObjectNode): void {

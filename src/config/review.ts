@@ -55,6 +55,7 @@ function mentionsOf(node: Node): string[] {
 }
 
 function reportUnused(nodes: readonly Node[], draft: Draft, report: Report): void {
+  if (draft.templates.spans.size === 0 && draft.rulesets.size === 1) return;
   const mentioned = new Set(nodes.flatMap(mentionsOf).map((name) => name.toLowerCase()));
   const check = (what: string, name: string, span: Span | undefined): void => {
     if (span === undefined || mentioned.has(name.toLowerCase())) return;
@@ -65,18 +66,20 @@ function reportUnused(nodes: readonly Node[], draft: Draft, report: Report): voi
   for (const { name, span } of draft.rulesets.values()) check("ruleset", name, span);
 }
 
-/** Running on as root, when the config asks for less, is worse than not running. */
+/** The text of a directive or object that may be meant to set a global, without comments. */
+function globalText(node: Node): string {
+  if (node.kind === "directive") return node.name.text;
+  if (node.kind !== "object" || !node.keyword.text.startsWith("gl")) return "";
+  return node.span.source.text.slice(node.span.start, node.span.end).replace(/#.*|\/\*[\s\S]*?\*\//g, "");
+}
+
+/** Running on as root, when the config asks for less, is worse than not running. So a misspelt request counts too. */
 function checkPrivileges(nodes: readonly Node[], draft: Draft, report: Report): void {
-  for (const what of ["user", "group"]) {
-    if (draft.globals.has(`privDrop.${what}.name`)) continue;
-    const asks = new RegExp(`^(?:\\$|[^#]*\\b)priv\\w*drop\\w*\\.?${what}(?!\\.keep)`, "im");
-    const request = nodes.find((node) => {
-      const relevant =
-        node.kind === "directive"
-          ? /^priv/i.test(node.name.text)
-          : node.kind === "object" && node.keyword.text === "global";
-      return relevant && asks.test(node.span.source.text.slice(node.span.start, node.span.end));
-    });
+  const requests = { user: /\bpriv\w*\.?dr\w*?(?:to|\.)u/i, group: /\bpriv\w*\.?dr\w*?(?:to|\.)g(?!roup\.keep)/i };
+  for (const [what, asks] of Object.entries(requests)) {
+    const request = draft.globals.has(`privDrop.${what}.name`)
+      ? undefined
+      : nodes.find((node) => asks.test(globalText(node)));
     const message = `the daemon will not start, as it cannot tell which ${what} to become`;
     if (request) report({ severity: "error", code: "fatal-privileges", message, span: request.span });
   }

@@ -1,25 +1,35 @@
 /**
- * Keeps passwords out of the config lines that are shown. A declaration marks its secrets, but that reaches only
- * what was parsed and bound; patterns catch those in faulty statements and in modules that are not loaded.
+ * Keeps passwords out of the config lines that are shown. A value that was parsed is hidden by its place. Names and
+ * shapes catch those in faulty statements and in modules that are not loaded.
  */
 import { asBytes, type Bytes } from "../message/bytes.js";
 import type { Source, Span } from "../support/diagnostic.js";
 
-const NAME = String.raw`[\w.]{0,40}(?:pwd|passw(?:or)?d|passphrase|secret|token|api\.?key|conninfo|cry\.key\b|header)\w{0,40}`;
+/** What a parameter or directive is called if it holds a secret. The declarations add to it. */
+const names = new Set([
+  String.raw`[\w.]{0,40}(?:pwd|passw(?:or)?d|passphrase|secret|token|api\.?key|conninfo|cry\.key|headervalue|headers)`,
+  "pass",
+]);
+let patterns: readonly RegExp[] | undefined;
+const marked = new WeakMap<Source, Span[]>();
 
 /** The first group of each is the secret. */
-const PATTERNS: readonly RegExp[] = [
-  new RegExp(
-    String.raw`(?:${NAME}|\bpass)\s*=?\s*["'\[]((?:\\.|[^\n])*?)(?:["'\]](?:\s*\)|\s+[\w.]+\s*=)|["'\]]?\s*$)`,
-    "dgi",
-  ),
-  new RegExp(String.raw`(?:${NAME}|\bpass)\s*=\s*([^\s"'\[][^\s"]*)`, "dgi"),
-  new RegExp(String.raw`^\s*\$${NAME}\s+(.*)`, "dgi"),
-  /(?::om\w*sql:|(?:^|[\s"&])>(?=[\w.[]))(?:[^,]{0,500},){3}(.*?)(?:;[\w.-]*\s*(?:#.*)?)?$/dgi,
-  /:\/\/[^\s/:@"]*:([^\s/"]*)@/dg,
-];
+function compilePatterns(): RegExp[] {
+  const name = `(?:${[...names].join("|")})`;
+  return [
+    // A quote ends the value only if what follows makes sense: the password itself may hold one.
+    String.raw`\b${name}\s*=?\s*["'[](.*?)(?=["'\]](?:\s*\)|\s+[\w.]+\s*=)|["'\]]?\s*$)`,
+    String.raw`\b${name}\s*=\s*([^\s"'[][^\s"]*)`,
+    String.raw`^\s*\$${name}\s+(.*)`,
+    String.raw`(?::om\w*sql:|(?:^|[\s"&])>(?=[\w./-]+,|\[))(?:[^,]{0,500},){3}(.*?)(?:;[\w.-]*\s*(?:#.*)?)?$`,
+    String.raw`://[^\s/:@"]*:([^\s/"]*)@`,
+  ].map((source) => new RegExp(source, "dgi"));
+}
 
-const marked = new WeakMap<Source, Span[]>();
+export function hideSecretsNamed(name: string): void {
+  names.add(name.replace(/\W/g, "\\$&"));
+  patterns = undefined;
+}
 
 export function hideSecret(span: Span): void {
   const spans = marked.get(span.source) ?? [];
@@ -30,9 +40,10 @@ export function hideSecret(span: Span): void {
 /** The text of one line, with a star for each byte of a secret, so that columns stay where they are. */
 export function censoredLine({ source, start, end }: Span): Bytes {
   const line = source.text.slice(start, end);
+  patterns ??= compilePatterns();
   const ranges = [
     ...(marked.get(source) ?? []).map((span) => [span.start - start, span.end - start] as const),
-    ...PATTERNS.flatMap((pattern) => [...line.matchAll(pattern)].map((match) => match.indices?.[1] ?? [0, 0])),
+    ...patterns.flatMap((pattern) => [...line.matchAll(pattern)].map((match) => match.indices?.[1] ?? [0, 0])),
   ];
   const characters = [...line];
   for (const [from, to] of ranges) characters.fill("*", Math.max(0, from), Math.max(0, to));

@@ -1,7 +1,14 @@
 /** Turns what an object or directive says into the values of declared parameters. */
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Problem } from "../module/declaration.js";
-import { type Parameter, type Parameters, type RawValue, ValueError, type Values } from "../module/parameters.js";
+import {
+  defaultsOf,
+  type Parameter,
+  type Parameters,
+  type RawValue,
+  ValueError,
+  type Values,
+} from "../module/parameters.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { didYouMean } from "../support/suggest.js";
@@ -31,19 +38,32 @@ export interface Owner {
   misplaced?(name: string): string | undefined;
 }
 
-const indexes = new WeakMap<Parameters, ReadonlyMap<string, string>>();
+/** What is worked out once for a set of parameters, as a config may have thousands of actions. */
+interface Index {
+  /** The declared names, by every spelling in lower case. */
+  readonly names: ReadonlyMap<string, string>;
+  readonly required: readonly string[];
+  readonly defaults: Values<Parameters>;
+}
 
-/** The declared name of a parameter, from any spelling or alias. */
-export function declaredName(spec: Parameters, written: string): string | undefined {
+const indexes = new WeakMap<Parameters, Index>();
+
+function indexOf(spec: Parameters): Index {
   let index = indexes.get(spec);
   if (index === undefined) {
     const spellings = Object.entries(spec).flatMap(([name, { aliases = [] }]) =>
       [name, ...aliases].map((spelling) => [spelling.toLowerCase(), name] as const),
     );
-    index = new Map(spellings);
+    const required = Object.keys(spec).filter((name) => spec[name]?.required);
+    index = { names: new Map(spellings), required, defaults: defaultsOf(spec) };
     indexes.set(spec, index);
   }
-  return index.get(written.toLowerCase());
+  return index;
+}
+
+/** The declared name of a parameter, from any spelling or alias. */
+export function declaredName(spec: Parameters, written: string): string | undefined {
+  return indexOf(spec).names.get(written.toLowerCase());
 }
 
 /** Parses one value, or reports why not. `subject` is how messages name the parameter. */
@@ -99,14 +119,14 @@ export function bind(assignments: readonly Assignment[], owner: Owner, report: R
 
 /** The defaults, overlaid with the settings. */
 export function valuesOf<Spec extends Parameters>(spec: Spec, settings: Settings): Values<Spec> {
-  const values: Record<string, unknown> = {};
-  for (const name in spec) values[name] = settings.has(name) ? settings.get(name)?.value : spec[name]?.default;
+  const values: Record<string, unknown> = { ...indexOf(spec).defaults };
+  for (const [name, { value }] of settings) if (Object.hasOwn(spec, name)) values[name] = value;
   return values as Values<Spec>;
 }
 
 /** Reports the required parameters that are missing. After another error it says nothing: that may be the cause. */
 export function hasRequired(owner: Owner, { settings, ok }: Bound, span: Span, report: Report): boolean {
-  const missing = Object.keys(owner.spec).filter((name) => owner.spec[name]?.required && !settings.has(name));
+  const missing = indexOf(owner.spec).required.filter((name) => !settings.has(name));
   for (const name of ok ? missing : []) {
     report({
       severity: "error",
@@ -137,7 +157,12 @@ export function bindValues<Spec extends Parameters>(
 }
 
 /** Reports what a `check` finds, at the settings that it blames, and gives whether there was no error. */
-export function passes(check: () => Iterable<Problem>, settings: Settings, span: Span, report: Report): boolean {
+export function passes(
+  check: () => Iterable<Problem>,
+  settings: Pick<Settings, "get">,
+  span: Span,
+  report: Report,
+): boolean {
   let ok = true;
   try {
     for (const { message, parameter = "", severity = "error" } of check()) {

@@ -19,39 +19,56 @@ function unknowable(span: Span): Condition {
 }
 
 function linkRule({ branches, otherwise }: RuleNode, linker: Linker): Statement[] {
-  const faulty = linker.keepsFaulty ? -1 : branches.findIndex((branch) => branch.condition === undefined);
-  const linked = (faulty < 0 ? branches : branches.slice(0, faulty)).map(({ condition, body, span }) => ({
-    condition: condition ?? unknowable(span),
-    whenTrue: link(body, linker),
-    span,
-  }));
-  return linked.reduceRight<Statement[]>(
-    (whenFalse, branch) => [{ kind: "if", ...branch, whenFalse }],
-    faulty < 0 ? link(otherwise, linker) : [],
-  );
+  let statements = link(otherwise, linker);
+  for (const { condition, body, span } of branches.toReversed()) {
+    const test = condition ?? (linker.keepsFaulty ? unknowable(span) : undefined);
+    statements = test
+      ? [{ kind: "if", condition: test, whenTrue: link(body, linker), whenFalse: statements, span }]
+      : [];
+  }
+  return statements;
 }
 
-function linkNode(node: Node, linker: Linker): Statement[] {
-  const { span } = node;
+function linkNode(node: Node, linker: Linker): Statement | undefined {
   switch (node.kind) {
     case "directive":
-      return [];
+      return undefined;
     case "object":
     case "legacy-action": {
       const index = linker.action(node);
-      return index === undefined ? [] : [{ kind: "action", index, span }];
+      return index === undefined ? undefined : { kind: "action", index, span: node.span };
     }
     case "rule":
-      return linkRule(node, linker);
+      return linkRule(node, linker)[0];
     case "loop":
-      return [{ ...node, kind: "foreach", body: link(node.body, linker) }];
+      return { ...node, kind: "foreach", body: link(node.body, linker) };
     case "call":
-      return [{ ...node, ruleset: linker.ruleset(node.ruleset) }];
+      return { ...node, ruleset: linker.ruleset(node.ruleset) };
     default:
-      return [node];
+      return node;
   }
 }
 
 export function link(nodes: readonly Node[], linker: Linker): Statement[] {
-  return nodes.flatMap((node) => linkNode(node, linker));
+  return nodes.map((node) => linkNode(node, linker)).filter((statement) => statement !== undefined);
+}
+
+/** Visits the nodes that no faulty condition stands before, and gives whether that was all of them. */
+export function visitRunning(nodes: readonly Node[], visit: (node: Node) => void): boolean {
+  let complete = true;
+  const enter = (block: readonly Node[]): void => {
+    for (const node of block) {
+      if (node.kind === "loop") enter(node.body);
+      else if (node.kind === "rule") enterRule(node);
+      else visit(node);
+    }
+  };
+  const enterRule = ({ branches, otherwise }: RuleNode): void => {
+    const faulty = branches.findIndex(({ condition }) => condition === undefined);
+    for (const { body } of faulty < 0 ? branches : branches.slice(0, faulty)) enter(body);
+    if (faulty < 0) enter(otherwise);
+    else complete = false;
+  };
+  enter(nodes);
+  return complete;
 }

@@ -108,7 +108,7 @@ export class Templates {
       const message = `what uses the template "${name}" is left out, as the template has errors`;
       this.report({ severity: "warning", code: "left-out", message, span });
     } else {
-      const hint = didYouMean(name, [...this.spans.keys(), ...BUILT_IN_TEMPLATE_NAMES]);
+      const hint = didYouMean(name, [...BUILT_IN_TEMPLATE_NAMES, ...this.spans.keys()]);
       this.report({
         severity: "error",
         code: "unknown-template",

@@ -18,11 +18,16 @@ function distance(from: string, to: string): number {
   return previous[to.length] as number;
 }
 
+/** A config with thousands of names and thousands of mistakes must not cost their product. */
+const MAX_CANDIDATES = 400;
+
 /** The nearest candidate, if one is near enough to be a typing mistake. */
 export function nearest(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined;
   let limit = Math.max(1, Math.min(4, Math.floor(word.length / 3)));
+  let compared = 0;
   for (const candidate of candidates) {
+    if (++compared > MAX_CANDIDATES) break;
     if (Math.abs(candidate.length - word.length) > limit) continue;
     const edits = distance(word.toLowerCase(), candidate.toLowerCase());
     if (edits <= limit) [best, limit] = [candidate, edits - 1];

@@ -31,6 +31,7 @@ const USERS = /(?:\*|\w[\w.-]*(?:,[ \t]*[\w.-]+)*)[ \t]*(?=[;#\n]|$)/y;
 class Parser {
   private readonly lexer: Lexer;
   private errors = 0;
+  private lastErrorAt = Number.NEGATIVE_INFINITY;
   /** Set when the rest of the file is given up. */
   private abandoned = false;
   /** A statement that begins before this place shares a line with a faulty condition. */
@@ -49,7 +50,9 @@ class Parser {
   private report(diagnostic: Diagnostic): void {
     if (this.abandoned) return;
     this.context.report(diagnostic);
-    if (diagnostic.severity === "error") this.errors++;
+    if (diagnostic.severity !== "error") return;
+    this.errors++;
+    this.lastErrorAt = diagnostic.span?.start ?? 0;
   }
 
   private error(message: string, hint?: string, span?: Span): void {
@@ -72,6 +75,10 @@ class Parser {
         continue;
       }
       const opener = disableUnopenedBlock(this.lexer, nodes, brace.span.start);
+      // If it cut a rule short, that rule's action may come after it.
+      const cutsRule =
+        this.lastErrorAt >= this.lexer.text.lastIndexOf("\n", brace.span.start) && seesUnfiltered(this.lexer);
+      this.taintedUntil = this.lexer.lineEnd(cutsRule ? this.lexer.at : brace.span.start);
       this.error("this } closes no block", undefined, brace.span);
       if (opener) this.lexer.warn("left-out", "the statements from here to the stray } are left out", opener.span);
     }
@@ -166,7 +173,7 @@ class Parser {
       );
     if (keyword === "ruleset" && !this.lexer.sees("{") && !node.faulty) this.error("expected { after ruleset()");
     const body = this.lexer.sees("{") ? this.objectBody(keyword) : [];
-    return enabled && known ? [{ ...node, body }] : [];
+    return enabled ? [{ ...node, body, faulty: node.faulty || !known }] : [];
   }
 
   private objectBody(keyword: string): Node[] {
@@ -224,6 +231,7 @@ class Parser {
     const after = lexer.span(lexer.end);
     const directives: Node[] = [];
     this.takeDirectives(directives);
+    if (lexer.sees(";")) return [...directives, ...this.faulty("expected an action")];
     if (lexer.sees("{")) return [...directives, ...this.block()];
     if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE) || lexer.sees(is.DECLARATION)) {
       this.error("expected an action", undefined, after);
@@ -298,7 +306,7 @@ class Parser {
   private stray(): Node[] {
     const { lexer } = this;
     const span = lexer.nextSpan();
-    if (lexer.take(";")) {
+    if (!lexer.startsLine && lexer.take(";")) {
       this.error("only set, reset, unset and call_indirect end with a semicolon", undefined, span);
       return [];
     }

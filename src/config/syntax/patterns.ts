@@ -24,7 +24,8 @@ export const SIMPLE_STATEMENT = /(?:stop|continue|set|reset|unset|call|call_indi
 export const DIRECTIVE = /\$[a-z]\w*(?![\w-])(?![ \t]*(?:[=!]=|[<>]|(?:contains|startswith)(?:_i)?\s*["'[]))/iy;
 /** Any run of the characters that selectors have; the rules check the names. */
 export const SELECTOR = /(?:[a-z\d*,]|\\\n[ \t]*){1,1000}\.(?:[a-z\d*,;.!=]|\\\n[ \t]*){0,10000}/iy;
-export const PROPERTY_FILTER = /:(?![\w-]+:)/y;
+/** `:name:` begins an action, unless the quoted text after a comma shows it to be a mistyped filter. */
+export const PROPERTY_FILTER = /:(?![\w-]+:(?![^\n"#]{0,100},[ \t]*"))/y;
 export const MARKED_ACTION = /[/?|@^>~]|\.\.?\/|-[/?.$]|:[\w-]+:/y;
 export const BSD_BLOCK = /[!+-][^\s#]*/y;
 export const IF = /if\b/iy;

@@ -7,7 +7,8 @@ import * as is from "./patterns.js";
 import { closingQuote, QUOTE } from "./strings.js";
 import { isStatement, type Node, neverRun } from "./tree.js";
 
-const TOKEN = /[\w$.!-]+|./sy;
+/** A word, what stands between typographic quotes, or any one character. */
+const TOKEN = /[\w$.!-]+|\xe2\x80[\x98\x9c\x9e][^\n"]{0,500}?\xe2\x80[\x99\x9c\x9d]|./sy;
 const BRACE = /[{}]/y;
 /** Unlike a division, it has a letter after its slash. */
 const ACTION_AFTER_SPACE = /(?<=[ \t])(?:-?[/?][a-z]|\|\/|@|~|:\w+:)/iy;
