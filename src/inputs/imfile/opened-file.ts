@@ -1,0 +1,92 @@
+import { constants } from "node:fs";
+import { type FileHandle, open, readdir, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { beginsAs, HEAD_BYTES, type Position } from "./state.js";
+
+/** What follows a log's name once it is rotated: ".1", "-20260101" or ".old". Not ".gz". */
+const ROTATED_SUFFIX = /^[._-](?:\d[\d._T:-]*|old)$/;
+
+export interface OpenedFile {
+  readonly handle: FileHandle;
+  readonly inode: string;
+  /** Device and inode: the same for all names of a file. */
+  readonly identity: string;
+  readonly size: number;
+  readonly changedAtMs: number;
+  readonly head: Buffer;
+}
+
+export function identityOf({ dev, ino }: { dev: bigint; ino: bigint }): string {
+  return `${dev}:${ino}`;
+}
+
+export async function openFile(path: string): Promise<OpenedFile> {
+  // O_NONBLOCK, because the name may have become a FIFO's since it was listed.
+  const handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    const stats = await handle.stat({ bigint: true });
+    if (!stats.isFile()) throw new Error(`${path} is no regular file`);
+    const { buffer, bytesRead } = await handle.read(Buffer.alloc(HEAD_BYTES), 0, HEAD_BYTES, 0);
+    const [size, changedAtMs] = [Number(stats.size), Number(stats.mtimeMs)];
+    return {
+      handle,
+      inode: String(stats.ino),
+      identity: identityOf(stats),
+      size,
+      changedAtMs,
+      head: buffer.subarray(0, bytesRead),
+    };
+  } catch (error) {
+    await handle.close();
+    throw error;
+  }
+}
+
+export function continues(file: OpenedFile, position: Position): boolean {
+  return file.size >= position.offset && beginsAs(file.head, position);
+}
+
+export interface Sibling {
+  readonly path: string;
+  readonly inode: string;
+  readonly identity: string;
+  readonly changedAtMs: number;
+}
+
+/** The regular files beside a path, the least recently changed first. */
+export async function siblingsOf(path: string): Promise<Sibling[]> {
+  const found: Sibling[] = [];
+  for (const name of await readdir(dirname(path)).catch(() => [])) {
+    const sibling = join(dirname(path), name);
+    const stats = await stat(sibling, { bigint: true }).catch(() => undefined);
+    if (!stats?.isFile()) continue;
+    found.push({
+      path: sibling,
+      inode: String(stats.ino),
+      identity: identityOf(stats),
+      changedAtMs: Number(stats.mtimeNs) / 1e6,
+    });
+  }
+  return found.sort((a, b) => a.changedAtMs - b.changedAtMs);
+}
+
+export function isRotationOf(path: string, sibling: string): boolean {
+  return sibling.startsWith(path) && ROTATED_SUFFIX.test(basename(sibling).slice(basename(path).length));
+}
+
+/** Opens the file in which a position's text now is: the same inode under any name, or a copy under a like name. */
+export async function findAgain(position: Position, siblings: readonly Sibling[]): Promise<OpenedFile | undefined> {
+  const stem = position.path.replace(/\.[^./]*$/, "");
+  const same = siblings.filter(
+    ({ inode, path }) => inode === position.inode && (position.headLength > 0 || path.startsWith(stem)),
+  );
+  const copies = siblings.filter(
+    ({ path }) => position.headLength > 0 && (path === position.path || isRotationOf(position.path, path)),
+  );
+  for (const { path } of [...same, ...copies.reverse()]) {
+    const file = await openFile(path).catch(() => undefined);
+    if (file && continues(file, position)) return file;
+    await file?.handle.close();
+  }
+  return undefined;
+}

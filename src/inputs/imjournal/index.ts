@@ -1,0 +1,12 @@
+import { defineInput } from "../../module/declaration.js";
+import { moduleParameters } from "./parameters.js";
+
+export default defineInput({
+  name: "imjournal",
+  help: "Follows systemd's journal through journalctl, with all fields in `$!`.",
+  moduleParameters,
+  parameters: { ruleset: moduleParameters.ruleset },
+  implicitOnly: true,
+  implicitInput: ({ ruleset }) => ({ ruleset }),
+  create: async (_values, module, context) => new (await import("./input.js")).JournalInput(module, context),
+});

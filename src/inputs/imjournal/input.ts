@@ -1,0 +1,156 @@
+/**
+ * Runs `journalctl --follow`, and starts it again after the last entry that was read if it ends.
+ * The state file is the cursor on one line, which is all that rsyslog reads of it, and then a line with the format's version.
+ */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { resolve } from "node:path";
+import { JournalExportReader } from "../../framing/journal-export.js";
+import { bytesOf, detached } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Input, InputContext } from "../../module/input.js";
+import { Backoff } from "../../support/backoff.js";
+import { errorCode } from "../../support/errors.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
+import { Checkpoint } from "../shared/checkpoint.js";
+import { RateLimiter } from "../shared/rate-limit.js";
+import { SAVE_DELAY_MS, StateFile } from "../shared/state-file.js";
+import { type Entry, entryConverter } from "./entry.js";
+import type { JournalValues } from "./parameters.js";
+
+const VERSION_LINE = "logweir imjournal state 1";
+const CURSOR = /^s=[0-9a-f]{32}(?:;[a-z]=[0-9a-f]+)+$/;
+const MIN_VALUE_BYTES = 1 << 20;
+const MAX_COMPLAINT_LENGTH = 500;
+/** A journalctl that has run this long without ending is taken to work. */
+const HEALTHY_AFTER_MS = 2000;
+
+export class JournalInput implements Input {
+  private readonly stopping = new AbortController();
+  private readonly checkpoint = new Checkpoint<string | undefined>(undefined, () => this.stateFile?.changed());
+  private readonly stateFile: StateFile | undefined;
+  private readonly limiter: RateLimiter<"journal"> | undefined;
+  private readonly convert: (entry: Entry) => Message;
+  /** Holds the cursor of the last entry that was read, over a reload too. */
+  private readonly read: { cursor?: string };
+  private loaded = false;
+  private firstRunSeconds: number | undefined = undefined;
+  private running: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly values: JournalValues,
+    private readonly context: InputContext,
+  ) {
+    const { account, globals } = context;
+    const options = { delayMs: SAVE_DELAY_MS, mode: values.fileCreateMode, sync: values.fsync };
+    if (values.stateFile !== undefined) {
+      const path = resolve(globals.workDirectory ?? "/", values.stateFile);
+      this.stateFile = new StateFile(path, () => `${this.checkpoint.position}\n${VERSION_LINE}\n`, account, options);
+    }
+    const limit = { intervalSeconds: values["ratelimit.interval"], burst: values["ratelimit.burst"] };
+    this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, account, () => "the journal") : undefined;
+    this.convert = entryConverter(values, context);
+    this.read = context.shared(`imjournal ${values.directory}`, () => ({}));
+  }
+
+  /** journalctl runs with the privileges that the daemon keeps. */
+  open(): void {}
+
+  start(): void {
+    this.running = this.run();
+  }
+
+  async stop(): Promise<void> {
+    this.stopping.abort();
+    this.checkpoint.stop();
+    await this.running;
+    this.limiter?.stop();
+  }
+
+  async close(): Promise<void> {
+    await this.stateFile?.flush();
+  }
+
+  private async run(): Promise<void> {
+    const { account } = this.context;
+    const { signal } = this.stopping;
+    const backoff = new Backoff(250, 30_000);
+    while (!signal.aborted) {
+      const healthy = setTimeout(() => {
+        account.up();
+        backoff.reset();
+      }, HEALTHY_AFTER_MS);
+      try {
+        if (!this.loaded) await this.loadCursor();
+        await this.follow(signal);
+      } catch (error) {
+        const absent = errorCode(error) === "ENOENT";
+        if (!signal.aborted) account.down(absent ? "journalctl is not installed, or not in PATH" : error);
+      }
+      clearTimeout(healthy);
+      await sleep(backoff.next(), signal);
+    }
+  }
+
+  private async loadCursor(): Promise<void> {
+    const text = this.read.cursor === undefined ? await this.stateFile?.read() : undefined;
+    const [cursor = "", version = ""] = text?.split("\n") ?? [];
+    if (CURSOR.test(cursor) && (version === "" || version === VERSION_LINE)) this.read.cursor = cursor;
+    else if (text !== undefined) {
+      const problem = `${this.stateFile?.path} holds no journal cursor`;
+      if (!this.values.ignoreNonValidStateFile) throw new Error(problem);
+      this.context.log.warn(`${problem}, so it starts afresh`);
+    }
+    this.loaded = true;
+  }
+
+  private startingPoint(): string[] {
+    if (this.read.cursor !== undefined) return ["--lines=all", `--after-cursor=${this.read.cursor}`];
+    // Without --since, newer versions would follow the current boot only.
+    if (!this.values.ignorePreviousMessages) return ["--lines=all", "--since=@1"];
+    if (this.firstRunSeconds !== undefined) return ["--lines=all", `--since=@${this.firstRunSeconds}`];
+    this.firstRunSeconds = Math.floor(Date.now() / 1000);
+    return ["--lines=0"];
+  }
+
+  /** Throws when journalctl ends. */
+  private async follow(signal: AbortSignal): Promise<void> {
+    const { values, context } = this;
+    const args = ["--follow", "--output=export", "--all", ...this.startingPoint()];
+    if (values.remote) args.push("--merge");
+    if (values.directory !== undefined) args.push(`--directory=${values.directory}`);
+    const child = spawn("journalctl", args, { stdio: ["ignore", "pipe", "pipe"], signal });
+    let batch: Message[] = [];
+    let complaint = "";
+    const reader = new JournalExportReader(Math.max(MIN_VALUE_BYTES, context.globals.maxMessageSize + 1), (entry) => {
+      const cursor = (entry as Entry).get("__CURSOR");
+      if (cursor !== undefined) this.read.cursor = detached(cursor);
+      if (this.limiter?.admit("journal", monotonicMs()) !== false) batch.push(this.convert(entry));
+    });
+    child.stderr.setEncoding("utf8").on("data", (text: string) => {
+      complaint = text.trim().slice(0, MAX_COMPLAINT_LENGTH);
+      context.account.notice("journalctl", `journalctl says: ${complaint}`);
+    });
+    child.stdout.on("data", (chunk: Buffer) => {
+      if (signal.aborted) return;
+      try {
+        reader.push(bytesOf(chunk));
+      } catch (error) {
+        child.emit("error", error);
+      }
+      const messages = batch;
+      batch = [];
+      if (this.read.cursor === undefined) return;
+      if (context.submit(messages, { canWait: true, receipt: this.checkpoint.expect(this.read.cursor) })) return;
+      child.stdout.pause();
+      void context.whenClear().then(() => child.stdout.resume());
+    });
+    try {
+      const [code, killedBy] = (await once(child, "close")) as [number | null, string | null];
+      throw new Error(`journalctl ended with ${killedBy ?? `status ${code}`}${complaint && `: ${complaint}`}`);
+    } finally {
+      child.on("error", () => undefined).kill();
+      child.stdout.destroy();
+    }
+  }
+}
