@@ -43,6 +43,7 @@ export class LegacyActions {
     const phrase = phraseOf(node, this.report);
     if (phrase === undefined) return;
     const [name, file, size, ...command] = phrase
+      .replace(/^([^ \t,]+)[ \t]+(?![ \t,])/, "$1,")
       .split(",")
       .map((field) => asBytes(field.replace(/^[ \t]+|[ \t]+$/g, "")));
     if (!name || !file) {

@@ -51,7 +51,11 @@ export async function loadConfig(from: ConfigSource): Promise<LoadedConfig> {
   const files = new ConfigFiles(baseDirectory, report);
   const tree = files.parse(source, identity);
   const draft = await readDraft(tree, baseDirectory, report);
-  const config = await assemble(draft, { source, start: 0, end: 0 }, report);
+  const top = { source, start: 0, end: 0 };
+  if (tree.length === 0 && diagnostics.length === 0) {
+    report({ severity: "warning", code: "empty", message: "this config has no input and no rule", span: top });
+  }
+  const config = await assemble(draft, top, report);
   review(tree, draft, report);
   return { config, diagnostics: inTextOrder(diagnostics, files.sources), expandedText: () => files.expand(source) };
 }

@@ -12,7 +12,7 @@ test("includes are read in place, in the order of their names", async (t) => {
         "$IncludeConfig folder/ # all of it",
         'include(file="absent" mode="optional") include(file="nowhere/*.conf")',
         'mail.* { include(file="d/20.conf") }',
-        'include(text="/text")',
+        'include(text="/text") include(text="")',
       ].join("\n"),
       "d/20.conf": "/twenty",
       "d/100.conf": "/hundred",

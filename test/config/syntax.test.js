@@ -129,6 +129,13 @@ test("a config means the same however it was saved", async (t) => {
   }
 });
 
+test("text in a legacy code page is kept, with a warning unless it is in a comment", async (t) => {
+  const latin1 = (text) => load(configFiles(t, { "main.conf": Buffer.from(text, "latin1") }));
+  const { config, warnings } = await latin1(':msg, contains, "é" stop');
+  t.deepEqual([outline(config), warnings], [":msg,contains,\xe9 { stop }", ["1:17 not-utf8"]]);
+  t.deepEqual((await latin1("/* é */ $Umask 0022 # é\n/a # é")).diagnostics, []);
+});
+
 test("pasted typographic characters are named, but are text in strings and comments", async (t) => {
   for (const [content, place, name] of [
     ["action(type=“omfile” file=“/a”)", "1:13", /typographic quote \(U\+201C\)/],

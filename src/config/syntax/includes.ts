@@ -66,7 +66,7 @@ export class ConfigFiles implements ParseContext {
     this.inclusions.get(node.span.source)?.push(inclusion);
     const { file, text, mode } = values;
     if (text !== undefined && file === undefined) {
-      return this.enter(`${node.span.source.name} (included text)`, text, toBuffer(text), inclusion, depth);
+      return this.enter(`${node.span.source.name} (included text)`, `text:${text}`, toBuffer(text), inclusion, depth);
     }
     if (file !== undefined && text === undefined) {
       return this.pathsOf(file).flatMap((path) => this.includeFile(path, mode, inclusion, depth));

@@ -6,7 +6,7 @@
 import { asBytes, type Bytes, isSpace } from "../../message/bytes.js";
 import type { Diagnostic, Report, Source, Span } from "../../support/diagnostic.js";
 import type { Word } from "./tree.js";
-import { findLookAlike } from "./typography.js";
+import { findLookAlike, isValidUtf8 } from "./typography.js";
 
 /** Takes out each backslash that ends a line, with the line feed and the next line's indentation. */
 export function joinLines(text: string): Bytes {
@@ -28,14 +28,21 @@ export class Lexer {
   end = 0;
   /** The opening quote of the latest string that held a line feed. */
   multiLineString: Span | undefined;
+  errors = 0;
+  lastErrorAt = Number.NEGATIVE_INFINITY;
+  /** Set when the rest of the file is given up. */
+  abandoned = false;
+  /** Set while the file is known to hold bytes that are no UTF-8, and none was found outside a comment. */
+  private watchesEncoding: boolean;
 
   constructor(
     readonly source: Source,
-    readonly report: Report,
+    private readonly sink: Report,
     /** Where relative paths in backticks begin. */
     readonly baseDirectory: string,
   ) {
     this.text = source.text;
+    this.watchesEncoding = !isValidUtf8(this.text);
     this.moveTo(0);
   }
 
@@ -45,8 +52,18 @@ export class Lexer {
 
   /** Ends a token there, and goes on to the next. */
   moveTo(end: number): void {
+    if (this.watchesEncoding && end > this.at) this.checkEncoding(this.span(this.at, end));
     this.end = end;
     this.at = this.skipBlanks(end);
+  }
+
+  private checkEncoding(token: Span): void {
+    // A directive is one token, with its comment.
+    if (isValidUtf8(asBytes(this.text.slice(token.start, token.end).replace(/^(\$(?:"[^"]*"|[^"#])*)#.*/s, "$1"))))
+      return;
+    this.watchesEncoding = false;
+    const message = "this is not UTF-8, so it will not match or be written as UTF-8 text";
+    this.warn("not-utf8", message, token, "save the file as UTF-8, or write a byte that is meant as \\xNN");
   }
 
   /** The first place from `from` that is no space, comment or line continuation. */
@@ -128,6 +145,25 @@ export class Lexer {
   nextSpan(): Span {
     if (this.done) return this.span(this.end);
     return this.span(this.at, this.at + (this.match(/[\w$.-]+|[\x80-\xff]+/y)?.[0].length ?? 1));
+  }
+
+  report(diagnostic: Diagnostic): void {
+    if (this.abandoned) return;
+    this.sink(diagnostic);
+    if (diagnostic.severity !== "error") return;
+    this.errors++;
+    this.lastErrorAt = diagnostic.span?.start ?? 0;
+  }
+
+  error(message: string, hint?: string, span?: Span): void {
+    this.report(this.diagnose(message, hint, span));
+  }
+
+  abandon(reason: string): void {
+    const message = `${reason}; the rest of this file is left out`;
+    this.report({ severity: "error", code: "limit", message, span: this.nextSpan() });
+    this.abandoned = true;
+    this.moveTo(this.text.length);
   }
 
   warn(code: string, message: string, span: Span, hint?: string): void {

@@ -1,6 +1,7 @@
 /** `keyword(name="value" other=["a", "b"])` */
 import type { RawValue } from "../../module/parameters.js";
 import type { Lexer } from "./lexer.js";
+import { KNOWN_OBJECT } from "./patterns.js";
 import { skipPast } from "./recovery.js";
 import { parseArray, parseString } from "./strings.js";
 import type { Assignment, ObjectNode, Word } from "./tree.js";
@@ -59,4 +60,29 @@ export function parseObject(lexer: Lexer): { node: ObjectNode; enabled: boolean 
   if (!closed) skipPast(lexer, word.span.start, ")");
   const span = lexer.span(word.span.start);
   return { node: { kind: "object", keyword, assignments, faulty: !closed, body: [], span }, enabled };
+}
+
+/** The braces after a list template. An error gives a faulty element, so that the template is left out. */
+export function parseElements(lexer: Lexer): ObjectNode[] {
+  const { span } = lexer.expect("{", "{");
+  const elements: ObjectNode[] = [];
+  while (!lexer.take("}")) {
+    if (lexer.sees(/\w+\s*\(/y) && !lexer.sees(KNOWN_OBJECT)) {
+      const { node, enabled } = parseObject(lexer);
+      if (enabled) elements.push(node);
+      continue;
+    }
+    lexer.error("expected property(), constant() or }");
+    elements.push({
+      kind: "object",
+      keyword: { text: "constant", span },
+      assignments: [],
+      faulty: true,
+      body: [],
+      span,
+    });
+    // Junk in a list whose brace comes later is skipped; anything else begins the next statement.
+    if (!lexer.take(/(?:(?![{}]|\n\n).){1,200}?(?=\}|\b(?:property|constant)\s*\()/isy)) break;
+  }
+  return elements;
 }

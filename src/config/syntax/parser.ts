@@ -5,15 +5,15 @@
  * wrapped in `neverRun`: it is still checked, but no action or `stop` ever becomes unconditional by mistake.
  */
 import type { Condition } from "../../rules/model.js";
-import type { Diagnostic, Report, Source, Span } from "../../support/diagnostic.js";
+import type { Report, Source } from "../../support/diagnostic.js";
 import { didYouMean } from "../../support/suggest.js";
 import { operatorHint, parseExpression, parseVariable } from "../expression.js";
 import * as legacy from "./legacy-lines.js";
 import { Lexer } from "./lexer.js";
 import { MAX_NESTING, MAX_SYNTAX_ERRORS } from "./limits.js";
-import { parseObject } from "./objects.js";
+import { parseElements, parseObject } from "./objects.js";
 import * as is from "./patterns.js";
-import { disableUnopenedBlock, seesUnfiltered, skipCondition, skipPast } from "./recovery.js";
+import { disableUnopenedBlock, seesUnfiltered, skipCondition } from "./recovery.js";
 import { parseSimpleStatement } from "./simple-statements.js";
 import { type Branch, type DirectiveNode, isStatement, type Node, neverRun, type ObjectNode } from "./tree.js";
 
@@ -30,10 +30,6 @@ const USERS = /(?:\*|\w[\w.-]*(?:,[ \t]*[\w.-]+)*)[ \t]*(?=[;#\n]|$)/y;
 
 class Parser {
   private readonly lexer: Lexer;
-  private errors = 0;
-  private lastErrorAt = Number.NEGATIVE_INFINITY;
-  /** Set when the rest of the file is given up. */
-  private abandoned = false;
   /** A statement that begins before this place shares a line with a faulty condition. */
   private taintedUntil = 0;
   /** The markers of the BSD-style blocks that are open. */
@@ -44,26 +40,7 @@ class Parser {
     private readonly context: ParseContext,
     private depth: number,
   ) {
-    this.lexer = new Lexer(source, (diagnostic) => this.report(diagnostic), context.baseDirectory);
-  }
-
-  private report(diagnostic: Diagnostic): void {
-    if (this.abandoned) return;
-    this.context.report(diagnostic);
-    if (diagnostic.severity !== "error") return;
-    this.errors++;
-    this.lastErrorAt = diagnostic.span?.start ?? 0;
-  }
-
-  private error(message: string, hint?: string, span?: Span): void {
-    this.report(this.lexer.diagnose(message, hint, span));
-  }
-
-  private abandon(reason: string): void {
-    const message = `${reason}; the rest of this file is left out`;
-    this.report({ severity: "error", code: "limit", message, span: this.lexer.nextSpan() });
-    this.abandoned = true;
-    this.lexer.moveTo(this.lexer.text.length);
+    this.lexer = new Lexer(source, context.report, context.baseDirectory);
   }
 
   file(): Node[] {
@@ -77,16 +54,17 @@ class Parser {
       const opener = disableUnopenedBlock(this.lexer, nodes, brace.span.start);
       // If it cut a rule short, that rule's action may come after it.
       const cutsRule =
-        this.lastErrorAt >= this.lexer.text.lastIndexOf("\n", brace.span.start) && seesUnfiltered(this.lexer);
+        this.lexer.lastErrorAt >= this.lexer.text.lastIndexOf("\n", brace.span.start) && seesUnfiltered(this.lexer);
       this.taintedUntil = this.lexer.lineEnd(cutsRule ? this.lexer.at : brace.span.start);
-      this.error("this } closes no block", undefined, brace.span);
+      this.lexer.error("this } closes no block", undefined, brace.span);
       if (opener) this.lexer.warn("left-out", "the statements from here to the stray } are left out", opener.span);
     }
     return nodes;
   }
 
   private next(nodes: Node[]): void {
-    if (this.errors >= MAX_SYNTAX_ERRORS) this.abandon(`there are ${MAX_SYNTAX_ERRORS} syntax errors so far`);
+    if (this.lexer.errors >= MAX_SYNTAX_ERRORS)
+      this.lexer.abandon(`there are ${MAX_SYNTAX_ERRORS} syntax errors so far`);
     if (this.lexer.done) return;
     const doubtful = this.lexer.at < this.taintedUntil || this.bsdBlocks.size > 0;
     for (const node of this.statement(false)) {
@@ -166,12 +144,12 @@ class Parser {
     if (keyword === "include") return enabled && !node.faulty ? this.context.include(node, this.depth) : [];
     if (keyword === "action") return enabled ? [node] : [];
     if (!known)
-      this.error(
+      this.lexer.error(
         `there is no ${keyword}() object`,
         didYouMean(keyword, ["action", "include", ...is.DECLARATIONS]),
         span,
       );
-    if (keyword === "ruleset" && !this.lexer.sees("{") && !node.faulty) this.error("expected { after ruleset()");
+    if (keyword === "ruleset" && !this.lexer.sees("{") && !node.faulty) this.lexer.error("expected { after ruleset()");
     const body = this.lexer.sees("{") ? this.objectBody(keyword) : [];
     return enabled ? [{ ...node, body, faulty: node.faulty || !known }] : [];
   }
@@ -179,28 +157,15 @@ class Parser {
   private objectBody(keyword: string): Node[] {
     const { lexer } = this;
     if (keyword === "ruleset") return this.block();
-    const brace = lexer.expect("{", "{");
-    if (!lexer.sees(/\}|(?:property|constant)\s*\(/iy) && keyword !== "template") {
-      if (is.DECLARATIONS.includes(keyword)) this.error(`${keyword}() takes no block`, undefined, brace.span);
-      lexer.moveTo(brace.span.start);
-      return [neverRun(this.block(), brace.span)];
-    }
-    const elements: Node[] = [];
-    while (!lexer.take("}")) {
-      if (lexer.done || lexer.sees(is.KNOWN_OBJECT) || !lexer.sees(/\w+\s*\(/y)) {
-        this.error("expected property(), constant() or }");
-        if (!lexer.done && !lexer.startsLine) skipPast(lexer, lexer.at, "}");
-        return [...elements, neverRun([], brace.span)];
-      }
-      const { node, enabled } = parseObject(lexer);
-      if (enabled) elements.push(node);
-    }
-    return elements;
+    if (keyword === "template" || lexer.sees(/\{\s*(?:property|constant)\s*\(/iy)) return parseElements(lexer);
+    const brace = lexer.nextSpan();
+    if (is.DECLARATIONS.includes(keyword)) lexer.error(`${keyword}() takes no block`);
+    return [neverRun(this.block(), brace)];
   }
 
   private nested(parse: () => Node[]): Node[] {
-    if (this.depth >= MAX_NESTING) this.abandon(`blocks are nested more than ${MAX_NESTING} deep`);
-    if (this.abandoned) return [];
+    if (this.depth >= MAX_NESTING) this.lexer.abandon(`blocks are nested more than ${MAX_NESTING} deep`);
+    if (this.lexer.abandoned) return [];
     this.depth++;
     const nodes = parse();
     this.depth--;
@@ -214,12 +179,16 @@ class Parser {
       const nodes: Node[] = [];
       while (!lexer.done && !lexer.sees("}") && !lexer.sees(RULESET)) this.next(nodes);
       if (!lexer.take("}")) {
-        this.error("this { is never closed", undefined, brace.span);
+        this.lexer.error("this { is never closed", undefined, brace.span);
         return nodes;
       }
       for (const node of nodes) {
         if (node.kind !== "object" || isStatement(node)) continue;
-        this.error(`${node.keyword.text}() cannot stand inside a block`, "move it to the top level", node.keyword.span);
+        this.lexer.error(
+          `${node.keyword.text}() cannot stand inside a block`,
+          "move it to the top level",
+          node.keyword.span,
+        );
       }
       return nodes;
     });
@@ -234,7 +203,7 @@ class Parser {
     if (lexer.sees(";")) return [...directives, ...this.faulty("expected an action")];
     if (lexer.sees("{")) return [...directives, ...this.block()];
     if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE) || lexer.sees(is.DECLARATION)) {
-      this.error("expected an action", undefined, after);
+      this.lexer.error("expected an action", undefined, after);
       return directives;
     }
     return [...directives, ...this.nested(() => this.statement(true))];
@@ -296,7 +265,7 @@ class Parser {
 
   private faulty(message: string, hint?: string): Node[] {
     const span = this.lexer.nextSpan();
-    this.error(message, hint);
+    this.lexer.error(message, hint);
     if (this.lexer.done || this.lexer.sees("}")) return [];
     const body = this.nested(() => this.orphanedBody(span.start));
     return [neverRun(this.takeAfterDirectives(is.ELSE, body) ? [...body, ...this.body()] : body, span)];
@@ -307,12 +276,16 @@ class Parser {
     const { lexer } = this;
     const span = lexer.nextSpan();
     if (!lexer.startsLine && lexer.take(";")) {
-      this.error("only set, reset, unset and call_indirect end with a semicolon", undefined, span);
+      this.lexer.error("only set, reset, unset and call_indirect end with a semicolon", undefined, span);
       return [];
     }
     if (lexer.sees("{") || lexer.sees("&") || lexer.take(is.ELSE)) {
       const word = lexer.text.slice(span.start, span.end);
-      this.error(word === "&" ? "this & follows no action" : `this ${word} follows no condition`, undefined, span);
+      this.lexer.error(
+        word === "&" ? "this & follows no action" : `this ${word} follows no condition`,
+        undefined,
+        span,
+      );
       return [neverRun(word === "&" ? this.chain([]) : this.body(), span)];
     }
     const bsd = lexer.startsLine && lexer.sees(/[!+-][\w*@+-]/y) ? lexer.take(is.BSD_BLOCK) : undefined;
@@ -320,7 +293,7 @@ class Parser {
       const hint = didYouMean(lexer.text.slice(span.start, span.end), is.KEYWORDS);
       return this.faulty("expected a statement: a filter, an action, an object or a directive", hint);
     }
-    this.report(legacy.describeBsdBlock(bsd));
+    this.lexer.report(legacy.describeBsdBlock(bsd));
     const marker = bsd.text.startsWith("!") ? "!" : "+";
     if (bsd.text.endsWith("*")) this.bsdBlocks.delete(marker);
     else this.bsdBlocks.add(marker);

@@ -23,9 +23,13 @@ const WINDOWS_1252: Readonly<Record<string, string>> = {
   "\x97": "\u2014",
 };
 
+export function isValidUtf8(bytes: Bytes): boolean {
+  return isAscii(bytes) || isUtf8(toBuffer(bytes));
+}
+
 /** Text that is no UTF-8 is taken for Windows-1252, one character a byte. */
 export function readable(bytes: Bytes): string {
-  if (isAscii(bytes) || isUtf8(toBuffer(bytes))) return decodeUtf8(bytes);
+  if (isValidUtf8(bytes)) return decodeUtf8(bytes);
   return bytes.replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252[byte] ?? byte);
 }
 
