@@ -2,6 +2,7 @@ import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
 import type { ModifierModule, Module, OutputModule, ParserModule } from "./declaration.js";
+import type { Outcome } from "./output.js";
 
 const REPORT_INTERVAL_MS = 10_000;
 
@@ -29,6 +30,16 @@ function guarded<Args extends unknown[], Result>(
   };
 }
 
+/** The action's books rely on an outcome that names each message at most once. */
+function checked(result: unknown, count: number): Outcome {
+  const { rejected = [], retry } = (result ?? {}) as Outcome;
+  const lists = Array.isArray(rejected) && (retry === undefined || Array.isArray(retry.indexes));
+  const named = lists ? [...rejected.map(({ index }) => index), ...(retry?.indexes ?? [])] : [];
+  const inBatch = new Set(named.filter((index) => Number.isInteger(index) && index >= 0 && index < count));
+  if (!lists || inBatch.size < named.length) throw new TypeError("deliver() gave an outcome that does not fit its batch");
+  return { rejected, retry };
+}
+
 /** Without `inline`, an output always sits behind a queue, where a throw only means "try again". */
 function behindQueue(module: OutputModule): OutputModule {
   return {
@@ -38,7 +49,7 @@ function behindQueue(module: OutputModule): OutputModule {
       return {
         concurrent: output.concurrent,
         batchSize: output.batchSize,
-        deliver: async (batch, signal) => output.deliver(batch, signal),
+        deliver: async (batch, signal) => checked(await output.deliver(batch, signal), batch.length),
         refresh: () => output.refresh?.(),
         close: () => output.close?.(),
       };
