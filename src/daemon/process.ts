@@ -99,8 +99,10 @@ class DaemonProcess {
         log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
       });
       dropPrivileges(globals);
-    // Something must keep logging. The part that threw is on its own, and the rest is sound.
-    process.on("uncaughtException", (error) => log.error(`unexpected error: ${error?.stack ?? describeError(error)}`));
+      // Something must keep logging. The part that threw is on its own, and the rest is sound.
+      process.on("uncaughtException", (error) =>
+        log.error(`unexpected error: ${error?.stack ?? describeError(error)}`),
+      );
     });
     this.status(`version ${VERSION} started, pid ${process.pid}`);
     notifySystemd(`READY=1\nMAINPID=${process.pid}`);

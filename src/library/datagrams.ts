@@ -61,7 +61,10 @@ export function listenDatagrams(path: string, { maxBytes = 65_536 }: DatagramOpt
       const data = toBuffer(batch.datagram(row));
       const { pid, uid, gid } = batch.localSender(row);
       const time = new Date(batch.time(row).unixMs);
-      channel.push({ data, truncated: batch.sentBytes(row) > data.length, pid, uid, gid, time }, data.length + OVERHEAD_BYTES);
+      channel.push(
+        { data, truncated: batch.sentBytes(row) > data.length, pid, uid, gid, time },
+        data.length + OVERHEAD_BYTES,
+      );
     }
     if (channel.bytes > MAX_WAITING_BYTES) socket.pause();
   });

@@ -46,8 +46,12 @@ function errorOf(diagnostics: readonly Diagnostic[]): ConfigError {
 /** An embedded daemon leaves the process alone, so it cannot keep the promise of these settings. */
 function refuseProcessSettings({ config: { globals } }: LoadedConfig): void {
   const names = ["umask", "maxOpenFiles", "privDrop.user.name", "privDrop.group.name"] as const;
-  const given = [...names.filter((name) => globals[name] !== undefined), ...(globals.environment.length > 0 ? ["environment"] : [])];
-  if (given.length > 0) throw new ConfigError(`${given.join(", ")}: these change the whole process, so set them in your program`);
+  const given = [
+    ...names.filter((name) => globals[name] !== undefined),
+    ...(globals.environment.length > 0 ? ["environment"] : []),
+  ];
+  if (given.length > 0)
+    throw new ConfigError(`${given.join(", ")}: these change the whole process, so set them in your program`);
 }
 
 /** Runs a config in this process. Resolves once the inputs are open, and rejects if the config has any error. */
@@ -72,8 +76,10 @@ export async function start(config: string, options: StartOptions = {}): Promise
         const permitSlash = daemon.environment.globals["parser.permitSlashInProgramName"];
         for (const message of messages) {
           if (message.flags & Flag.internal) continue;
-          if (channel.bytes < MAX_WAITING_BYTES) channel.push(toLogMessage(message, permitSlash), message.raw.length * 2 + OVERHEAD_BYTES);
-          else if (channel.skipped++ === 0) daemon.log.warn("a loop over messages() has fallen behind, and skips messages");
+          if (channel.bytes < MAX_WAITING_BYTES)
+            channel.push(toLogMessage(message, permitSlash), message.raw.length * 2 + OVERHEAD_BYTES);
+          else if (channel.skipped++ === 0)
+            daemon.log.warn("a loop over messages() has fallen behind, and skips messages");
         }
       });
       const forget = (): void => {

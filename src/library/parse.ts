@@ -13,7 +13,12 @@ import { type LogMessage, toLogMessage } from "./log-message.js";
 const ORIGIN: Origin = { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY };
 const HINTS: ParseHints = { parseHostname: true, ignoreTimestamp: false, defaultOffsetMinutes: undefined };
 
-const context = { globals: defaultsOf(globalParameters), hostname: EMPTY, state: { variables: undefined }, timezones: new Map() };
+const context = {
+  globals: defaultsOf(globalParameters),
+  hostname: EMPTY,
+  state: { variables: undefined },
+  timezones: new Map(),
+};
 const parse = createParserChain(
   ([pmrfc5424, pmrfc3164] as ParserModule[]).map((module) =>
     module.create(defaultsOf(module.parameters), defaultsOf(module.moduleParameters ?? {}), context),

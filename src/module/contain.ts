@@ -36,7 +36,8 @@ function checked(result: unknown, count: number): Outcome {
   const lists = Array.isArray(rejected) && (retry === undefined || Array.isArray(retry.indexes));
   const named = lists ? [...rejected.map(({ index }) => index), ...(retry?.indexes ?? [])] : [];
   const inBatch = new Set(named.filter((index) => Number.isInteger(index) && index >= 0 && index < count));
-  if (!lists || inBatch.size < named.length) throw new TypeError("deliver() gave an outcome that does not fit its batch");
+  if (!lists || inBatch.size < named.length)
+    throw new TypeError("deliver() gave an outcome that does not fit its batch");
   return { rejected, retry };
 }
 

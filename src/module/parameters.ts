@@ -100,7 +100,7 @@ export function parseFlag(text: string): boolean {
   throw new ValueError('must be "on" or "off"', ["on", "off"]);
 }
 
-interface Range {
+export interface Range {
   /** 0 unless given. */
   readonly min?: number;
   readonly max?: number;

@@ -26,16 +26,26 @@ const faulty = (kind, name, create) => `import { define${kind} } from "logweir";
 test.serial("modules that throw are reported, and cost the others nothing", async (t) => {
   const files = {
     "imstart.mjs": faulty("Input", "imstart", "() => ({ open() {}, start: boom, stop: boom })"),
-    "imlater.mjs": faulty("Input", "imlater", "() => ({ open() {}, start() { setImmediate(boom); Promise.reject(new Error('unheard')); }, stop() {} })"),
+    "imlater.mjs": faulty(
+      "Input",
+      "imlater",
+      "() => ({ open() {}, start() { setImmediate(boom); Promise.reject(new Error('unheard')); }, stop() {} })",
+    ),
     "pmbad.mjs": faulty("Parser", "pmbad", "() => boom"),
     "mmbad.mjs": faulty("Modifier", "mmbad", "() => boom"),
     "ombad.mjs": faulty("Output", "ombad", "() => ({ deliver: boom, close: boom })"),
-    "omodd.mjs": faulty("Output", "omodd", "() => ({ deliver: () => ({ retry: { indexes: [99] }, rejected: 5 }), close() {} })"),
+    "omodd.mjs": faulty(
+      "Output",
+      "omodd",
+      "() => ({ deliver: () => ({ retry: { indexes: [99] }, rejected: 5 }), close() {} })",
+    ),
     "omnever.mjs": faulty("Output", "omnever", "boom"),
   };
   const daemon = await startDaemon(
     t,
-    `${Object.keys(files).map((file) => `module(load="./${file}")`).join("\n")}
+    `${Object.keys(files)
+      .map((file) => `module(load="./${file}")`)
+      .join("\n")}
     module(load="imuxsock" sysSock.use="off")
     template(name="text" type="string" string="%msg:2:$%\\n")
     ruleset(name="r" parser=["pmbad", "rsyslog.rfc3164"]) {
@@ -48,7 +58,8 @@ test.serial("modules that throw are reported, and cost the others nothing", asyn
   );
   await daemon.send("log", numbered(20));
   t.deepEqual(await daemon.waitForLines("out", 20), counting(20));
-  for (const name of ["imstart", "imlater", "pmbad", "mmbad", "ombad", "omnever"]) await daemon.waitForNotice(new RegExp(`${name} broke`));
+  for (const name of ["imstart", "imlater", "pmbad", "mmbad", "ombad", "omnever"])
+    await daemon.waitForNotice(new RegExp(`${name} broke`));
   await daemon.waitForNotice(/omodd.*outcome/);
   assertBalanced(t, await daemon.status());
   t.is(await daemon.stop(), 0);
