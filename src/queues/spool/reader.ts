@@ -6,7 +6,7 @@ import { unlessMissing } from "./survey.js";
 import { ignore } from "./writer.js";
 
 /** Bounds a batch, and so the memory in which any backlog drains, to some MiB. */
-const MAX_WINDOWS_A_BATCH = 16;
+const MAX_WINDOWS_A_BATCH = 32;
 /** Of one stretch of damage, this much is set aside. */
 const MAX_DAMAGE_BYTES = 2 ** 20;
 

@@ -21,7 +21,8 @@ export const KEY_BYTES = 8;
 export const MARKER_BYTES = 4;
 const CHECKED_FROM = 8;
 const FRAME_BYTES = 18;
-const WINDOW_BYTES = 256 * 1024;
+/** As a string, a larger window would be a large object to V8, with pages of its own. */
+const WINDOW_BYTES = 120 * 1024;
 
 export interface Segment extends SegmentName {
   size: number;
