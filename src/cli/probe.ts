@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { type PortAddress, parsePortAddress } from "../serial/address.js";
-import { countSignificant, type Diagnosis, diagnose } from "../serial/diagnosis.js";
+import { type Diagnosis, diagnose } from "../serial/diagnosis.js";
 import type { LineSettings } from "../serial/line-settings.js";
 import type { Link } from "../serial/link.js";
 import { openDevice } from "../serial/open-device.js";
@@ -70,7 +70,7 @@ async function probe(address: PortAddress, link: Link, rates: readonly number[],
       const advice = "check that the device is sending, and try a null-modem adapter; --wait listens longer";
       throw new Error(`nothing arrived on ${address.text} in ${waitSeconds} s: ${advice}`);
     }
-    const diagnosis: Diagnosis = countSignificant(sample) > 0 ? diagnose(sample) : { kind: "noise", slower: true };
+    const diagnosis = diagnose(sample);
     show(baud === undefined ? address.text : `${baud} baud`, sample, diagnosis);
     if (diagnosis.kind === "noise") continue;
     console.log(`\n${suggestInput(address.text, baud, sample, diagnosis).join("\n")}`);

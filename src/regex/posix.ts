@@ -11,7 +11,7 @@ import { parsePattern } from "./parser.js";
 import { Program } from "./program.js";
 import { Search } from "./search.js";
 import { type Translation, translate } from "./translation.js";
-import type { Pattern } from "./tree.js";
+import { lengths, type Pattern } from "./tree.js";
 
 export interface PosixOptions {
   readonly syntax: "basic" | "extended";
@@ -39,6 +39,7 @@ class CompiledRegex implements PosixRegex {
   private builtProgram: Program | undefined = undefined;
   private anyMatch: Automaton | undefined = undefined;
   private longestMatch: Automaton | undefined = undefined;
+  private maxLength: number | undefined = undefined;
   /** Where the match that `find` last found ends. */
   private end = -1;
 
@@ -55,7 +56,7 @@ class CompiledRegex implements PosixRegex {
     if (translation) return translation.regExp.test(text);
     this.budget.renew(text.length);
     try {
-      if (!this.mayMatch(text)) return false;
+      if (this.firstEnd(text) < 0) return false;
       return !this.pattern.hasBackReference || new Search(this.program, text, this.budget).run(0, 0);
     } catch (error) {
       this.giveUp(error);
@@ -83,7 +84,11 @@ class CompiledRegex implements PosixRegex {
   private find(text: Bytes, group: number): string | undefined {
     this.end = -1;
     const translation = this.translationFor(text);
-    if (!translation) return this.mayMatch(text) ? this.search(text, 0, text.length, group) : undefined;
+    if (!translation) {
+      const firstEnd = this.firstEnd(text);
+      this.maxLength ??= lengths(this.pattern.tree)[1];
+      return firstEnd < 0 ? undefined : this.search(text, Math.max(0, firstEnd - this.maxLength), text.length, group);
+    }
     const match = translation.regExp.exec(text);
     if (!match) return undefined;
     const preferredEnd = match.index + match[0].length;
@@ -110,9 +115,10 @@ class CompiledRegex implements PosixRegex {
     return this.builtProgram;
   }
 
-  private mayMatch(text: Bytes): boolean {
+  /** No match ends earlier. -1 if there is none. */
+  private firstEnd(text: Bytes): number {
     this.anyMatch ??= new Automaton(this.program, "any", this.budget);
-    return this.anyMatch.findEnd(text, 0) >= 0;
+    return this.anyMatch.findEnd(text, 0);
   }
 
   private longest(text: Bytes, start: number): number {

@@ -56,7 +56,9 @@ export function countSignificant(sample: Uint8Array): number {
 
 /** With `hasCodePage`, bytes above 127 are letters. */
 export function diagnose(sample: Uint8Array, hasCodePage = false): Diagnosis {
-  const size = Math.max(1, countSignificant(sample));
+  const size = countSignificant(sample);
+  // From nine times the sender's rate on, a whole byte fits into each of its low bits.
+  if (size === 0) return { kind: "noise", slower: true };
   const share = (table: Uint8Array): number => count(sample, table) / size;
   const high = share(HIGH);
   const isText = share(STRANGE) <= MAX_STRANGE_SHARE;

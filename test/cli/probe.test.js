@@ -15,7 +15,11 @@ const withOddParity = (text) => Buffer.from(text).map((byte) => byte | ((1 - (on
 
 /** What a UART at one rate makes of bytes that are sent at another, both with 8N1. */
 function misread(bytes, sentBaud, readBaud) {
-  const line = [...Buffer.from(bytes)].flatMap((byte) => [0, ...Array.from({ length: 8 }, (_, bit) => (byte >> bit) & 1), 1]);
+  const line = [...Buffer.from(bytes)].flatMap((byte) => [
+    0,
+    ...Array.from({ length: 8 }, (_, bit) => (byte >> bit) & 1),
+    1,
+  ]);
   const level = (time) => line[Math.floor(time)] ?? 1;
   const step = sentBaud / readBaud;
   const read = [];
@@ -79,7 +83,13 @@ test.serial("ports are listed from sysfs with their stable names", async (t) => 
   const place = (path) => mkdirSync(dirname(`${root}/${path}`), { recursive: true }) ?? true;
   const file = (path, text = "") => place(path) && writeFileSync(`${root}/${path}`, `${text}\n`);
   const link = (path, target) => place(path) && symlinkSync(`${root}/${target}`, `${root}/${path}`);
-  const usb = { idVendor: "0403", idProduct: "6001", manufacturer: "FTDI", product: "FT232R", "1.0/ttyUSB0/uevent": "" };
+  const usb = {
+    idVendor: "0403",
+    idProduct: "6001",
+    manufacturer: "FTDI",
+    product: "FT232R",
+    "1.0/ttyUSB0/uevent": "",
+  };
   for (const [name, text] of Object.entries(usb)) file(`sys/devices/usb1/${name}`, text);
   for (const path of ["dev/ttyUSB0", "sys/class/tty/tty1/dev", "sys/class/printer/lp0/dev"]) file(path);
   for (const [name, type] of Object.entries({ ttyS0: 4, ttyS1: 0 })) {

@@ -1,13 +1,13 @@
 import test from "ava";
 import fc from "fast-check";
-import iconv from "iconv-lite";
 import { SerialFramer } from "../../dist/framing/serial-framer.js";
+import { createDecoder } from "../../dist/inputs/imserial/encoding.js";
 import { runs } from "../support/property.js";
 
 /** The time of a chunk is the offset of its first byte. */
 function frame(framing, stream, sizes) {
   const records = [];
-  const decoder = framing.encoding && iconv.getDecoder(framing.encoding);
+  const decoder = framing.encoding && createDecoder(framing.encoding);
   const framer = new SerialFramer({ ...framing, decoder }, (text, time, ended) => records.push({ text, time, ended }));
   for (let at = 0, index = 0; at < stream.length; index++) {
     const size = sizes[index % sizes.length];
@@ -34,7 +34,8 @@ const framing = fc.record({
 });
 
 const check = (t, ...property) => t.notThrows(() => fc.assert(fc.property(...property), runs(1500)));
-const withoutTimes = ({ records, unframed }) => JSON.stringify([records.map(({ text, ended }) => [text, ended]), unframed]);
+const withoutTimes = ({ records, unframed }) =>
+  JSON.stringify([records.map(({ text, ended }) => [text, ended]), unframed]);
 
 test("the result does not depend on how the bytes were split", (t) => {
   check(t, framing, stream, sizes, (options, bytes, split) => {
@@ -43,14 +44,21 @@ test("the result does not depend on how the bytes were split", (t) => {
 });
 
 test("records are the text between the endings, whole or in parts within the limit", (t) => {
-  check(t, fc.constantFrom(undefined, ["\r\n"], ["aaN"]), maxBytes, stream, sizes, (messageEnd, limit, bytes, split) => {
-    const whole = bytes + (messageEnd?.[0] ?? "\n");
-    const { records } = frame({ messageEnd, maxBytes: limit }, whole, split);
-    const lines = whole.split(messageEnd?.[0] ?? /[\r\n]/).map((line) => line.replace(/^\0+/, ""));
-    const found = records.map(({ text, ended }) => text + (ended === "size" ? "" : "|")).join("");
-    const expected = lines.map((line) => line && `${line}|`).join("");
-    return found === expected && records.every(({ text }) => text.length > 0 && text.length <= limit);
-  });
+  check(
+    t,
+    fc.constantFrom(undefined, ["\r\n"], ["aaN"]),
+    maxBytes,
+    stream,
+    sizes,
+    (messageEnd, limit, bytes, split) => {
+      const whole = bytes + (messageEnd?.[0] ?? "\n");
+      const { records } = frame({ messageEnd, maxBytes: limit }, whole, split);
+      const lines = whole.split(messageEnd?.[0] ?? /[\r\n]/).map((line) => line.replace(/^\0+/, ""));
+      const found = records.map(({ text, ended }) => text + (ended === "size" ? "" : "|")).join("");
+      const expected = lines.map((line) => line && `${line}|`).join("");
+      return found === expected && records.every(({ text }) => text.length > 0 && text.length <= limit);
+    },
+  );
 });
 
 test("joining loses nothing", (t) => {

@@ -39,28 +39,31 @@ test.serial("the names of Windows ports are understood in any case", (t) => {
   }
 });
 
-onPtys("an absent port, then 100 unplug cycles: each partial record, each change once, no descriptor leaked", async (t) => {
-  const limit = 'global(internalmsg.ratelimit.burst="1000")\n';
-  const daemon = await startDaemon(t, limit + SERIAL_CONFIG + inputFor("@DIR@/port"));
-  const [ptys, port] = [startPtys(t), daemon.path("port")];
-  await daemon.waitForNotice(/port does not exist/);
-  const expected = [];
-  let baseline;
-  for (let cycle = 0; cycle < 100; cycle++) {
-    // Keeps the last number taken, so that the port comes back under another.
-    if (cycle % 25 === 0) await ptys.plug(daemon.path(`other${cycle}`));
-    await ptys.plug(port);
-    await ptys.send(port, `whole ${cycle}\r\npart ${cycle}`);
-    await ptys.unplug(port);
-    expected.push(`sequence|whole ${cycle}`, `close|part ${cycle}`);
-    await daemon.waitForLines("pbx.log", expected.length);
-    baseline ??= descriptors(daemon.child.pid);
-  }
-  t.deepEqual(daemon.lines("pbx.log"), expected);
-  await waitFor(() => descriptors(daemon.child.pid) <= baseline);
-  await daemon.stop();
-  t.deepEqual([countOf(daemon, /pbx: suspended/), countOf(daemon, /pbx: resumed/)], [101, 100]);
-});
+onPtys(
+  "an absent port, then 100 unplug cycles: each partial record, each change once, no descriptor leaked",
+  async (t) => {
+    const limit = 'global(internalmsg.ratelimit.burst="1000")\n';
+    const daemon = await startDaemon(t, limit + SERIAL_CONFIG + inputFor("@DIR@/port"));
+    const [ptys, port] = [startPtys(t), daemon.path("port")];
+    await daemon.waitForNotice(/port does not exist/);
+    const expected = [];
+    let baseline;
+    for (let cycle = 0; cycle < 100; cycle++) {
+      // Keeps the last number taken, so that the port comes back under another.
+      if (cycle % 25 === 0) await ptys.plug(daemon.path(`other${cycle}`));
+      await ptys.plug(port);
+      await ptys.send(port, `whole ${cycle}\r\npart ${cycle}`);
+      await ptys.unplug(port);
+      expected.push(`sequence|whole ${cycle}`, `close|part ${cycle}`);
+      await daemon.waitForLines("pbx.log", expected.length);
+      baseline ??= descriptors(daemon.child.pid);
+    }
+    t.deepEqual(daemon.lines("pbx.log"), expected);
+    await waitFor(() => descriptors(daemon.child.pid) <= baseline);
+    await daemon.stop();
+    t.deepEqual([countOf(daemon, /pbx: suspended/), countOf(daemon, /pbx: resumed/)], [101, 100]);
+  },
+);
 
 onPtys("a reload leaves the port open, and a link that is pointed elsewhere is followed", async (t) => {
   const { daemon, ptys, send, records, input } = await startSerial(t, { pbx: 'timeout="0"' });
@@ -106,7 +109,12 @@ onPtys("a port that another holds is left alone, its holder is named, and it is 
   t.not((await run("flock", ["--nonblock", `${dir}/shared`, "true"])).code, 0);
 });
 
-needs(test.serial, "python3", "root", "/run/lock")("a UUCP lock file is honoured while its process lives", async (t) => {
+needs(
+  test.serial,
+  "python3",
+  "root",
+  "/run/lock",
+)("a UUCP lock file is honoured while its process lives", async (t) => {
   const dir = temporaryFolder(t);
   const [ptys, port] = [startPtys(t), `${dir}/${basename(dir)}`];
   const lock = `/run/lock/LCK..${basename(port)}`;
@@ -120,7 +128,11 @@ needs(test.serial, "python3", "root", "/run/lock")("a UUCP lock file is honoured
   t.pass();
 });
 
-needs(test.serial, "python3", "root")("the group that the user lacks is named", async (t) => {
+needs(
+  test.serial,
+  "python3",
+  "root",
+)("the group that the user lacks is named", async (t) => {
   const dir = temporaryFolder(t);
   chmodSync(dir, 0o777);
   const ptys = startPtys(t);
@@ -130,27 +142,35 @@ needs(test.serial, "python3", "root")("the group that the user lacks is named", 
   const config = `global(privDrop.user.name="nobody")\n${SERIAL_CONFIG}${inputFor("@DIR@/port")}`;
   const daemon = await startDaemon(t, config, { dir });
   await run("mv", [`${dir}/later`, `${dir}/port`]);
-  await waitFor(async () => /user nobody .* not in the group tty \(usermod -aG tty/.test((await firstInput(daemon)).lastError));
+  await waitFor(async () =>
+    /user nobody .* not in the group tty \(usermod -aG tty/.test((await firstInput(daemon)).lastError),
+  );
   t.pass();
 });
 
-test.serial("a FIFO is read from one writer after another, and a device that is no tty without line settings", async (t) => {
-  const dir = temporaryFolder(t);
-  await run("mkfifo", [`${dir}/fifo`]);
-  writeFileSync(`${dir}/plain`, "");
-  const inputs = inputFor("@DIR@/fifo") + inputFor("/dev/null", "null") + inputFor("@DIR@/plain", "plain");
-  const daemon = await startDaemon(t, SERIAL_CONFIG + inputs, { dir });
-  for (const writer of [1, 2, 3]) {
-    writeFileSync(`${dir}/fifo`, `whole\npart ${writer}`);
-    t.deepEqual((await daemon.waitForLines("pbx.log", 2 * writer)).slice(-2), ["sequence|whole", `close|part ${writer}`]);
-  }
-  await daemon.waitForNotice(/plain: .*neither a character device nor a FIFO/);
-  rmSync(`${dir}/fifo`);
-  await run("mkfifo", [`${dir}/fifo`]);
-  await run("sh", ["-c", `echo anew > ${dir}/fifo`]);
-  t.is((await daemon.waitForLines("pbx.log", 7)).at(-1), "sequence|anew");
-  t.deepEqual([countOf(daemon, /pbx: suspended/), countOf(daemon, /null:/)], [1, 0]);
-});
+test.serial(
+  "a FIFO is read from one writer after another, and a device that is no tty without line settings",
+  async (t) => {
+    const dir = temporaryFolder(t);
+    await run("mkfifo", [`${dir}/fifo`]);
+    writeFileSync(`${dir}/plain`, "");
+    const inputs = inputFor("@DIR@/fifo") + inputFor("/dev/null", "null") + inputFor("@DIR@/plain", "plain");
+    const daemon = await startDaemon(t, SERIAL_CONFIG + inputs, { dir });
+    for (const writer of [1, 2, 3]) {
+      writeFileSync(`${dir}/fifo`, `whole\npart ${writer}`);
+      t.deepEqual((await daemon.waitForLines("pbx.log", 2 * writer)).slice(-2), [
+        "sequence|whole",
+        `close|part ${writer}`,
+      ]);
+    }
+    await daemon.waitForNotice(/plain: .*neither a character device nor a FIFO/);
+    rmSync(`${dir}/fifo`);
+    await run("mkfifo", [`${dir}/fifo`]);
+    await run("sh", ["-c", `echo anew > ${dir}/fifo`]);
+    t.is((await daemon.waitForLines("pbx.log", 7)).at(-1), "sequence|anew");
+    t.deepEqual([countOf(daemon, /pbx: suspended/), countOf(daemon, /null:/)], [1, 0]);
+  },
+);
 
 test.serial("tcp:// dials until the other end works, and sends nothing", async (t) => {
   const port = await freePort();
@@ -159,9 +179,11 @@ test.serial("tcp:// dials until the other end works, and sends nothing", async (
   const replies = ["one\r\npart", "", "", "two\r\n"];
   let heard = "";
   const server = createServer((socket) => {
-    socket.on("error", () => {}).on("data", (chunk) => {
-      heard += chunk;
-    });
+    socket
+      .on("error", () => {})
+      .on("data", (chunk) => {
+        heard += chunk;
+      });
     socket.write(replies.shift());
     if (replies.length > 0) socket.end();
     else t.teardown(() => socket.destroy());

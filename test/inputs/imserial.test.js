@@ -31,7 +31,11 @@ const FRAMING = {
     "one\r\n\x1b[7m--More--\x1b[m\x07\r        \rtwo\r\nshw\b \bow\r\n10%\r100%\r\n",
     ended("one", "two", "show", "100%"),
   ],
-  long: ["", `${"x".repeat(20_000)}\n`, [`size|${"x".repeat(8096)}`, `size|${"x".repeat(8096)}`, ...ended("x".repeat(3808))]],
+  long: [
+    "",
+    `${"x".repeat(20_000)}\n`,
+    [`size|${"x".repeat(8096)}`, `size|${"x".repeat(8096)}`, ...ended("x".repeat(3808))],
+  ],
 };
 
 onPtys("each way of framing gives its records, and nothing is echoed", async (t) => {
@@ -164,7 +168,10 @@ onPtys("a blocked output holds the sender back", async (t) => {
 
 onPtys("64 ports at once lose no byte", async (t) => {
   const names = Array.from({ length: 64 }, (_, number) => `port${number}`);
-  const { daemon, ptys, records } = await startSerial(t, Object.fromEntries(names.map((name) => [name, 'timeout="0"'])));
+  const { daemon, ptys, records } = await startSerial(
+    t,
+    Object.fromEntries(names.map((name) => [name, 'timeout="0"'])),
+  );
   // Little enough for the kernel to hold, however slow the machine. The benchmark runs the full minute.
   const { lines, refused } = await ptys.stream(names.map(daemon.path), 25_600, 0.25);
   t.is(refused, 0);

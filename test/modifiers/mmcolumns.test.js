@@ -31,7 +31,8 @@ test("CSV follows RFC 4180, and allows more or fewer fields", (t) => {
   t.deepEqual(cut({ csv }, "1,,"), [{ a: "1", c: "" }, true]);
   t.deepEqual(cut({ csv }, '"open,2,3'), [{ a: "open,2,3", c: "" }, false]);
   t.deepEqual(cut({ csv, delimiter: ";" }, '1,5";2;3')[0], { a: '1,5"', c: "3" });
-  for (const tab of ["\t", "#011"]) t.deepEqual(cut({ csv, delimiter: "\t" }, `1${tab}2${tab}3`)[0], { a: "1", c: "3" });
+  for (const tab of ["\t", "#011"])
+    t.deepEqual(cut({ csv, delimiter: "\t" }, `1${tab}2${tab}3`)[0], { a: "1", c: "3" });
 });
 
 test("a faulty layout is refused", (t) => {

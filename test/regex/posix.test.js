@@ -63,7 +63,12 @@ test("back-references that would take too long give up, and say so", (t) => {
 
 test("absurd patterns are refused", (t) => {
   const deep = 100_000;
-  for (const pattern of ["a{32768}", "(a{1000}){1000}", `${"(".repeat(deep)}a${")".repeat(deep)}`, `a${"*".repeat(deep)}`]) {
+  for (const pattern of [
+    "a{32768}",
+    "(a{1000}){1000}",
+    `${"(".repeat(deep)}a${")".repeat(deep)}`,
+    `a${"*".repeat(deep)}`,
+  ]) {
     t.throws(() => extended(pattern), { instanceOf: ValueError });
   }
   t.true(extended("^a{32767}$").test("a".repeat(32_767)));
@@ -71,6 +76,12 @@ test("absurd patterns are refused", (t) => {
 });
 
 test("common patterns are left to V8 for messages of common length", (t) => {
-  const patterns = ["([0-9]+[.][0-9]+[.][0-9]+[.][0-9]+)", "user=([^ ]+)", "error|warning|fail", "^(.*): (.*)$", "(GET|POST|PUT) /"];
+  const patterns = [
+    "([0-9]+[.][0-9]+[.][0-9]+[.][0-9]+)",
+    "user=([^ ]+)",
+    "error|warning|fail",
+    "^(.*): (.*)$",
+    "(GET|POST|PUT) /",
+  ];
   for (const pattern of patterns) t.true(translate(parsePattern(pattern, true, true)).maxTextLength >= 100, pattern);
 });

@@ -3,6 +3,8 @@ import type { Account } from "../../stats/account.js";
 import type { Settings } from "./parameters.js";
 
 const MAX_SAMPLE_BYTES = 256;
+/** A longer run of NULs is no padding, but what a far too high rate makes of anything. */
+const MAX_PADDING_BYTES = 512;
 
 function adviceFor(diagnosis: Exclude<Diagnosis, { kind: "text" }>, { port, baud }: Settings, isTty: boolean): string {
   if (diagnosis.kind === "parity") {
@@ -20,6 +22,7 @@ function adviceFor(diagnosis: Exclude<Diagnosis, { kind: "text" }>, { port, baud
 export class NoiseWatch {
   private readonly sample = new Uint8Array(MAX_SAMPLE_BYTES);
   private length = 0;
+  private nuls = 0;
   private readonly warned = new Set<Diagnosis["kind"]>();
   private readonly mask: number;
   /** Bytes that the config expects say nothing about the line. */
@@ -40,11 +43,13 @@ export class NoiseWatch {
   inspect(chunk: Buffer): void {
     for (let at = 0; at < chunk.length && this.length < MAX_SAMPLE_BYTES; at++) {
       const byte = (chunk[at] as number) & this.mask;
+      this.nuls = byte === 0 ? this.nuls + 1 : 0;
       if (this.expected[byte] === 0) this.sample[this.length++] = byte;
     }
-    if (this.length < ENOUGH_BYTES) return;
+    if (this.nuls > MAX_PADDING_BYTES) this.length = 0;
+    else if (this.length < ENOUGH_BYTES) return;
     const diagnosis = diagnose(this.sample.subarray(0, this.length), this.settings.encoding !== undefined);
-    this.length = 0;
+    this.length = this.nuls = 0;
     if (diagnosis.kind === "text") {
       if (this.warned.size > 0) this.warned.clear();
     } else if (!this.warned.has(diagnosis.kind)) {

@@ -1,5 +1,3 @@
-import { createRequire } from "node:module";
-import type Iconv from "iconv-lite";
 import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
 import { Facility, Severity } from "../../message/priority.js";
 import * as p from "../../module/parameters.js";
@@ -7,14 +5,10 @@ import { compilePosix } from "../../regex/posix.js";
 import { parsePortAddress } from "../../serial/address.js";
 import type { LineControl } from "../../serial/line-settings.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
+import { isEncoding } from "./encoding.js";
 
 /** Each byte that can end a sequence is compared with all of them. */
 const MAX_SEQUENCE_BYTES = 256;
-
-/** Only a config that names an encoding pays for the tables. */
-export function loadIconv(): typeof Iconv {
-  return createRequire(import.meta.url)("iconv-lite") as typeof Iconv;
-}
 
 function sequences(help: string): p.Parameter<readonly Bytes[] | undefined> {
   const list = p.bytesList({ help });
@@ -51,7 +45,7 @@ const stopBits = p.scalar("1, 1.5, 2", (text) => {
 });
 
 const encoding = p.scalar("encoding", (name): string => {
-  if (/^(base64|hex)$/i.test(name) || !loadIconv().encodingExists(name)) {
+  if (!isEncoding(name)) {
     throw new p.ValueError("names no known encoding", ["latin1", "cp437", "cp850", "windows-1252", "shift_jis"]);
   }
   return name;

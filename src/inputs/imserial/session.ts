@@ -9,9 +9,10 @@ import { compilePosix } from "../../regex/posix.js";
 import type { Link, LinkListener } from "../../serial/link.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { Capture } from "./capture.js";
+import { createDecoder } from "./encoding.js";
 import { MessageMaker } from "./messages.js";
 import { NoiseWatch } from "./noise-watch.js";
-import { loadIconv, type Settings } from "./parameters.js";
+import type { Settings } from "./parameters.js";
 
 /** How long a stop goes on reading from a sender that never falls silent. */
 const MAX_DRAIN_MS = 250;
@@ -31,13 +32,13 @@ function framingOf(settings: Settings, { globals, account }: InputContext): Seri
   const converted = (sequence: Bytes): Bytes =>
     encoding === undefined || isAscii(sequence)
       ? sequence
-      : encodeUtf8(loadIconv().decode(toBuffer(sequence), encoding));
+      : encodeUtf8(createDecoder(encoding).write(toBuffer(sequence)));
   return {
     messageStart: settings.messageStart?.map(converted),
     messageEnd: settings.messageEnd?.map(converted),
     maxBytes: globals.maxMessageSize,
     stripHighBit,
-    decoder: encoding === undefined ? undefined : loadIconv().getDecoder(encoding as "utf8"),
+    decoder: encoding === undefined ? undefined : createDecoder(encoding),
     console,
     startsRecord: regex && ((line) => regex.test(line)),
   };
