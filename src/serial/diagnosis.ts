@@ -14,6 +14,9 @@ export const ENOUGH_BYTES = 48;
 /** Random bytes hold 8% of controls that devices have no use for, and 50% of bytes above 127. */
 const MAX_STRANGE_SHARE = 0.06;
 const MAX_HIGH_SHARE = 0.3;
+/** A receiver that is too slow can get mostly printable bytes, but they do not fall into words. */
+const MIN_SEPARATOR_SHARE = 0.08;
+const MAX_RARE_SHARE = 0.12;
 const NEARLY_ALL = 0.95;
 
 function tableOf(test: (byte: number) => boolean): Uint8Array {
@@ -35,6 +38,8 @@ const STRANGE = tableOf(isStrange);
 const STRANGE_IN_SEVEN_BITS = tableOf((byte) => isStrange(byte & 127));
 const ODD = tableOf((byte) => countOnes(byte) % 2 === 1);
 const BLANK_OR_DIGIT_IN_SEVEN_BITS = tableOf((byte) => /[ \d\r\n]/.test(String.fromCharCode(byte & 127)));
+const SEPARATOR = tableOf((byte) => /[ ,;\r\n]/.test(String.fromCharCode(byte)));
+const RARE = tableOf((byte) => /[\x01\v!#$%&?^`{}~]/.test(String.fromCharCode(byte)));
 /** Sampled too fast, each bit on the line becomes a run of equal bits. */
 const FEW_EDGES = tableOf((byte) => byte !== 0 && countOnes((byte ^ (byte >> 1)) & 127) <= 2);
 
@@ -68,6 +73,7 @@ export function diagnose(sample: Uint8Array, hasCodePage = false): Diagnosis {
     if (share(ODD) >= NEARLY_ALL) return { kind: "parity", parity: "odd" };
     if (high >= NEARLY_ALL) return { kind: "parity", parity: "mark" };
   }
-  if (isText && (hasCodePage || high <= MAX_HIGH_SHARE || isUtf8Sample(sample))) return { kind: "text" };
+  const hasWords = high <= MAX_HIGH_SHARE && share(SEPARATOR) >= MIN_SEPARATOR_SHARE && share(RARE) <= MAX_RARE_SHARE;
+  if (isText && (hasCodePage || hasWords || isUtf8Sample(sample))) return { kind: "text" };
   return { kind: "noise", slower: share(FEW_EDGES) > 0.6 };
 }

@@ -151,7 +151,7 @@ onPtys("a wrong rate or parity is named with its fix, and text in any script is 
   await send("fine", utf8("Звонок принят, 通話終了, Müller\r\n".repeat(4)));
   await records("fine", 4);
   await send("noise", "\x80\xf8\0\xfe\x80\xe0\x1e\xf8".repeat(20));
-  await daemon.waitForNotice(/noise: .*wrong baud rate: try a lower baud than 115200, or let "logweir probe /);
+  await daemon.waitForNotice(/noise: .*wrong baud rate: try a lower baud than 115200 first, or let "logweir probe /);
   await send("parity", withEvenParity("03/03/26 10:15AM  204 02  2025550143   00:01:12\r\n".repeat(3)));
   await daemon.waitForNotice(/parity: .*set dataBits="7" parity="even"/);
   t.notRegex(daemon.lines("own").join("\n"), /fine:/);

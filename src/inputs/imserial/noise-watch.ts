@@ -13,8 +13,8 @@ function adviceFor(diagnosis: Exclude<Diagnosis, { kind: "text" }>, { port, baud
   }
   const direction = diagnosis.slower ? "lower" : "higher";
   const fix = isTty
-    ? `try a ${direction} baud than ${baud}, or let "logweir probe ${port.text}" find it`
-    : `try a ${direction} baud on the serial side`;
+    ? `try a ${direction} baud than ${baud} first, or let "logweir probe ${port.text}" find it`
+    : `try a ${direction} baud on the serial side first`;
   return `the bytes look like a wrong baud rate: ${fix}. If they are text in a code page, set encoding`;
 }
 
