@@ -9,8 +9,9 @@ import { holds, Side, sideAt, sideOfByte } from "./tree.js";
 
 /** Table entries plus remembered steps: a few megabytes at most. At the bound, all states are forgotten. */
 const MAX_CACHE_ENTRIES = 2 ** 18;
-/** What making a state costs beside visiting its steps, in steps. */
-const STATE_COST = 20;
+/** What making a state costs, and each step in it, measured in the steps of a search. */
+const STATE_COST = 100;
+const STEP_COST = 2;
 
 /** An entry of the table is the offset of the next state's row times two, plus one if a match ends before the byte. */
 const UNKNOWN = -1;
@@ -18,7 +19,8 @@ const UNKNOWN = -1;
 const DEAD = 0;
 
 interface State {
-  readonly steps: readonly Step[];
+  /** Of the steps, in rising order. */
+  readonly ids: Int32Array;
   readonly before: number;
 }
 
@@ -78,7 +80,7 @@ export class Automaton {
   }
 
   private firstRow(before: number): number {
-    this.firstRows[before] ??= this.rowOf({ steps: [this.program.start], before });
+    this.firstRows[before] ??= this.rowOf({ ids: Int32Array.of(this.program.start.id), before });
     return this.firstRows[before];
   }
 
@@ -90,32 +92,39 @@ export class Automaton {
       row = this.rowOf(state);
     }
     const side = byte === undefined ? Side.edge : sideOfByte(byte);
-    const moved = new Set<Step>(this.goal === "any" ? [this.program.start] : []);
+    const moved = this.goal === "any" ? [this.program.start.id] : [];
     let matched = 0;
     for (const step of this.reachable(state, side)) {
       if (step.op === Op.match) matched = 1;
-      else if (step.op === Op.backReference) moved.add(step);
-      else if (byte !== undefined && step.bytes[byte] === 1) moved.add(step.next);
+      else if (step.op === Op.backReference) moved.push(step.id);
+      else if (byte !== undefined && step.bytes[byte] === 1) moved.push(step.next.id);
     }
-    const steps = [...moved].sort((a, b) => a.id - b.id);
-    const next = byte === undefined || steps.length === 0 ? DEAD : this.rowOf({ steps, before: side });
+    const ids = new Int32Array(moved).sort().filter((id, at, all) => at === 0 || id !== all[at - 1]);
+    const next = byte === undefined || ids.length === 0 ? DEAD : this.rowOf({ ids, before: side });
     this.table[row + column] = next * 2 + matched;
     return next * 2 + matched;
   }
 
   /** The steps that can be reached without taking a byte. */
-  private reachable({ steps, before }: State, after: number): Set<Step> {
-    const reached = new Set(steps);
+  private reachable({ ids, before }: State, after: number): Step[] {
+    const seen = new Uint8Array(this.program.steps.length);
+    const reached: Step[] = [];
+    const reach = (step: Step): void => {
+      if (seen[step.id] === 0) reached.push(step);
+      seen[step.id] = 1;
+    };
+    for (const id of ids) reach(this.program.steps[id] as Step);
     for (const step of reached) {
       if (step.op === Op.byte || (step.op === Op.anchor && !holds(step.anchor, before, after))) continue;
-      reached.add(step.next).add(step.other);
+      reach(step.next);
+      reach(step.other);
     }
-    this.budget.spend(STATE_COST + reached.size);
+    this.budget.spend(STATE_COST + (seen.length >> 6) + reached.length * STEP_COST);
     return reached;
   }
 
   private rowOf(state: State): number {
-    const key = `${state.before}:${state.steps.map((step) => step.id).join()}`;
+    const key = state.before + Buffer.from(state.ids.buffer).toString("latin1");
     const known = this.rows.get(key);
     if (known !== undefined) return known;
     const row = this.states.length * this.width;
@@ -126,13 +135,13 @@ export class Automaton {
     }
     this.states.push(state);
     this.rows.set(key, row);
-    this.cacheEntries += this.width + state.steps.length;
+    this.cacheEntries += this.width + state.ids.length;
     return row;
   }
 
   private forget(): void {
     this.table.fill(UNKNOWN);
-    this.states = [{ steps: [], before: Side.edge }];
+    this.states = [{ ids: new Int32Array(0), before: Side.edge }];
     this.rows.clear();
     this.firstRows = [];
     this.cacheEntries = 0;

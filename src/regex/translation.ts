@@ -101,17 +101,23 @@ function firstBytes(tree: Tree, following: ByteSet): ByteSet {
 interface Ways {
   readonly factor: number;
   readonly degree: number;
+  /** The power of the text's length in the work of trying them all. */
+  readonly workDegree: number;
 }
 
-const ONE_WAY: Ways = { factor: 1, degree: 0 };
-const COUNTLESS: Ways = { factor: Infinity, degree: 0 };
+const ONE_WAY: Ways = { factor: 1, degree: 0, workDegree: 0 };
+const COUNTLESS: Ways = { ...ONE_WAY, factor: Infinity };
 
 function isOneWay(ways: Ways): boolean {
   return ways.factor === 1 && ways.degree === 0;
 }
 
-function times(a: Ways, b: Ways): Ways {
-  return { factor: a.factor * b.factor, degree: a.degree + b.degree };
+function inTurn(first: Ways, second: Ways): Ways {
+  return {
+    factor: first.factor * second.factor,
+    degree: first.degree + second.degree,
+    workDegree: Math.max(first.workDegree, first.degree + second.workDegree),
+  };
 }
 
 function waysThrough(tree: Tree, following: ByteSet): Ways {
@@ -122,7 +128,7 @@ function waysThrough(tree: Tree, following: ByteSet): Ways {
   let ways = ONE_WAY;
   let rest = following;
   for (const part of tree.parts.toReversed()) {
-    ways = times(ways, waysThrough(part, rest));
+    ways = inTurn(waysThrough(part, rest), ways);
     rest = firstBytes(part, rest);
   }
   return ways;
@@ -141,6 +147,7 @@ function waysThroughChoice(parts: readonly Tree[], following: ByteSet): Ways {
     .reduce((a, b) => ({
       factor: decided ? Math.max(a.factor, b.factor) : a.factor + b.factor,
       degree: Math.max(a.degree, b.degree),
+      workDegree: Math.max(a.workDegree, b.workDegree),
     }));
 }
 
@@ -148,10 +155,21 @@ function waysThroughRepeat({ body, min, max }: Repeat, following: ByteSet): Ways
   if (isNullable(body)) return COUNTLESS;
   const first = firstBytes(body, NO_BYTE);
   const round = waysThrough(body, max > 1 ? first | following : following);
-  if (max === Infinity && !isOneWay(round)) return COUNTLESS;
-  const rounds = isOneWay(round) ? ONE_WAY : { factor: round.factor ** max, degree: round.degree * max };
-  if ((first & following) === NO_BYTE) return rounds;
-  return times(rounds, max === Infinity ? { factor: 1, degree: 1 } : { factor: max - min + 1, degree: 0 });
+  const decided = (first & following) === NO_BYTE;
+  if (max === Infinity) return isOneWay(round) ? { factor: 1, degree: decided ? 0 : 1, workDegree: 1 } : COUNTLESS;
+  return {
+    factor: round.factor ** max * (decided ? 1 : max - min + 1),
+    degree: round.degree * max,
+    workDegree: round.degree * Math.max(0, max - 1) + round.workDegree,
+  };
+}
+
+/** The longest way through a tree, if each endless loop goes round once more than it must. */
+function span(tree: Tree): number {
+  if (tree.kind === "repeat") return span(tree.body) * (tree.max === Infinity ? tree.min + 1 : tree.max);
+  if (tree.kind === "group") return span(tree.body);
+  if (!("parts" in tree)) return 1;
+  return tree.parts.map(span).reduce((a, b) => (tree.kind === "choice" ? Math.max(a, b) : a + b), 0);
 }
 
 /** How many branches may be tried in vain for one byte. */
@@ -161,13 +179,14 @@ function breadth(tree: Tree): number {
   return tree.parts.map(breadth).reduce((a, b) => (tree.kind === "choice" ? a + b : Math.max(a, b)), 0) || 1;
 }
 
-function longestSafeText(tree: Tree, { factor, degree }: Ways): number {
+function longestSafeText(tree: Tree, { factor, degree, workDegree }: Ways): number {
   const opening = tree.kind === "sequence" ? tree.parts[0] : undefined;
   const anchored = opening?.kind === "anchor" && opening.anchor === "start";
-  const longestMatch = lengths(tree)[1];
   const perByte = factor * breadth(tree);
+  const straight = span(tree) + 1;
+  // Two bounds on the work from one start, of which either may be the lower.
   const steps = (length: number): number =>
-    (anchored ? 1 : length) * length ** degree * perByte * (Math.min(length, longestMatch) + 1);
+    (anchored ? 1 : length) * perByte * Math.min(length ** degree * (length + 1), length ** workDegree * straight);
   let length = MAX_TEXT_LENGTH;
   while (length > 0 && steps(length) > MAX_STEPS) length = Math.floor(length * 0.75);
   return length;
