@@ -74,8 +74,8 @@ function choiceOf(values: p.Values<typeof common>): DriverChoice {
 export default defineInput({
   name: "imtcp",
   help: "Receives syslog over TCP or TLS.",
-  // As in rsyslog, these directives hold for all listeners, wherever they stand.
-  moduleParameters: { ...common, supportOctetCountedFraming: withoutLegacy(common).supportOctetCountedFraming },
+  // As in rsyslog, a directive holds for the legacy listeners after it, and not for the module.
+  moduleParameters: withoutLegacy(common),
   parameters: {
     port: port({ required: true, legacy: "InputTCPServerRun", help: "The port; with listenPortFileName, 0 for any." }),
     address: p.text({ help: "The address or name to listen on; all if unset." }),
@@ -83,8 +83,7 @@ export default defineInput({
     name: p.bytes({ default: asBytes("imtcp"), legacy: "InputTCPServerInputName", help: "The `inputname`." }),
     ruleset: p.ruleset({ legacy: "InputTCPServerBindRuleset", help: "The ruleset that gets the messages." }),
     ...intakeParameters,
-    ...withoutLegacy(common),
-    supportOctetCountedFraming: common.supportOctetCountedFraming,
+    ...common,
   },
   legacyStart: ["InputTCPServerRun"],
   describe: (values) => describeListener(values.address, values.port),

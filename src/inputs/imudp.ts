@@ -60,7 +60,6 @@ export default defineInput({
       inputName: values["name.appendPort"] ? asBytes(values.name + port) : values.name,
       list: "UDP" as const,
       preservesCase: module.preserveCase,
-      shortensLocalNames: true,
     }));
     return new DatagramListener({ ports: listening, decoder, stopped: () => intake.stop() }, context);
   },

@@ -1,5 +1,4 @@
 import { isIP } from "node:net";
-import { hostname } from "node:os";
 import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
 import type { Origin } from "../message/message.js";
 import type { InputContext } from "../module/input.js";
@@ -14,8 +13,6 @@ export interface SenderOptions {
   /** The list of $AllowedSender that applies, if any does. */
   readonly list: SenderList | undefined;
   readonly preservesCase: boolean;
-  /** Leaves this host's own domain out of names, unless preserveFQDN is on. */
-  readonly shortensLocalNames?: boolean;
 }
 
 export type Refusal = "sender-not-allowed" | "malicious-dns-name";
@@ -60,7 +57,6 @@ export class Sender {
 export class Senders {
   private allowed: AllowedSenders | undefined = undefined;
   private readonly dns: ReverseDns;
-  private readonly ownDomain = /\..+/.exec(hostname().toLowerCase())?.[0];
 
   constructor(
     private readonly options: SenderOptions,
@@ -105,11 +101,6 @@ export class Senders {
   }
 
   private spell(name: string): string {
-    const { options, ownDomain, context } = this;
-    const lower = name.toLowerCase();
-    const spelled = options.preservesCase ? name : lower;
-    if (!options.shortensLocalNames || context.globals.preserveFQDN) return spelled;
-    const dot = lower.indexOf(".");
-    return dot > 0 && lower.slice(dot) === ownDomain ? spelled.slice(0, dot) : spelled;
+    return this.options.preservesCase ? name : name.toLowerCase();
   }
 }
