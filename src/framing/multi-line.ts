@@ -21,9 +21,9 @@ export class MultiLineJoiner implements FrameSink {
     this.partial.append(this.partial.length === 0 ? line : asBytes(`\n${line}`));
   }
 
-  oversize(head: Bytes): void {
+  oversize(head: Bytes): boolean {
     this.flush();
-    this.sink.oversize(head);
+    return this.sink.oversize(head);
   }
 
   absurdLength(length: number): void {

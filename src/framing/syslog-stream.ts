@@ -10,8 +10,8 @@ import { PartialFrame } from "./partial-frame.js";
 export interface FrameSink {
   /** It may be empty. `plain` promises a slice of the chunk being pushed that has no line feed in it. */
   frame(text: Bytes, plain: boolean): void;
-  /** The first `maxBytes` of a longer frame. */
-  oversize(head: Bytes): void;
+  /** The first `maxBytes` of a longer frame. Returns whether the rest of it could be of any use. */
+  oversize(head: Bytes): boolean;
   /** A length over `maxCount` was announced. The frame is read as a line instead. */
   absurdLength(length: number): void;
 }
@@ -52,8 +52,8 @@ export class SyslogFramer implements Framer {
   private state: "between" | "line" | "counted" = "between";
   /** In a counted frame, the bytes still to come. */
   private remaining = 0;
-  /** Whether the head of the current frame was already handed over as oversize. */
-  private overflowed = false;
+  /** What becomes of the rest of the current frame, once its head was handed over as oversize. */
+  private excess: "split" | "discard" | undefined = undefined;
   private lastWasCounted = false;
   /** A few bytes that may or may not be a length. */
   private undecided = EMPTY;
@@ -166,12 +166,12 @@ export class SyslogFramer implements Framer {
   }
 
   private finish(last: Bytes, plain: boolean): void {
-    if (this.partial.length === 0 && !this.overflowed && last.length <= this.framing.maxBytes) {
+    if (this.partial.length === 0 && this.excess === undefined && last.length <= this.framing.maxBytes) {
       this.sink.frame(last, plain);
     } else {
       this.keep(last);
       if (this.partial.length > 0) this.sink.frame(this.partial.take(), false);
-      this.overflowed = false;
+      this.excess = undefined;
     }
     this.state = "between";
   }
@@ -179,16 +179,15 @@ export class SyslogFramer implements Framer {
   private keep(piece: Bytes): void {
     const { maxBytes, discardsExcess } = this.framing;
     const discards = discardsExcess === "always" || discardsExcess === this.state;
-    for (let at = 0; !(this.overflowed && discards); ) {
+    for (let at = 0; this.excess !== "discard"; ) {
       const end = at + maxBytes - this.partial.length;
       if (end >= piece.length) {
         this.partial.append(piece.slice(at));
         return;
       }
       const full = this.partial.take(piece.slice(at, end));
-      if (this.overflowed) this.sink.frame(full, false);
-      else this.sink.oversize(full);
-      this.overflowed = true;
+      if (this.excess === "split") this.sink.frame(full, false);
+      else this.excess = this.sink.oversize(full) && !discards ? "split" : "discard";
       at = end;
     }
   }

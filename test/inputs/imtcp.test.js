@@ -37,9 +37,9 @@ test.serial("frames become messages, and nothing is lost at the size limit or at
     ports.plain,
     `12 disks checked\n${long}\n${counted("<14>a\nb")}${compressed}9999999999 <14>x\n50 <14>short`,
   );
-  t.deepEqual(await daemon.waitForLines("plain", 7), [
+  t.deepEqual(await daemon.waitForLines("plain", 8), [
     ...["12 disks checked", long.slice(0, 128), long.slice(128), "<14>a#012b"],
-    ...["<14>unpacked#011text", "9999999999 <14>x", "<14>short"],
+    ...["<14>unpacked#011text", "0".repeat(128), "9999999999 <14>x", "<14>short"],
   ]);
   await sendStream(t, ports.cutting, `${long}\nunended`);
   t.deepEqual(await daemon.waitForLines("cutting", 2), [long.slice(0, 128), "unended"]);

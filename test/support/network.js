@@ -125,7 +125,8 @@ export function waitForCounter(daemon, name, counter, value) {
 /** The real rsyslogd, once it takes connections on the given TCP ports. `@DIR@` is its own folder. */
 export async function startRsyslog(t, config, ports) {
   const dir = temporaryFolder(t);
-  const own = 'if $inputname == "rsyslogd" then { action(type="omfile" file="@DIR@/own") stop }\n';
+  const own = `global(processInternalMessages="on")
+    if $inputname == "rsyslogd" then { action(type="omfile" file="@DIR@/own") stop }\n`;
   writeFileSync(join(dir, "conf"), (own + config).replaceAll("@DIR@", dir));
   const child = spawn(findProgram("rsyslogd"), ["-n", "-f", join(dir, "conf"), "-i", join(dir, "pid")], {
     stdio: "ignore",

@@ -81,13 +81,17 @@ export class SyslogIntake implements FrameSink {
   /** Like `frame`, for a protocol in which an empty message is one too. */
   message(text: Bytes, plain: boolean): void {
     if (this.limiter && !this.limiter.admit(0, this.nowMs)) return;
-    if (text.charCodeAt(0) === LETTER_Z && this.unpacks && ZLIB_MARK.test(text)) this.unpack(text);
+    if (this.isPacked(text)) this.unpack(text, true);
     else if (text.length > this.maxBytes) this.addLong(text);
     else this.add(plain && this.chunkIsClean ? text : this.context.sanitizer.clean(text));
   }
 
-  oversize(head: Bytes): void {
-    if (!this.limiter || this.limiter.admit(0, this.nowMs)) this.addCut(head);
+  oversize(head: Bytes): boolean {
+    if (this.limiter && !this.limiter.admit(0, this.nowMs)) return false;
+    const isPacked = this.isPacked(head);
+    if (isPacked) this.unpack(head, false);
+    else this.addCut(head);
+    return !isPacked;
   }
 
   absurdLength(length: number): void {
@@ -125,13 +129,20 @@ export class SyslogIntake implements FrameSink {
     for (let at = size; at < text.length; at += size) this.add(sanitizer.clean(text.slice(at, at + size)));
   }
 
-  private unpack(packed: Bytes): void {
+  private isPacked(text: Bytes): boolean {
+    return text.charCodeAt(0) === LETTER_Z && this.unpacks && ZLIB_MARK.test(text);
+  }
+
+  /** What cannot be unpacked is kept as it came. */
+  private unpack(packed: Bytes, isWhole: boolean): void {
     const { account, sanitizer } = this.context;
     const maxOutputLength = Math.max(this.maxBytes, MAX_UNPACKED_BYTES);
     let text = packed;
     try {
       // Loaded here because few senders compress, and there is no waiting for an import in the middle of a batch.
-      text = bytesOf(process.getBuiltinModule("node:zlib").inflateSync(toBuffer(packed.slice(1)), { maxOutputLength }));
+      const { inflateSync, constants } = process.getBuiltinModule("node:zlib");
+      const finishFlush = isWhole ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
+      text = bytesOf(inflateSync(toBuffer(packed.slice(1)), { maxOutputLength, finishFlush }));
     } catch (error) {
       if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") {
         this.bombs++;
@@ -141,6 +152,7 @@ export class SyslogIntake implements FrameSink {
       account.count("decompression-errors");
     }
     if (text.length > this.maxBytes) this.addLong(text);
-    else this.add(sanitizer.clean(text));
+    else if (isWhole) this.add(sanitizer.clean(text));
+    else this.addCut(text);
   }
 }
