@@ -22,7 +22,8 @@ export default {
   help: "10,000 TCP connections that are all open, then all send at once",
   measure(run) {
     const lines = Array.from({ length: CONNECTIONS }, () => []);
-    for (let n = 0; n < Math.round(MESSAGES * run.scale); n++) lines[n % CONNECTIONS].push(`${messageText(n, false)}\n`);
+    for (let n = 0; n < Math.round(MESSAGES * run.scale); n++)
+      lines[n % CONNECTIONS].push(`${messageText(n, false)}\n`);
     const shares = lines.map((share) => Buffer.from(share.join("")));
     return throughput(run, { config, messages: MESSAGES, send: () => send(shares) });
   },

@@ -1,0 +1,156 @@
+/**
+ * An open file, pipe or terminal, and one attempt to write to it.
+ * A write that fails half-way through a record is cut off again, so a regular file holds whole records only. Where
+ * nothing can be cut off, the backlog remembers how far the record got, and its rest is the next thing written.
+ */
+import { constants, writevSync } from "node:fs";
+import { promisify } from "node:util";
+import type { Bytes } from "../../message/bytes.js";
+import { errorCode } from "../../support/errors.js";
+import { monotonicMs } from "../../support/timing.js";
+import { type FileStatus, Lane } from "../../system/file-calls.js";
+import type { Backlog, Portion } from "./backlog.js";
+import type { FileSettings } from "./model.js";
+import { Opener } from "./opening.js";
+
+/** Before a write, look whether the path still leads to this file, if the last look is older than this. */
+const RECHECK_MS = 250;
+/** PIPE_BUF: a pipe takes so much whole or not at all, whoever else writes to it. */
+const ATOMIC_PIPE_BYTES = 4096;
+/** The most that goes to a pipe in one turn of the event loop. */
+const PIPE_TURN_BYTES = 1 << 20;
+const STDOUT = 1;
+
+export class Handle {
+  /** For what is no regular file, the bytes written since it was opened. */
+  size: number;
+  /** On the wall clock, as the file system keeps it. */
+  lastWriteMs: number;
+  readonly kind: "regular" | "pipe" | "device" | "stdout";
+  readonly lane: Lane;
+  private checkedAtMs = monotonicMs();
+
+  private constructor(
+    private readonly path: Bytes,
+    private readonly fd: number,
+    readonly status: FileStatus,
+    settings: FileSettings,
+  ) {
+    const type = status.mode & constants.S_IFMT;
+    if (settings.kind === "stdout") this.kind = "stdout";
+    else this.kind = type === constants.S_IFREG ? "regular" : type === constants.S_IFIFO ? "pipe" : "device";
+    this.size = status.size;
+    this.lastWriteMs = status.mtimeMs;
+    // Files that sync have their own lane, so that the others on the disk need not wait for that.
+    this.lane = Lane.of(this.kind === "regular" ? `disk ${status.dev} ${settings.sync}` : this.kind);
+  }
+
+  static async open(path: Bytes, settings: FileSettings): Promise<Handle> {
+    const lane = Lane.of(`folder ${settings.root}`);
+    const fd = settings.kind === "stdout" ? STDOUT : await new Opener(lane, settings).open(path);
+    try {
+      return new Handle(path, fd, await lane.call("fstat", fd), settings);
+    } catch (error) {
+      if (settings.kind !== "stdout") await lane.call("close", fd);
+      throw error;
+    }
+  }
+
+  get needsCheck(): boolean {
+    return monotonicMs() - this.checkedAtMs >= RECHECK_MS;
+  }
+
+  isSameFile(status: FileStatus | undefined): status is FileStatus {
+    return status?.ino === this.status.ino && status.dev === this.status.dev;
+  }
+
+  /** Whether the path still leads here. Also learns of truncation, and of what others have appended. */
+  async isCurrent(): Promise<boolean> {
+    this.checkedAtMs = monotonicMs();
+    if (this.kind === "stdout") return true;
+    // A path that cannot be looked at is no reason to give up a file that works.
+    const status = await this.lane.find(this.path).catch(() => ({ ...this.status, size: this.size }));
+    if (!this.isSameFile(status)) return false;
+    if (this.kind === "regular") this.size = status.size;
+    return true;
+  }
+
+  /** Writes a portion from the front of the backlog, and takes off the backlog what got there. Throws if not all did. */
+  async write(backlog: Backlog, portion: Portion, settings: FileSettings, afterFailure: boolean): Promise<void> {
+    const header = this.size === 0 && backlog.torn === 0 ? settings.header : undefined;
+    if (this.kind === "pipe" && header === undefined) return this.fillPipe(backlog);
+    const plain = header ? [header, ...portion.buffers] : portion.buffers;
+    const zips = this.kind === "regular" && Boolean(settings.zipLevel);
+    let buffers = zips ? [await zip(plain, settings.zipLevel)] : plain;
+    const total = buffers.reduce((sum, { length }) => sum + length, 0);
+    if (afterFailure && this.kind === "regular") await this.reserve(total);
+    let done = 0;
+    try {
+      while (done < total) {
+        const bytes = await this.lane.call("write", this.fd, ...buffers);
+        done += bytes;
+        if (done < total) buffers = after(buffers, bytes);
+      }
+      if (settings.sync && this.kind === "regular") await this.lane.call("sync", this.fd);
+    } catch (error) {
+      // Half a gzip member is worth nothing, and after a failed sync nothing is known to be on the disk.
+      const text = zips || done === total ? 0 : Math.max(0, done - (header?.length ?? 0));
+      await this.salvage(backlog, done, text);
+      throw error;
+    }
+    this.size += total;
+    this.lastWriteMs = Date.now();
+    backlog.consume(portion.bytes);
+  }
+
+  async close(): Promise<void> {
+    if (this.kind !== "stdout") await this.lane.call("close", this.fd);
+  }
+
+  /** Of the `done` bytes that a failed write left in the file, keeps the whole records among the last `text`. */
+  private async salvage(backlog: Backlog, done: number, text: number): Promise<void> {
+    const tornBefore = backlog.torn;
+    backlog.consume(text);
+    this.size += done;
+    const excess = text === 0 ? done : backlog.torn;
+    if (this.kind !== "regular" || excess === 0 || tornBefore > 0) return;
+    try {
+      const { size } = await this.lane.call("fstat", this.fd);
+      if (size >= excess) await this.lane.call("truncate", this.fd, size - excess);
+      backlog.torn = 0;
+    } catch {
+      // An append-only file: the rest of the record follows when there is room.
+    }
+  }
+
+  /** Asks for room first, so that those who follow a file on a full disk do not see it grow and shrink at each retry. */
+  private async reserve(bytes: number): Promise<void> {
+    await this.lane.call("reserve", this.fd, this.size, bytes).catch((error: unknown) => {
+      if (errorCode(error) === "ENOSPC") throw new Error("ENOSPC: no space left on device", { cause: error });
+    });
+  }
+
+  /** A pipe that was opened with O_NONBLOCK never waits, so it needs no thread. */
+  private fillPipe(backlog: Backlog): void {
+    for (const end = this.size + PIPE_TURN_BYTES; backlog.bytes > 0 && this.size < end; ) {
+      const bytes = writevSync(this.fd, backlog.peek(ATOMIC_PIPE_BYTES, "if-first").buffers);
+      this.size += bytes;
+      backlog.consume(bytes);
+    }
+  }
+}
+
+/** A gzip member that is complete in itself, so that the file can be read at any time, and after any crash. */
+async function zip(buffers: readonly Buffer[], level: number | undefined): Promise<Buffer> {
+  const { gzip } = await import("node:zlib");
+  return promisify(gzip)(Buffer.concat(buffers), { level, chunkSize: 1 << 16 });
+}
+
+function after(buffers: readonly Buffer[], bytes: number): Buffer[] {
+  let skip = bytes;
+  return buffers.flatMap((buffer) => {
+    const rest = buffer.subarray(Math.min(skip, buffer.length));
+    skip -= buffer.length - rest.length;
+    return rest.length > 0 ? [rest] : [];
+  });
+}

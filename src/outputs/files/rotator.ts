@@ -1,0 +1,93 @@
+/** Decides where a file ends, always between two records, and moves it away. */
+import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import type { Account } from "../../stats/account.js";
+import { describeError } from "../../support/errors.js";
+import { monotonicMs } from "../../support/timing.js";
+import { runProgram } from "../programs/run.js";
+import { archiveName, tidyArchives } from "./archives.js";
+import type { Backlog, Portion } from "./backlog.js";
+import type { Handle } from "./handle.js";
+import type { FileSettings, Rotation } from "./model.js";
+
+/** A command that left the file as large as it was is not run again any sooner. */
+const COMMAND_PAUSE_MS = 10_000;
+const NOTHING: Portion = { buffers: [], bytes: 0, cutShort: true };
+
+/** Periods are counted on the local clock, so that a day ends at midnight and an hour on the hour. */
+function periodOf(timeMs: number, everyMs: number): number {
+  return Math.floor((timeMs - new Date(timeMs).getTimezoneOffset() * 60_000) / everyMs);
+}
+
+export class Rotator {
+  private lastStampMs = 0;
+  private failure: { readonly error: Error; readonly untilMs: number } | undefined = undefined;
+
+  constructor(
+    private readonly path: Bytes,
+    rotation: Rotation,
+    account: Account,
+  ) {
+    // An earlier run may have been ended in the middle of this.
+    tidyArchives(path, rotation, account);
+  }
+
+  /** What the file may still take. Nothing, if it must be rotated first. */
+  portion(handle: Handle, backlog: Backlog, limit: number, rotation: Rotation, { header }: FileSettings): Portion {
+    const { sizeLimit, size = Number.POSITIVE_INFINITY, everyMs } = rotation;
+    if (backlog.torn > 0) return backlog.peek(1, "if-first");
+    if (sizeLimit !== undefined) {
+      return handle.size >= sizeLimit ? NOTHING : backlog.peek(Math.min(limit, sizeLimit - handle.size), "always");
+    }
+    const headerBytes = header?.length ?? 0;
+    if (handle.size <= headerBytes) return backlog.peek(Math.max(0, Math.min(limit, size - headerBytes)), "if-first");
+    if (everyMs && periodOf(handle.lastWriteMs, everyMs) !== periodOf(Date.now(), everyMs)) return NOTHING;
+    const room = Math.max(0, size - handle.size);
+    const portion = backlog.peek(Math.min(limit, room), "if-first");
+    return portion.bytes > room ? NOTHING : portion;
+  }
+
+  /** Whether the command is due even if no further record comes. */
+  isFull(handle: Handle, { sizeLimit, command }: Rotation): boolean {
+    return command !== undefined && sizeLimit !== undefined && handle.size >= sizeLimit;
+  }
+
+  /** The handle is closed by now. Throws if the file stays as it is. */
+  async rotate(handle: Handle, rotation: Rotation, account: Account): Promise<void> {
+    const status = await handle.lane.find(this.path);
+    // Someone else may have moved or emptied it just now.
+    if (!handle.isSameFile(status) || status.size < handle.size) return;
+    if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, account);
+    else await this.runCommand(handle, rotation.sizeLimit, rotation.command, account);
+    account.count("rotations");
+  }
+
+  /** One rename, so a crash leaves either the old state or the new. */
+  private async archive({ lane, lastWriteMs }: Handle, rotation: Rotation, account: Account): Promise<void> {
+    const { path } = this;
+    const isTaken = async (stampMs: number): Promise<boolean> => {
+      const names = [archiveName(path, stampMs), archiveName(path, stampMs, ".gz")];
+      return (await Promise.all(names.map((name) => lane.find(name)))).some(Boolean);
+    };
+    this.lastStampMs = Math.max(Math.floor(lastWriteMs), this.lastStampMs + 1);
+    while (await isTaken(this.lastStampMs)) this.lastStampMs++;
+    await lane.call("rename", path, archiveName(path, this.lastStampMs));
+    tidyArchives(path, rotation, account);
+  }
+
+  private async runCommand(
+    handle: Handle,
+    limit: number,
+    command: Rotation["command"],
+    account: Account,
+  ): Promise<void> {
+    const full = `${decodeUtf8(this.path)} has reached rotation.sizeLimit`;
+    if (command === undefined) throw new Error(`${full}, and there is no rotation.sizeLimitCommand`);
+    if (this.failure && monotonicMs() < this.failure.untilMs) throw this.failure.error;
+    const trouble = await runProgram(command).catch(describeError);
+    if (trouble !== undefined) account.notice("rotation", `${full}, and ${trouble}`);
+    if (((await handle.lane.find(this.path))?.size ?? 0) < limit) return;
+    const error = new Error(`${full}, and ${trouble ?? `${command[0]} did not move it away`}`);
+    this.failure = { error, untilMs: monotonicMs() + COMMAND_PAUSE_MS };
+    throw error;
+  }
+}

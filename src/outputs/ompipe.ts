@@ -1,0 +1,29 @@
+import { encodeUtf8 } from "../message/bytes.js";
+import { defineOutput } from "../module/declaration.js";
+import * as p from "../module/parameters.js";
+import { isTerminalPath, rendererFor } from "./shared/terminal-template.js";
+
+export default defineOutput({
+  name: "ompipe",
+  help: "Writes messages into a named pipe.",
+  moduleParameters: {
+    template: p.template({ default: "RSYSLOG_FileFormat", help: "The template of the actions that name none." }),
+  },
+  parameters: {
+    pipe: p.text({ required: true, help: "The path of the pipe, which mkfifo must have made." }),
+    template: p.template({ help: "The format of a record. Unless set, the module's." }),
+    tryResumeReopen: p.noEffect("A pipe that was replaced is always opened again."),
+  },
+  describe: ({ pipe }) => pipe,
+  templates: ({ template }, module) => ({ template: template ?? module.template }),
+  legacyAction(target) {
+    const pipe = target.slice(target.startsWith("|") ? 1 : 0);
+    if (pipe === "") throw new p.ValueError("it names no pipe");
+    return { pipe };
+  },
+  async create({ pipe, template }, module, context) {
+    const { FileOutput } = await import("./files/output.js");
+    const render = rendererFor(context, template ?? module.template, isTerminalPath(pipe));
+    return new FileOutput({ name: encodeUtf8(pipe), render, settings: { kind: "pipe" } }, context);
+  },
+});
