@@ -2,11 +2,11 @@
 import { createSocket } from "node:dgram";
 import { lookup } from "node:dns/promises";
 import { type EventEmitter, once } from "node:events";
-import { createRequire } from "node:module";
 import { connect } from "node:net";
 import { finished } from "node:stream/promises";
 import { getSystemErrorMap, promisify } from "node:util";
 import { asBytes, type Bytes, toBuffer } from "../message/bytes.js";
+import { requireOptional } from "../support/optional-package.js";
 import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
 
 const SYSLOG_PORT = 514;
@@ -26,12 +26,8 @@ interface UnixSocket extends EventEmitter {
 const CONGESTED = 1;
 
 function openUnixSocket(): UnixSocket {
-  try {
-    const library = createRequire(import.meta.url)("unix-dgram") as { createSocket(type: string): UnixSocket };
-    return library.createSocket("unix_dgram");
-  } catch (cause) {
-    throw new Error("the optional package unix-dgram is not installed or not built", { cause });
-  }
+  const library = requireOptional("unix-dgram") as { createSocket(type: string): UnixSocket };
+  return library.createSocket("unix_dgram");
 }
 
 function systemError(errno: number): Error {
