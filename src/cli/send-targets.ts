@@ -1,13 +1,13 @@
 /** Where `logweir send` sends to. Each target waits for room rather than lose a message. */
 import { createSocket } from "node:dgram";
 import { lookup } from "node:dns/promises";
-import { type EventEmitter, once } from "node:events";
+import { once } from "node:events";
 import { connect } from "node:net";
 import { finished } from "node:stream/promises";
-import { getSystemErrorMap, promisify } from "node:util";
+import { promisify } from "node:util";
 import { asBytes, type Bytes, toBuffer } from "../message/bytes.js";
 import { requireOptional } from "../support/optional-package.js";
-import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
+import { UnixClient } from "../system/unix-client.js";
 
 const SYSLOG_PORT = 514;
 
@@ -16,43 +16,14 @@ export interface Target {
   close(): Promise<void>;
 }
 
-interface UnixSocket extends EventEmitter {
-  connect(path: string): void;
-  send(data: Buffer, done: (error?: { readonly code: number }) => void): void;
-  close(): void;
-}
-
-/** unix-dgram's code for a full queue. Its other codes are negative errno values. */
-const CONGESTED = 1;
-
-function openUnixSocket(): UnixSocket {
-  const library = requireOptional("unix-dgram") as { createSocket(type: string): UnixSocket };
-  return library.createSocket("unix_dgram");
-}
-
-function systemError(errno: number): Error {
-  return new Error(getSystemErrorMap().get(errno)?.[1] ?? `error ${errno}`);
-}
-
 export function unixTarget(path: string): Target {
-  if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error("the path is too long for a socket address");
-  const socket = openUnixSocket();
-  socket.on("error", ({ code }: { code: number }) => {
-    socket.close();
-    throw systemError(code);
-  });
-  socket.connect(path);
-  const attempt = (data: Buffer): Promise<number | undefined> =>
-    new Promise((resolve) => socket.send(data, (error) => resolve(error?.code)));
+  const client = new UnixClient(path);
   return {
     async send(message) {
       const data = toBuffer(message);
-      for (let code = await attempt(data); code !== undefined; code = await attempt(data)) {
-        if (code !== CONGESTED) throw systemError(code);
-        await once(socket, "writable");
-      }
+      while (!client.trySend(data)) await client.whenWritable();
     },
-    close: async () => socket.close(),
+    close: async () => client.close(),
   };
 }
 

@@ -122,7 +122,7 @@ function rotationOf(values: FileValues): Rotation | undefined {
 interface Format {
   readonly render: (message: Message) => Bytes;
   readonly defaults?: CreationValues;
-  readonly header?: Buffer;
+  readonly header?: Buffer | undefined;
   readonly zipLevel?: number;
   readonly gatherMs?: number;
   readonly suspendsForOne?: boolean;

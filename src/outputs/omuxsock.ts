@@ -1,0 +1,67 @@
+import { type Bytes, toBuffer } from "../message/bytes.js";
+import { defineOutput } from "../module/declaration.js";
+import { failedFrom, type Outcome, type Rejection } from "../module/output.js";
+import * as p from "../module/parameters.js";
+import { describeError, errorCode } from "../support/errors.js";
+import { settlesWithin } from "../support/timing.js";
+import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
+import { loadUnixDgram, UnixClient } from "../system/unix-client.js";
+
+/** A receiver that has read nothing for so long counts as failed. */
+const STALL_MS = 2000;
+
+/** Connects for each batch, so that a receiver which has made its socket anew is found at once. */
+async function sendAll(path: string, texts: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+  const rejected: Rejection[] = [];
+  let client: UnixClient | undefined;
+  let index = 0;
+  try {
+    client = new UnixClient(path);
+    for (; index < texts.length; index++) {
+      const data = toBuffer(texts[index] as Bytes);
+      try {
+        while (!client.trySend(data)) {
+          if (!(await settlesWithin(client.whenWritable(signal), STALL_MS))) throw new Error("nothing is reading it");
+          signal.throwIfAborted();
+        }
+      } catch (error) {
+        if (errorCode(error) !== "EMSGSIZE") throw error;
+        rejected.push({ index, reason: `${data.length} bytes are too many for a datagram` });
+      }
+    }
+    return { rejected };
+  } catch (error) {
+    return { rejected, ...failedFrom(index, texts, new Error(`cannot send to ${path}: ${describeError(error)}`)) };
+  } finally {
+    client?.close();
+  }
+}
+
+export default defineOutput({
+  name: "omuxsock",
+  help: "Sends each message as one datagram to a unix socket.",
+  parameters: {
+    socketName: p.text({ required: true, aliases: ["socket"], legacy: "OMUxSockSocket", help: "The socket's path." }),
+    template: p.template({
+      default: "RSYSLOG_TraditionalForwardFormat",
+      legacy: "OMUxSockDefaultTemplate",
+      help: "The format of a datagram.",
+    }),
+  },
+  *check({ socketName }) {
+    if (socketName === "" || Buffer.byteLength(socketName) > MAX_SOCKET_PATH_BYTES) {
+      yield { parameter: "socketName", message: `the path of a socket has 1 to ${MAX_SOCKET_PATH_BYTES} bytes` };
+    }
+  },
+  describe: ({ socketName }) => socketName,
+  templates: ({ template }) => ({ template }),
+  legacyAction(target) {
+    if (target !== "") throw new p.ValueError("the socket is named by $OMUxSockSocket, above this line");
+    return {};
+  },
+  create({ socketName, template }, _, context) {
+    loadUnixDgram();
+    const { render } = context.template(template);
+    return { deliver: (batch, signal) => sendAll(socketName, batch.map(render), signal), close: () => undefined };
+  },
+});
