@@ -1,0 +1,117 @@
+/**
+ * Appends to the files of one folder, by names that senders choose.
+ *
+ * - A name is one plain file name, and only a regular file with no other name is written. So nothing outside the
+ *   folder is reached, whatever links lie in it.
+ * - One file is open at a time, and only while it is written. Files may be moved or removed at any moment.
+ * - Whatever cannot be written is handed back, and no half row stays behind.
+ */
+import { constants } from "node:fs";
+import { type FileHandle, mkdir, open } from "node:fs/promises";
+import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../../message/bytes.js";
+import { describeError, errorCode } from "../../support/errors.js";
+
+const { O_WRONLY, O_APPEND, O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = constants;
+const FLAGS = O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
+const PLAIN_NAME = /^(?!\.)[^\0-\x1f\x7f/\\]{1,255}$/;
+/** Beyond this, senders that can wait do. */
+const BUSY_BYTES = 2 ** 20;
+/** Beyond this, rows are handed back. */
+const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
+/** About what an entry costs beside its text. */
+const ENTRY_BYTES = 256;
+
+export interface CsvEntry {
+  /** Whole rows, with their line ends. */
+  readonly text: Bytes;
+  /** All that the entry keeps alive. */
+  readonly bytes: number;
+  written(): void;
+  refused(cause: string): void;
+}
+
+export class CsvFolder {
+  private waiting = new Map<Bytes, CsvEntry[]>();
+  private backlogBytes = 0;
+  private writing: Promise<void> | undefined = undefined;
+
+  constructor(
+    private readonly path: string,
+    private readonly fileMode: number,
+    /** Follows each run of `written` and `refused` that came after `append` had returned. */
+    private readonly settled: () => void,
+  ) {}
+
+  append(name: Bytes, entry: CsvEntry): void {
+    if (!PLAIN_NAME.test(name)) {
+      entry.refused("csv_filename is no plain file name");
+    } else if (this.backlogBytes > MAX_BACKLOG_BYTES) {
+      entry.refused("the disk does not keep up");
+    } else {
+      this.backlogBytes += entry.bytes + ENTRY_BYTES;
+      const entries = this.waiting.get(name);
+      if (entries) entries.push(entry);
+      else this.waiting.set(name, [entry]);
+      this.writing ??= this.writeAll();
+    }
+  }
+
+  /** Set while so much waits that senders should. */
+  get busy(): Promise<void> | undefined {
+    return this.backlogBytes > BUSY_BYTES ? this.writing : undefined;
+  }
+
+  async flush(): Promise<void> {
+    await this.writing;
+  }
+
+  private async writeAll(): Promise<void> {
+    // The rest of the read that brought the first row.
+    await undefined;
+    while (this.waiting.size > 0) {
+      const round = this.waiting;
+      this.waiting = new Map();
+      for (const [name, entries] of round) await this.writeEntries(name, entries);
+    }
+    this.writing = undefined;
+  }
+
+  private async writeEntries(name: Bytes, entries: readonly CsvEntry[]): Promise<void> {
+    try {
+      await this.write(name, toBuffer(asBytes(entries.map(({ text }) => text).join(""))));
+      for (const entry of entries) entry.written();
+    } catch (error) {
+      const cause = errorCode(error) === "ELOOP" ? "the file is a symbolic link" : describeError(error);
+      for (const entry of entries) entry.refused(cause);
+    }
+    for (const entry of entries) this.backlogBytes -= entry.bytes + ENTRY_BYTES;
+    this.settled();
+  }
+
+  private async write(name: Bytes, rows: Buffer): Promise<void> {
+    const file = await this.open(name);
+    try {
+      const before = await file.stat();
+      if (!before.isFile()) throw new Error("the file is no regular file");
+      if (before.nlink > 1) throw new Error("the file has another name, a hard link");
+      await file.appendFile(rows).catch(async (error: unknown) => {
+        await file.truncate(before.size);
+        throw error;
+      });
+    } finally {
+      await file.close();
+    }
+  }
+
+  /** The folder is made when it is first needed, so that it belongs to the user that the daemon runs as. */
+  private async open(name: Bytes): Promise<FileHandle> {
+    const path = toBuffer(asBytes(`${encodeUtf8(this.path)}/${name}`));
+    try {
+      return await open(path, FLAGS, this.fileMode);
+    } catch (error) {
+      if (errorCode(error) !== "ENOENT") throw error;
+      await mkdir(this.path, { recursive: true, mode: 0o755 });
+      return open(path, FLAGS, this.fileMode);
+    }
+  }
+}
