@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The library API. Everything here is a promise to users, so keep it small. */
 
 export type { Ending, RecordSink } from "./framing/record.js";

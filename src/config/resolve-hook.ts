@@ -2,4 +2,6 @@
 import type { ResolveHook } from "node:module";
 
 export const resolve: ResolveHook = (specifier, context, nextResolve) =>
-  nextResolve(specifier === "logweir" ? new URL("../index.js", import.meta.url).href : specifier, context);
+  specifier === "logweir"
+    ? { url: new URL("../index.js", import.meta.url).href, shortCircuit: true }
+    : nextResolve(specifier, context);

@@ -1,14 +1,13 @@
 /** A module from a user's own file. Nothing about it is taken on trust, as a mistake in it must not stop the daemon. */
 import { statSync } from "node:fs";
+import nodeModule from "node:module";
 import { pathToFileURL } from "node:url";
-import { contain } from "../module/contain.js";
+import { contain, inTime, PATIENCE } from "../module/contain.js";
 import type { Module } from "../module/declaration.js";
-import { settlesWithin } from "../support/timing.js";
+import { resolve } from "./resolve-hook.js";
 
 const KINDS = ["input", "output", "modifier", "parser", "service"];
 const FUNCTIONS = ["create", "check", "describe", "implicitInput", "legacyAction", "templates"];
-/** A top-level await that never ends would keep the host from logging. */
-const IMPORT_TIMEOUT_MS = 30_000;
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null;
@@ -68,6 +67,17 @@ function withSafeDescription(module: Module): Module {
   };
 }
 
+let hooked = false;
+
+/** Lets a module anywhere on disk import "logweir". Node 20 has only `register`, which costs a thread. */
+function hookImports(): void {
+  if (hooked) return;
+  const { registerHooks } = nodeModule as { registerHooks?: (hooks: { resolve: typeof resolve }) => void };
+  if (registerHooks) registerHooks({ resolve });
+  else nodeModule.register(new URL("./resolve-hook.js", import.meta.url));
+  hooked = true;
+}
+
 /** By URL, so that a reload gets the same object for a file that has not changed. */
 const loaded = new Map<string, Module>();
 
@@ -77,9 +87,8 @@ export async function loadUserModule(path: string): Promise<Module> {
   const url = `${pathToFileURL(path)}?modified=${statSync(path).mtimeMs}`;
   const known = loaded.get(url);
   if (known) return known;
-  const importing = import(url) as Promise<{ default?: unknown }>;
-  if (!(await settlesWithin(importing, IMPORT_TIMEOUT_MS))) throw new Error("its top-level code does not finish");
-  const declared = (await importing).default;
+  hookImports();
+  const { default: declared } = await inTime<{ default?: unknown }>("its top-level code", PATIENCE.stepMs, import(url));
   validate(declared);
   const module = contain(withSafeDescription(declared));
   loaded.set(url, module);

@@ -92,7 +92,7 @@ export class ActionSet {
       ...alike(({ config, module, inline }) =>
         fingerprint([module.name, config.values, config.moduleValues, config.settings, config.queue, inline]),
       ),
-      accepts: (old) => old.context.holdsIn(generation),
+      accepts: (old, next) => old.wanted.module === next.module && old.context.holdsIn(generation),
     });
     const changed = new Map(SUCCESSION.flatMap((likeness) => [...takePairs(olds, news, likeness)]));
 

@@ -58,7 +58,7 @@ export class InputSet {
     const unchanged = takePairs(olds, new Set(generation.config.inputs), {
       ofOld: (old) => identityOf(old.config),
       ofNew: identityOf,
-      accepts: (old) => old.inlet.holdsIn(generation),
+      accepts: (old, next) => old.config.module === next.module && old.inlet.holdsIn(generation),
     });
     const accounts = new Map([...olds].map(({ inlet: { account } }) => [`${account.module} ${account.name}`, account]));
     const chains = new Map<string, ParserChain>();

@@ -84,6 +84,9 @@ class DaemonProcess {
 
   private async start(control: ControlServer): Promise<void> {
     const { options, log } = this;
+    // Something must keep logging. The part that threw is on its own, and the rest is sound. A user's module can
+    // throw from a timer as soon as it is imported.
+    process.on("uncaughtException", (error) => log.error(`unexpected error: ${error?.stack ?? describeError(error)}`));
     this.pidFile?.claimIfPresent();
     const loaded = await this.load();
     const { globals } = loaded.config;
@@ -99,10 +102,6 @@ class DaemonProcess {
         log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
       });
       dropPrivileges(globals);
-      // Something must keep logging. The part that threw is on its own, and the rest is sound.
-      process.on("uncaughtException", (error) =>
-        log.error(`unexpected error: ${error?.stack ?? describeError(error)}`),
-      );
     });
     this.status(`version ${VERSION} started, pid ${process.pid}`);
     notifySystemd(`READY=1\nMAINPID=${process.pid}`);

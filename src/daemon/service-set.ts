@@ -28,7 +28,7 @@ export class ServiceSet {
     const unchanged = takePairs(olds, news, {
       ofOld: (old) => identityOf(old.config),
       ofNew: identityOf,
-      accepts: (old) => old.context.holdsIn(generation),
+      accepts: (old, next) => old.config.module === next.module && old.context.holdsIn(generation),
     });
     await Promise.all([...olds].map(stop));
     this.running = [...unchanged.values()];

@@ -1,29 +1,72 @@
+/**
+ * Keeps a user's module from costing anyone else a message. The daemon already guards against what an input or output
+ * throws. This adds the calls in the middle of the rules, results of the wrong shape, and promises that never settle.
+ */
+import type { Message } from "../message/message.js";
+import { INVALID_PRI } from "../message/priority.js";
 import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
-import { monotonicMs } from "../support/timing.js";
-import type { ModifierModule, Module, OutputModule, ParserModule } from "./declaration.js";
-import type { Outcome } from "./output.js";
+import { monotonicMs, settlesWithin } from "../support/timing.js";
+import type { InputModule, ModifierModule, Module, OutputModule, ParserModule, ServiceModule } from "./declaration.js";
+import type { Outcome, Output } from "./output.js";
 
 const REPORT_INTERVAL_MS = 10_000;
+const TEXT_FIELDS = ["raw", "hostname", "tag", "msg", "appName", "procId", "msgId", "structuredData"] as const;
+const NOT_A_BYTE = /[^\0-\xff]/;
 
-/** Calls a function for each message; if it throws, says so now and then, and gives the fallback. */
-function guarded<Args extends unknown[], Result>(
-  work: (...args: Args) => Result,
+export interface Patience {
+  /** For one step of the life cycle, which holds up the start, a reload or the exit of the whole daemon. */
+  readonly stepMs: number;
+  /** For one batch, which holds up only its own action. */
+  readonly deliverMs: number;
+}
+
+export const PATIENCE: Patience = { stepMs: 10_000, deliverMs: 60_000 };
+
+/** The result of the work, or an error if it takes too long. */
+export async function inTime<Result>(what: string, ms: number, work: Result | Promise<Result>): Promise<Result> {
+  if (await settlesWithin(Promise.resolve(work), ms)) return work;
+  throw new Error(`${what} did not finish within ${ms / 1000} s`);
+}
+
+/** The rules and outputs take these for granted. */
+function checkChanges(message: Message, before: Message): void {
+  for (const field of TEXT_FIELDS) {
+    const value: unknown = message[field];
+    if (value === before[field] || (value === undefined && (field === "appName" || field === "procId"))) continue;
+    if (typeof value !== "string" || NOT_A_BYTE.test(value))
+      throw new TypeError(`message.${field} must be a byte string, such as encodeUtf8() gives`);
+  }
+  if (!Number.isInteger(message.pri) || message.pri < 0 || message.pri > INVALID_PRI)
+    throw new TypeError("message.pri must be a priority");
+}
+
+/** Calls a function for each message. If it fails, undoes its changes, gives the fallback, and says so now and then. */
+function guarded<Rest extends unknown[], Result>(
+  work: (message: Message, ...rest: Rest) => Result,
   fallback: Result,
   name: string,
   log: Logger | undefined,
-): (...args: Args) => Result {
+): (message: Message, ...rest: Rest) => Result {
   if (typeof work !== "function") throw new TypeError(`the create() of ${name} must return a function`);
   let failures = 0;
   let quietUntilMs = 0;
-  return (...args) => {
+  return (message, ...rest) => {
+    const before = message.copy();
     try {
-      return work(...args);
+      const result = work(message, ...rest);
+      if (result instanceof Promise) {
+        result.catch(() => undefined);
+        throw new TypeError("it must not be async, as the rules do not wait");
+      }
+      checkChanges(message, before);
+      return result;
     } catch (error) {
+      Object.assign(message, before);
       failures++;
       if (monotonicMs() >= quietUntilMs) {
         quietUntilMs = monotonicMs() + REPORT_INTERVAL_MS;
-        log?.error(`${name} threw (${failures} so far), and the message went on without it: ${describeError(error)}`);
+        log?.error(`${name} failed (${failures} so far), and the message went on without it: ${describeError(error)}`);
       }
       return fallback;
     }
@@ -41,28 +84,71 @@ function checked(result: unknown, count: number): Outcome {
   return { rejected, retry };
 }
 
-/** Without `inline`, an output always sits behind a queue, where a throw only means "try again". */
-function behindQueue(module: OutputModule): OutputModule {
-  return {
-    ...module,
-    create: async (values, moduleValues, context) => {
-      const output = await module.create(values, moduleValues, context);
-      return {
-        concurrent: output.concurrent,
-        batchSize: output.batchSize,
-        deliver: async (batch, signal) => checked(await output.deliver(batch, signal), batch.length),
-        refresh: () => output.refresh?.(),
-        close: () => output.close?.(),
+/** An attempt ends when its time is up or the daemon gives up, whether or not the module heeds its signal. */
+function deliverInTime(output: Output, ms: number): Output["deliver"] {
+  return (batch, signal) =>
+    new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      const attempt = new AbortController();
+      const release = (): void => {
+        clearTimeout(timer);
+        signal.removeEventListener("abort", abandon);
       };
-    },
+      const end = (reason: unknown): void => {
+        release();
+        attempt.abort(reason);
+        reject(reason);
+      };
+      const abandon = (): void => end(signal.reason);
+      const timer = setTimeout(() => end(new Error(`deliver() did not finish within ${ms / 1000} s`)), ms);
+      signal.addEventListener("abort", abandon);
+      // A copy, as the batch is the queue's record of what to offer again.
+      (async () => checked(await output.deliver([...batch], attempt.signal), batch.length))()
+        .then(resolve, reject)
+        .finally(release);
+    });
+}
+
+function demandMethod<Made>(made: Made, method: keyof Made & string): Made {
+  if (typeof made?.[method] !== "function") throw new TypeError(`create() must return an object with ${method}()`);
+  return made;
+}
+
+/** Without `inline`, an output always sits behind a queue, where a throw only means "try again". */
+function containOutput(module: OutputModule, { stepMs, deliverMs }: Patience): OutputModule["create"] {
+  return async (...args) => {
+    const output = demandMethod(await inTime("create()", stepMs, module.create(...args)), "deliver");
+    return {
+      concurrent: output.concurrent,
+      batchSize: output.batchSize,
+      deliver: deliverInTime(output, deliverMs),
+      refresh: () => inTime("refresh()", stepMs, output.refresh?.()),
+      close: () => output.close?.(),
+    };
   };
 }
 
-/**
- * Keeps a user's module from costing anyone else a message. The daemon already guards the life cycle of every
- * input and output; this adds the calls that happen in the middle of the rules.
- */
-export function contain(module: Module): Module {
+function containInput(module: InputModule, { stepMs }: Patience): InputModule["create"] {
+  return async (...args) => {
+    const input = demandMethod(await inTime("create()", stepMs, module.create(...args)), "start");
+    return {
+      open: () => inTime("open()", stepMs, input.open?.()),
+      start: () => input.start(),
+      refresh: () => inTime("refresh()", stepMs, input.refresh?.()),
+      stop: () => input.stop?.(),
+      close: () => input.close?.(),
+    };
+  };
+}
+
+function containService(module: ServiceModule, { stepMs }: Patience): ServiceModule["create"] {
+  return async (...args) => {
+    const service = await inTime("create()", stepMs, module.create?.(...args));
+    return { stop: () => inTime("stop()", stepMs, service?.stop()) };
+  };
+}
+
+export function contain(module: Module, patience = PATIENCE): Module {
   switch (module.kind) {
     case "modifier": {
       const create: ModifierModule["create"] = (values, moduleValues, context) =>
@@ -74,9 +160,11 @@ export function contain(module: Module): Module {
         guarded(module.create(values, moduleValues, context), false, module.name, context.log);
       return { ...module, create };
     }
+    case "input":
+      return { ...module, create: containInput(module, patience) };
     case "output":
-      return behindQueue(module);
-    default:
-      return module;
+      return { ...module, create: containOutput(module, patience) };
+    case "service":
+      return { ...module, create: containService(module, patience) };
   }
 }

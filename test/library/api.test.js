@@ -53,7 +53,7 @@ test.serial("an embedded daemon runs, reloads, refuses a bad config, and ends th
   const rest = [];
   for await (const { text } of messages) rest.push(text);
   t.deepEqual([rest, linesOf(`${dir}/a`).length, linesOf(`${dir}/b`).length], [[" two"], 1, 1]);
-  t.is(daemon.status().inputs[0].received, 2);
+  t.is(daemon.status().inputs.find(({ module }) => module === "imuxsock").received, 2);
 });
 
 test.serial(
