@@ -1,4 +1,5 @@
 // Brings a checkout up to date: dependencies, the addon and dist/. Does only what is stale.
+// With --addon-optional, an addon that cannot be built is no failure.
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
@@ -7,12 +8,21 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 const ADDON = "build/Release/logweir.node";
 
-function run(command, ...args) {
-  const { status, error } = spawnSync(command, args, { stdio: "inherit", shell: process.platform === "win32" });
-  if (status !== 0) {
+// npm hands its own flags down, and these would turn the commands below into something else.
+for (const flag of ["global", "location", "prefix", "dry_run", "json", "allow_scripts"]) {
+  delete process.env[`npm_config_${flag}`];
+}
+
+/** Standard output is left to npm, as `npm pack` prints its result there. */
+function succeeds(command, ...args) {
+  const { status, error } = spawnSync(command, args, { stdio: ["ignore", 2, 2], shell: process.platform === "win32" });
+  if (status !== 0)
     console.error(`set-up failed at: ${command} ${args.join(" ")}${error ? ` (${error.message})` : ""}`);
-    process.exit(1);
-  }
+  return status === 0;
+}
+
+function run(command, ...args) {
+  if (!succeeds(command, ...args)) process.exit(1);
 }
 
 function isStale(product, sources) {
@@ -23,7 +33,8 @@ if (!existsSync("node_modules/typescript")) run("npm", "ci", "--include=dev");
 
 const nativeSources = ["binding.gyp", ...readdirSync("native").map((name) => `native/${name}`)];
 if (process.platform === "linux" && isStale(ADDON, nativeSources)) {
-  run("npm", "exec", "--call", "node-gyp configure build --jobs max --silent");
+  const build = process.argv.includes("--addon-optional") ? succeeds : run;
+  build("npm", "exec", "--call", "node-gyp configure build --jobs max --silent");
 }
 
 run("npm", "exec", "--no", "--", "tsc");

@@ -17,7 +17,7 @@ function candidates(): string[] {
 
 function load(): Addon | Error {
   if (process.platform !== "linux") return new Error("it exists for Linux only");
-  let failure = new Error("it is not built; install g++, make and python3, then run: npm rebuild logweir");
+  let failure = new Error("it is not built; install g++, make and python3, then run: npm rebuild -g logweir");
   for (const path of candidates().filter((candidate) => existsSync(candidate))) {
     try {
       const addon = createRequire(import.meta.url)(path) as Addon;
