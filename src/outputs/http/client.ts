@@ -1,0 +1,236 @@
+/**
+ * Posts to servers that take turns. One that fails is passed over for a while, and the request goes to the next.
+ * Redirects are not followed, so credentials reach only the servers of the config.
+ */
+import { Agent, type OutgoingHttpHeaders } from "node:http";
+import { Agent as SecureAgent } from "node:https";
+import { promisify } from "node:util";
+import { gzip } from "node:zlib";
+import type { OutputContext } from "../../module/output.js";
+import type { Account } from "../../stats/account.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
+import { VERSION } from "../../support/version.js";
+import { ipVersionOf } from "../../transport/endpoint.js";
+import { explainHandshake } from "../../transport/tls/failure.js";
+import { ClientTls } from "../shared/client-tls.js";
+import { exchange, type Reply, StaleConnection } from "./exchange.js";
+import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf } from "./parameters.js";
+import { originOf, type Server } from "./servers.js";
+
+/** How long a server that failed is passed over, while another is in good standing. */
+const REST_MS = 10_000;
+/** A longer Retry-After is more likely a mistake than a need. */
+const MAX_RETRY_AFTER_MS = 300_000;
+const MAX_EXCERPT_LENGTH = 500;
+/** Hiding a shorter header value, such as "1", would only garble the answer. */
+const MIN_SECRET_LENGTH = 4;
+
+export interface ClientOptions {
+  readonly headers: Readonly<OutgoingHttpHeaders>;
+  /** What must not be quoted from an answer, beside the password. */
+  readonly secrets: readonly string[];
+  /** 0 for the default. */
+  readonly timeoutMs: number;
+  /** Must answer a GET before a server that failed is used again. */
+  readonly checkPath?: string | undefined;
+  /** Whether an answer shows a fault of the server or the config, as opposed to a verdict on the records. */
+  isOutage(reply: Reply): boolean;
+  /** For the statistics: a request was answered, or was not. */
+  onRequest(reply: Reply | undefined): void;
+}
+
+export interface Post {
+  readonly path: string;
+  readonly body: Buffer;
+  readonly maxReplyBytes: number;
+}
+
+export interface Answer extends Reply {
+  /** Without the query, which may hold a token. */
+  readonly url: string;
+}
+
+interface Peer {
+  readonly server: Server;
+  readonly headers: Readonly<OutgoingHttpHeaders>;
+  /** Undefined while it is in good standing. */
+  failedAtMs: number | undefined;
+  notBeforeMs: number;
+}
+
+function retryAfterMs(header: string | undefined): number {
+  if (header === undefined) return 0;
+  const ms = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  return ms > 0 ? Math.min(ms, MAX_RETRY_AFTER_MS) : 0;
+}
+
+function explain(error: unknown): string {
+  return describeError(/^(?:EPROTO|ERR_SSL)/.test(errorCode(error) ?? "") ? explainHandshake(error) : error);
+}
+
+export class HttpClient {
+  private readonly account: Account;
+  private readonly peers: readonly Peer[];
+  private readonly secrets: string[];
+  private readonly tls: ClientTls | undefined;
+  private readonly family: number;
+  private agents: { plain?: Agent; secure?: SecureAgent } = {};
+  private turn = 0;
+  private sinceRebind = 0;
+
+  constructor(
+    private readonly values: HttpValues,
+    private readonly options: ClientOptions,
+    { account, globals }: OutputContext,
+  ) {
+    const servers = serversOf(values);
+    this.account = account;
+    this.family = ipVersionOf(globals);
+    this.secrets = options.secrets.filter((secret) => secret.length >= MIN_SECRET_LENGTH);
+    this.peers = servers.map((server) => this.peerOf(server));
+    const files = { caFile: values["tls.caCert"], certFile: values["tls.myCert"], keyFile: values["tls.myPrivKey"] };
+    const settings = { ...files, verifies: !values.allowUnsignedCerts };
+    this.tls = servers.some(({ secure }) => secure) ? new ClientTls(settings, account.log) : undefined;
+  }
+
+  /** Resolves with the first answer that is no outage. Throws if no server gives one. */
+  async post({ path, body, maxReplyBytes }: Post, signal: AbortSignal): Promise<Answer> {
+    const { compress, "compress.level": level } = this.values;
+    const packed = compress ? await promisify(gzip)(body, { level }) : body;
+    const failures: string[] = [];
+    for (const peer of await this.candidates(signal)) {
+      const origin = originOf(peer.server);
+      try {
+        const reply = await this.postTo(peer, { path, body: packed, maxReplyBytes }, signal);
+        peer.failedAtMs = undefined;
+        if (failures.length > 0) this.account.notice("failover", `used ${origin} in place of ${failures.join("; ")}`);
+        return { ...reply, url: origin + peer.server.prefix + path.replace(/\?.*/s, "") };
+      } catch (error) {
+        signal.throwIfAborted();
+        peer.failedAtMs = monotonicMs();
+        failures.push(`${origin}: ${explain(error)}`);
+      }
+    }
+    throw new Error(failures.join("; "));
+  }
+
+  /** Some of a server's words, on one line and without our credentials, which some servers repeat. */
+  excerpt(text: string): string {
+    const hidden = this.secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text);
+    return hidden
+      .replace(/[\0- \x7f]+/g, " ")
+      .trim()
+      .slice(0, MAX_EXCERPT_LENGTH);
+  }
+
+  describe({ status, text }: Reply): string {
+    return `HTTP ${status}${text.trim() && `: ${this.excerpt(text)}`}`;
+  }
+
+  refresh(): void {
+    this.tls?.refresh();
+    this.dropConnections();
+  }
+
+  close(): void {
+    for (const agent of Object.values(this.agents)) agent.destroy();
+  }
+
+  private peerOf(server: Server): Peer {
+    const { uid, pwd = "", compress } = this.values;
+    const login = server.login ?? (uid === undefined ? undefined : `${uid}:${pwd}`);
+    const encoded = login && Buffer.from(login).toString("base64");
+    if (login && encoded) this.secrets.push(encoded, ...[login.replace(/^[^:]*:/, "")].filter(Boolean));
+    const headers = {
+      "user-agent": `logweir/${VERSION}`,
+      ...(encoded && { authorization: `Basic ${encoded}` }),
+      ...(compress && { "content-encoding": "gzip" }),
+      ...this.options.headers,
+    };
+    return { server, headers, failedAtMs: undefined, notBeforeMs: 0 };
+  }
+
+  /** The servers to try, in order. If all have asked for a pause, it waits for the first to be ready. */
+  private async candidates(signal: AbortSignal): Promise<Peer[]> {
+    const readyMs = Math.min(...this.peers.map((peer) => peer.notBeforeMs));
+    if (readyMs > monotonicMs()) await sleep(readyMs - monotonicMs(), signal);
+    signal.throwIfAborted();
+    const nowMs = Math.max(monotonicMs(), readyMs);
+    const ready = this.peers.filter((peer) => peer.notBeforeMs <= nowMs);
+    const resting = ready.filter(({ failedAtMs }) => failedAtMs !== undefined && nowMs - failedAtMs < REST_MS);
+    const good = ready.filter((peer) => !resting.includes(peer));
+    const first = this.turn++ % (good.length || 1);
+    return [...good.slice(first), ...good.slice(0, first), ...resting];
+  }
+
+  private async postTo(peer: Peer, post: Post, signal: AbortSignal): Promise<Reply> {
+    const { checkPath, isOutage, onRequest } = this.options;
+    if (peer.failedAtMs !== undefined && checkPath !== undefined) {
+      const health = await this.request(peer, { path: checkPath, maxReplyBytes: post.maxReplyBytes }, signal);
+      if (health.status >= 400) throw new Error(`the health check says ${this.describe(health)}`);
+    }
+    const { rebindInterval } = this.values;
+    if (rebindInterval >= 0 && this.sinceRebind++ >= Math.max(rebindInterval, 1)) {
+      this.dropConnections();
+      this.sinceRebind = 1;
+      this.account.count("rebinds");
+    }
+    const reply = await this.request(peer, post, signal).catch((error: unknown) => {
+      onRequest(undefined);
+      throw error;
+    });
+    onRequest(reply);
+    if (!isOutage(reply)) return reply;
+    peer.notBeforeMs = monotonicMs() + retryAfterMs(reply.retryAfter);
+    throw new Error(this.describe(reply));
+  }
+
+  /** Without a body, it is a health check. */
+  private async request(peer: Peer, post: Omit<Post, "body"> & Partial<Post>, signal: AbortSignal): Promise<Reply> {
+    const { secure, host, port, prefix } = peer.server;
+    const { path, body, maxReplyBytes } = post;
+    const connectMs = this.values.healthCheckTimeout;
+    const limits = {
+      connectMs,
+      answerMs: body ? this.options.timeoutMs || DEFAULT_TIMEOUT_MS : connectMs,
+      maxReplyBytes,
+    };
+    const options = {
+      ...{ protocol: secure ? "https:" : "http:", host, port, family: this.family, path: prefix + path },
+      ...{ method: body ? "POST" : "GET", headers: peer.headers, agent: this.agentFor(secure), signal },
+    };
+    for (;;) {
+      try {
+        return await exchange(options, body, limits);
+      } catch (error) {
+        // Each turn uses up one kept connection.
+        if (!(error instanceof StaleConnection)) throw error;
+      }
+    }
+  }
+
+  private agentFor(secure: boolean): Agent {
+    const { agents, tls, values } = this;
+    if (!secure) {
+      agents.plain ??= new Agent({ keepAlive: true });
+      return agents.plain;
+    }
+    agents.secure ??= new SecureAgent({
+      keepAlive: true,
+      // Otherwise the agent would turn the whole bundle of CAs into a key for its pool at each request.
+      ...tls?.context,
+      ...(values.skipVerifyHost && { checkServerIdentity: () => undefined }),
+    });
+    return agents.secure;
+  }
+
+  /** Requests in flight end as they would have, and then their connections close too. */
+  private dropConnections(): void {
+    for (const agent of Object.values(this.agents)) {
+      agent.maxFreeSockets = 0;
+      for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
+    }
+    this.agents = {};
+  }
+}

@@ -1,0 +1,82 @@
+/** One HTTP request, with limits on the time to connect, the time to answer, and the size of the answer. */
+import { type IncomingMessage, request as plainRequest } from "node:http";
+import { type RequestOptions, request as secureRequest } from "node:https";
+import { errorCode } from "../../support/errors.js";
+import { MAX_TIMER_MS } from "../../support/timing.js";
+
+export interface Limits {
+  /** Both are 0 for no limit. */
+  readonly connectMs: number;
+  readonly answerMs: number;
+  readonly maxReplyBytes: number;
+}
+
+export interface Reply {
+  readonly status: number;
+  /** Cut at the limit. */
+  readonly text: string;
+  readonly retryAfter: string | undefined;
+}
+
+/** The server closed a kept connection just as the request set out. That says nothing about its health. */
+export class StaleConnection extends Error {}
+
+function gather(response: IncomingMessage, maxBytes: number): Promise<Reply> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    const finish = (): void =>
+      resolve({
+        status: response.statusCode ?? 0,
+        text: Buffer.concat(chunks, Math.min(size, maxBytes)).toString("utf8"),
+        retryAfter: response.headers["retry-after"],
+      });
+    response.on("data", (chunk: Buffer) => {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size <= maxBytes) return;
+      finish();
+      response.destroy();
+    });
+    response.on("end", finish).on("error", () => reject(new Error("the answer broke off")));
+  });
+}
+
+export async function exchange(options: RequestOptions, body: Buffer | undefined, limits: Limits): Promise<Reply> {
+  const isSecure = options.protocol === "https:";
+  const request = (isSecure ? secureRequest : plainRequest)(options);
+  const timers: NodeJS.Timeout[] = [];
+  let isAnswered = false;
+  try {
+    return await new Promise<Reply>((resolve, reject) => {
+      const limit = (ms: number, what: string): NodeJS.Timeout | undefined => {
+        if (ms === 0) return undefined;
+        timers.push(setTimeout(() => reject(new Error(`no ${what} within ${ms} ms`)), Math.min(ms, MAX_TIMER_MS)));
+        return timers.at(-1);
+      };
+      limit(limits.answerMs, "answer");
+      request.on("socket", (socket) => {
+        if (request.reusedSocket) return;
+        const timer = limit(limits.connectMs, "connection");
+        socket.once(isSecure ? "secureConnect" : "connect", () => clearTimeout(timer));
+      });
+      request.on("response", (response) => {
+        isAnswered = true;
+        gather(response, limits.maxReplyBytes).then(resolve, reject);
+      });
+      request.on("error", (error) => {
+        // A server that refuses a body may answer and hang up before it is all sent. Its answer counts.
+        if (isAnswered) return;
+        const isStale = request.reusedSocket && ["ECONNRESET", "EPIPE"].includes(errorCode(error) ?? "");
+        reject(isStale ? new StaleConnection(error.message) : error);
+      });
+      request.end(body);
+    });
+  } catch (error) {
+    request.destroy();
+    throw error;
+  } finally {
+    for (const timer of timers) clearTimeout(timer);
+    if (!request.writableFinished) request.destroy();
+  }
+}

@@ -1,0 +1,197 @@
+/**
+ * Packs a batch into requests, and works out from the answers what became of each record. A request that is refused
+ * as a whole is halved until the records at fault stand alone. The first outage ends the attempt.
+ */
+import { type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Outcome, Output, OutputContext, Rejection } from "../../module/output.js";
+import type { Account } from "../../stats/account.js";
+import { describeError } from "../../support/errors.js";
+import { JsonLinesFile } from "../../support/json-lines-file.js";
+import { type Answer, type ClientOptions, HttpClient } from "./client.js";
+import type { HttpValues } from "./parameters.js";
+
+const TOO_LARGE = 413;
+/** Each record of a batch may need a request of its own, and a shutdown waits only a second for them. */
+const BATCH_SIZE = { singly: 128, packed: 1024 };
+
+export interface HttpRecord {
+  /** Records share a request only if they share this. */
+  readonly path: string;
+  readonly text: Bytes;
+  /** Why it must not be sent. */
+  readonly fault?: string | undefined;
+}
+
+/** What a server says of a record. Undefined stands for delivered. */
+export interface Verdict {
+  readonly fate: "rejected" | "retry";
+  readonly reason: string;
+}
+
+export interface Protocol {
+  readonly maxRecords: number;
+  readonly maxBytes: number;
+  /** The most that `bodyOf` adds to each record. */
+  readonly separatorBytes: number;
+  recordOf(message: Message): HttpRecord;
+  bodyOf(texts: readonly Bytes[]): Bytes;
+  maxReplyBytes(records: number, bodyBytes: number): number;
+  /** Whether the server took none of the request because of something in it. */
+  refuses(answer: Answer): boolean;
+  /** One for each record, or none if all were delivered. Throws if the answer makes no sense. */
+  verdictsOf(answer: Answer, records: number): readonly (Verdict | undefined)[];
+  /** How a line of the module's error file tells of the answer. */
+  errorFields(status: number, reason: string): object;
+  /** For the statistics: what became of a batch. */
+  onBatch(count: { submitted: number; delivered: number; rejected: number; retried: number }): void;
+}
+
+interface Entry extends HttpRecord {
+  readonly index: number;
+}
+
+/** One attempt at a batch. */
+interface Attempt {
+  readonly signal: AbortSignal;
+  readonly unsettled: Set<number>;
+  readonly rejected: Rejection[];
+  readonly errorLines: object[];
+  cause: unknown;
+}
+
+export class HttpOutput implements Output {
+  readonly concurrent = true;
+  readonly batchSize: number;
+  private readonly account: Account;
+  private readonly client: HttpClient;
+  private readonly errorFile: JsonLinesFile | undefined;
+  /** Lowered when a server calls a request too large. */
+  private maxBytes: number;
+
+  constructor(
+    private readonly protocol: Protocol,
+    clientOptions: ClientOptions,
+    values: HttpValues,
+    context: OutputContext,
+  ) {
+    const { maxRecords } = protocol;
+    this.account = context.account;
+    this.client = new HttpClient(values, clientOptions, context);
+    this.errorFile = values.errorFile ? new JsonLinesFile(values.errorFile, values["errorFile.maxSize"]) : undefined;
+    this.maxBytes = protocol.maxBytes;
+    // A whole number of requests, so that none is short while there is a backlog.
+    const requests = Math.min(Math.ceil(BATCH_SIZE.packed / maxRecords), BATCH_SIZE.singly);
+    this.batchSize = Number.isFinite(maxRecords) ? requests * maxRecords : BATCH_SIZE.packed;
+  }
+
+  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+    const attempt: Attempt = {
+      signal,
+      unsettled: new Set(batch.keys()),
+      rejected: [],
+      errorLines: [],
+      cause: undefined,
+    };
+    try {
+      for (const entries of this.byPath(batch, attempt)) {
+        for (let start = 0; start < entries.length && attempt.cause === undefined; ) {
+          const end = this.endOfRequest(entries, start);
+          await this.send(entries.slice(start, end), attempt);
+          start = end;
+        }
+      }
+    } catch (error) {
+      attempt.cause = error;
+    }
+    const { unsettled, rejected, cause } = attempt;
+    await this.saveErrors(attempt.errorLines);
+    const delivered = batch.length - unsettled.size - rejected.length;
+    this.protocol.onBatch({ submitted: batch.length, delivered, rejected: rejected.length, retried: unsettled.size });
+    return unsettled.size === 0 ? { rejected } : { rejected, retry: { indexes: [...unsettled], cause } };
+  }
+
+  refresh(): void {
+    this.maxBytes = this.protocol.maxBytes;
+    this.client.refresh();
+  }
+
+  close(): void {
+    this.client.close();
+  }
+
+  private byPath(batch: readonly Message[], attempt: Attempt): Iterable<Entry[]> {
+    const groups = new Map<string, Entry[]>();
+    batch.forEach((message, index) => {
+      const { path, text, fault } = this.protocol.recordOf(message);
+      const entry = { path, text, index };
+      if (fault !== undefined) this.reject(entry, fault, undefined, attempt);
+      else if (groups.has(path)) groups.get(path)?.push(entry);
+      else groups.set(path, [entry]);
+    });
+    return groups.values();
+  }
+
+  /** A record that is larger than the limit goes alone, for the server to judge. */
+  private endOfRequest(entries: readonly Entry[], start: number): number {
+    const { protocol } = this;
+    const last = Math.min(entries.length, start + protocol.maxRecords);
+    let bytes = protocol.bodyOf([]).length;
+    for (let end = start; end < last; end++) {
+      bytes += (entries[end] as Entry).text.length + protocol.separatorBytes;
+      if (bytes > this.maxBytes) return Math.max(end, start + 1);
+    }
+    return last;
+  }
+
+  private async send(entries: readonly Entry[], attempt: Attempt): Promise<void> {
+    const { protocol, client } = this;
+    const first = entries[0] as Entry;
+    const body = toBuffer(protocol.bodyOf(entries.map(({ text }) => text)));
+    const maxReplyBytes = protocol.maxReplyBytes(entries.length, body.length);
+    const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal);
+    if (!protocol.refuses(answer)) return this.settle(entries, answer, attempt);
+    if (answer.status === TOO_LARGE) {
+      // If one record alone is too large, the requests before it told nothing about the limit.
+      this.maxBytes = entries.length > 1 ? Math.min(this.maxBytes, Math.ceil(body.length / 2)) : protocol.maxBytes;
+    }
+    if (entries.length === 1) return this.reject(first, client.describe(answer), answer, attempt);
+    const half = Math.ceil(entries.length / 2);
+    await this.send(entries.slice(0, half), attempt);
+    if (attempt.cause === undefined) await this.send(entries.slice(half), attempt);
+  }
+
+  private settle(entries: readonly Entry[], answer: Answer, attempt: Attempt): void {
+    let verdicts: readonly (Verdict | undefined)[];
+    try {
+      verdicts = this.protocol.verdictsOf(answer, entries.length);
+    } catch (error) {
+      throw new Error(`${answer.url}: ${describeError(error)} (${this.client.describe(answer)})`);
+    }
+    entries.forEach((entry, at) => {
+      const verdict = verdicts[at];
+      if (verdict === undefined) attempt.unsettled.delete(entry.index);
+      else if (verdict.fate === "rejected") this.reject(entry, this.client.excerpt(verdict.reason), answer, attempt);
+      else attempt.cause ??= new Error(`${answer.url}: ${this.client.excerpt(verdict.reason)}`);
+    });
+  }
+
+  private reject(entry: Entry, reason: string, answer: Answer | undefined, attempt: Attempt): void {
+    attempt.unsettled.delete(entry.index);
+    attempt.rejected.push({ index: entry.index, reason });
+    if (!this.errorFile) return;
+    const request = { url: answer?.url ?? null, postdata: decodeUtf8(this.protocol.bodyOf([entry.text])) };
+    attempt.errorLines.push({ request, ...this.protocol.errorFields(answer?.status ?? 0, reason), reason });
+  }
+
+  private async saveErrors(lines: readonly object[]): Promise<void> {
+    const { errorFile, account } = this;
+    if (!errorFile || lines.length === 0) return;
+    try {
+      const saved = await errorFile.append(lines);
+      if (saved < lines.length) account.notice("error-file", `the error file ${errorFile.path} is at its size limit`);
+    } catch (error) {
+      account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
+    }
+  }
+}

@@ -1,0 +1,48 @@
+/** The servers of an action, as the config writes them. One may hold a password, so no message quotes it. */
+import { ValueError } from "../../module/parameters.js";
+import { formatEndpoint } from "../../transport/endpoint.js";
+
+export interface ServerName {
+  /** Undefined where the action's parameters decide. */
+  readonly secure: boolean | undefined;
+  readonly host: string;
+  readonly port: number | undefined;
+  /** Goes before each path; empty, or with a slash at its start and none at its end. */
+  readonly prefix: string;
+  /** "user:password" */
+  readonly login: string | undefined;
+}
+
+export interface Server extends ServerName {
+  readonly secure: boolean;
+  readonly port: number;
+}
+
+const SERVER = /^(?:(https?):\/\/)?(?:(.*)@)?(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?(\/[!-~]*?)??\/*$/is;
+
+function unescaped(login: string): string {
+  try {
+    return decodeURIComponent(login);
+  } catch {
+    return login;
+  }
+}
+
+export function parseServer(text: string): ServerName {
+  const [, scheme, login, bracketed, plain, port, prefix = ""] = SERVER.exec(text) ?? [];
+  const host = bracketed ?? plain;
+  if (host === undefined || Number(port) > 65_535 || /[?#]/.test(prefix) || login?.includes("://")) {
+    throw new ValueError("must be HOST, HOST:PORT or a URL such as https://HOST:PORT/PATH");
+  }
+  return {
+    secure: scheme === undefined ? undefined : scheme.toLowerCase() === "https",
+    host,
+    port: port === undefined ? undefined : Number(port),
+    prefix,
+    login: login === undefined ? undefined : unescaped(login.includes(":") ? login : `${login}:`),
+  };
+}
+
+export function originOf(server: Server): string {
+  return `${server.secure ? "https" : "http"}://${formatEndpoint(server)}`;
+}

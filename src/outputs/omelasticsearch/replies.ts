@@ -1,0 +1,104 @@
+/** Reads the answers of Elasticsearch and OpenSearch, which are trusted to have no particular shape. */
+import type { Account } from "../../stats/account.js";
+import type { Reply } from "../http/exchange.js";
+import type { Verdict } from "../http/output.js";
+
+const [BAD_REQUEST, CONFLICT, TOO_LARGE, URI_TOO_LONG, TOO_MANY] = [400, 409, 413, 414, 429];
+const MAX_CAUSES = 3;
+/** The server says 400 to these, though any document would fail until it or the config is put right. */
+const NOT_THE_DOCUMENT = new RegExp(
+  [
+    "index_closed_exception",
+    "shards open",
+    "no write index",
+    "op_type of create",
+    "(?:unknown|unrecognized) parameters?",
+    "no handler found",
+    "failed to parse setting",
+    "final mapping would have more than 1 type",
+  ].join("|"),
+);
+/** What the server says of a field quotes the document, whose words must not pass for the server's. */
+const QUOTES_DOCUMENT =
+  /^(?:mapper_parsing|document_parsing|strict_dynamic_mapping|version_conflict|invalid_index_name)/;
+
+function member(value: unknown, name: string): unknown {
+  return typeof value === "object" && value !== null ? (value as Record<string, unknown>)[name] : undefined;
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+function describe(error: unknown, depth = 1): string {
+  if (typeof error !== "object" || error === null) return String(error ?? "no reason given");
+  const cause = depth < MAX_CAUSES ? member(error, "caused_by") : undefined;
+  return `${member(error, "type")}: ${member(error, "reason")}${cause ? `; caused by ${describe(cause, depth + 1)}` : ""}`;
+}
+
+export class Replies {
+  constructor(
+    private readonly creates: boolean,
+    private readonly hasFixedPipeline: boolean,
+    private readonly account: Account,
+  ) {}
+
+  /** A 400 that is not in the server's own form comes from a proxy, or from something else on that port. */
+  isOutage({ status, text }: Reply): boolean {
+    if ((status >= 200 && status < 300) || status === TOO_LARGE || status === URI_TOO_LONG) return false;
+    const error = member(parsed(text), "error");
+    return error === undefined || !this.blamesDocument(status, describe(error));
+  }
+
+  ofDocument({ status, text }: Reply): Verdict | undefined {
+    const body = parsed(text);
+    if (typeof body !== "object") this.unreadable();
+    return this.verdictOf(status, member(body, "error"));
+  }
+
+  ofBulk({ text }: Reply, count: number): (Verdict | undefined)[] {
+    const body = parsed(text);
+    if (member(body, "errors") === false) {
+      this.account.count("response.success", count);
+      return [];
+    }
+    const items = member(body, "items");
+    if (!Array.isArray(items) || items.length !== count) this.unreadable();
+    this.account.count("fail.es");
+    return items.map((item: unknown) => {
+      const result = member(item, "index") ?? member(item, "create");
+      return this.verdictOf(Number(member(result, "status")), member(result, "error"));
+    });
+  }
+
+  private unreadable(): never {
+    this.account.count("response.bad");
+    throw new Error("the answer does not say what became of each document");
+  }
+
+  private blamesDocument(status: number, reason: string): boolean {
+    if (status !== BAD_REQUEST) return status === CONFLICT || status === TOO_LARGE;
+    if (QUOTES_DOCUMENT.test(reason)) return true;
+    return (
+      !NOT_THE_DOCUMENT.test(reason) && !(this.hasFixedPipeline && /pipeline with id .* does not exist/.test(reason))
+    );
+  }
+
+  private verdictOf(status: number, error: unknown): Verdict | undefined {
+    const { account } = this;
+    // A document that exists already is what an earlier attempt, whose answer was lost, left behind.
+    const isDuplicate = status === CONFLICT && this.creates;
+    if (isDuplicate || (status >= 200 && status < 300)) {
+      account.count(isDuplicate ? "response.duplicate" : "response.success");
+      return undefined;
+    }
+    const reason = describe(error);
+    const kind = status === TOO_MANY ? "bulkrejection" : status === BAD_REQUEST ? "badargument" : "other";
+    account.count(`response.${kind}`);
+    return { fate: this.blamesDocument(status, reason) ? "rejected" : "retry", reason: `status ${status}: ${reason}` };
+  }
+}

@@ -1,0 +1,49 @@
+/** The ways to join records into the body of a request. */
+import { asBytes, type Bytes } from "../../message/bytes.js";
+import { escapeJson } from "../../message/json-text.js";
+import type { Message } from "../../message/message.js";
+import { FACILITY_NAMES, SEVERITY_NAMES } from "../../message/priority.js";
+import { padded } from "../../message/time.js";
+import { validUtf8 } from "../http/text.js";
+
+export interface Format {
+  readonly contentType: string;
+  /** Whether each record must be a JSON value. */
+  readonly isJson: boolean;
+  readonly separatorBytes: number;
+  join(texts: readonly Bytes[]): Bytes;
+}
+
+const JSON_TYPE = "application/json; charset=utf-8";
+
+function jsonList(opening: string, closing: string, contentType = JSON_TYPE): Format {
+  return {
+    contentType,
+    isJson: true,
+    separatorBytes: 1,
+    join: (texts) => asBytes(opening + texts.join(",") + closing),
+  };
+}
+
+const lines = (texts: readonly Bytes[]): Bytes => asBytes(texts.join("\n"));
+const kafkaRecords = jsonList('{"records":[', "]}", "application/vnd.kafka.v1+json");
+
+export const FORMATS = {
+  single: { contentType: JSON_TYPE, isJson: false, separatorBytes: 0, join: lines },
+  newline: { contentType: "text/plain", isJson: false, separatorBytes: 1, join: lines },
+  jsonarray: jsonList("[", "]"),
+  lokirest: jsonList('{"streams":[', "]}"),
+  kafkarest: {
+    ...kafkaRecords,
+    separatorBytes: '{"value":},'.length,
+    join: (texts) => kafkaRecords.join(texts.map((text) => asBytes(`{"value":${text}}`))),
+  },
+} satisfies Record<string, Format>;
+
+/** A stream of one entry, for an action that has no template to make one. Loki refuses times far from its own. */
+export function lokiStream(message: Message, line: Bytes): Bytes {
+  const { hostname, facility, severity, received } = message;
+  const labels = `"host":"${escapeJson(validUtf8(hostname))}","facility":"${FACILITY_NAMES[facility]}","severity":"${SEVERITY_NAMES[severity]}"`;
+  const nanoseconds = `${received.wall.unixSeconds}${padded(received.microseconds, 6)}000`;
+  return asBytes(`{"stream":{${labels}},"values":[["${nanoseconds}","${escapeJson(line)}"]]}`);
+}

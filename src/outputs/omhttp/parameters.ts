@@ -1,0 +1,59 @@
+import * as p from "../../module/parameters.js";
+import { DEFAULT_TIMEOUT_MS, httpParameters, retryRuleset, retrySwitch } from "../http/parameters.js";
+
+export type Header = readonly [name: string, value: string];
+
+function headerName(text: string): string {
+  if (!/^[\w!#$%&'*+.^`|~-]+$/.test(text)) throw new p.ValueError("needs a header's name, such as X-Source");
+  if (/^(?:content-length|transfer-encoding)$/i.test(text)) throw new p.ValueError(`cannot set ${text}`);
+  return text.toLowerCase();
+}
+
+function headerValue(text: string): string {
+  if (/[\0-\x08\n-\x1f\x7f]/.test(text)) throw new p.ValueError("must not hold a line end or a control character");
+  return text.trim();
+}
+
+function parseHeader(text: string): Header {
+  const colon = text.indexOf(":");
+  if (colon < 0) throw new p.ValueError('takes headers such as "X-Source: logs"');
+  return [headerName(text.slice(0, colon).trim()), headerValue(text.slice(colon + 1))];
+}
+
+const value = p.scalar("text", headerValue);
+const statuses = p.listOf("list", (text) => p.parseInteger(text, { min: 300, max: 599 }));
+
+export const parameters = {
+  ...httpParameters(443),
+  restPath: p.text({ secret: true, help: "The path to post to, without its first slash." }),
+  dynRestPath: p.flag({ default: false, help: "Takes `restPath` for the name of a template that gives the path." }),
+  restPathTimeout: p.integer({ default: 0, help: `Milliseconds to wait for an answer; 0 for ${DEFAULT_TIMEOUT_MS}.` }),
+  checkPath: p.text({ secret: true, help: "A path that must answer a GET before a server that failed is used again." }),
+  httpContentType: value({ help: "The Content-Type. If unset, that of the batch format, or JSON." }),
+  httpHeaderKey: p.scalar("text", headerName)({ help: "The name of one header to add." }),
+  httpHeaderValue: value({ secret: true, help: "Its value." }),
+  httpHeaders: p.listOf("list", parseHeader)({ secret: true, help: 'Headers to add, each as "Name: value".' }),
+  httpRetryCodes: statuses({ help: "Statuses that mean an outage, though they would otherwise reject a record." }),
+  httpIgnorableCodes: statuses({ help: "Statuses that count as success." }),
+  batch: p.flag({ default: false, aliases: ["bulkMode"], help: "Puts many records in one request." }),
+  "batch.format": p.choice(
+    "newline",
+    "jsonarray",
+    "kafkarest",
+    "lokirest",
+  )({ default: "newline", help: "How the records of a request are joined." }),
+  "batch.maxSize": p.size({ default: 100, min: 1, max: 1_000_000, help: "The most records in a request." }),
+  "batch.maxBytes": p.size({
+    default: 10 * 2 ** 20,
+    min: 1,
+    aliases: ["maxBytes"],
+    help: "The most bytes in a request, before compression.",
+  }),
+  retry: retrySwitch,
+  "retry.ruleset": retryRuleset,
+  "retry.addMetadata": retryRuleset,
+  reloadOnHup: p.noEffect("SIGHUP always reads the certificates again and opens new connections."),
+  statsName: p.noEffect("The statistics have the action's name."),
+} satisfies p.Parameters;
+
+export type Values = p.Values<typeof parameters>;

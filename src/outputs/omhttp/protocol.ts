@@ -1,0 +1,102 @@
+import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Output, OutputContext } from "../../module/output.js";
+import type { ClientOptions } from "../http/client.js";
+import type { Reply } from "../http/exchange.js";
+import { HttpOutput, type Protocol } from "../http/output.js";
+import { templateOf } from "../http/parameters.js";
+import { escapeComponent, escapeUnprintable, jsonFault, pathFault, recordRenderer } from "../http/text.js";
+import { FORMATS, type Format, lokiStream } from "./formats.js";
+import type { Header, Values } from "./parameters.js";
+
+/** The statuses that blame what was sent. Any other that is no success blames the server or the config. */
+const REFUSALS = [400, 409, 413, 414, 422];
+/** nginx, Apache and Go say this with a status of 400. */
+const WANTS_TLS = /plain HTTP|HTTP request to an HTTPS server/;
+/** Only the status counts; the text is for the log. */
+const MAX_REPLY_BYTES = 64 * 1024;
+
+function absolute(path: Bytes): string {
+  return `/${escapeUnprintable(path).replace(/^\//, "")}`;
+}
+
+/** A value may name several levels of the path, but cannot leave its place or begin a query. */
+function escapePathValue(value: Bytes): Bytes {
+  const levels = value.split("/");
+  return levels.some((level) => /^\.\.?$/.test(level))
+    ? escapeComponent(value)
+    : asBytes(levels.map(escapeComponent).join("/"));
+}
+
+function recordMaker(values: Values, format: Format, context: OutputContext): Protocol["recordOf"] {
+  const { restPath = "", dynRestPath } = values;
+  const render = recordRenderer(context, templateOf(values), format === FORMATS.newline);
+  const makesStreams = format === FORMATS.lokirest && values.template === undefined;
+  const renderPath = dynRestPath ? context.template(restPath, { escape: escapePathValue }).render : undefined;
+  const fixedPath = absolute(encodeUtf8(restPath));
+  return (message: Message) => {
+    const path = renderPath ? absolute(renderPath(message)) : fixedPath;
+    const text = makesStreams ? lokiStream(message, render(message)) : render(message);
+    return { path, text, fault: (renderPath && pathFault(path)) ?? (format.isJson ? jsonFault(text) : undefined) };
+  };
+}
+
+function clientOptions(values: Values, format: Format, { account }: OutputContext): ClientOptions {
+  const {
+    httpHeaderKey: key,
+    httpHeaderValue = "",
+    httpHeaders = [],
+    httpRetryCodes,
+    checkPath,
+    restPath = "",
+  } = values;
+  const added: Header[] = key === undefined ? [...httpHeaders] : [[key, httpHeaderValue], ...httpHeaders];
+  const headers: Record<string, string | string[]> = { "content-type": values.httpContentType ?? format.contentType };
+  for (const [name] of added) {
+    const all = added.filter(([other]) => other === name).map(([, value]) => encodeUtf8(value) as string);
+    headers[name] = all.length === 1 ? String(all[0]) : all;
+  }
+  const queryValues = [restPath, checkPath].flatMap((path) => path?.match(/(?<==)[^&]+/g) ?? []);
+  const credentials = added.filter(([name]) => name !== "content-type").map(([, value]) => value.replace(/^\w+ /, ""));
+  return {
+    headers,
+    secrets: [...credentials, ...queryValues],
+    timeoutMs: values.restPathTimeout,
+    checkPath: checkPath === undefined ? undefined : absolute(encodeUtf8(checkPath)),
+    isOutage: (reply) =>
+      !isSuccess(reply, values) &&
+      (!REFUSALS.includes(reply.status) || httpRetryCodes?.includes(reply.status) || WANTS_TLS.test(reply.text)),
+    onRequest(reply) {
+      account.count("request.count");
+      account.count(reply ? "request.success" : "request.fail");
+      if (reply) account.count(reply.status < 300 ? "request.status.success" : "request.status.fail");
+    },
+  };
+}
+
+function isSuccess({ status }: Reply, { httpIgnorableCodes = [] }: Values): boolean {
+  return (status >= 200 && status < 300) || httpIgnorableCodes.includes(status);
+}
+
+export function createOutput(values: Values, context: OutputContext): Output {
+  const { account } = context;
+  const format: Format = FORMATS[values.batch ? values["batch.format"] : "single"];
+  const protocol: Protocol = {
+    maxRecords: values.batch ? values["batch.maxSize"] : 1,
+    maxBytes: values["batch.maxBytes"],
+    separatorBytes: format.separatorBytes,
+    recordOf: recordMaker(values, format, context),
+    bodyOf: format.join,
+    maxReplyBytes: () => MAX_REPLY_BYTES,
+    refuses: (answer) => !isSuccess(answer, values),
+    verdictsOf: () => [],
+    errorFields: (status, message) => ({ response: { status, message } }),
+    onBatch({ submitted, delivered, rejected, retried }) {
+      account.count("messages.submitted", submitted);
+      account.count("messages.success", delivered);
+      account.count("messages.fail", rejected + retried);
+      account.count("messages.retry", retried);
+    },
+  };
+  return new HttpOutput(protocol, clientOptions(values, format, context), values, context);
+}
