@@ -6,7 +6,6 @@ import { connect } from "node:net";
 import { finished } from "node:stream/promises";
 import { promisify } from "node:util";
 import { asBytes, type Bytes, toBuffer } from "../message/bytes.js";
-import { requireOptional } from "../support/optional-package.js";
 import { UnixClient } from "../system/unix-client.js";
 
 const SYSLOG_PORT = 514;

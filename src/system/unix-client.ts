@@ -1,7 +1,7 @@
 /** Sends datagrams to a unix socket, through the optional package unix-dgram. */
 import { type EventEmitter, once } from "node:events";
-import { createRequire } from "node:module";
 import { getSystemErrorMap } from "node:util";
+import { requireOptional } from "../support/optional-package.js";
 import { MAX_SOCKET_PATH_BYTES } from "./sockets.js";
 
 interface UnixSocket extends EventEmitter {
@@ -22,12 +22,8 @@ let library: Library | undefined;
 
 /** Throws if it is missing. */
 export function loadUnixDgram(): Library {
-  try {
-    library ??= createRequire(import.meta.url)("unix-dgram") as Library;
-    return library;
-  } catch (cause) {
-    throw new Error("the optional package unix-dgram is not installed or not built", { cause });
-  }
+  library ??= requireOptional("unix-dgram") as Library;
+  return library;
 }
 
 function systemError(errno: number): Error {

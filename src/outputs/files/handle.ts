@@ -9,14 +9,13 @@ import type { Bytes } from "../../message/bytes.js";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { type FileStatus, Lane } from "../../system/file-calls.js";
+import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
 import type { Backlog, Portion } from "./backlog.js";
 import type { FileSettings } from "./model.js";
 import { Opener } from "./opening.js";
 
 /** Before a write, look whether the path still leads to this file, if the last look is older than this. */
 const RECHECK_MS = 250;
-/** PIPE_BUF: a pipe takes so much whole or not at all, whoever else writes to it. */
-const ATOMIC_PIPE_BYTES = 4096;
 /** The most that goes to a pipe in one turn of the event loop. */
 const PIPE_TURN_BYTES = 1 << 20;
 const STDOUT = 1;

@@ -1,0 +1,91 @@
+/** Feeds a program that confirms. A record is delivered when the program says so, and is otherwise offered again. */
+import { asBytes, type Bytes } from "../../message/bytes.js";
+import { failedFrom, type Outcome } from "../../module/output.js";
+import { settlesWithin } from "../../support/timing.js";
+import type { Answers } from "./answers.js";
+import { Program, type Surroundings } from "./program.js";
+
+/** The closing of its output is seen a moment before the status with which it exited. */
+const EXIT_MS = 100;
+
+/** An answer other than a confirmation. The program is in step, and can go on. */
+class Refusal extends Error {}
+
+export class Dialogue {
+  private program: Program | undefined = undefined;
+  /** The end of the last copy. The next may need what that one holds. */
+  private stopped: Promise<void> = Promise.resolve();
+
+  constructor(private readonly surroundings: Surroundings) {}
+
+  async deliver(records: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+    const { settings, account } = this.surroundings;
+    const { useTransactions } = settings;
+    let committed = 0;
+    try {
+      const program = await this.ready(signal);
+      const ask = (text: Bytes, ...wanted: string[]): Promise<string> => this.ask(program, text, wanted, signal);
+      if (useTransactions) await ask(asBytes(`${settings.beginTransactionMark}\n`), "OK");
+      for (const [index, record] of records.entries()) {
+        const answer = await ask(record, "OK", "DEFER_COMMIT", "PREVIOUS_COMMITTED");
+        if (answer === "OK" || !useTransactions) committed = index + 1;
+        else if (answer === "PREVIOUS_COMMITTED") committed = index;
+      }
+      if (useTransactions) await ask(asBytes(`${settings.commitTransactionMark}\n`), "OK");
+      return {};
+    } catch (error) {
+      if (!(error instanceof Refusal)) this.retire();
+      else if (settings.reportFailures) account.notice("refusal", error.message);
+      return failedFrom(committed, records, error);
+    }
+  }
+
+  close(): Promise<void> {
+    this.retire();
+    return this.stopped;
+  }
+
+  private retire(): void {
+    if (this.program) this.stopped = this.program.stop();
+    this.program = undefined;
+  }
+
+  private async ready(signal: AbortSignal): Promise<Program> {
+    if (this.program?.fate !== undefined) {
+      this.surroundings.account.notice("restart", `${this.program.fate}, and is started again`);
+      this.retire();
+    }
+    if (this.program) return this.program;
+    await this.stopped;
+    signal.throwIfAborted();
+    const program = await Program.start(this.surroundings);
+    this.program = program;
+    const answer = await this.listen(program, signal);
+    if (answer !== "OK") throw new Error(`${program.name} is not ready: it said "${answer}" in place of "OK"`);
+    return program;
+  }
+
+  private async ask(program: Program, text: Bytes, wanted: readonly string[], signal: AbortSignal): Promise<string> {
+    signal.throwIfAborted();
+    const surplus = (program.answers as Answers).discard();
+    if (surplus > 0) {
+      const advice = "it must answer each record with one line, and print all else to its standard error";
+      this.surroundings.account.notice("surplus", `${program.name} printed lines that were not asked for; ${advice}`);
+    }
+    await program.write(text, signal);
+    const answer = await this.listen(program, signal);
+    if (!wanted.includes(answer)) throw new Refusal(`${program.name} answered "${answer}"`);
+    return answer;
+  }
+
+  private async listen(program: Program, signal: AbortSignal): Promise<string> {
+    const { confirmTimeout } = this.surroundings.settings;
+    const answers = program.answers as Answers;
+    const answer = await answers.next(confirmTimeout, signal);
+    if (answer !== undefined) return answer;
+    signal.throwIfAborted();
+    if (!answers.isOver) throw new Error(`${program.name} gave no answer within ${confirmTimeout} ms`);
+    await settlesWithin(program.finished, EXIT_MS);
+    throw new Error(program.fate ?? `${program.name} has closed its standard output`);
+  }
+}
