@@ -6,6 +6,7 @@ import { listPorts, type PortInfo } from "../serial/listing.js";
 
 /** Why this user could not open the port now. */
 function obstacle(path: string): string | null {
+  if (process.platform === "win32") return null;
   if (!existsSync(path)) return "its device file is missing";
   if (!succeeds(() => accessSync(path, constants.R_OK))) return explainPermission(path);
   const holder = findFlockHolder(statSync(path)) ?? findUucpHolder(path);

@@ -64,6 +64,7 @@ async function probe(address: PortAddress, link: Link, rates: readonly number[],
     if (index > 0 && baud !== undefined) {
       await link.setBaud?.(baud);
       await sampler.discard();
+      console.log(`Listening at ${baud} baud. Make the device print again.`);
     }
     const sample = await sampler.take(waitSeconds * 1000);
     if (sample.length === 0) {

@@ -33,7 +33,9 @@ function devicePath(text: string): string {
   if (!match) return text;
   const number = Number(match[2]);
   if (number < 1) throw new ValueError("counts from COM1 and LPT1");
-  return `${match[1]?.toUpperCase() === "COM" ? "/dev/ttyS" : "/dev/lp"}${number - 1}`;
+  const kind = match[1]?.toUpperCase();
+  if (process.platform === "win32") return `${kind}${number}`;
+  return `${kind === "COM" ? "/dev/ttyS" : "/dev/lp"}${number - 1}`;
 }
 
 /** Throws ValueError. */

@@ -15,6 +15,8 @@ export interface Device {
   readonly fd: number;
   readonly isTty: boolean;
   readonly canWait: boolean;
+  /** A port that has only 8 data bits delivers the parity or stop bit of a 7-bit sender as the eighth. */
+  readonly sevenBits?: boolean;
   /** Absent for a device that cannot be polled, such as a parallel port. */
   readonly poller: LinuxPortBinding["poller"] | undefined;
   /** Tells the sender to stop or go on, where the kernel does not. */
@@ -41,7 +43,7 @@ const MAX_READS_A_TURN = 16;
 
 /**
  * A UART wakes us for every few bytes. A port that does so without a break is read on a beat that all such ports
- * share: a fraction of the CPU time, while the kernel's 64 KiB of buffer has room to spare at any rate.
+ * share: a fraction of the CPU time, while the kernel's buffer has room to spare at any rate.
  */
 const BEAT_MS = 20;
 const WAKES_BEFORE_BEAT = 32;
@@ -160,6 +162,7 @@ export class DeviceLink implements Link {
     for (let reads = 0; reads < MAX_READS_A_TURN; reads++) {
       const count = this.readOnce();
       total += count;
+      if (this.device.sevenBits) for (let at = 0; at < count; at++) buffer[at] = (buffer[at] as number) & 0x7f;
       if (count > 0) this.listener?.data(buffer.subarray(0, count));
       if (count < LARGE_READ_BYTES || this.state !== "reading") break;
     }

@@ -45,7 +45,9 @@ export function termiosFor(line: LineSettings, note: Note): Termios {
 function noteDifferences(wanted: Termios, taken: Termios, note: Note): void {
   const instead = (asked: string, used: string): void => note(`the port cannot do ${asked}; using ${used} instead`);
   if (Math.abs(taken.baud / wanted.baud - 1) > BAUD_TOLERANCE) instead(`${wanted.baud} baud`, `${taken.baud} baud`);
-  if (taken.dataBits !== wanted.dataBits) instead(`${wanted.dataBits} data bits`, `${taken.dataBits}`);
+  if (taken.dataBits !== wanted.dataBits) {
+    instead(`${wanted.dataBits} data bits`, wanted.dataBits === 7 ? "8 and clearing the eighth" : `${taken.dataBits}`);
+  }
   if (taken.parity !== wanted.parity) instead(`${wanted.parity} parity`, taken.parity);
   if (wanted.longStop && !taken.longStop) instead("more than 1 stop bit", "1");
   if (wanted.rtscts && !taken.rtscts) instead('rts="handshake"', "a raised RTS");

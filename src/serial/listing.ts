@@ -20,6 +20,11 @@ function resolved(path: string): string | undefined {
   return existsSync(path) ? realpathSync(path) : undefined;
 }
 
+/** A USB device chooses its own names. */
+function printable(name: string): string {
+  return name.replace(/\p{Cc}/gu, "?");
+}
+
 function aliasOf(name: string): string | null {
   const [, kind, number] = /^(ttyS|lp)(\d+)$/.exec(name) ?? [];
   return kind === undefined ? null : `${kind === "lp" ? "LPT" : "COM"}${Number(number) + 1}`;
@@ -61,8 +66,19 @@ async function fromUdev(): Promise<Map<string, string>> {
   }
 }
 
+async function listWithoutSysfs(): Promise<PortInfo[]> {
+  const { SerialPort } = await import("serialport");
+  return (await SerialPort.list()).map(({ path, manufacturer = "serial port" }) => ({
+    path,
+    stableNames: [],
+    alias: null,
+    description: printable(manufacturer),
+  }));
+}
+
 /** `root` holds sys/ and dev/. */
 export async function listPorts(root = "/"): Promise<PortInfo[]> {
+  if (process.platform !== "linux") return listWithoutSysfs();
   const ports = root === "/" ? await fromUdev() : new Map<string, string>();
   for (const [name, description] of fromSysfs(root)) {
     const maker = ports.get(name) ?? "";
@@ -78,7 +94,6 @@ export async function listPorts(root = "/"): Promise<PortInfo[]> {
       path: join(root, "dev", name),
       stableNames: links.filter((link) => basename(resolved(link) ?? "") === name),
       alias: aliasOf(name),
-      // A USB device chooses its own names.
-      description: description.replace(/\p{Cc}/gu, "?"),
+      description: printable(description),
     }));
 }

@@ -14,6 +14,7 @@ import { applyLineSettings, type LineSettings, type Note, succeeds } from "./lin
 import type { Link } from "./link.js";
 import { openWithoutAddon } from "./plain-tty.js";
 import { FifoLink } from "./stream-link.js";
+import { openOnWindows } from "./windows-link.js";
 
 export interface DeviceOptions {
   readonly line: LineSettings;
@@ -97,7 +98,7 @@ async function setUpTty(path: string, fd: number, options: DeviceOptions): Promi
       ? ttyDevice(calls, path, fd, options)
       : await openWithoutAddon(path, options.line, options.note);
     if (!calls) closeSync(fd);
-    return { ...device, canWait: device.canWait || isPty };
+    return { ...device, canWait: device.canWait || isPty, sevenBits: options.line.dataBits === 7 };
   } catch (error) {
     throw new Error(`cannot set up ${path}: ${describeError(error)}`);
   }
@@ -105,6 +106,7 @@ async function setUpTty(path: string, fd: number, options: DeviceOptions): Promi
 
 /** Throws an error that says what the user can do about it. */
 export async function openDevice(path: string, options: DeviceOptions): Promise<Link> {
+  if (process.platform === "win32") return openOnWindows(path, options.line, options.note);
   const fd = await openReadOnly(path);
   try {
     await lock(path, fd);

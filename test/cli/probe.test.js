@@ -1,10 +1,12 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { setTimeout as delay } from "node:timers/promises";
+import { createInterface } from "node:readline";
 import test from "ava";
 import { diagnose } from "../../dist/serial/diagnosis.js";
 import { listPorts } from "../../dist/serial/listing.js";
-import { logweir, temporaryFolder } from "../support/daemon.js";
+import { CLI, logweir, temporaryFolder } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
 import { startPtys } from "../support/ptys.js";
 
@@ -46,19 +48,20 @@ test.serial("every wrong pair of common rates looks like noise", (t) => {
 onPtys("probe finds the rate, parity and ending, and sends nothing", async (t) => {
   const [ptys, port] = [startPtys(t), `${temporaryFolder(t)}/port`];
   await ptys.plug(port);
-  let result;
-  const probing = logweir(["probe", port, "--baud", "9600,19200,1200,2400"]).then((done) => {
-    result = done;
-  });
-  // One burst for each rate, again if the probe threw it away while it changed rates.
-  for (; !result; await delay(200)) {
+  const probe = spawn(process.execPath, [CLI, "probe", port, "--baud", "9600,19200,1200,2400"]);
+  const exited = once(probe, "close");
+  t.teardown(() => probe.kill());
+  let stdout = "";
+  // As a user does: one burst each time that the probe asks for it.
+  for await (const line of createInterface({ input: probe.stdout })) {
+    stdout += `${line}\n`;
+    if (!line.startsWith("Listening")) continue;
     const { baud } = await ptys.settings(port);
-    if (baud !== 38_400) await ptys.write(port, misread(withOddParity(CALL.repeat(4)), 1200, baud));
+    await ptys.write(port, misread(withOddParity(CALL.repeat(4)), 1200, baud));
   }
-  await probing;
-  t.is(result.code, 0);
-  t.regex(result.stdout, /9600 baud: unreadable.*1200 baud: 7-bit text with odd parity\n +03\/03\/26 10:15AM/s);
-  t.true(result.stdout.includes(`port="${port}" baud="1200" dataBits="7" parity="odd" messageEnd="\\r\\n")`));
+  t.deepEqual(await exited, [0, null]);
+  t.regex(stdout, /9600 baud: unreadable.*1200 baud: 7-bit text with odd parity\n +03\/03\/26 10:15AM/s);
+  t.true(stdout.includes(`port="${port}" baud="1200" dataBits="7" parity="odd" messageEnd="\\r\\n")`));
   t.is(await ptys.received(port), "");
 });
 

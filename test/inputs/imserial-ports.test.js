@@ -5,6 +5,7 @@ import { connect, createServer } from "node:net";
 import { basename } from "node:path";
 import test from "ava";
 import { parsePortAddress } from "../../dist/serial/address.js";
+import { openOnWindows } from "../../dist/serial/windows-link.js";
 import { freePort, run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
 import { startPtys } from "../support/ptys.js";
@@ -211,4 +212,26 @@ test.serial("listen:// frames each caller by itself, and waits for a port in use
   t.is(await daemon.stop(), 0);
   t.deepEqual(daemon.lines("pbx.log"), ["sequence|second", "close|half", "sequence|first", "close|last"]);
   first.destroy();
+});
+
+onPtys("the reader for Windows reads, pauses and closes, on serialport's binding for this system", async (t) => {
+  const [ptys, port] = [startPtys(t), `${temporaryFolder(t)}/port`];
+  await ptys.plug(port);
+  const line = { baud: 9600, dataBits: 8, parity: "none", stopBits: 1, rts: "handshake", xonxoff: "disable" };
+  const link = await openOnWindows(port, line, (note) => t.fail(note));
+  let heard = "";
+  const data = (chunk) => {
+    heard += chunk;
+    link.pause();
+  };
+  link.start({ data, lost: (cause) => t.fail(String(cause)) });
+  await ptys.send(port, "1");
+  await waitFor(() => heard === "1");
+  await ptys.write(port, "2");
+  t.deepEqual(await ptys.settings(port), { baud: 9600, flags: ["CRTSCTS"] });
+  t.is(heard, "1");
+  link.resume();
+  await waitFor(() => heard === "12");
+  link.close();
+  await waitFor(async () => (await run("flock", ["--nonblock", port, "true"])).code === 0);
 });

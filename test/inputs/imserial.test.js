@@ -26,6 +26,7 @@ const FRAMING = {
   codePage: ['encoding="cp437"', "M\x81ller \x9c5\r", ended(utf8("Müller £5"))],
   wide: ['encoding="utf-16le"', Buffer.from("Ċ č\r\n", "utf16le"), ended(utf8("Ċ č"))],
   stripped: ['stripHighBit="on"', withEvenParity("call 1\r\ncall 2\r\n"), ended("call 1", "call 2")],
+  sevenBits: ['dataBits="7" parity="even"', withEvenParity("call 1\r\ncall 2\r\n"), ended("call 1", "call 2")],
   terminal: [
     'console="on"',
     "one\r\n\x1b[7m--More--\x1b[m\x07\r        \rtwo\r\nshw\b \bow\r\n10%\r100%\r\n",
@@ -95,7 +96,7 @@ onPtys("a message gets the input's properties, or those that it names itself", a
 const LINES = {
   usual: ["", 57_600, []],
   slow: ['baud="110" stopBits="2"', 110, ["CSTOPB"]],
-  custom: ['baud="256000" dataBits="7" parity="odd"', 256_000, ["PARODD"], /7 data bits; using 8 instead/],
+  custom: ['baud="256000" dataBits="7" parity="odd"', 256_000, ["PARODD"], /7 data bits; using 8 and clearing/],
   mark: ['parity="mark"', 57_600, ["PARODD", "CMSPAR"], /mark parity; using none instead/],
   space: ['parity="space" stopBits="1.5"', 57_600, ["CMSPAR"], /1\.5 stop bits .* using 1 stop bit instead/],
   telex: ['dataBits="5" stopBits="1.5"', 57_600, ["CSTOPB"]],
@@ -129,16 +130,16 @@ onPtys("without the addon, serialport alone reads the ports and the limits are s
 });
 
 onPtys("capture gets the raw bytes, follows a rotation, and never writes to a device", async (t) => {
-  const ports = { pbx: 'capture="@DIR@/raw" stripHighBit="on"', echo: 'capture="@DIR@/./echo"' };
+  const ports = { pbx: 'capture="@DIR@/new/raw" stripHighBit="on"', echo: 'capture="@DIR@/./echo"' };
   const { daemon, ptys, send, records } = await startSerial(t, ports);
   const captured = (name) => readFileSync(daemon.path(name), { encoding: "latin1", flag: "a+" });
   await send("pbx", "\xe1\r\n\0\0");
-  await waitFor(() => captured("raw") === "\xe1\r\n\0\0");
-  renameSync(daemon.path("raw"), daemon.path("raw.1"));
+  await waitFor(() => captured("new/raw") === "\xe1\r\n\0\0");
+  renameSync(daemon.path("new/raw"), daemon.path("raw.1"));
   daemon.child.kill("SIGHUP");
   await waitFor(async () => {
     await send("pbx", "b");
-    return captured("raw") !== "";
+    return captured("new/raw") !== "";
   });
   await send("echo", "call\r");
   await records("echo", 1);

@@ -1,5 +1,6 @@
 import { constants } from "node:fs";
-import { type FileHandle, open } from "node:fs/promises";
+import { type FileHandle, mkdir, open } from "node:fs/promises";
+import { dirname } from "node:path";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 
@@ -7,6 +8,7 @@ import { describeError } from "../../support/errors.js";
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
 /** Call records hold numbers and access codes. */
 const MODE = 0o640;
+const FOLDER_MODE = 0o750;
 const FLAGS = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NONBLOCK | constants.O_NOCTTY;
 
 /** Appends the raw bytes of a port to a file, in order and without holding up the port. */
@@ -45,6 +47,7 @@ export class Capture {
   }
 
   private async openFile(): Promise<FileHandle> {
+    await mkdir(dirname(this.path), { recursive: true, mode: FOLDER_MODE });
     const file = await open(this.path, FLAGS, MODE);
     // Another name for the port would echo everything to the device.
     const isFile = (await file.stat()).isFile();
