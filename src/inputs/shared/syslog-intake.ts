@@ -49,12 +49,13 @@ export class SyslogIntake implements FrameSink {
   constructor(
     values: p.Values<typeof intakeParameters>,
     private readonly context: InputContext,
+    parseHostname = true,
   ) {
     const { globals, account } = context;
     this.maxBytes = globals.maxMessageSize;
     this.oversizeMode = globals["oversizemsg.input.mode"];
     this.unpacks = globals["parser.supportCompressionExtension"];
-    this.hints = { parseHostname: true, ignoreTimestamp: false, defaultOffsetMinutes: values.defaultTZ };
+    this.hints = { parseHostname, ignoreTimestamp: false, defaultOffsetMinutes: values.defaultTZ };
     const limit = { intervalSeconds: values["rateLimit.interval"], burst: values["rateLimit.burst"] };
     this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, account, () => "this input") : undefined;
   }

@@ -51,7 +51,8 @@ function readRevocationLists(path: string): string[] {
   return blocks.length > 0 ? blocks : [toPem("X509 CRL", data)];
 }
 
-function ownIdentity({ certFile, keyFile }: TlsSettings, isServer: boolean, account: Account): SecureContextOptions {
+function ownIdentity(settings: TlsSettings, isServer: boolean, account: Account): SecureContextOptions {
+  const { certFile, keyFile, keyPassword } = settings;
   if (certFile === undefined || keyFile === undefined) return isServer ? ephemeralCertificate() : {};
   const chain = readCertificates("certificate file", certFile);
   const validTo = new Date(chain[0]?.validTo ?? "");
@@ -62,7 +63,7 @@ function ownIdentity({ certFile, keyFile }: TlsSettings, isServer: boolean, acco
       `the certificate ${certFile} ${leftMs < 0 ? "expired" : "expires"} on ${validTo.toISOString()}`,
     );
   }
-  return { cert: chain.join(""), key: read("private key", keyFile) };
+  return { cert: chain.join(""), key: read("private key", keyFile), passphrase: keyPassword };
 }
 
 function protocolOptions(tuning: TlsTuning, anonymous: boolean): SecureContextOptions {

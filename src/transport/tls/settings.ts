@@ -21,6 +21,7 @@ export interface TlsSettings {
   readonly crlFile: string | undefined;
   readonly certFile: string | undefined;
   readonly keyFile: string | undefined;
+  readonly keyPassword?: string | undefined;
   readonly expired: "on" | "off" | "warn";
   /** Whether a certificate's extended key usage must allow the peer's role. */
   readonly checksPurpose: boolean;

@@ -1,0 +1,37 @@
+import { defineInput } from "../../module/declaration.js";
+import { describeError } from "../../support/errors.js";
+import { isTopicName, seedsOf, TOPIC_RULE } from "../../transport/kafka/properties.js";
+import { parameters, readConsumerProperties } from "./parameters.js";
+import { patternOf, Subscription } from "./subscription.js";
+
+export default defineInput({
+  name: "imkafka",
+  help: "Reads Kafka in a consumer group, and commits only what is delivered or in a disk queue.",
+  parameters,
+  describe: (values) => values.topic,
+  *check(values) {
+    const { settings, problems } = readConsumerProperties(values);
+    yield* problems;
+    if (!(values.consumerGroup ?? settings["group.id"])) yield { message: "imkafka needs a consumerGroup" };
+    try {
+      if (!patternOf(values.topic) && !isTopicName(values.topic)) yield { parameter: "topic", message: TOPIC_RULE };
+    } catch (error) {
+      yield { parameter: "topic", message: `the topic is a faulty regular expression: ${describeError(error)}` };
+    }
+  },
+  async create(values, _module, context) {
+    const { Cluster } = await import("../../transport/kafka/cluster.js");
+    const { Consumer } = await import("./consumer.js");
+    const { Group } = await import("./group.js");
+    const { Intake } = await import("./intake.js");
+    const { settings } = readConsumerProperties(values);
+    const cluster = await Cluster.create(seedsOf(values, settings), settings, context);
+    return new Consumer(new Group(String(values.consumerGroup ?? settings["group.id"]), cluster, settings), {
+      cluster,
+      settings,
+      account: context.account,
+      subscription: new Subscription(values.topic, cluster, settings),
+      intake: new Intake(values.parseHostname, settings["receive.message.max.bytes"], context),
+    });
+  },
+});

@@ -1,0 +1,193 @@
+import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
+import type { Outcome, Output, OutputContext } from "../../module/output.js";
+import { describeError } from "../../support/errors.js";
+import { JsonLinesFile } from "../../support/json-lines-file.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
+import type { Cluster } from "../../transport/kafka/cluster.js";
+import type { Compression } from "../../transport/kafka/compression.js";
+import { Code, KafkaError } from "../../transport/kafka/errors.js";
+import { isTopicName, TOPIC_RULE } from "../../transport/kafka/properties.js";
+import { groupBy } from "../../transport/kafka/wire.js";
+import { Attempt, type Entry, type Failure, type Route, sizeOf } from "./attempt.js";
+import type { KafkaValues, ProducerSettings } from "./parameters.js";
+import { type KeyHash, keyHashOf } from "./partitioning.js";
+import { isRefusal, type Topic, TopicCache } from "./topics.js";
+
+/** A round trip to all replicas takes milliseconds, so a batch must be large to keep up. */
+const BATCH_SIZE = 8192;
+
+export interface ProducerParts {
+  readonly values: KafkaValues;
+  readonly settings: ProducerSettings;
+  readonly template: string;
+  readonly cluster: Cluster;
+  readonly compression: Compression;
+}
+
+function rejection(entries: readonly Entry[], code: number, subject: string): Failure {
+  return { entries, cause: new KafkaError(code, subject), isFinal: true };
+}
+
+/** A message counts as delivered only once its partition's leader has confirmed it. Nothing is buffered here. */
+export class Producer implements Output {
+  readonly batchSize = BATCH_SIZE;
+  private readonly topics: TopicCache;
+  private readonly hash: KeyHash;
+  private readonly errorFile: JsonLinesFile | undefined;
+  private readonly render: (message: Message) => Bytes;
+  private readonly keyOf: (message: Message) => Bytes | undefined;
+  private readonly topicOf: (message: Message) => string;
+
+  constructor(
+    private readonly parts: ProducerParts,
+    private readonly context: OutputContext,
+  ) {
+    const { values, settings, cluster, template } = parts;
+    const { key, topic, errorFile } = values;
+    this.topics = new TopicCache(cluster, settings, values["dynaTopic.cacheSize"]);
+    this.hash = keyHashOf(settings.partitioner);
+    this.errorFile = errorFile === undefined ? undefined : new JsonLinesFile(errorFile);
+    this.render = context.template(template).render;
+    this.keyOf = values.dynaKey && key ? context.template(decodeUtf8(key)).render : () => key;
+    this.topicOf = values.dynaTopic ? context.template(topic).render : () => topic;
+  }
+
+  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+    const { settings } = this.parts;
+    const deadlineMs = monotonicMs() + (settings["message.timeout.ms"] || Number.POSITIVE_INFINITY);
+    let rejected: Failure[] = [];
+    let entries = batch.map((message, index) => this.entryOf(message, index));
+    for (let retries = 0; ; retries++) {
+      const failures = await this.attempt(entries, signal);
+      const postponed = failures.filter(({ isFinal }) => !isFinal);
+      rejected = rejected.concat(failures.filter(({ isFinal }) => isFinal));
+      entries = postponed.flatMap((failure) => failure.entries).sort((one, other) => one.index - other.index);
+      if (entries.length > 0) this.topics.expire();
+      if (entries.length === 0 || retries >= settings.retries || monotonicMs() > deadlineMs || signal.aborted) {
+        await this.save(rejected);
+        return {
+          rejected: rejected.flatMap(({ entries, cause }) =>
+            entries.map(({ index }) => ({ index, reason: describeError(cause) })),
+          ),
+          retry: postponed[0] && { indexes: entries.map(({ index }) => index), cause: postponed[0].cause },
+        };
+      }
+      // A leader that moves is an everyday event, and no reason to suspend the action.
+      this.context.account.count("retries");
+      await sleep(settings["retry.backoff.ms"], signal);
+    }
+  }
+
+  refresh(): void {
+    this.parts.cluster.refresh();
+    this.topics.expire();
+  }
+
+  close(): void {
+    this.parts.cluster.close();
+  }
+
+  private entryOf(message: Message, index: number): Entry {
+    // Brokers refuse times in the future, which a sender with a wrong clock or zone reports.
+    const timeMs = Math.max(0, Math.floor(Math.min(message.reported.unixMs, message.received.unixMs)));
+    return { index, topic: this.topicOf(message), key: this.keyOf(message), value: this.render(message), timeMs };
+  }
+
+  private async attempt(entries: readonly Entry[], signal: AbortSignal): Promise<Failure[]> {
+    const { cluster, settings, compression } = this.parts;
+    const failures: Failure[] = [];
+    const byTopic = this.admit(entries, failures);
+    let topics: Topic[];
+    try {
+      topics = await this.topics.lookUp([...byTopic.keys()], signal);
+    } catch (cause) {
+      return [...failures, { entries: [...byTopic.values()].flat(), cause, isFinal: false }];
+    }
+    const routes = topics.flatMap((topic) => this.route(topic, byTopic.get(topic.name) as Entry[], failures));
+    return this.judgeRefusals(
+      topics,
+      failures.concat(await new Attempt(cluster, settings, compression, signal).run(routes)),
+    );
+  }
+
+  /** Sorts entries by topic, and rejects those that no broker would take. */
+  private admit(entries: readonly Entry[], failures: Failure[]): Map<string, Entry[]> {
+    const maxBytes = this.parts.settings["message.max.bytes"];
+    const large = entries.filter((entry) => sizeOf(entry) > maxBytes);
+    if (large.length > 0) failures.push(rejection(large, Code.MESSAGE_TOO_LARGE, `message.max.bytes is ${maxBytes}`));
+    const fitting = large.length > 0 ? entries.filter((entry) => sizeOf(entry) <= maxBytes) : entries;
+    const byTopic = groupBy(fitting, (entry) => entry.topic);
+    for (const [name, own] of byTopic) {
+      if (isTopicName(name)) continue;
+      failures.push(
+        rejection(own, Code.INVALID_TOPIC_EXCEPTION, `${TOPIC_RULE}, unlike ${JSON.stringify(name.slice(0, 80))}`),
+      );
+      byTopic.delete(name);
+    }
+    return byTopic;
+  }
+
+  private route(topic: Topic, entries: readonly Entry[], failures: Failure[]): Route[] {
+    const { name, error, leaders } = topic;
+    if (error !== 0) {
+      const isFinal = error === Code.INVALID_TOPIC_EXCEPTION && this.parts.values.dynaTopic;
+      failures.push({ entries, cause: new KafkaError(error, `topic ${name}`), isFinal });
+      return [];
+    }
+    const partitionOf = this.partitionerFor(topic);
+    return [...groupBy(entries, partitionOf)].flatMap(([partition, own]) => {
+      const leader = leaders[partition];
+      if (leader !== undefined) return { topic: name, partition, leader, entries: own };
+      const subject = `topic ${name} has no partition ${partition}, only ${leaders.length}`;
+      failures.push({ entries: own, cause: new KafkaError(Code.UNKNOWN_TOPIC_OR_PARTITION, subject), isFinal: false });
+      return [];
+    });
+  }
+
+  private partitionerFor(topic: Topic): (entry: Entry) => number {
+    const { "partitions.auto": auto, "partitions.useFixed": fixed, "partitions.number": number } = this.parts.values;
+    const { leaders, available } = topic;
+    if (!auto && fixed !== undefined) return () => fixed;
+    const allowed = auto ? available : available.filter((partition) => partition < number);
+    const next = (): number => allowed[topic.turn++ % allowed.length] ?? 0;
+    if (!auto) return next;
+    return ({ key }) => {
+      const hash = this.hash(key);
+      return hash === undefined ? next() : hash % leaders.length;
+    };
+  }
+
+  /**
+   * A fixed topic that is missing or forbidden is for the administrator to mend, and its messages wait. But the text
+   * of one message must not hold up all others for good: a dynamic topic gets only the time that creating it takes.
+   */
+  private judgeRefusals(topics: readonly Topic[], failures: Failure[]): Failure[] {
+    if (!this.parts.values.dynaTopic) return failures;
+    const refusedTopicOf = ({ entries, cause }: Failure): string | undefined =>
+      cause instanceof KafkaError && isRefusal(cause.code) ? entries[0]?.topic : undefined;
+    const refused = new Set(failures.map(refusedTopicOf));
+    const nowMs = monotonicMs();
+    const hopeless = new Set<string | undefined>();
+    for (const topic of topics) {
+      topic.refusedSinceMs = refused.has(topic.name) ? (topic.refusedSinceMs ?? nowMs) : undefined;
+      const waitedMs = nowMs - (topic.refusedSinceMs ?? Number.POSITIVE_INFINITY);
+      if (waitedMs >= this.parts.settings["topic.metadata.propagation.max.ms"]) hopeless.add(topic.name);
+    }
+    return failures.map((failure) => (hopeless.has(refusedTopicOf(failure)) ? { ...failure, isFinal: true } : failure));
+  }
+
+  private async save(rejected: readonly Failure[]): Promise<void> {
+    if (!this.errorFile || rejected.length === 0) return;
+    const lines = rejected.flatMap(({ entries, cause }) =>
+      entries.map(({ value }) => ({
+        errcode: (cause as KafkaError).code,
+        errmsg: describeError(cause),
+        data: decodeUtf8(value),
+      })),
+    );
+    await this.errorFile.append(lines).catch((error: unknown) => {
+      this.context.account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
+    });
+  }
+}

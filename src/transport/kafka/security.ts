@@ -1,0 +1,68 @@
+/** What the `security.protocol`, `ssl.*` and `sasl.*` properties ask for. */
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { Problem } from "../../module/declaration.js";
+import type { TlsSettings } from "../tls/settings.js";
+import type { ClientSettings } from "./properties.js";
+import type { Login } from "./sasl.js";
+
+/** Where Debian, Red Hat, SUSE and Alpine keep the public authorities. */
+const SYSTEM_CA_FILES = [
+  "/etc/ssl/certs/ca-certificates.crt",
+  "/etc/pki/tls/certs/ca-bundle.crt",
+  "/etc/ssl/ca-bundle.pem",
+  "/etc/ssl/cert.pem",
+];
+
+function caFilesAt(location: string): string[] {
+  if (location === "probe") return SYSTEM_CA_FILES.filter(existsSync).slice(0, 1);
+  if (!statSync(location, { throwIfNoEntry: false })?.isDirectory()) return [location];
+  const names = readdirSync(location).filter((name) => /\.(?:pem|crt|\d)$/.test(name));
+  return names.map((name) => join(location, name)).filter(existsSync);
+}
+
+export function tlsSettingsOf(settings: ClientSettings): TlsSettings | undefined {
+  if (!settings["security.protocol"].endsWith("ssl")) return undefined;
+  const verified = settings["ssl.endpoint.identification.algorithm"] === "https" ? "name" : "certvalid";
+  return {
+    authMode: settings["enable.ssl.certificate.verification"] ? verified : "anon",
+    permittedPeers: [],
+    accessRules: [],
+    caFiles: caFilesAt(settings["ssl.ca.location"]),
+    crlFile: settings["ssl.crl.location"],
+    certFile: settings["ssl.certificate.location"],
+    keyFile: settings["ssl.key.location"],
+    keyPassword: settings["ssl.key.password"],
+    expired: "off",
+    checksPurpose: true,
+    prefersAltNames: true,
+    maxDepth: undefined,
+    tuning: {
+      ciphers: settings["ssl.cipher.suites"],
+      curves: settings["ssl.curves.list"],
+      signatures: settings["ssl.sigalgs.list"],
+    },
+  };
+}
+
+export function loginOf(settings: ClientSettings): Login | undefined {
+  const { "sasl.mechanisms": mechanism, "sasl.username": user, "sasl.password": password } = settings;
+  return mechanism && user && password ? { mechanism, user, password } : undefined;
+}
+
+/** A config that names certificates or a login but forgets the protocol must not run without them. */
+export function* checkSecurity(settings: ClientSettings, given: readonly string[]): Iterable<Problem> {
+  const problem = (message: string): Problem => ({ parameter: "confParam", message });
+  const protocol = settings["security.protocol"];
+  for (const layer of ["ssl", "sasl"]) {
+    const stray = protocol.includes(layer) ? undefined : given.find((name) => name.startsWith(`${layer}.`));
+    const fitting = layer === "ssl" ? "ssl or sasl_ssl" : "sasl_ssl or sasl_plaintext";
+    if (stray) yield problem(`${stray} needs security.protocol to be ${fitting}`);
+  }
+  if (protocol.startsWith("sasl") && !loginOf(settings)) {
+    yield problem(`security.protocol ${protocol} needs sasl.mechanisms, sasl.username and sasl.password`);
+  }
+  if ((settings["ssl.certificate.location"] === undefined) !== (settings["ssl.key.location"] === undefined)) {
+    yield problem("TLS needs both ssl.certificate.location and ssl.key.location, or neither");
+  }
+}
