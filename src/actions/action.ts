@@ -72,6 +72,10 @@ export class Action implements Destination, Fallback {
     return (this.inline ?? this.slot)?.congested === true && !this.closed;
   }
 
+  get hasQueue(): boolean {
+    return this.slot !== undefined;
+  }
+
   get expendable(): boolean {
     return this.suspended && this.target.queue === undefined;
   }
@@ -106,6 +110,7 @@ export class Action implements Destination, Fallback {
   /** What the rules call under action.execOnlyWhenPreviousIsSuspended. */
   readonly offerAsFallback = (message: Message): void => {
     const { previous } = this.flow;
+    if (previous instanceof Action) previous.withdrawIfStranded();
     if (previous instanceof Action && previous.linkable !== undefined) {
       const copy = message.copy();
       linkFallback(previous.linkable, this, copy);
@@ -210,6 +215,14 @@ export class Action implements Destination, Fallback {
     [this.closed, this.inline, this.slot] = [true, undefined, undefined];
     await this.closeOutput(this.target.output);
     this.account.flushNotices();
+  }
+
+  /** A message with no fallback holds up the head of the queue, so one that has a fallback must not wait behind it. */
+  private withdrawIfStranded(): void {
+    if (!this.delivery.stranded || this.linkable === undefined || this.linkable !== this.pending.at(-1)) return;
+    this.pending.pop();
+    this.linkable = undefined;
+    this.account.dropQuietly("failed-over");
   }
 
   private wakeWaiters(): void {

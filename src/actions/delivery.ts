@@ -13,6 +13,8 @@ const RECHECK_MS = 1000;
 export class Delivery implements Consumer {
   /** Messages of the batches in flight that are already off the action's books, though still in its queue. */
   settled = 0;
+  /** The retries are used up, and the head of the queue has no fallback to go to. */
+  stranded = false;
   private pausing = 0;
 
   constructor(
@@ -42,12 +44,14 @@ export class Delivery implements Consumer {
     };
     let remaining = await this.offer(batch, abandoned, settle);
     while (remaining.length > 0 && !stopping.aborted) {
+      this.stranded = this.sender.exhausted && !remaining.every(hasFallback);
       this.pausing++;
       await sleep(Math.min(this.sender.msUntilDue, RECHECK_MS), stopping);
       this.pausing--;
       if (stopping.aborted) break;
       remaining = await this.offer(remaining, abandoned, settle);
     }
+    this.stranded = false;
     this.settled -= settled;
     return remaining;
   }

@@ -44,16 +44,24 @@ export interface PreparedActions {
   discard(): Promise<void>;
 }
 
-function alike(keyOf: (wanted: Wanted) => string | undefined, onlyIfUnique = false): Likeness<Running, Wanted> {
-  return { ofOld: (old) => keyOf(old.wanted), ofNew: keyOf, onlyIfUnique };
+function alike(keyOf: (wanted: Wanted) => string | undefined): Likeness<Running, Wanted> {
+  return { ofOld: (old) => keyOf(old.wanted), ofNew: keyOf };
+}
+
+function kindOf({ config, module }: Wanted): string {
+  return `${module.name} ${config.ruleset}`;
 }
 
 /** How a changed action is recognised, so that it keeps its backlog: the surest sign first. */
-const SUCCESSION = [
+const SUCCESSION: readonly Likeness<Running, Wanted>[] = [
   alike(({ queue }) => queue?.["queue.filename"]),
   alike(({ config, module }) => config.settings.name && `${module.name} ${config.settings.name}`),
   alike(({ label }) => label),
-  alike(({ config, module, inline }) => (inline ? undefined : `${module.name} ${config.ruleset}`), true),
+  {
+    ofOld: ({ action, wanted }) => (action.hasQueue ? kindOf(wanted) : undefined),
+    ofNew: kindOf,
+    onlyIfUnique: true,
+  },
 ];
 
 function wantedOf(config: Config): Wanted[] {

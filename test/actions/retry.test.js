@@ -61,7 +61,7 @@ test.serial("a file that cannot be opened fails over, and only for the messages 
     if $msg != " 1" then action(type="omfile" file="@DIR@/spare" template="text" action.execOnlyWhenPreviousIsSuspended="on")`,
   );
   await daemon.send("log", numbered(3));
-  await daemon.waitForLines("spare", 1);
+  await daemon.waitForLines("spare", 2);
   await daemon.send("log", numbered(1, 3));
   t.deepEqual(await daemon.waitForLines("spare", 3), ["0", "2", "3"]);
   assertBalanced(t, await daemon.status());

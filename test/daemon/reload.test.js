@@ -117,10 +117,16 @@ test.serial("100 reloads under full load lose and repeat nothing", async (t) => 
   for (let round = 1; round <= 100; round++) t.like(await daemon.reload(config(round)), { ok: true });
   writeFileSync(daemon.path("enough"), "");
   const sent = Number((await once(sender.stdout, "data"))[0]);
-  await waitFor(async () => {
-    const { inputs, queues, actions } = await daemon.status();
-    return inputs[0].received === sent && [...queues, ...actions].every(({ waiting }) => waiting === 0);
-  });
+  let status;
+  await waitFor(
+    async () => {
+      status = await daemon.status();
+      const { received } = status.inputs.find(({ module }) => module === "imuxsock");
+      return received === sent && [...status.queues, ...status.actions].every(({ waiting }) => waiting === 0);
+    },
+    () => `${sent} messages to pass: ${JSON.stringify(status)}`,
+    120_000,
+  );
   assertBalanced(t, await daemon.status());
   t.is(await daemon.stop(), 0);
 

@@ -1,5 +1,4 @@
 import { execFileSync, spawn } from "node:child_process";
-import { once } from "node:events";
 import { createReadStream, readFileSync, realpathSync } from "node:fs";
 import test from "ava";
 import { linesOf, run, startDaemon, temporaryFolder } from "../../support/daemon.js";
@@ -180,7 +179,6 @@ test.serial("with flow control a sender waits for a slow output, and nothing is 
   pipe.on("data", (chunk) => {
     lines += chunk.split("\n").length - 1;
   });
-  await once(pipe, "open");
   await run("python3", ["-c", `${PYTHON_SENDER}for n in range(5000): send(b"<14>a: " + b"x" * 200)`, `${dir}/log`]);
   await waitFor(() => lines === 5000);
   t.is(await daemon.stop(), 0);
