@@ -3,7 +3,7 @@ import { stat } from "node:fs/promises";
 import { basename, dirname, resolve } from "node:path";
 import type { Command } from "commander";
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
-import { JsonObject, type JsonValue } from "../message/json.js";
+import { exportMessage } from "../message/export.js";
 import { printCompactJson } from "../message/json-text.js";
 import type { Message } from "../message/message.js";
 import { spoolDirectoryOf } from "../queues/parameters.js";
@@ -68,30 +68,6 @@ async function list(spools: readonly SpoolFiles[], { json }: Options): Promise<v
   }
 }
 
-function jsonOf(message: Message): Bytes {
-  const { origin } = message;
-  const fields: Record<string, JsonValue | undefined> = {
-    timegenerated: message.received.rfc3339,
-    timereported: message.reported.rfc3339,
-    pri: message.pri,
-    hostname: message.hostname,
-    syslogtag: message.tag,
-    msg: message.msg,
-    rawmsg: message.raw,
-    inputname: origin.inputName,
-    fromhost: origin.fromHost,
-    "fromhost-ip": origin.fromIp,
-    "app-name": message.appName,
-    procid: message.procId,
-    msgid: message.msgId,
-    "structured-data": message.structuredData,
-    "$!": message.variables,
-    "$.": message.locals,
-  };
-  const present = Object.entries(fields).filter((field): field is [string, JsonValue] => field[1] !== undefined);
-  return printCompactJson(JsonObject.of(present));
-}
-
 /** A line that a syslog daemon takes as the same message. */
 function lineOf({ pri, reported, hostname, tag, msg }: Message): Bytes {
   return `<${pri}>${reported.rfc3339} ${hostname} ${tag}${msg.startsWith(" ") ? "" : " "}${msg}` as Bytes;
@@ -101,7 +77,7 @@ async function dump(spools: readonly SpoolFiles[], { json }: Options): Promise<v
   const { stdout } = process;
   const write = async (messages: Message[]): Promise<void> => {
     const lines = messages.map((message) =>
-      json ? decodeUtf8(jsonOf(message)) : printable(decodeUtf8(lineOf(message))),
+      json ? decodeUtf8(printCompactJson(exportMessage(message))) : printable(decodeUtf8(lineOf(message))),
     );
     if (lines.length > 0 && !stdout.write(`${lines.join("\n")}\n`)) await once(stdout, "drain");
   };

@@ -65,6 +65,7 @@ class DaemonProcess {
       {
         status: () => this.daemon.ledger.snapshot(),
         reload: () => this.reload(),
+        tail: async (request, client) => (await import("./tail.js")).follow(this.daemon, request, client),
       },
       started,
     );

@@ -50,6 +50,8 @@ export class Message {
   variables: JsonObject | undefined = undefined;
   /** `$.` */
   locals: JsonObject | undefined = undefined;
+  /** What the kernel and /proc said about the sender. Unlike `$!`, no rule can change it. Disk queues do not keep it. */
+  attested: JsonObject | undefined = undefined;
 
   constructor(
     /** `rawmsg`: as received, with control characters already escaped. */
@@ -88,6 +90,7 @@ export class Message {
     copy.uuid = this.uuid;
     copy.variables = this.variables?.share();
     copy.locals = this.locals?.share();
+    copy.attested = this.attested;
     return copy;
   }
 }

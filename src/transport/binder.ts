@@ -15,7 +15,7 @@ export class Binder {
   private stopped = false;
 
   constructor(
-    private readonly context: InputContext,
+    private readonly context: { readonly account: Pick<InputContext["account"], "down" | "up"> },
     /** Each is called until it has succeeded once. */
     private pending: readonly (() => Promise<void>)[],
   ) {}

@@ -25,7 +25,7 @@ interface Profile extends Annotation {
   readonly pidSuffix: Bytes;
 }
 
-const NO_PROFILE: Profile = { text: EMPTY, variables: undefined, pidSuffix: EMPTY };
+const NO_PROFILE: Profile = { text: EMPTY, variables: undefined, attested: undefined, pidSuffix: EMPTY };
 
 function nameOfProcess(pid: number): string {
   try {
@@ -123,8 +123,8 @@ export class Reception {
     if (this.profiles === undefined) return NO_PROFILE;
     let profile = this.profiles.get(sender);
     if (profile === undefined) {
-      const { text, variables } = annotationOf(sender, this.settings, this.context.sanitizer);
-      profile = { text, variables, pidSuffix: this.settings.usePIDFromSystem ? asBytes(`[${sender.pid}]:`) : EMPTY };
+      const annotation = annotationOf(sender, this.settings, this.context.sanitizer);
+      profile = { ...annotation, pidSuffix: this.settings.usePIDFromSystem ? asBytes(`[${sender.pid}]:`) : EMPTY };
       this.profiles.set(sender, profile);
     }
     return profile;
@@ -170,7 +170,8 @@ export class Reception {
   }
 }
 
-function annotated(message: Message, { text, variables }: Profile): Message {
+function annotated(message: Message, { text, variables, attested }: Profile): Message {
+  message.attested = attested;
   if (text !== EMPTY) {
     message.raw = asBytes(message.raw + text);
     message.msg = asBytes(message.msg + text);

@@ -15,6 +15,8 @@ export interface Annotation {
   readonly text: Bytes;
   /** Shared among the messages. */
   readonly variables: JsonObject | undefined;
+  /** The facts of both. */
+  readonly attested: JsonObject | undefined;
 }
 
 /** A process chooses these texts itself. Undefined for one that /proc did not give. */
@@ -25,14 +27,15 @@ function printable(text: Bytes | undefined): Bytes | undefined {
 export function annotationOf(sender: LocalSender, settings: Settings, sanitizer: Sanitizer): Annotation {
   const { pid, uid, gid, process } = sender;
   const members: [string, JsonValue | undefined][] = [];
+  const inText: typeof members = [];
   let text = EMPTY;
   if (settings.annotate) {
     const appname = printable(process?.name);
     const exe = printable(process?.executable);
     const cmd = printable(process?.commandLine.slice(0, MAX_COMMAND_BYTES));
-    if (settings.parseTrusted) {
-      members.push(["pid", pid], ["uid", uid], ["gid", gid], ["appname", appname], ["exe", exe], ["cmd", cmd]);
-    } else {
+    const list = settings.parseTrusted ? members : inText;
+    list.push(["pid", pid], ["uid", uid], ["gid", gid], ["appname", appname], ["exe", exe], ["cmd", cmd]);
+    if (!settings.parseTrusted) {
       const fields = [
         `_PID=${pid} _UID=${uid} _GID=${gid}`,
         appname && `_COMM=${appname}`,
@@ -46,6 +49,11 @@ export function annotationOf(sender: LocalSender, settings: Settings, sanitizer:
     const { unit, cgroup, container } = readCgroup(process.cgroups);
     members.push(["unit", printable(unit)], ["cgroup", printable(cgroup)], ["container", printable(container)]);
   }
+  const variables = treeOf(members);
+  return { text, variables, attested: inText.length > 0 ? treeOf([...inText, ...members]) : variables };
+}
+
+function treeOf(members: readonly [string, JsonValue | undefined][]): JsonObject | undefined {
   const known = members.filter((member): member is [string, JsonValue] => member[1] !== undefined);
-  return { text, variables: known.length > 0 ? JsonObject.of(known).share() : undefined };
+  return known.length > 0 ? JsonObject.of(known).share() : undefined;
 }

@@ -1,0 +1,93 @@
+/** Basic authentication, at a bounded cost to the daemon. */
+import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import { once } from "node:events";
+import { Worker } from "node:worker_threads";
+import { monotonicMs } from "../../support/timing.js";
+import type { User } from "./users.js";
+
+/** An address that gives so many wrong passwords waits until the window is over. */
+const MAX_FAILURES = 10;
+export const FAILURE_WINDOW_SECONDS = 60;
+const MAX_TRACKED_ADDRESSES = 4096;
+const MAX_WAITING_CHECKS = 16;
+/** SHA-crypt's time grows with the square of the length. */
+const MAX_PASSWORD_LENGTH = 256;
+
+/** "missing" is what every browser's first request is, so it counts as no failure. */
+export type Verdict = "accepted" | "missing" | "wrong" | "throttled";
+
+function credentialsOf(header: string | undefined): { name: string; password: string } | undefined {
+  const encoded = /^basic +(\S+)$/i.exec(header ?? "")?.[1] ?? "";
+  const [, name, password] = /^([^:]*):(.*)$/s.exec(Buffer.from(encoded, "base64").toString()) ?? [];
+  return name === undefined || password === undefined ? undefined : { name, password };
+}
+
+export class Login {
+  private readonly key = randomBytes(32);
+  /** The digest of each user's password: from the config, or once it has matched the hash. */
+  private readonly digests = new Map<User, Buffer>();
+  private readonly failures = new Map<string, { count: number; readonly untilMs: number }>();
+  private checks: Promise<unknown> = Promise.resolve();
+  private waiting = 0;
+
+  constructor(private readonly users: readonly User[]) {
+    for (const user of users) if (user.scheme === "plain") this.digests.set(user, this.digestOf(user.secret));
+  }
+
+  async check(authorization: string | undefined, address: string): Promise<Verdict> {
+    if (this.failuresOf(address) >= MAX_FAILURES) return "throttled";
+    const credentials = credentialsOf(authorization);
+    if (credentials === undefined) return "missing";
+    const { name, password } = credentials;
+    const named = this.users.filter((user) => user.name === name);
+    if (this.isKnown(named, password)) return "accepted";
+    if (this.waiting >= MAX_WAITING_CHECKS) return "throttled";
+    this.waiting++;
+    const verdict = this.checks.then(() => this.checkHashes(named, password, address));
+    this.checks = verdict.catch(() => undefined).then(() => this.waiting--);
+    return verdict;
+  }
+
+  /** Runs for one request at a time, so those before it may have settled the matter either way. */
+  private async checkHashes(named: readonly User[], password: string, address: string): Promise<Verdict> {
+    if (this.failuresOf(address) >= MAX_FAILURES) return "throttled";
+    if (this.isKnown(named, password)) return "accepted";
+    const isHashed = (user: User): boolean => user.scheme !== "plain";
+    // An unknown name takes as long as a known one.
+    const candidates = named.some(isHashed) ? named.filter(isHashed) : this.users.filter(isHashed).slice(0, 1);
+    for (const user of password.length <= MAX_PASSWORD_LENGTH ? candidates : []) {
+      const worker = new Worker(new URL("hash-worker.js", import.meta.url), { workerData: { user, password } });
+      const [matches] = await once(worker, "message");
+      if (matches !== true || !named.includes(user)) continue;
+      this.digests.set(user, this.digestOf(password));
+      return "accepted";
+    }
+    this.noteFailure(address);
+    return "wrong";
+  }
+
+  private isKnown(named: readonly User[], password: string): boolean {
+    const digest = this.digestOf(password);
+    return named.some((user) => {
+      const known = this.digests.get(user);
+      return known !== undefined && timingSafeEqual(known, digest);
+    });
+  }
+
+  private digestOf(password: string): Buffer {
+    return createHmac("sha256", this.key).update(password).digest();
+  }
+
+  private failuresOf(address: string): number {
+    if ((this.failures.get(address)?.untilMs ?? 0) < monotonicMs()) this.failures.delete(address);
+    return this.failures.get(address)?.count ?? 0;
+  }
+
+  private noteFailure(address: string): void {
+    const { failures } = this;
+    const record = failures.get(address) ?? { count: 0, untilMs: monotonicMs() + FAILURE_WINDOW_SECONDS * 1000 };
+    record.count++;
+    failures.set(address, record);
+    if (failures.size > MAX_TRACKED_ADDRESSES) failures.delete(failures.keys().next().value as string);
+  }
+}

@@ -1,0 +1,56 @@
+import { useEffect, useLayoutEffect, useReducer, useRef } from "preact/hooks";
+
+export function useRedraw(): () => void {
+  const [, redraw] = useReducer<number, void>((count) => count + 1, 0);
+  return redraw;
+}
+
+/** Redraws when the subject changes: at once, then at most once an interval, and never in a hidden tab. */
+export function useChanges({ listeners }: { readonly listeners: Set<() => void> }, intervalMs: () => number): void {
+  const redraw = useRedraw();
+  useLayoutEffect(() => {
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    let drawnAtMs = Number.NEGATIVE_INFINITY;
+    const draw = (): void => {
+      [timer, drawnAtMs] = [undefined, performance.now()];
+      redraw();
+    };
+    const schedule = (): void => {
+      // Even at once is after a moment, as one publication comes in several events.
+      if (!document.hidden) timer ??= setTimeout(draw, Math.max(15, drawnAtMs + intervalMs() - performance.now()));
+    };
+    listeners.add(schedule);
+    document.addEventListener("visibilitychange", schedule);
+    return () => {
+      clearTimeout(timer);
+      listeners.delete(schedule);
+      document.removeEventListener("visibilitychange", schedule);
+    };
+  }, [listeners]);
+}
+
+/** By KeyboardEvent.key. */
+export type Shortcuts = Readonly<Record<string, () => void>>;
+
+/** A focused control keeps the keys that it has a use for. */
+function isTaken({ target, key }: KeyboardEvent): boolean {
+  if (!(target instanceof Element)) return false;
+  if (target.closest("dialog, select, input:not([type=checkbox])")) return true;
+  if (key.startsWith("Arrow") && target.closest("aside")) return true;
+  return key === " " && target.matches("button, input");
+}
+
+export function useShortcuts(shortcuts: Shortcuts): void {
+  const latest = useRef(shortcuts);
+  latest.current = shortcuts;
+  useEffect(() => {
+    const handle = (event: KeyboardEvent): void => {
+      const action = latest.current[event.key];
+      if (!action || event.ctrlKey || event.metaKey || event.altKey || event.defaultPrevented || isTaken(event)) return;
+      event.preventDefault();
+      action();
+    };
+    document.addEventListener("keydown", handle);
+    return () => document.removeEventListener("keydown", handle);
+  }, []);
+}

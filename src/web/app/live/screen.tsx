@@ -1,0 +1,129 @@
+import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
+import { exact } from "../format.js";
+import { useChanges, useRedraw, useShortcuts } from "../hooks.js";
+import { Icon, IconButton } from "../icons.js";
+import type { Filter } from "../model/layout.js";
+import { type PauseCause, Selection } from "../model/selection.js";
+import type { Row, Store } from "../model/store.js";
+import { BindingChips, FilterControls } from "./filter-controls.js";
+import { LineList, type ListHandle } from "./line-list.js";
+
+interface Props {
+  readonly store: Store;
+  readonly filter: Filter;
+  readonly number: number;
+  readonly active: boolean;
+  readonly wrap: boolean;
+  /** The row of this screen whose fields are shown. */
+  readonly opened: Row | undefined;
+  readonly onActivate: () => void;
+  readonly onFilter: (change: Partial<Filter>) => void;
+  readonly onOpen: (row: Row | undefined) => void;
+  readonly onWrap: () => void;
+  readonly onTree: () => void;
+  /** Undefined for the only screen. */
+  readonly onClose: (() => void) | undefined;
+}
+
+/** Above this many messages a second, every redraw is a whole new screen that nobody can read. */
+const READABLE_RATE = 200;
+
+export function Screen({ store, filter, number, active, wrap, opened, onFilter, onOpen, onClose, ...on }: Props) {
+  const selection = useMemo(() => new Selection(store), [store]);
+  const search = useRef<HTMLInputElement>(null);
+  const list = useRef<ListHandle>(null);
+  const redraw = useRedraw();
+  useChanges(selection, () => (store.rate > READABLE_RATE ? 500 : 80));
+  useLayoutEffect(() => selection.follow(), [selection]);
+  useLayoutEffect(() => selection.setFilter(filter), [selection, JSON.stringify(filter)]);
+
+  const { lines, pause, fresh, error } = selection;
+  const hold = (cause: PauseCause): void => {
+    selection.hold(cause, lines);
+    redraw();
+  };
+  const resume = (): void => {
+    selection.resume();
+    redraw();
+  };
+  const togglePause = (): void => (pause ? resume() : hold("user"));
+  const open = (row: Row | undefined): void => {
+    if (row) hold("details");
+    onOpen(row);
+  };
+  const step = (by: number) => (): void => {
+    const at = lines.findIndex(({ row }) => row === opened);
+    open(lines[at < 0 ? lines.length - 1 : at + by]?.row ?? opened);
+  };
+  useLayoutEffect(() => {
+    if (!opened && selection.pause?.cause === "details") resume();
+  }, [opened]);
+  const shortcuts = {
+    "/": () => search.current?.select(),
+    " ": togglePause,
+    p: togglePause,
+    c: () => selection.clear(),
+    j: step(1),
+    k: step(-1),
+    ArrowDown: step(1),
+    ArrowUp: step(-1),
+    Home: () => list.current?.showOldest(),
+    End: resume,
+  };
+  useShortcuts(active ? shortcuts : {});
+
+  const narrowed = filter.bindings.length > 0 || filter.level < 7 || (filter.pattern !== "" && filter.mode !== "mark");
+  return (
+    <section
+      class="screen"
+      aria-label={`Screen ${number}`}
+      aria-current={active}
+      onPointerDown={on.onActivate}
+      onFocusIn={on.onActivate}
+    >
+      <div class="toolbar">
+        <IconButton icon="menu" class="narrow-only" label="Choose sources" onClick={on.onTree} />
+        {onClose && <span class="number">{number}</span>}
+        <FilterControls filter={filter} invalid={error !== undefined} search={search} onFilter={onFilter} />
+        <span class="tools">
+          <span class="tally">{exact(lines.length)} lines</span>
+          <IconButton icon="wrap" label="Wrap long lines" pressed={wrap} onClick={on.onWrap} />
+          <IconButton icon="clear" label="Clear the screen" onClick={() => selection.clear()} />
+          <IconButton
+            class="pause"
+            icon={pause ? "play" : "pause"}
+            label={pause ? "Follow" : "Pause"}
+            onClick={togglePause}
+          >
+            <span>{pause ? "Follow" : "Pause"}</span>
+          </IconButton>
+          {onClose && <IconButton icon="close" label="Close the screen" onClick={onClose} />}
+        </span>
+      </div>
+      <BindingChips bindings={filter.bindings} onChange={(bindings) => onFilter({ bindings })} />
+      {error !== undefined && (
+        <p class="problem" role="alert">
+          {error}
+        </p>
+      )}
+      <LineList
+        handle={list}
+        lines={lines}
+        following={pause === undefined}
+        showsGaps={!narrowed}
+        opened={opened}
+        onOpen={(row) => open(row === opened ? undefined : row)}
+        onScrollAway={() => hold("scroll")}
+        onScrollToEnd={() => pause?.cause === "scroll" && resume()}
+      />
+      {lines.length === 0 && !pause && (
+        <p class="empty">{narrowed ? "No message matches yet." : "Waiting for messages."}</p>
+      )}
+      {pause && (
+        <button type="button" class="paused" onClick={resume}>
+          <Icon name="play" /> Paused{fresh > 0 && ` · ${exact(fresh)} new`}
+        </button>
+      )}
+    </section>
+  );
+}

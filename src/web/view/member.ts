@@ -1,0 +1,74 @@
+import { X509Certificate } from "node:crypto";
+import { decodeUtf8 } from "../../message/bytes.js";
+import type { OutputContext } from "../../module/output.js";
+import type { OutletAccount } from "../../stats/ledger.js";
+import { CredentialStore } from "../../transport/tls/credentials.js";
+import { Login } from "../access/login.js";
+import type { User } from "../access/users.js";
+import type { Writer } from "./feed.js";
+
+export interface MemberSettings {
+  readonly users: readonly User[];
+  readonly allowedHosts: readonly string[];
+  readonly history: number;
+  readonly template: string | undefined;
+  readonly certFile: string | undefined;
+  readonly keyFile: string | undefined;
+}
+
+/** What one action brings to a view. Making one throws if its certificate cannot be read. */
+export class Member implements Writer {
+  readonly account: OutletAccount;
+  readonly permitSlash: boolean;
+  readonly render: Writer["render"];
+  readonly login: Login | undefined;
+  readonly credentials: CredentialStore | undefined;
+  private readonly hostname: string;
+  private certificate: X509Certificate | undefined;
+
+  constructor(
+    readonly settings: MemberSettings,
+    readonly context: OutputContext,
+  ) {
+    const { users, template, certFile, keyFile } = settings;
+    this.account = context.account;
+    this.permitSlash = context.globals["parser.permitSlashInProgramName"];
+    this.render = template === undefined ? undefined : context.template(template).render;
+    this.hostname = decodeUtf8(context.hostname).toLowerCase();
+    this.login = users.length > 0 ? new Login(users) : undefined;
+    this.credentials =
+      certFile === undefined
+        ? undefined
+        : new CredentialStore({ ...SERVER_ONLY, certFile, keyFile }, "server", context.account);
+    this.certificate = this.readCertificate();
+  }
+
+  /** Reads the certificate again. */
+  refresh(): void {
+    const problem = this.credentials?.refresh();
+    if (problem !== undefined) this.context.log.error(problem);
+    this.certificate = this.readCertificate();
+  }
+
+  answersTo(name: string): boolean {
+    return name === this.hostname || this.certificate?.checkHost(name) !== undefined;
+  }
+
+  private readCertificate(): X509Certificate | undefined {
+    return this.credentials && new X509Certificate(String(this.credentials.current.options.cert));
+  }
+}
+
+/** Browsers are never asked for a certificate. The mode only keeps the anonymous ciphers out. */
+const SERVER_ONLY = {
+  authMode: "certvalid",
+  permittedPeers: [],
+  accessRules: [],
+  caFiles: [],
+  crlFile: undefined,
+  expired: "off",
+  checksPurpose: false,
+  prefersAltNames: false,
+  maxDepth: undefined,
+  tuning: {},
+} as const;

@@ -1,0 +1,82 @@
+/**
+ * Decides which messages the view shows. Up to a rate that is far beyond reading, it shows all. In a flood it shows
+ * those of quiet senders, so that one program cannot drown a serial line or the one error among its own chatter.
+ *
+ * Senders are told apart by a hash of host, program and severity, which costs a few nanoseconds and no memory.
+ */
+import type { Message } from "../../message/message.js";
+
+/** This many in a row are shown whole, however fast they come. */
+export const BURST = 5000;
+const STEADY_PER_SECOND = 2000;
+/** In a flood, the most that quiet senders get in one period. */
+const RESERVE = 1000;
+/** A sender is quiet while its level is below this share of the reserve that is left, so the rarest are served last. */
+const QUIET_SHARE = 0.25;
+const LEVEL_HALF_LIFE_MS = 1000;
+const LANES = 4096;
+const HASHED_BYTES = 24;
+const OPEN_BRACKET = 91;
+/** A long message counts as several. */
+const BYTES_PER_UNIT = 1024;
+
+/** Stops before a process id, which would make one program many senders. */
+function hashOf(name: string, seed: number): number {
+  const end = Math.min(name.length, HASHED_BYTES);
+  let hash = seed;
+  for (let index = 0; index < end; index++) {
+    const code = name.charCodeAt(index);
+    if (code === OPEN_BRACKET) break;
+    hash = (hash * 31 + code) & 0xffffff;
+  }
+  return hash;
+}
+
+export class Sampler {
+  private allowance = BURST;
+  private reserve = RESERVE;
+  private seen = 0;
+  /** For each lane, its recent messages. */
+  private readonly levels = new Uint32Array(LANES);
+  private hostname = "";
+  private hostHash = 0;
+
+  get flooded(): boolean {
+    return this.allowance <= 0;
+  }
+
+  /** Whether `renew` has nothing left to give back. */
+  get rested(): boolean {
+    return this.allowance === BURST;
+  }
+
+  admits({ hostname, tag, pri }: Message): boolean {
+    if (hostname !== this.hostname) {
+      this.hostname = hostname;
+      this.hostHash = hashOf(hostname, 0);
+    }
+    const lane = (hashOf(tag, this.hostHash) * 9 + (pri & 7)) & (LANES - 1);
+    const level = (this.levels[lane] as number) + 1;
+    this.levels[lane] = level;
+    this.seen++;
+    return this.allowance > 0 || level <= this.reserve * QUIET_SHARE;
+  }
+
+  /** For each message that was admitted. */
+  charge(bytes: number): void {
+    const units = 1 + Math.floor(bytes / BYTES_PER_UNIT);
+    if (this.allowance > 0) this.allowance = Math.max(0, this.allowance - units);
+    else this.reserve -= units;
+  }
+
+  /** Ends a period. */
+  renew(elapsedMs: number): void {
+    const earned = Math.ceil((elapsedMs * STEADY_PER_SECOND) / 1000);
+    if (!this.flooded || this.seen <= earned) this.allowance = Math.min(BURST, this.allowance + earned);
+    this.reserve = RESERVE;
+    this.seen = 0;
+    const { levels } = this;
+    const kept = 0.5 ** (elapsedMs / LEVEL_HALF_LIFE_MS);
+    for (let lane = 0; lane < LANES; lane++) if (levels[lane] !== 0) levels[lane] = (levels[lane] as number) * kept;
+  }
+}
