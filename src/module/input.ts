@@ -13,8 +13,8 @@ export interface Sanitizer {
   escape(text: Bytes): Bytes;
   /** Whether `clean` would leave every part of this text alone. One scan of a batch saves one of each message. */
   isClean(batch: Bytes): boolean;
-  /** The same for a batch whose line feeds are delimiters, and will be cut out. */
-  isCleanLines(batch: Bytes): boolean;
+  /** The same for a batch whose line feeds are delimiters, and will be cut out. Its `source` is quicker to scan. */
+  isCleanLines(batch: Bytes, source?: Uint8Array): boolean;
 }
 
 /** It stays valid over a reload; the rules behind it change between two batches. */

@@ -1,4 +1,5 @@
 import { asBytes, type Bytes } from "../message/bytes.js";
+import { hasControlBytes } from "../message/control-bytes.js";
 import type { Globals } from "../module/globals.js";
 import type { Sanitizer } from "../module/input.js";
 
@@ -35,6 +36,7 @@ export function createSanitizer(globals: Globals): Sanitizer {
   const eachToReplace = anyOf(replaced, "g");
   const toReplaceOrDrop = anyOf(dropsLf ? [...replaced, LF] : replaced);
   const toReplaceInLines = anyOf(replaced.filter((code) => code !== LF));
+  const onlyControlBytes = replaced.every((code) => code < 32);
   const replace = (byte: string): string => replacements[byte.charCodeAt(0)] ?? byte;
   const escapeText = (text: Bytes): Bytes =>
     toReplace.test(text) ? asBytes(text.replace(eachToReplace, replace)) : text;
@@ -48,6 +50,7 @@ export function createSanitizer(globals: Globals): Sanitizer {
       return escapeText(end === raw.length ? raw : raw.slice(0, end));
     },
     isClean: (batch) => !toReplaceOrDrop.test(batch),
-    isCleanLines: (batch) => !toReplaceInLines.test(batch),
+    isCleanLines: (batch, source) =>
+      (source !== undefined && onlyControlBytes && !hasControlBytes(source)) || !toReplaceInLines.test(batch),
   };
 }

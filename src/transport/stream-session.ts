@@ -14,8 +14,8 @@ import type { Holder } from "./session-budget.js";
 
 /** How long a peer gets to read our last bytes and close. */
 const LINGER_MS = 1000;
-/** All plain connections read into this one buffer. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(128 * 1024);
+/** All plain connections read into this one buffer. From 128 KiB on, V8 would map fresh pages for each read's text. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(120 * 1024);
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
 
 /** What an input makes of one connection's bytes. */

@@ -59,7 +59,7 @@ export class RelpSession implements StreamProtocol, RelpSink {
     const { intake, context } = this.options;
     if (this.state === "closing") return;
     const text = bytesOf(chunk);
-    intake.begin(this.connection.origin, now(), context.sanitizer.isCleanLines(text));
+    intake.begin(this.connection.origin, now(), context.sanitizer.isCleanLines(text, chunk));
     try {
       this.reader.push(text);
     } catch (error) {

@@ -45,7 +45,7 @@ export class SyslogSession implements StreamProtocol {
   receive(chunk: Buffer): void {
     const { intake, sanitizer, joining } = this.options;
     const text = bytesOf(chunk);
-    intake.begin(this.connection.origin, now(), sanitizer.isCleanLines(text));
+    intake.begin(this.connection.origin, now(), sanitizer.isCleanLines(text, chunk));
     this.framer.push(text);
     if (joining) this.awaitMoreLines(joining.waitMs);
     if (intake.bombs > 0) this.connection.holdUntil(sleep(BOMB_PENALTY_MS));

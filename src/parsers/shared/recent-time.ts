@@ -19,7 +19,7 @@ export class RecentTime {
   /** Gives the position after the time at `start` and its space, or -1 if there is none. */
   read(raw: Bytes, start: number, received: Timestamp, hints: ParseHints): number {
     const end = start + this.text.length;
-    if (received.wall === this.arrival && hints === this.hints && raw.slice(start, end) === this.text) return end;
+    if (received.wall === this.arrival && hints === this.hints && raw.startsWith(this.text, start)) return end;
     const parsed = this.parse(raw, start, received, hints);
     if (parsed === undefined) return -1;
     this.time = parsed.time;
