@@ -45,8 +45,8 @@ function tlsLinks(t, driver) {
     valid: syslog("x509/certvalid"),
     name: syslog("x509/name", "*.example.net", "logs.example.net"),
     print: syslog("x509/fingerprint", client.sha1, server.sha1),
-    relpBare: ["imrelp", 'tls="on"', "omrelp", 'tls="on"'],
     relpName: relp("name", "*.example.net", "logs.example.net"),
+    relpValid: relp("certvalid", "not checked", "not checked"),
     relpPrint: relp("fingerprint", client.sha1, server.sha1),
   };
 }
@@ -74,6 +74,8 @@ const SUITES = [
   ["UDP, TCP, zlib and RELP", "gnutls", plainLinks],
   ["TLS with GnuTLS", "gnutls", (t) => tlsLinks(t, "gtls")],
   ["TLS with OpenSSL", "openssl", (t) => tlsLinks(t, "ossl")],
+  // With OpenSSL, librelp gives all links the CA of the first. With GnuTLS, it has no cipher for this one.
+  ["RELP without certificates", "openssl", () => ({ bare: ["imrelp", 'tls="on"', "omrelp", 'tls="on"'] })],
 ];
 
 for (const [title, library, linksOf] of SUITES) {

@@ -29,16 +29,13 @@ export function certificateMaker(dir) {
   let made = 0;
 
   /** Self-signed, and fit to be a CA, unless it has an `issuer`. */
-  function make(commonName, { issuer, extensions = [], expired = false } = {}) {
+  function make(commonName, { issuer, isCa = !issuer, extensions = [], expired = false } = {}) {
     const [cert, key] = ["pem", "key"].map((suffix) => join(dir, `${made}.${suffix}`));
     made++;
     const request = [
       ...["req", "-config", "/dev/null", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"],
       ...["-subj", `/CN=${commonName}`, "-keyout", key],
-      ...[`basicConstraints=critical,CA:${issuer ? "FALSE" : "TRUE"}`, ...extensions].flatMap((one) => [
-        "-addext",
-        one,
-      ]),
+      ...[`basicConstraints=critical,CA:${isCa ? "TRUE" : "FALSE"}`, ...extensions].flatMap((one) => ["-addext", one]),
     ];
     if (issuer) {
       const dates = expired ? ["-startdate", "20200101000000Z", "-enddate", "20210101000000Z"] : [];

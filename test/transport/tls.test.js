@@ -88,6 +88,45 @@ withOpenSsl("a listener takes messages from the clients that its mode permits, a
   t.regex(said, /accepted the expired certificate/);
 });
 
+withOpenSsl("intermediate CAs, the depth of a chain and wildcard certificates count as in each driver", async (t) => {
+  const { make } = certificateMaker(temporaryFolder(t));
+  const root = make("Root");
+  const [middle, other] = ["Middle", "Other"].map((name) => make(name, { issuer: root, isCa: true }));
+  const low = make("Low", { issuer: middle, isCa: true });
+  const client = (name, chain, options) => {
+    const { pem } = make(name, { issuer: chain[0], ...options });
+    return { key: pem.key, cert: [pem, ...chain.map((one) => one.pem)].map(({ cert }) => cert).join("") };
+  };
+  const clients = {
+    two: client("web1.example.net", [middle]),
+    three: client("web1.example.net", [low, middle]),
+    expired: client("web1.example.net", [middle], { expired: true }),
+    sibling: client("web1.example.net", [other]),
+    underLeaf: client("web1.example.net", [make("no CA", { issuer: middle }), middle]),
+    wild: client("*.example.net", [middle]),
+    tooWild: client("*.*.net", [middle]),
+  };
+  const mode = (name, ca) => `streamDriver.mode="1" streamDriver.authMode="${name}" ${driverFiles(ca, root)}`;
+  const modes = {
+    partial: mode("x509/certvalid", middle),
+    shallow: `${mode("x509/certvalid", root)} streamDriver.tlsVerifyDepth="2"`,
+    gtls: `${mode("x509/name", root)} permittedPeer="web1.example.net" streamDriver.name="gtls"`,
+    ossl: `${mode("x509/name", root)} permittedPeer="web1.example.net" streamDriver.name="ossl"`,
+  };
+  const ports = await freePorts(...Object.keys(modes));
+  const daemon = await startDaemon(t, inputs("imtcp", ports, modes) + BY_INPUT);
+  for (const port of Object.values(ports)) {
+    for (const [name, pem] of Object.entries(clients)) await sendTls(t, port, `${name}\n`, pem);
+  }
+  t.is(await daemon.stop(), 0);
+  t.deepEqual(Object.fromEntries(Object.keys(modes).map((name) => [name, daemon.lines(name)])), {
+    partial: ["two", "three", "wild", "tooWild"],
+    shallow: ["two", "sibling", "wild", "tooWild"],
+    gtls: ["two", "three", "sibling"],
+    ossl: ["two", "three", "sibling", "wild"],
+  });
+});
+
 withOpenSsl("versions and ciphers follow the config, and HUP reads the certificates again", async (t) => {
   const { make } = certificateMaker(temporaryFolder(t));
   const [first, second] = [make("first"), make("second")];

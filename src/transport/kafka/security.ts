@@ -36,6 +36,8 @@ export function tlsSettingsOf(settings: ClientSettings): TlsSettings | undefined
     expired: "off",
     checksPurpose: true,
     prefersAltNames: true,
+    acceptsWildcardNames: true,
+    makesCertificate: false,
     maxDepth: undefined,
     tuning: {
       ciphers: settings["ssl.cipher.suites"],

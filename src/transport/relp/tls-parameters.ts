@@ -44,12 +44,17 @@ function modeOf(values: Values): AuthMode {
   return values["tls.caCert"] !== undefined || rules.length > 0 ? "certvalid" : "anon";
 }
 
+/** rsyslog takes this pair, and many configs have it. */
+function ignoresPeers(values: Values): boolean {
+  return values["tls.authMode"] === "certvalid" && values["tls.permittedPeer"].length > 0;
+}
+
 export function relpTlsSettings(values: Values): TlsSettings | undefined {
   if (!values.tls) return undefined;
   const caFile = values["tls.caCert"];
   return {
     authMode: modeOf(values),
-    permittedPeers: values["tls.permittedPeer"],
+    permittedPeers: ignoresPeers(values) ? [] : values["tls.permittedPeer"],
     accessRules: values["tls.acl"] ?? [],
     caFiles: caFile === undefined ? [] : [caFile],
     crlFile: values["tls.crl"],
@@ -58,6 +63,9 @@ export function relpTlsSettings(values: Values): TlsSettings | undefined {
     expired: "off",
     checksPurpose: false,
     prefersAltNames: false,
+    acceptsWildcardNames: false,
+    // With OpenSSL, librelp refuses a self-signed server even where it authenticates nobody.
+    makesCertificate: modeOf(values) !== "anon",
     maxDepth: undefined,
     tuning: values["tls.tlsCfgCmd"] ?? values["tls.priorityString"] ?? {},
   };
@@ -65,5 +73,9 @@ export function relpTlsSettings(values: Values): TlsSettings | undefined {
 
 export function* checkRelpTls(values: Values, role: "server" | "client"): Iterable<Problem> {
   if (values.tls === undefined && modeOf(values) !== "anon") yield { message: 'authenticating peers needs tls="on"' };
+  if (ignoresPeers(values)) {
+    const message = 'mode certvalid accepts every certificate of the CA; only tls.authMode="name" checks this list';
+    yield { severity: "warning", parameter: "tls.permittedPeer", message };
+  }
   yield* checkTlsSettings(relpTlsSettings(values), role);
 }

@@ -1,6 +1,6 @@
 /**
  * Decides whether the peer of a finished handshake is trusted. OpenSSL verifies the chain, but Node shows only the last
- * fault that it found. So where the config forgives a fault (expiry, purpose), the chain is verified again here.
+ * fault that it found. So where a fault is forgiven (expiry, purpose, no root), the chain is verified again here.
  */
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
@@ -51,6 +51,12 @@ function namesOf(certificate: DetailedPeerCertificate, prefersAltNames: boolean)
   return [...new Set([...alternatives, ...commonNames(certificate)])];
 }
 
+/** The peer chooses its names, so only a whole first label counts as a wildcard, and not in "*.net". */
+function covers(name: string, host: string): boolean {
+  const domain = /^\*(\.[^.]+\..+)$/.exec(name)?.[1];
+  return domain !== undefined && domain.toLowerCase() === /^[^.]+(\..+)$/.exec(host)?.[1]?.toLowerCase();
+}
+
 function chainOf(leaf: DetailedPeerCertificate): DetailedPeerCertificate[] {
   const chain = [leaf];
   for (let next = leaf.issuerCertificate; next && !chain.includes(next); next = next.issuerCertificate)
@@ -71,21 +77,24 @@ function leadsToAuthority(leaf: DetailedPeerCertificate, authorities: readonly X
   return false;
 }
 
+function isForgiven(code: string, settings: TlsSettings): boolean {
+  // OpenSSL looks at the dates last, so an expiry would hide a revocation.
+  if (code === "CERT_HAS_EXPIRED") return settings.expired !== "off" && settings.crlFile === undefined;
+  if (code === "INVALID_PURPOSE") return !settings.checksPurpose;
+  // The CA file has an intermediate without its root, which is enough for GnuTLS. OpenSSL looks for that fault first.
+  return code === "UNABLE_TO_GET_ISSUER_CERT";
+}
+
 /** Completes "its certificate ...", or is undefined for one that is valid. */
 function chainFault(socket: TLSSocket, certificate: DetailedPeerCertificate, check: PeerCheck): string | undefined {
   const { settings, authorities, peerRole, peer, account } = check;
   if (chainOf(certificate).length > (settings.maxDepth ?? MAX_CHAIN_LENGTH)) return "has too long a chain";
   if (socket.authorized) return undefined;
   const code = String(socket.authorizationError);
-  const expired = code === "CERT_HAS_EXPIRED";
-  // OpenSSL looks at the dates last, so an expiry would hide a revocation.
-  const forgiven = expired
-    ? settings.expired !== "off" && settings.crlFile === undefined
-    : code === "INVALID_PURPOSE" && !settings.checksPurpose;
-  if (!forgiven) return FAULTS[code] ?? `is not valid (${code})`;
+  if (!isForgiven(code, settings)) return FAULTS[code] ?? `is not valid (${code})`;
   if (!leadsToAuthority(certificate, authorities)) return UNKNOWN_CA;
   if (settings.checksPurpose && certificate.ext_key_usage?.includes(PURPOSES[peerRole]) === false) return WRONG_PURPOSE;
-  if (expired && settings.expired === "warn") {
+  if (code === "CERT_HAS_EXPIRED" && settings.expired === "warn") {
     account.notice("tls expired", `accepted the expired certificate of ${peer} (${identity(certificate)})`);
   }
   return undefined;
@@ -100,8 +109,9 @@ function permissionFault(certificate: DetailedPeerCertificate, settings: TlsSett
   }
   if (authMode === "name") {
     const names = namesOf(certificate, prefersAltNames);
-    const matches = (peer: string): boolean => names.some((name) => wildcardPattern(peer, "[^.]").test(name));
-    if (!permittedPeers.some(matches)) return "has no permitted name";
+    const matches = (peer: string, name: string): boolean =>
+      wildcardPattern(peer, "[^.]").test(name) || (settings.acceptsWildcardNames && covers(name, peer));
+    if (!permittedPeers.some((peer) => names.some((name) => matches(peer, name)))) return "has no permitted name";
   }
   if (accessRules.length === 0) return undefined;
   const names = commonNames(certificate);

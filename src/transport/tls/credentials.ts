@@ -51,9 +51,9 @@ function readRevocationLists(path: string): string[] {
   return blocks.length > 0 ? blocks : [toPem("X509 CRL", data)];
 }
 
-function ownIdentity(settings: TlsSettings, isServer: boolean, account: Account): SecureContextOptions {
+function ownIdentity(settings: TlsSettings, account: Account): SecureContextOptions {
   const { certFile, keyFile, keyPassword } = settings;
-  if (certFile === undefined || keyFile === undefined) return isServer ? ephemeralCertificate() : {};
+  if (certFile === undefined || keyFile === undefined) return {};
   const chain = readCertificates("certificate file", certFile);
   const validTo = new Date(chain[0]?.validTo ?? "");
   const leftMs = validTo.getTime() - Date.now();
@@ -92,13 +92,20 @@ function protocolOptions(tuning: TlsTuning, anonymous: boolean): SecureContextOp
   };
 }
 
+/** Anonymous ciphers end with TLS 1.2, so a later version needs a certificate, however worthless. */
+function withoutCertificate({ makesCertificate, tuning }: TlsSettings): SecureContextOptions {
+  const canStayAnonymous = !makesCertificate && (tuning.versions?.includes("TLSv1.2") ?? true) && !tuning.ciphers;
+  return canStayAnonymous ? { maxVersion: "TLSv1.2" } : ephemeralCertificate();
+}
+
 function load(settings: TlsSettings, isServer: boolean, account: Account): Credentials {
   const { authMode, caFiles, crlFile, tuning } = settings;
   const verifies = authMode === "certvalid" || authMode === "name";
   const authorities = verifies ? caFiles.flatMap((path) => readCertificates("CA file", path)) : [];
   const options: SecureContextOptions = {
-    ...ownIdentity(settings, isServer, account),
+    ...ownIdentity(settings, account),
     ...protocolOptions(tuning, authMode === "anon"),
+    ...(isServer && settings.certFile === undefined && withoutCertificate(settings)),
     // Even an empty list keeps Node from trusting the public authorities.
     ca: authorities.map(String),
     crl: verifies && crlFile !== undefined ? readRevocationLists(crlFile) : undefined,

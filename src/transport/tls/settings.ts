@@ -27,7 +27,11 @@ export interface TlsSettings {
   readonly checksPurpose: boolean;
   /** Whether the common name counts only where there are no alternative names. */
   readonly prefersAltNames: boolean;
-  /** The most certificates in the peer's chain. */
+  /** Whether a certificate for "*.example.net" has the name "logs.example.net". */
+  readonly acceptsWildcardNames: boolean;
+  /** Whether a server without a certificate makes a temporary one, or speaks anonymous ciphers only. */
+  readonly makesCertificate: boolean;
+  /** The most certificates in the peer's chain, with the CA's own. */
   readonly maxDepth: number | undefined;
   readonly tuning: TlsTuning;
 }
@@ -67,7 +71,7 @@ export const streamDriverParameters = {
     help: "Refuses a certificate that is not meant for the peer's role. If unset, on for ossl only.",
   }),
   "streamDriver.prioritizeSAN": p.flag({ help: "Ignores the common name of a certificate with alternative names." }),
-  "streamDriver.tlsVerifyDepth": p.integer({ min: 2, help: "The most certificates in a peer's chain." }),
+  "streamDriver.tlsVerifyDepth": p.integer({ min: 2, help: "The most certificates below the CA in a peer's chain." }),
   gnutlsPriorityString: tuning({ help: "Versions and ciphers, as a GnuTLS priority string or OpenSSL commands." }),
 } satisfies p.Parameters;
 
@@ -89,6 +93,7 @@ export function driverSettings(
   const caFile = values["streamDriver.caFile"] ?? globals.defaultNetstreamDriverCAFile;
   const extraCaFiles = globals.netstreamDriverCaExtraFiles?.split(",").map((path) => path.trim()) ?? [];
   const isOpenSsl = (choice.driver ?? globals.defaultNetstreamDriver) === "ossl";
+  const depth = values["streamDriver.tlsVerifyDepth"];
   return {
     authMode: choice.authMode ?? "name",
     permittedPeers: choice.permittedPeers ?? [],
@@ -100,7 +105,10 @@ export function driverSettings(
     expired: values["streamDriver.permitExpiredCerts"] ?? "off",
     checksPurpose: values["streamDriver.checkExtendedKeyPurpose"] ?? isOpenSsl,
     prefersAltNames: values["streamDriver.prioritizeSAN"] ?? false,
-    maxDepth: values["streamDriver.tlsVerifyDepth"],
+    acceptsWildcardNames: isOpenSsl,
+    makesCertificate: true,
+    // GnuTLS does not count the CA's certificate, and OpenSSL counts neither that nor the peer's.
+    maxDepth: depth && depth + (isOpenSsl ? 2 : 1),
     tuning: values.gnutlsPriorityString ?? {},
   };
 }
