@@ -22,6 +22,8 @@ import type { Spool } from "./spool/spool.js";
 
 /** A Disk queue keeps this much of what it wrote, so a consumer that keeps up never has to read it back. */
 const CACHE_BYTES = 8 * MIB;
+/** With a small `queue.maxBytes`, it keeps no more than this share of that. */
+const CACHE_SHARE = 1 / 8;
 const MAX_GROUP_MESSAGES = 32_768;
 const WRITE_RETRY_MS = 1000;
 
@@ -206,9 +208,9 @@ export class Store {
   }
 
   private letGo(): void {
-    const { memory, firstUnwritten } = this;
-    const caching =
-      this.limits.storage === "disk" && this.next >= memory.start && memory.bytes - this.unwrittenBytes <= CACHE_BYTES;
+    const { memory, firstUnwritten, limits } = this;
+    const fits = memory.bytes - this.unwrittenBytes <= Math.min(CACHE_BYTES, limits.maxBytes * CACHE_SHARE);
+    const caching = limits.storage === "disk" && this.next >= memory.start && fits;
     memory.forgetBefore(caching ? this.head : firstUnwritten);
     for (let held = this.receipts.at(0); held && held.end <= firstUnwritten; held = this.receipts.at(0)) {
       this.receipts.drop(1);

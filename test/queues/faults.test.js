@@ -184,7 +184,8 @@ needs(
   // Filled by the spool itself: then memory fills, and the rest is dropped and counted.
   for (let sent = 1000; sent < 9000; sent += 2000) await daemon.send("log", texts(sent, sent + 2000));
   const full = await waitForBooks(t, daemon, (queue) => queue.accepted === 9000 && queue.state === "down");
-  t.true(full.queue.drops["queue-full"] > 0 && full.queue.counters["memory.bytes"] < 2 ** 20 + 1000);
+  t.true(full.queue.drops["queue-full"] > 0, JSON.stringify(full.queue));
+  t.true(full.queue.counters["memory.bytes"] < 2 ** 20 * (9 / 8) + 1000, JSON.stringify(full.queue));
 
   writeFileSync(join(dir, "state"), "");
   await waitForBooks(t, daemon, (queue) => queue.waiting === 0);
