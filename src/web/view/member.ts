@@ -69,6 +69,8 @@ const SERVER_ONLY = {
   expired: "off",
   checksPurpose: false,
   prefersAltNames: false,
+  acceptsWildcardNames: false,
+  makesCertificate: true,
   maxDepth: undefined,
   tuning: {},
 } as const;
