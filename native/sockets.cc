@@ -160,6 +160,14 @@ Napi::Value IsListening(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), live);
 }
 
+Napi::Value ConnectUnixSocket(const Napi::CallbackInfo& info) {
+  const UnixAddress address(info[0], "connect");
+  Fd fd = OpenSocket(info.Env(), AF_UNIX);
+  Check(info.Env(), "fcntl", fcntl(fd.get(), F_SETFL, O_NONBLOCK));
+  Check(info.Env(), "connect", connect(fd.get(), address.get(), address.size()));
+  return Napi::Number::New(info.Env(), fd.Release());
+}
+
 void SendDatagram(const Napi::CallbackInfo& info) {
   const UnixAddress address(info[0], "sendto");
   const std::string text = TextOf(info[1]);
@@ -177,6 +185,7 @@ const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["describeSocket"] = Napi::Function::New<DescribeSocket>(env);
   exports["duplicateDescriptor"] = Napi::Function::New<DuplicateDescriptor>(env);
   exports["isListening"] = Napi::Function::New<IsListening>(env);
+  exports["connectUnixSocket"] = Napi::Function::New<ConnectUnixSocket>(env);
   exports["sendDatagram"] = Napi::Function::New<SendDatagram>(env);
 });
 

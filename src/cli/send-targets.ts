@@ -6,7 +6,7 @@ import { connect } from "node:net";
 import { finished } from "node:stream/promises";
 import { promisify } from "node:util";
 import { asBytes, type Bytes, toBuffer } from "../message/bytes.js";
-import { UnixClient } from "../system/unix-client.js";
+import { unixConnector } from "../system/unix-client.js";
 
 const SYSLOG_PORT = 514;
 
@@ -16,7 +16,7 @@ export interface Target {
 }
 
 export function unixTarget(path: string): Target {
-  const client = new UnixClient(path);
+  const client = unixConnector()(path);
   return {
     async send(message) {
       const data = toBuffer(message);

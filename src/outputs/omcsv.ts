@@ -4,10 +4,10 @@ import { getVariable, parseVariablePath, type VariablePath } from "../message/va
 import type { RenderingContext } from "../module/context.js";
 import { defineOutput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
+import { csvRow } from "../support/csv.js";
 import { didYouMean } from "../support/suggest.js";
 import { PROPERTY_NAMES, resolveProperty } from "../templates/properties.js";
 import { checkFileValues, createFileOutput, describeFile, fileParameters } from "./files/parameters.js";
-import { csvRow } from "./shared/csv.js";
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 

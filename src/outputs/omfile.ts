@@ -8,7 +8,7 @@ import {
   describeFile,
   fileParameters,
 } from "./files/parameters.js";
-import { isTerminalPath, rendererFor } from "./shared/terminal-template.js";
+import { leadsToTerminal, rendererFor } from "./shared/terminal-template.js";
 
 const NO_SIGNING = "Files are not signed; forward the messages to a host that can be trusted instead.";
 const NO_ENCRYPTION = "Files are not encrypted; use an encrypted file system instead.";
@@ -76,7 +76,7 @@ export default defineOutput({
   create(values, module, context) {
     const { template = module.template, zipLevel } = values;
     const format = {
-      render: rendererFor(context, template, isTerminalPath(values.file)),
+      render: rendererFor(context, template, leadsToTerminal(values.file)),
       defaults: module,
       zipLevel,
       gatherMs: zipLevel > 0 && !values.flushOnTXEnd ? values.flushInterval * 1000 : 0,

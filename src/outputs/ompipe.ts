@@ -1,7 +1,7 @@
 import { encodeUtf8 } from "../message/bytes.js";
 import { defineOutput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { isTerminalPath, rendererFor } from "./shared/terminal-template.js";
+import { leadsToTerminal, rendererFor } from "./shared/terminal-template.js";
 
 export default defineOutput({
   name: "ompipe",
@@ -23,7 +23,7 @@ export default defineOutput({
   },
   async create({ pipe, template }, module, context) {
     const { FileOutput } = await import("./files/output.js");
-    const render = rendererFor(context, template ?? module.template, isTerminalPath(pipe));
+    const render = rendererFor(context, template ?? module.template, leadsToTerminal(pipe));
     return new FileOutput({ name: encodeUtf8(pipe), render, settings: { kind: "pipe" } }, context);
   },
 });

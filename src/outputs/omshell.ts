@@ -13,7 +13,7 @@ export default defineOutput({
   help: "Runs a program for each message, with the text as its only argument. No shell is involved.",
   parameters: {
     program: p.text({ required: true, help: "The path of the program." }),
-    template: p.template({ default: "RSYSLOG_FileFormat", help: "The format of the argument." }),
+    template: p.template({ default: "RSYSLOG_TraditionalFileFormat", help: "The format of the argument." }),
   },
   describe: ({ program }) => program,
   templates: ({ template }) => ({ template }),

@@ -3,27 +3,34 @@ import { defineOutput } from "../module/declaration.js";
 import { failedFrom, type Outcome, type Rejection } from "../module/output.js";
 import * as p from "../module/parameters.js";
 import { describeError, errorCode } from "../support/errors.js";
-import { settlesWithin } from "../support/timing.js";
+import { monotonicMs, settlesWithin } from "../support/timing.js";
 import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
-import { loadUnixDgram, UnixClient } from "../system/unix-client.js";
+import { type Connect, type UnixClient, unixConnector } from "../system/unix-client.js";
 
 /** A receiver that has read nothing for so long counts as failed. */
 const STALL_MS = 2000;
 
+async function sendWhenRoom(client: UnixClient, data: Buffer, signal: AbortSignal): Promise<void> {
+  const deadlineMs = monotonicMs() + STALL_MS;
+  do {
+    const leftMs = deadlineMs - monotonicMs();
+    if (leftMs <= 0) throw new Error("nothing is reading it");
+    await settlesWithin(client.whenWritable(signal), leftMs);
+    signal.throwIfAborted();
+  } while (!client.trySend(data));
+}
+
 /** Connects for each batch, so that a receiver which has made its socket anew is found at once. */
-async function sendAll(path: string, texts: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+async function sendAll(connect: Connect, path: string, texts: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
   const rejected: Rejection[] = [];
   let client: UnixClient | undefined;
   let index = 0;
   try {
-    client = new UnixClient(path);
+    client = connect(path);
     for (; index < texts.length; index++) {
       const data = toBuffer(texts[index] as Bytes);
       try {
-        while (!client.trySend(data)) {
-          if (!(await settlesWithin(client.whenWritable(signal), STALL_MS))) throw new Error("nothing is reading it");
-          signal.throwIfAborted();
-        }
+        if (!client.trySend(data)) await sendWhenRoom(client, data, signal);
       } catch (error) {
         if (errorCode(error) !== "EMSGSIZE") throw error;
         rejected.push({ index, reason: `${data.length} bytes are too many for a datagram` });
@@ -60,8 +67,11 @@ export default defineOutput({
     return {};
   },
   create({ socketName, template }, _, context) {
-    loadUnixDgram();
+    const connect = unixConnector();
     const { render } = context.template(template);
-    return { deliver: (batch, signal) => sendAll(socketName, batch.map(render), signal), close: () => undefined };
+    return {
+      deliver: (batch, signal) => sendAll(connect, socketName, batch.map(render), signal),
+      close: () => undefined,
+    };
   },
 });

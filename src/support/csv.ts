@@ -3,13 +3,29 @@ import { asBytes, type Bytes } from "../message/bytes.js";
 
 export const CSV_ROW_END = "\r\n";
 
-/** Spreadsheets look past blanks for the sign that opens a formula. */
-const FORMULA = /^(?:[\t\r]|[\0- ]*[=+\-@])/;
+/**
+ * What opens a formula, also behind the blanks that a spreadsheet looks past: = + - @, their full-width forms in UTF-8,
+ * and a leading tab or line break.
+ */
+const FORMULA = /^[\t\r\n]|^(?:[\0- ]|\xc2\xa0|\xef\xbb\xbf)*(?:[=+\-@]|\xef\xbc[\x9d\x8b\x8d\xa0])/;
 /** Where lists are written with semicolons, a spreadsheet would start a new cell at one. */
 const NEEDS_QUOTES = /[",;\t\r\n]/;
 
+export interface Dialect {
+  readonly delimiter: Bytes;
+  readonly quoteAll: boolean;
+}
+
+const USUAL: Dialect = { delimiter: asBytes(","), quoteAll: false };
+
 /** An apostrophe goes before what would be a formula. */
-export function csvCell(text: Bytes): Bytes {
+export function csvCell(text: Bytes, { delimiter, quoteAll } = USUAL): Bytes {
   const inert = FORMULA.test(text) ? `'${text}` : text;
-  return asBytes(NEEDS_QUOTES.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert);
+  const quotes = quoteAll || NEEDS_QUOTES.test(inert) || inert.includes(delimiter);
+  return asBytes(quotes ? `"${inert.replaceAll('"', '""')}"` : inert);
+}
+
+export function csvRow(values: readonly Bytes[], dialect = USUAL): Bytes {
+  // Readers skip an empty line.
+  return asBytes((values.map((value) => csvCell(value, dialect)).join(dialect.delimiter) || '""') + CSV_ROW_END);
 }

@@ -34,6 +34,7 @@ interface SocketCalls {
   describeSocket(fd: number): SocketDescription | undefined;
   duplicateDescriptor(fd: number): number;
   isListening(path: string): boolean;
+  connectUnixSocket(path: string): number;
   sendDatagram(path: string, text: string): void;
 }
 
@@ -67,6 +68,11 @@ export function duplicateDescriptor(fd: number): number {
 /** Whether some process has the socket file open, as opposed to having left it behind. Sends nothing. */
 export function isListening(path: string): boolean {
   return calls().isListening(path);
+}
+
+/** A datagram socket on which each write sends one datagram, or fails with EAGAIN. */
+export function connectUnixSocket(path: string): number {
+  return calls().connectUnixSocket(path);
 }
 
 /** Sends to a path or an "@name", and waits at most a second for room. */

@@ -25,7 +25,7 @@ export class Handle {
   size: number;
   /** On the wall clock, as the file system keeps it. */
   lastWriteMs: number;
-  readonly kind: "regular" | "pipe" | "device" | "stdout";
+  readonly kind: "regular" | "pipe" | "terminal" | "device" | "stdout";
   readonly lane: Lane;
   private checkedAtMs = monotonicMs();
 
@@ -33,11 +33,14 @@ export class Handle {
     private readonly path: Bytes,
     private readonly fd: number,
     readonly status: FileStatus,
+    isTerminal: boolean,
     settings: FileSettings,
   ) {
     const type = status.mode & constants.S_IFMT;
     if (settings.kind === "stdout") this.kind = "stdout";
-    else this.kind = type === constants.S_IFREG ? "regular" : type === constants.S_IFIFO ? "pipe" : "device";
+    else if (type === constants.S_IFREG) this.kind = "regular";
+    else if (type === constants.S_IFIFO) this.kind = "pipe";
+    else this.kind = isTerminal ? "terminal" : "device";
     this.size = status.size;
     this.lastWriteMs = status.mtimeMs;
     // Files that sync have their own lane, so that the others on the disk need not wait for that.
@@ -48,7 +51,9 @@ export class Handle {
     const lane = Lane.of(`folder ${settings.root}`);
     const fd = settings.kind === "stdout" ? STDOUT : await new Opener(lane, settings).open(path);
     try {
-      return new Handle(path, fd, await lane.call("fstat", fd), settings);
+      const status = await lane.call("fstat", fd);
+      const isCharacterDevice = (status.mode & constants.S_IFMT) === constants.S_IFCHR;
+      return new Handle(path, fd, status, isCharacterDevice && (await import("node:tty")).isatty(fd), settings);
     } catch (error) {
       if (settings.kind !== "stdout") await lane.call("close", fd);
       throw error;

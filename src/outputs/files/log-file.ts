@@ -21,7 +21,7 @@ import { Rotator } from "./rotator.js";
 const MAX_BACKLOG_BYTES = 32 << 20;
 const MAX_TOTAL_BYTES = 128 << 20;
 /** Minutes of output for a serial console. */
-const MAX_DEVICE_BACKLOG_BYTES = 1 << 20;
+const MAX_TERMINAL_BACKLOG_BYTES = 1 << 20;
 const MAX_WRITE_BYTES = 4 << 20;
 /** For a reader whose pace is unknown, and for a disk that may have only a little room again. */
 const CAUTIOUS_WRITE_BYTES = 16 << 10;
@@ -89,8 +89,8 @@ export class LogFile implements Target, Holder {
   }
 
   /** A terminal is never worth waiting for. */
-  get isDevice(): boolean {
-    return this.kind === "device";
+  get isTerminal(): boolean {
+    return this.kind === "terminal";
   }
 
   /** It has failed, and the call that should show whether it works again has not come back. */
@@ -102,7 +102,7 @@ export class LogFile implements Target, Holder {
   admits(length: number, canWait: boolean): boolean {
     if (this.backlog.fits(length)) return true;
     const { bytes } = this.backlog;
-    if (this.isDevice) return bytes < MAX_DEVICE_BACKLOG_BYTES;
+    if (this.isTerminal) return bytes < MAX_TERMINAL_BACKLOG_BYTES;
     if (canWait && this.fault === undefined) return true;
     return bytes < MAX_BACKLOG_BYTES && this.keeper.pool.heldBytes < MAX_TOTAL_BYTES / (this.fault ? 2 : 1);
   }
@@ -233,7 +233,7 @@ export class LogFile implements Target, Holder {
   private async write(handle: Handle, settings: FileSettings): Promise<boolean> {
     const { backlog } = this;
     const rotation = handle.kind === "regular" ? this.rotationFor(settings) : undefined;
-    const limit = this.fault || this.isDevice ? CAUTIOUS_WRITE_BYTES : MAX_WRITE_BYTES;
+    const limit = this.fault || this.isTerminal ? CAUTIOUS_WRITE_BYTES : MAX_WRITE_BYTES;
     if (rotation) this.rotator ??= new Rotator(this.path, rotation, settings.account);
     const { rotator } = this;
     const portion =

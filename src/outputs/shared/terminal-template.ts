@@ -1,11 +1,21 @@
+import { realpathSync } from "node:fs";
 import type { Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { RenderingContext } from "../../module/context.js";
 import { defuseControls } from "../../support/terminal.js";
 
-/** Whether a path of the config names a terminal. */
-export function isTerminalPath(path: string | undefined): boolean {
-  return path !== undefined && /^\/dev\/(console$|tty|pts\/|hvc|serial\/)/.test(path);
+export function isTerminalPath(path: string): boolean {
+  return /^\/dev\/(console$|tty|pts\/|hvc|serial\/)/.test(path);
+}
+
+/** Also knows links such as /dev/stdout. Only those in /dev are followed, as any other folder may hang. */
+export function leadsToTerminal(path: string | undefined): boolean {
+  if (!path?.startsWith("/dev/")) return false;
+  try {
+    return isTerminalPath(path) || isTerminalPath(realpathSync(path));
+  } catch {
+    return false;
+  }
 }
 
 /** Renders a template. For a terminal, control characters pass only where the template itself holds them. */
