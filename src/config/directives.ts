@@ -42,7 +42,7 @@ function rawValue(parameter: Parameter, directive: Directive, text: Bytes): RawV
   if (directive.convert) return directive.convert(text);
   if (!["integer", "size", "mode"].includes(parameter.type)) return text;
   // rsyslog lets digits be grouped, and a comment follow a number at once.
-  return asBytes(text.replace(/#.*|(?<=\d)[,.](?=\d{3})/g, ""));
+  return asBytes(text.replace(/#.*|(?<=\d)[,.]+/g, ""));
 }
 
 export class Scope {
@@ -130,5 +130,5 @@ export class Scope {
 export function overlay(...layers: readonly Bound[]): Bound {
   const settings = new Map<string, Setting>();
   for (const layer of layers) for (const [name, setting] of layer.settings) settings.set(name, setting);
-  return { settings, ok: layers.every((layer) => layer.ok) };
+  return { settings, ok: layers.every(({ ok }) => ok), hasUnknown: layers.some(({ hasUnknown }) => hasUnknown) };
 }

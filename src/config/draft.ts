@@ -21,6 +21,7 @@ export interface InstanceDraft {
   readonly span: Span;
   /** Where to report what concerns it as a whole. */
   readonly head: Span;
+  readonly isLegacyAction?: boolean;
 }
 
 export interface QueueDraft {

@@ -94,7 +94,7 @@ function parseLevel(lexer: Lexer, level: number, depth: number): Expression {
   let previous: BinaryOperator | undefined;
   let mixed = false;
   for (let word = lexer.take(operators); word; word = lexer.take(operators)) {
-    const operator = (word.text === "<>" ? "!=" : word.text.toLowerCase()) as BinaryOperator;
+    const operator = word.text.toLowerCase() as BinaryOperator;
     if (level === 0 && !mixed && previous !== undefined && previous !== operator) {
       mixed = true;
       const hint = `"a ${previous} b ${operator} c" means "(a ${previous} b) ${operator} c" here; add parentheses`;

@@ -8,7 +8,7 @@ import { overlay } from "./directives.js";
 import type { Draft, InstanceDraft } from "./draft.js";
 import type { LoadedModule } from "./loaded-module.js";
 import type { Instance } from "./model.js";
-import { hasRequired, passes, type Settings, valuesOf } from "./settings.js";
+import { governsAccess, hasRequired, passes, type Settings, valuesOf } from "./settings.js";
 import type { Word } from "./syntax/tree.js";
 
 interface ModuleSettings {
@@ -41,7 +41,7 @@ export class InstanceChecker {
     return name;
   }
 
-  /** The settings that name nothing or something that exists. */
+  /** Without the unknown templates. As in rsyslog, an unknown ruleset means the default one, so no message is lost. */
   private resolve(spec: Parameters, settings: Settings): Settings {
     const resolved = new Map(settings);
     for (const [name, { value, span }] of settings) {
@@ -49,8 +49,7 @@ export class InstanceChecker {
       if (spec[name]?.type === "template" && !this.draft.templates.require(value, span)) resolved.delete(name);
       if (spec[name]?.type !== "ruleset") continue;
       const ruleset = value === "" ? undefined : this.rulesetName({ text: value, span });
-      if (ruleset === undefined && value !== "") resolved.delete(name);
-      else resolved.set(name, { value: ruleset, span });
+      resolved.set(name, { value: ruleset, span });
     }
     return resolved;
   }
@@ -71,19 +70,44 @@ export class InstanceChecker {
     return this.modules.get(loaded);
   }
 
+  /** As in rsyslog, a legacy action takes modes and owners from directives only, never from module(). */
+  private valuesForLegacyAction(
+    { moduleSpec }: LoadedModule,
+    shared: ModuleSettings,
+    own: Settings,
+  ): Values<Parameters> {
+    const ignored = [...shared.settings].filter(([name]) => governsAccess(moduleSpec, name));
+    if (ignored.length === 0) return shared.values;
+    for (const [name, { span }] of ignored.filter(([name]) => !own.has(name.replace(/Num$/, "")))) {
+      const message = `${name} holds for action() only, not for the legacy actions of this config`;
+      const hint = `put $${name.replace(/^./, (letter) => letter.toUpperCase())} above them`;
+      this.report({ severity: "warning", code: "legacy-action-defaults", message, span, hint });
+    }
+    return { ...shared.values, ...Object.fromEntries(ignored.map(([name]) => [name, undefined])) };
+  }
+
   /** Undefined if it has any error. The caller knows the kind of the module. */
-  check<Declared extends Module>({ loaded, bound, span, head }: InstanceDraft): Instance<Declared> | undefined {
+  check<Declared extends Module>({
+    loaded,
+    bound,
+    span,
+    head,
+    isLegacyAction,
+  }: InstanceDraft): Instance<Declared> | undefined {
     const { module, instanceSpec } = loaded;
     const settings = this.resolve(instanceSpec, bound.settings);
-    const complete = hasRequired(loaded.instanceOwner, bound, head, this.report);
+    // What else is wrong may come of the unknown parameter, which is reported.
+    const report = bound.hasUnknown ? () => {} : this.report;
+    const complete = hasRequired(loaded.instanceOwner, bound, head, report);
     const shared = this.moduleSettings(loaded);
     if (!bound.ok || !complete || settings.size < bound.settings.size || !shared || module.kind === "service")
       return undefined;
     const values = valuesOf(instanceSpec, settings);
-    const problems = () => module.check?.(values, shared.values, this.context) ?? [];
-    if (!passes(problems, { get: (name) => settings.get(name) ?? shared.settings.get(name) }, head, this.report))
+    const moduleValues = isLegacyAction ? this.valuesForLegacyAction(loaded, shared, settings) : shared.values;
+    const problems = () => module.check?.(values, moduleValues, this.context) ?? [];
+    if (!passes(problems, { get: (name) => settings.get(name) ?? shared.settings.get(name) }, head, report))
       return undefined;
-    return { module: module as Declared, values, moduleValues: shared.values, span };
+    return { module: module as Declared, values, moduleValues, span };
   }
 }
 

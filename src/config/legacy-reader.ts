@@ -135,7 +135,7 @@ export class LegacyReader {
   }
 
   private carried(loaded: LoadedModule, { span }: DirectiveNode | LegacyActionNode): Bound {
-    const bound = loaded.instanceScope.take();
+    const bound = loaded.takeDirectives();
     if (!bound.ok) {
       const message = "this is left out, as a directive that applies to it has an error";
       this.report({ severity: "warning", code: "left-out", message, span });
@@ -152,7 +152,7 @@ export class LegacyReader {
     const assignments = this.actions.assignmentsOf(node, loaded.module);
     if (assignments === undefined) return;
     const bound = overlay(...common, carried, bind(assignments, loaded.instanceOwner, this.report));
-    this.draft.actions.set(node, { loaded, bound, span, head: span });
+    this.draft.actions.set(node, { loaded, bound, span, head: span, isLegacyAction: true });
   }
 
   private warnOf(uses: readonly Use[], problem: string): void {

@@ -43,6 +43,7 @@ export class LoadedModule {
     this.instanceOwner = {
       name: module.name,
       spec: { ...COMMON[module.kind], ...this.instanceSpec },
+      forgiving: this.essential,
       misplaced: (name) => declaredName(this.moduleSpec, name) && `it belongs in module(load="${load}")`,
     };
   }
@@ -75,6 +76,13 @@ export class LoadedModule {
   apply(use: Use, report: Report): void {
     this.moduleScope.apply(use, report);
     this.instanceScope.apply(use, report);
+  }
+
+  /** What the directives so far give to the next action or input. A template in module() wins over theirs. */
+  takeDirectives(wanted?: RegExp): Bound {
+    const { settings, ok } = this.instanceScope.take(wanted);
+    const overruled = this.given?.settings.has("template") ? "template" : undefined;
+    return { settings: new Map([...settings].filter(([name]) => name !== overruled)), ok };
   }
 
   get moduleOwner(): Owner {

@@ -129,7 +129,7 @@ class Reader {
     this.legacy.passAction();
     const action = await this.instance("action", node);
     if (action === undefined) return;
-    const bound = overlay(action.loaded.instanceScope.take(DEFAULT_TEMPLATE), action.bound);
+    const bound = overlay(action.loaded.takeDirectives(DEFAULT_TEMPLATE), action.bound);
     this.draft.actions.set(node, { ...action, bound });
   }
 

@@ -11,7 +11,7 @@ import {
 } from "../module/parameters.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
-import { didYouMean } from "../support/suggest.js";
+import { didYouMean, nearest } from "../support/suggest.js";
 import { hideSecret } from "./secrets.js";
 import type { Assignment, ObjectNode, Word } from "./syntax/tree.js";
 
@@ -27,6 +27,8 @@ export type Settings = ReadonlyMap<string, Setting>;
 export interface Bound {
   readonly settings: Settings;
   readonly ok: boolean;
+  /** It is ok but for an unknown parameter that its owner forgives. */
+  readonly hasUnknown?: boolean;
 }
 
 /** What parameters are given to. */
@@ -34,6 +36,8 @@ export interface Owner {
   /** For messages, such as "omfile" or "global()". */
   readonly name: string;
   readonly spec: Parameters;
+  /** An unknown parameter costs only itself, unless it may be a misspelt safeguard. */
+  readonly forgiving?: boolean;
   /** Says where a parameter belongs that is unknown here. */
   misplaced?(name: string): string | undefined;
 }
@@ -64,6 +68,16 @@ function indexOf(spec: Parameters): Index {
 /** The declared name of a parameter, from any spelling or alias. */
 export function declaredName(spec: Parameters, written: string): string | undefined {
   return indexOf(spec).names.get(written.toLowerCase());
+}
+
+/** Whether a parameter gives a mode, an owner or a group. */
+export function governsAccess(spec: Parameters, name: string): boolean {
+  return ["mode", "user", "group"].includes(spec[name.replace(/Num$/, "")]?.type ?? "");
+}
+
+function mayBeSafeguard(spec: Parameters, written: string): boolean {
+  const meant = nearest(written, Object.keys(spec));
+  return meant !== undefined && (governsAccess(spec, meant) || spec[meant]?.status === "unsupported");
 }
 
 /** Parses one value, or reports why not. `subject` is how messages name the parameter. */
@@ -99,6 +113,7 @@ export function parseSetting(
 export function bind(assignments: readonly Assignment[], owner: Owner, report: Report): Bound {
   const settings = new Map<string, Setting>();
   const seen = new Set<string>();
+  let forgiven = 0;
   for (const { name: word, value, valueSpan } of assignments) {
     const name = declaredName(owner.spec, word.text);
     const subject = { text: `parameter "${word.text}"`, span: word.span };
@@ -106,6 +121,7 @@ export function bind(assignments: readonly Assignment[], owner: Owner, report: R
       const message = `${owner.name} has no ${subject.text}`;
       const hint = owner.misplaced?.(word.text) ?? didYouMean(word.text, Object.keys(owner.spec));
       report({ severity: "error", code: "unknown-parameter", message, span: word.span, hint });
+      if (owner.forgiving && !mayBeSafeguard(owner.spec, word.text)) forgiven++;
     } else if (seen.has(name)) {
       report({ severity: "error", code: "duplicate", message: `${subject.text} is given twice`, span: word.span });
     } else {
@@ -114,7 +130,7 @@ export function bind(assignments: readonly Assignment[], owner: Owner, report: R
       if (setting) settings.set(name, setting);
     }
   }
-  return { settings, ok: settings.size === assignments.length };
+  return { settings, ok: settings.size + forgiven === assignments.length, hasUnknown: forgiven > 0 };
 }
 
 /** The defaults, overlaid with the settings. */
@@ -141,8 +157,8 @@ export function hasRequired(owner: Owner, { settings, ok }: Bound, span: Span, r
 /** Binds all of an object's parameters but the one that chose the owner, such as `type`. */
 export function bindObject(node: ObjectNode, owner: Owner, report: Report, chooser?: Assignment): Bound {
   const rest = node.assignments.filter((assignment) => assignment !== chooser);
-  const { settings, ok } = bind(rest, owner, report);
-  return { settings, ok: ok && !node.faulty };
+  const bound = bind(rest, owner, report);
+  return { ...bound, ok: bound.ok && !node.faulty };
 }
 
 /** For an object that is complete in itself. Undefined if it has any error. */

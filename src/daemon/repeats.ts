@@ -50,7 +50,11 @@ export class RepeatReducer {
   private summarize(into: Message[]): void {
     const { held, repeats } = this;
     if (held === undefined) return;
-    if (repeats > 1) held.msg = asBytes(` message repeated ${repeats} times: [${held.msg.slice(0, MAX_QUOTED_BYTES)}]`);
+    if (repeats > 1) {
+      const { msg, raw } = held;
+      held.msg = asBytes(` message repeated ${repeats} times: [${msg.slice(0, MAX_QUOTED_BYTES)}]`);
+      if (raw.endsWith(msg)) held.raw = asBytes(raw.slice(0, raw.length - msg.length) + held.msg);
+    }
     into.push(held);
     clearTimeout(this.timer);
     [this.held, this.repeats, this.timer] = [undefined, 0, undefined];

@@ -14,6 +14,8 @@ export interface ParsedTime {
 export interface BsdTimeOptions {
   /** The zone of the time, in minutes east of UTC. Without it, that of `received`. */
   readonly offsetMinutes?: number | undefined;
+  /** The year of a time that has none. Without it, one near `received`. */
+  readonly year?: number;
   /** Takes a number from 2000 to 2099 after the time as its year. */
   readonly yearAfterTime?: boolean;
   /** Takes a zone name after the time, which a colon must follow. An unknown name changes nothing. */
@@ -175,7 +177,7 @@ export function parseRfc3164(
   if (options.yearAfterTime) year ??= readTrailingYear(cursor);
   if (!cursor.take(COLON) && options.zones !== undefined) return undefined;
   const offset = named ?? options.offsetMinutes ?? received.wall.offsetMinutes;
-  year ??= yearOf(month, received.wall);
+  year ??= options.year ?? yearOf(month, received.wall);
   return cursor.finish(wallSecond(year, month, day, hour, minute, second, offset, false));
 }
 

@@ -1,4 +1,5 @@
 import { asBytes, type Bytes } from "./bytes.js";
+import { parseZoneRule } from "./zone-rule.js";
 
 export const MONTH_NAMES: readonly string[] = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
@@ -115,7 +116,8 @@ export class Timestamp {
 
 /** The daemon's zone at a Unix time, in minutes east of UTC. */
 export function localOffsetMinutes(unixSeconds: number): number {
-  return 0 - new Date(unixSeconds * 1000).getTimezoneOffset();
+  const rule = parseZoneRule(process.env.TZ ?? "");
+  return rule ? rule(unixSeconds) : 0 - new Date(unixSeconds * 1000).getTimezoneOffset();
 }
 
 let cachedSeconds = Number.NaN;

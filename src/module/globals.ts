@@ -40,7 +40,10 @@ const rsyslogOnly = {
   optimizeForUniprocessor: p.noEffect("rsyslog ignores it too.", "OptimizeForUniprocessor"),
   generateConfigGraph: p.noEffect("rsyslog ignores it too; see `logweir explain`.", "GenerateConfigGraph"),
   sleep: p.noEffect("Reading a config never waits; actions retry until their targets are up.", "Sleep"),
-  localHostIPIF: p.unsupported("The fromhost-ip of a local message is always 127.0.0.1.", "LocalHostIPIF"),
+  localHostIPIF: p.unsupported("The fromhost-ip of a local message is always 127.0.0.1.", [
+    "LocalHostIPIF",
+    "klogLocalIPIF",
+  ]),
 } satisfies p.Parameters;
 
 /** The parameters of global(). */

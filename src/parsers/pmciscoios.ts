@@ -26,10 +26,12 @@ export default defineParser({
       const head = matchAt(beforeTime, raw, start);
       const offsetMinutes = hints.defaultOffsetMinutes;
       const parsed = head && parseRfc3164(raw, beforeTime.lastIndex, received, { offsetMinutes, zones });
-      const tail = parsed && matchAt(afterTime, raw, parsed.end);
+      if (!parsed) return false;
+      // As in rsyslog, a line without a mnemonic, such as debugging output, takes its time on to the next parser.
+      if (!hints.ignoreTimestamp) message.reported = parsed.time;
+      const tail = matchAt(afterTime, raw, parsed.end);
       if (!tail) return false;
       if (head[1] !== undefined) message.hostname = asBytes(head[1]);
-      if (!hints.ignoreTimestamp) message.reported = parsed.time;
       message.tag = asBytes(`${tail[1]}:`);
       message.msg = raw.slice(afterTime.lastIndex);
       return true;

@@ -64,7 +64,7 @@ class BsdHeader {
       const first = start < raw.length ? raw.charCodeAt(start) : SPACE;
       const iso = isDigit(first) ? parseRfc3339(raw, start) : undefined;
       return iso ?? parseRfc3164(raw, first === SPACE ? start + 1 : start, received, { offsetMinutes, yearAfterTime });
-    });
+    }, !yearAfterTime);
     this.hostBytes = hostByteKinds(settings);
     this.permitsBrackets = settings["permit.squareBracketsInHostname"];
     this.needsColon = settings["force.tagEndingByColon"];

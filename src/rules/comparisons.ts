@@ -9,7 +9,7 @@ import { wholeInteger } from "./integers.js";
 import type { Comparison } from "./model.js";
 import { asInteger, asText, asValue, isNumeric, type Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
-import { compareValues, numericValue } from "./values.js";
+import { compareValues, numericValue, type Value } from "./values.js";
 
 const ORDERINGS = { "<": js`<`, "<=": js`<=`, ">": js`>`, ">=": js`>=` };
 
@@ -84,19 +84,51 @@ export function negation(code: Code): Typed {
   return test(js`(!${code})`);
 }
 
+function holdsNoText(value: Value): boolean {
+  return typeof value !== "string" && value !== undefined && value !== null;
+}
+
+/** As in rsyslog, a number or tree in a variable on the right of `<>` differs from everything. `!=` compares it. */
+function differs(unit: Unit, left: Typed, right: Typed, span: Span): Typed {
+  const unequal = compare(unit, "!=", left, right, span);
+  if (right.type !== "value" || right.property === undefined) return unequal;
+  const message = '"<>" is always true if the variable on its right holds a number';
+  unit.warn("variable-inequality", message, span, 'write "!=" to compare numbers too');
+  return test(js`(${unequal.code} || ${unit.call(holdsNoText, right.code)})`);
+}
+
+/** As in rsyslog, it compares no further than the shorter of the two. But the empty text starts with no word. */
+function sharesStart(text: Bytes, prefix: Bytes): boolean {
+  const length = Math.min(text.length, prefix.length);
+  if (length === 0) return prefix === "";
+  return lowerAscii(text.slice(0, length)) === lowerAscii(prefix.slice(0, length));
+}
+
+function sharesAnyStart(text: Bytes, prefixes: readonly Bytes[]): boolean {
+  return prefixes.some((prefix) => sharesStart(text, prefix));
+}
+
+function startsAlike(unit: Unit, left: Typed, right: Typed): Typed {
+  const text = asText(unit, left);
+  if (right.members === undefined) return test(unit.call(sharesStart, text, asText(unit, right)));
+  return test(unit.call(sharesAnyStart, text, unit.scope.bind(right.members, "words")));
+}
+
 export function compare(unit: Unit, operator: Comparison, left: Typed, right: Typed, span: Span): Typed {
   switch (operator) {
     case "==":
       return equalsLevel(unit, left, right, span) ?? equals(unit, left, right);
     case "!=":
       return negation(compare(unit, "==", left, right, span).code);
+    case "<>":
+      return differs(unit, left, right, span);
     case "contains":
     case "startswith":
       return search(unit, left, right, operator);
     case "contains_i":
       return search(unit, folded(unit, left), folded(unit, right), "contains");
     case "startswith_i":
-      return search(unit, folded(unit, left), folded(unit, right), "startswith");
+      return startsAlike(unit, left, right);
     default:
       return ordering(unit, ORDERINGS[operator], left, right);
   }

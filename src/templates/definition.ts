@@ -67,6 +67,7 @@ export function propertyPart(values: PropertyValues): PropertyPart {
   return checked({
     kind: "property",
     name: values.name,
+    syntax: "list",
     inUtc: values["date.inUTC"],
     dateFormat: values.dateFormat,
     field: number === undefined ? undefined : { delimiter, number, mergesDelimiters: false },
@@ -128,9 +129,13 @@ export function defineTemplate(
 
 const LEGACY_OPTIONS = [...ESCAPINGS, "casesensitive"];
 
+/** The text ends at a quote, unless that stands in the regular expression of a property. */
+const LEGACY_LINE =
+  /^[ \t]*([^,]*?)[ \t]*,[ \t]*(?:=([\w-]+)|"((?:%[^%:"\\]+:R[,:].*?--end|[^"\\]|\\.)*)(?:"|\\?$))(.*)$/s;
+
 /** For `$template`. `line` is all that follows that word, as written: `name,"text",option`, perhaps with a comment. */
 export function legacyTemplate(line: Bytes, complain: Complain = refuse): TemplateDefinition {
-  const match = /^[ \t]*([^,]*?)[ \t]*,[ \t]*(?:=([\w-]+)|"((?:[^"\\]|\\.)*)(?:"|$))(.*)$/s.exec(line);
+  const match = LEGACY_LINE.exec(line);
   if (!match?.[1]) throw new TemplateError('$template takes a name, a comma and text in quotes: name,"%msg%\\n"');
   const [, name, plugin, text = "", rest = ""] = match;
   const parts = plugin === undefined ? parseTemplateString(asBytes(text), "legacy", complain) : pluginParts(plugin);

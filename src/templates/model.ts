@@ -36,6 +36,7 @@ export interface Positions {
 export interface PropertyPart {
   readonly kind: "property";
   readonly name: Bytes;
+  readonly syntax?: "list" | "string";
   readonly inUtc?: boolean | undefined;
   readonly dateFormat?: DateFormat | undefined;
   readonly field?: FieldExtraction | undefined;

@@ -72,9 +72,11 @@ export function escapedValue({ code, plain }: Value, { format }: PropertyPart, {
   return js`${scope.bind(escaper, "escapeJson")}(${code})`;
 }
 
-/** A variable's name stands without its prefix. */
-export function jsonNameOf({ outName, name }: PropertyPart, caseSensitive: boolean): Bytes {
-  if (outName !== undefined) return outName;
-  const path = name.replace(/^\$?[!./]/, "");
-  return path === name ? name : caseSensitive ? asBytes(path) : lowerAscii(asBytes(path));
+/** What rsyslog takes off a variable's name to make the name of a field. It differs with the syntax. */
+const OMITTED_PREFIX = { list: /^\$!/, string: /^\$(?:\.|!(?!all-json(?:-plain)?$))/i };
+
+export function jsonNameOf({ outName, name, syntax = "string" }: PropertyPart, caseSensitive: boolean): Bytes {
+  if (outName !== undefined || !/^\$?[!./]/.test(name)) return outName ?? name;
+  const path = asBytes(name.replace(OMITTED_PREFIX[syntax], ""));
+  return caseSensitive ? path : lowerAscii(path);
 }

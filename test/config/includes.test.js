@@ -18,11 +18,12 @@ test("includes are read in place, in the order of their names", async (t) => {
       "d/100.conf": "/hundred",
       "d/30.conf.off": "stop",
       "folder/any": "/any",
+      "folder/below/more": "/more",
       "folder/.hidden": "stop",
     }),
   );
   t.deepEqual(errors, []);
-  t.is(outline(config), "/hundred /twenty /any mail.* { /twenty } /text");
+  t.is(outline(config), "/hundred /twenty /any /more mail.* { /twenty } /text");
   t.is(outline((await load(expandedText())).config), outline(config));
 });
 
@@ -51,6 +52,13 @@ test("a cycle is refused, through a link or a text too", async (t) => {
   const { errors, config } = await load(source);
   t.deepEqual(errors, ["2:1 include-cycle", "1:1 include-cycle"]);
   t.is(outline(config), "/a");
+});
+
+test("a folder that links back to itself is a cycle", async (t) => {
+  const source = configFiles(t, { "main.conf": "$IncludeConfig d/", "d/a": "/a" });
+  symlinkSync(".", join(source.baseDirectory, "d/again"));
+  const { errors, config } = await load(source);
+  t.deepEqual([errors, outline(config)], [["1:1 include-cycle"], "/a"]);
 });
 
 test("depth and number are bounded", async (t) => {

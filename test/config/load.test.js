@@ -1,4 +1,6 @@
 import test from "ava";
+import { Message } from "../../dist/message/message.js";
+import { now } from "../../dist/message/time.js";
 import { configFiles, load, moduleFile, outline } from "./helpers.js";
 
 test("objects become the model", async (t) => {
@@ -80,7 +82,7 @@ test("what has an error is left out", async (t) => {
     ].join("\n"),
   );
   t.deepEqual(errors, ["2:43 unknown-ruleset", "3:56 unknown-parameter", "6:65 duplicate-spool", "7:32 unsupported"]);
-  t.deepEqual([config.inputs, outline(config)], [[], "/b"]);
+  t.is(outline(config), "/b");
 });
 
 test("a user or group to become that cannot be told is fatal", async (t) => {
@@ -139,7 +141,7 @@ test("a user's module is loaded from beside the file that names it, and is conta
   t.is(outline(config), "mine");
   const [{ module, values }] = config.actions;
   t.is(module.describe(values, {}), "");
-  t.notThrows(module.create(values, {}, {}));
+  t.notThrows(() => module.create(values, {}, {})(new Message("text", { fromHost: "peer" }, now())));
 });
 
 test("a file that is no module is one error", async (t) => {
@@ -157,4 +159,34 @@ test("a file that is no module is one error", async (t) => {
     t.regex(diagnostics[0].message, message);
     t.is(outline(config), "/a");
   }
+});
+
+test("an input with an unknown ruleset feeds the default one", async (t) => {
+  const { errors, config } = await load('module(load="imudp") input(type="imudp" port="514" ruleset="nope")\n/a');
+  t.deepEqual([errors, config.inputs[0].ruleset], [["1:60 unknown-ruleset"], "RSYSLOG_DefaultRuleset"]);
+});
+
+test("a file is written in spite of an unknown parameter, unless that may be a safeguard", async (t) => {
+  const actions = ['file="/a" colour="red"', 'file="/b" fileCreatMode="0600"', 'flie="/c"', 'file="/d" cry.provder=""'];
+  const { errors, config } = await load(actions.map((rest) => `action(type="omfile" ${rest})`).join("\n"));
+  t.deepEqual([errors.length, outline(config)], [4, "/a"]);
+});
+
+test("module() gives legacy actions its template, even against a directive, but not its modes", async (t) => {
+  const { warnings, config } = await load(`module(load="builtin:omfile" template="LOGWEIR_Raw" fileCreateMode="0600")
+    $ActionFileDefaultTemplate RSYSLOG_DebugFormat
+    /legacy
+    action(type="omfile" file="/modern")`);
+  t.deepEqual(warnings, ["1:68 legacy-action-defaults"]);
+  t.deepEqual(
+    config.actions.map(({ values, moduleValues }) => [
+      values.template,
+      moduleValues.template,
+      moduleValues.fileCreateMode,
+    ]),
+    [
+      [undefined, "LOGWEIR_Raw", undefined],
+      [undefined, "LOGWEIR_Raw", 0o600],
+    ],
+  );
 });

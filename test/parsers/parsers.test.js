@@ -89,7 +89,7 @@ test("pmciscoios reads each layout, and leaves others to the next parser", async
 <189>52: *Apr  9 08:01:44.210: %LINK-5-UP: x => 2026-04-09T08:01:44.210-05:00|peer|%LINK-5-UP:| x
 <189>53: r2: Apr  9 2021 08:01:44 IST: %LINK-5-UP: x => 2021-04-09T08:01:44+05:30|r2|%LINK-5-UP:| x
 <189>54: RP/0/CPU0:Apr  9 08:01:44 XYZ: ifmgr[21]: %LINK-5-UP : x => 2026-04-09T08:01:44-05:00|peer|%LINK-5-UP:| x
-<189>55: Apr  9 08:01:44: no mnemonic => now|peer|55:| Apr  9 08:01:44: no mnemonic`;
+<189>55: Apr  9 08:01:44: no mnemonic => 2026-04-09T08:01:44+00:00|peer|55:| Apr  9 08:01:44: no mnemonic`;
   checkRows(t, cisco, rows, { defaultOffsetMinutes: -300 });
 });
 
@@ -103,4 +103,22 @@ test("pmlastmsg takes repeat notices only, and a message that no parser takes is
 test("pmnull sets the tag and priority of any text", async (t) => {
   const unparsed = await chainOf([["pmnull", { tag: "raw", syslogFacility: 3, syslogSeverity: 1 }]]);
   t.like(unparsed("<event>a: b</event>"), { pri: 25, tag: "raw", msg: "<event>a: b</event>" });
+});
+
+test("a year after the time is found whatever came before", async (t) => {
+  checkRows(
+    t,
+    await chainOf([["pmrfc3164", { "detect.yearAfterTimestamp": true }]]),
+    `<13>Mar  7 09:00:01 h a: x => 2026-03-07T09:00:01+00:00|h|a:| x
+<13>Mar  7 09:00:01 2021 h a: x => 2021-03-07T09:00:01+00:00|h|a:| x`,
+  );
+});
+
+test("a Cisco line without a mnemonic keeps its time, and an empty RFC 5424 field stays empty", async (t) => {
+  checkRows(
+    t,
+    await chainOf(["pmciscoios", "pmrfc5424", "pmrfc3164"]),
+    `<13>7: Mar  7 09:00:01: IP: s=192.0.2.1 => 2026-03-07T09:00:01+00:00|peer|7:| Mar  7 09:00:01: IP: s=192.0.2.1
+<13>1 - h a  m - x => now|h|a[]|x`,
+  );
 });

@@ -119,3 +119,20 @@ test("a filter outside a config tests messages, and refuses what needs a config"
   t.is(filterOf('parse_json($msg, "\\$!x")'), undefined);
   t.deepEqual(problems, ["parse_json() can only be used in a config"]);
 });
+
+test("startswith_i and <> have rsyslog's oddities, and == and != compare numbers in variables", (t) =>
+  checkValues(
+    t,
+    [
+      ['"Cache" startswith_i "cache-"', 1],
+      ['"Cache" startswith_i ["x", "cachf"]', 0],
+      ['"" startswith_i "cache"', 0],
+      ['"cache" startswith "cache-"', 0],
+      ["$.three <> 3", 0],
+      ["3 <> $.three", 1],
+      ['"a" <> $.text', 0],
+      ["3 != $.three", 0],
+      ["$.three == $.three", 1],
+    ],
+    'set $.three = 3; set $.text = "a";',
+  ));

@@ -15,7 +15,7 @@ test("text functions", (t) =>
     ['substring("hello", 1, -2)', '"ell"'],
     ['substring("hello", 3, -1)', '"lo"'],
     ['substring("hello", 1, -9)', '""'],
-    ['substring("hello", -1, 2)', '"he"'],
+    ['substring("hello", -1, 2)', '""'],
     ['replace("abab", "aba", "\\$&")', '"$&b"'],
     ['replace("ab", "", "x")', '"ab"'],
     ['wrap("a|b", "|", "_")', '"|a_b|"'],
@@ -25,7 +25,7 @@ test("text functions", (t) =>
     ['strlen("é")', 2],
     ['getenv("constructor")', '""'],
     ['strlen(getenv("PATH")) > 0', 1],
-    ['exec_template("RSYSLOG_TraditionalFileFormat")', '"Mar  7 09:00:01 web1 app:hello\\n"'],
+    ['exec_template("RSYSLOG_TraditionalFileFormat")', '"Mar  7 09:00:01 web1 app: hello\\n"'],
   ]));
 
 test("number and address functions", (t) =>

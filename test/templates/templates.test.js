@@ -120,3 +120,21 @@ test("the built-in templates", (t) => {
   t.true(catalog.get("RSYSLOG_FileFormat").render(empty).endsWith("a: \n"));
   t.true(catalog.get("RSYSLOG_SysklogdFileFormat").render(empty).endsWith("a:\n"));
 });
+
+test("a quote in a regular expression does not end a $template", (t) => {
+  const template = legacyTemplate('t,"%msg:R,ERE,1,BLANK:"([^"]*)"--end%\\n",sql');
+  t.is(catalogOf([template]).get("t").render(messageWith('user="o\'brien"')), "o\\'brien\n");
+});
+
+test("a JSON field is named after its variable as in rsyslog", (t) => {
+  const names = ["$!A!b", "$.A", "$/A"];
+  const message = messageWith("x");
+  t.is(render(names.map((name) => `%${name}:::jsonf%`).join(""), message), '"a!b":"""a":"""$/a":""');
+  t.is(
+    render(
+      names.map((name) => property(name, { format: "jsonf" })),
+      message,
+    ),
+    '"a!b":"""$.a":"""$/a":""',
+  );
+});

@@ -91,14 +91,14 @@ export class ConfigFiles implements ParseContext {
     return expandGlob(resolve(this.baseDirectory.replace(/[\\*?[]/g, "\\$&"), pattern));
   }
 
-  private includeFile(name: string, mode: Mode, inclusion: Inclusion, depth: number, inFolder = false): Node[] {
+  private includeFile(name: string, mode: Mode, inclusion: Inclusion, depth: number): Node[] {
     if (this.exhausted) return [];
     let identity: string;
     let content: Buffer | string[];
     try {
       identity = realpathSync.native(name && resolve(this.baseDirectory, name));
       const status = statSync(identity);
-      if (status.isDirectory()) content = inFolder ? [] : readdirSync(identity).sort();
+      if (status.isDirectory()) content = readdirSync(identity).sort();
       else if (status.isFile() || identity === "/dev/null") content = readBounded(identity);
       else throw new Error("it is no regular file");
     } catch (error) {
@@ -107,23 +107,37 @@ export class ConfigFiles implements ParseContext {
       return this.refuse(mode === "abort-if-missing" ? "fatal-include" : "include", message, inclusion.span);
     }
     if (!Array.isArray(content)) return this.enter(name, identity, content, inclusion, depth);
-    return content
+    if (!this.admits(name, identity, 0, inclusion.span)) return [];
+    this.open.push(identity);
+    const nodes = content
       .filter((entry) => !entry.startsWith("."))
-      .flatMap((entry) => this.includeFile(join(name, entry), mode, inclusion, depth, true));
+      .flatMap((entry) => this.includeFile(join(name, entry), mode, inclusion, depth));
+    this.open.pop();
+    return nodes;
   }
 
-  private enter(name: string, identity: string, content: Buffer, { span, sources }: Inclusion, depth: number): Node[] {
-    if (this.exhausted) return [];
-    if (this.open.includes(identity)) return this.refuse("include-cycle", `${name} would include itself`, span);
-    if (this.open.length > MAX_INCLUDE_DEPTH) {
-      return this.refuse("limit", `includes are nested more than ${MAX_INCLUDE_DEPTH} deep`, span);
+  /** Whether one more file, folder or text keeps within the limits. Reports why not. */
+  private admits(name: string, identity: string, bytes: number, span: Span): boolean {
+    if (this.exhausted) return false;
+    if (this.open.includes(identity)) {
+      this.refuse("include-cycle", `${name} would include itself`, span);
+      return false;
     }
-    this.bytes += content.length;
+    if (this.open.length > MAX_INCLUDE_DEPTH) {
+      this.refuse("limit", `includes are nested more than ${MAX_INCLUDE_DEPTH} deep`, span);
+      return false;
+    }
+    this.bytes += bytes;
     this.exhausted = ++this.count > MAX_INCLUDES || this.bytes > MAX_CONFIG_BYTES;
     if (this.exhausted) {
       const limits = `${MAX_INCLUDES} files or ${MAX_CONFIG_BYTES / 2 ** 20} MiB`;
-      return this.refuse("limit", `the includes come to more than ${limits}; this and later ones are left out`, span);
+      this.refuse("limit", `the includes come to more than ${limits}; this and later ones are left out`, span);
     }
+    return !this.exhausted;
+  }
+
+  private enter(name: string, identity: string, content: Buffer, { span, sources }: Inclusion, depth: number): Node[] {
+    if (!this.admits(name, identity, content.length, span)) return [];
     const source = { name, text: decodeConfig(content), includedAt: span };
     sources.push(source);
     return this.parse(source, identity, depth);

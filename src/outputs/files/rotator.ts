@@ -1,5 +1,6 @@
 /** Decides where a file ends, always between two records, and moves it away. */
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { localOffsetMinutes } from "../../message/time.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
@@ -15,7 +16,7 @@ const NOTHING: Portion = { buffers: [], bytes: 0, cutShort: true };
 
 /** Periods are counted on the local clock, so that a day ends at midnight and an hour on the hour. */
 function periodOf(timeMs: number, everyMs: number): number {
-  return Math.floor((timeMs - new Date(timeMs).getTimezoneOffset() * 60_000) / everyMs);
+  return Math.floor((timeMs + localOffsetMinutes(timeMs / 1000) * 60_000) / everyMs);
 }
 
 export class Rotator {

@@ -14,7 +14,11 @@ export class RecentTime {
   private arrival: WallSecond | undefined = undefined;
   private hints: ParseHints | undefined = undefined;
 
-  constructor(private readonly parse: TimeParser) {}
+  constructor(
+    private readonly parse: TimeParser,
+    /** False if the text after a time and its space can change what it means. */
+    private readonly isSelfContained = true,
+  ) {}
 
   /** Gives the position after the time at `start` and its space, or -1 if there is none. */
   read(raw: Bytes, start: number, received: Timestamp, hints: ParseHints): number {
@@ -27,7 +31,7 @@ export class RecentTime {
     this.text = raw.slice(start, parsed.end);
     this.hints = hints;
     // A time that ends the message has no space after it, and may be the start of a longer one.
-    this.arrival = parsed.end < raw.length ? received.wall : undefined;
+    this.arrival = this.isSelfContained && parsed.end < raw.length ? received.wall : undefined;
     return parsed.end;
   }
 }

@@ -12,6 +12,10 @@ function fieldEnd(raw: Bytes, start: number): number {
   return end;
 }
 
+function fieldAt(raw: Bytes, start: number, end: number): Bytes {
+  return start < raw.length ? raw.slice(start, end) : NIL;
+}
+
 function isNilAt(raw: Bytes, at: number): boolean {
   return at < raw.length && raw.charCodeAt(at) === DASH && (at + 1 === raw.length || raw.charCodeAt(at + 1) === SPACE);
 }
@@ -46,11 +50,11 @@ export function readRfc5424Fields(message: Message, start: number): void {
   const procEnd = fieldEnd(raw, appEnd + 1);
   const idEnd = fieldEnd(raw, procEnd + 1);
   const appName = raw.slice(hostEnd + 1, appEnd) || NIL;
-  const procId = raw.slice(appEnd + 1, procEnd) || NIL;
-  message.hostname = raw.slice(start, hostEnd) || NIL;
+  const procId = fieldAt(raw, appEnd + 1, procEnd);
+  message.hostname = fieldAt(raw, start, hostEnd);
   message.appName = appName;
   message.procId = procId;
-  message.msgId = raw.slice(procEnd + 1, idEnd) || NIL;
+  message.msgId = fieldAt(raw, procEnd + 1, idEnd);
   message.tag = procId === NIL ? appName : asBytes(`${appName}[${procId}]`);
   message.msg = raw.slice(readStructuredData(message, idEnd + 1));
 }

@@ -25,7 +25,8 @@ function field(text: Bytes, delimiter: Value, position: Integer): Bytes {
 
 /** A negative length is that much less than the length of the whole text. */
 function substring(text: Bytes, start: Integer, length: Integer): Bytes {
-  const first = Math.max(0, Number(start));
+  if (start < 0) return EMPTY;
+  const first = Number(start);
   return text.slice(first, first + Math.max(0, Number(length) + (length < 0 ? text.length : 0)));
 }
 

@@ -2,7 +2,7 @@ import { js } from "../../codegen/code.js";
 import { type Bytes, EMPTY } from "../../message/bytes.js";
 import { textOfJson } from "../../message/json-text.js";
 import { now, type Timestamp, WallSecond } from "../../message/time.js";
-import { parseRfc3164, parseRfc3339 } from "../../message/time-parsing.js";
+import { monthAt, parseRfc3164, parseRfc3339 } from "../../message/time-parsing.js";
 import { wholeInteger } from "../integers.js";
 import type { Run } from "../limits.js";
 import { numericValue, type Value } from "../values.js";
@@ -11,9 +11,12 @@ import { plain, type RuleFunctions } from "./definition.js";
 /** As far from 1970 as a Date reaches. */
 const MAX_SECONDS = 8.64e12;
 
-/** A time without a year takes the nearest one, and is read as UTC. */
+/** It is read as UTC. Without a year, it lies no later than next month. */
 function bsdTime(text: Bytes): Timestamp | undefined {
-  return parseRfc3164(text, 0, now(), { offsetMinutes: 0 })?.time;
+  const present = now();
+  const monthsAhead = monthAt(text, 0) - present.wall.month;
+  const year = present.wall.year + (monthsAhead > 1 ? -1 : monthsAhead === -11 ? 1 : 0);
+  return parseRfc3164(text, 0, present, { offsetMinutes: 0, year })?.time;
 }
 
 function parseTime(run: Run, text: Bytes): number {
