@@ -22,7 +22,7 @@ function compilePatterns(): RegExp[] {
     String.raw`\b${name}\s*=\s*([^\s"'[][^\s"]*)`,
     String.raw`^\s*\$${name}\s+(.*)`,
     String.raw`(?::om\w*sql:|(?:^|[\s"&])>(?=[\w./-]+,|\[))(?:[^,]{0,500},){3}(.*?)(?:;[\w.-]*\s*(?:#.*)?)?$`,
-    String.raw`://[^\s/:@"]*:([^\s/"]*)@`,
+    String.raw`(?:://|["'])[^\s/:@"']*:(?!//)([^\s"]*)@`,
   ].map((source) => new RegExp(source, "dgi"));
 }
 

@@ -12,6 +12,9 @@ import { type Answer, type ClientOptions, HttpClient } from "./client.js";
 import type { HttpValues } from "./parameters.js";
 
 const TOO_LARGE = 413;
+const HUNG_UP = /EPIPE|ECONNRESET|socket hang up/;
+/** A request of this size is in the socket's buffers before a server can hang up on it. */
+const ALWAYS_FITS_BYTES = 64 * 1024;
 /** Each record of a batch may need a request of its own, and a shutdown waits only a second for them. */
 const BATCH_SIZE = { singly: 128, packed: 1024 };
 
@@ -149,7 +152,12 @@ export class HttpOutput implements Output {
     const first = entries[0] as Entry;
     const body = toBuffer(protocol.bodyOf(entries.map(({ text }) => text)));
     const maxReplyBytes = protocol.maxReplyBytes(entries.length, body.length);
-    const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal);
+    const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal).catch((error) => {
+      // A server that hangs up on a request that is too large may take its 413 with it.
+      const maySayTooLarge = body.length > ALWAYS_FITS_BYTES && HUNG_UP.test(describeError(error));
+      if (maySayTooLarge) this.maxBytes = Math.min(this.maxBytes, Math.ceil(body.length / 2));
+      throw error;
+    });
     if (!protocol.refuses(answer)) return this.settle(entries, answer, attempt);
     if (answer.status === TOO_LARGE) {
       // If one record alone is too large, the requests before it told nothing about the limit.

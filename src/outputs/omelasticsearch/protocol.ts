@@ -13,7 +13,8 @@ const CONFLICT = 409;
 export function createOutput(values: Values, context: OutputContext): Output {
   const { account } = context;
   const { bulkMode, apiKey } = values;
-  const replies = new Replies(values.writeOperation === "create", !values.dynPipelineName, account);
+  const createsById = values.writeOperation === "create" && values.bulkId !== undefined;
+  const replies = new Replies(createsById, !values.dynPipelineName, account);
   const protocol: Protocol = {
     maxRecords: bulkMode ? Number.POSITIVE_INFINITY : 1,
     maxBytes: values.maxBytes,

@@ -42,7 +42,7 @@ function describe(error: unknown, depth = 1): string {
 
 export class Replies {
   constructor(
-    private readonly creates: boolean,
+    private readonly createsById: boolean,
     private readonly hasFixedPipeline: boolean,
     private readonly account: Account,
   ) {}
@@ -91,7 +91,7 @@ export class Replies {
   private verdictOf(status: number, error: unknown): Verdict | undefined {
     const { account } = this;
     // A document that exists already is what an earlier attempt, whose answer was lost, left behind.
-    const isDuplicate = status === CONFLICT && this.creates;
+    const isDuplicate = status === CONFLICT && this.createsById;
     if (isDuplicate || (status >= 200 && status < 300)) {
       account.count(isDuplicate ? "response.duplicate" : "response.success");
       return undefined;

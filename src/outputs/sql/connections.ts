@@ -103,15 +103,23 @@ export class Connections {
     for (const address of this.driver.server.addresses) {
       const isLocal = address.host.startsWith("/");
       try {
-        return await this.open(address, !isLocal, signal).catch((error: unknown) => {
-          if (isLocal || this.tlsMode !== "prefer" || !this.driver.mayWorkInPlain(error)) throw error;
-          return this.open(address, false, signal);
-        });
+        return await (isLocal ? this.open(address, false, signal) : this.openRemote(address, signal));
       } catch (error) {
         failures.push(`${isLocal ? address.host : formatEndpoint(address)}: ${describeError(error).trim()}`);
       }
     }
     throw new Error(failures.join("; "));
+  }
+
+  private async openRemote(address: Address, signal: AbortSignal): Promise<Connection> {
+    try {
+      return await this.open(address, true, signal);
+    } catch (first) {
+      if (this.tlsMode !== "prefer" || !this.driver.mayWorkInPlain(first)) throw first;
+      return this.open(address, false, signal).catch((second: unknown) => {
+        throw new Error(`${describeError(second)} (with TLS: ${describeError(first).trim()})`);
+      });
+    }
   }
 
   private async open(address: Address, secure: boolean, signal: AbortSignal): Promise<Connection> {
