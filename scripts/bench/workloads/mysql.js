@@ -1,0 +1,7 @@
+import { MARIADB } from "../../../test/support/databases.js";
+import { rowsPerSecond } from "../database.js";
+
+export default {
+  help: "One TCP sender into MariaDB's SystemEvents, with each commit on disk",
+  measure: (run) => rowsPerSecond(run, MARIADB),
+};

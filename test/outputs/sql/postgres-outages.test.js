@@ -1,0 +1,5 @@
+import test from "ava";
+import { POSTGRES } from "../../support/databases.js";
+import { serverFor, testOutages } from "./suite.js";
+
+testOutages(serverFor(test, POSTGRES));
