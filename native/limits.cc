@@ -1,4 +1,5 @@
-// setrlimit(2), which Node lacks.
+// What Node lacks for a process's resources: setrlimit(2) and malloc_trim(3).
+#include <malloc.h>
 #include <sys/resource.h>
 
 #include <cerrno>
@@ -14,8 +15,15 @@ void SetOpenFileLimit(const Napi::CallbackInfo& info) {
   if (setrlimit(RLIMIT_NOFILE, &limit) != 0) ThrowErrno(info.Env(), "setrlimit", errno);
 }
 
+void ReturnFreeMemory(const Napi::CallbackInfo&) {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["setOpenFileLimit"] = Napi::Function::New<SetOpenFileLimit>(env);
+  exports["returnFreeMemory"] = Napi::Function::New<ReturnFreeMemory>(env);
 });
 
 }  // namespace

@@ -1,5 +1,5 @@
 /** Each is a file of this folder. */
-export const COMMANDS: Readonly<Record<string, string>> = {
+export const COMMANDS = {
   check: "Report every problem in a config",
   explain: "Show what a config does with a message, without writing anything",
   status: "Show the counts and state of each input, queue and action",
@@ -11,4 +11,6 @@ export const COMMANDS: Readonly<Record<string, string>> = {
   probe: "Listen to a serial port and find its settings",
   service: "Print a systemd unit for this installation",
   demo: "Run a small config in a local folder, as any user",
-};
+} as const;
+
+export type CommandName = keyof typeof COMMANDS;

@@ -1,11 +1,25 @@
 import type { Command } from "commander";
 import { describeError } from "../support/errors.js";
-import { COMMANDS } from "./commands.js";
+import { COMMANDS, type CommandName } from "./commands.js";
 
-async function runSubcommand(name: string, args: readonly string[]): Promise<void> {
-  const [commander, file] = await Promise.all([import("commander"), import(`./${name}.js`)]);
-  const command = new commander.Command(`logweir ${name}`).description(COMMANDS[name] as string).showHelpAfterError();
-  (file as { default: (command: Command) => void }).default(command);
+const FILES: Readonly<Record<CommandName, () => Promise<{ default: (command: Command) => void }>>> = {
+  check: () => import("./check.js"),
+  explain: () => import("./explain.js"),
+  status: () => import("./status.js"),
+  reload: () => import("./reload.js"),
+  tail: () => import("./tail.js"),
+  send: () => import("./send.js"),
+  queue: () => import("./queue.js"),
+  ports: () => import("./ports.js"),
+  probe: () => import("./probe.js"),
+  service: () => import("./service.js"),
+  demo: () => import("./demo.js"),
+};
+
+async function runSubcommand(name: CommandName, args: readonly string[]): Promise<void> {
+  const [commander, file] = await Promise.all([import("commander"), FILES[name]()]);
+  const command = new commander.Command(`logweir ${name}`).description(COMMANDS[name]).showHelpAfterError();
+  file.default(command);
   // A reader such as `head` that has seen enough is no error.
   process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : 1));
   await command.parseAsync(args, { from: "user" });
@@ -15,7 +29,7 @@ async function runSubcommand(name: string, args: readonly string[]): Promise<voi
 export async function main(args: readonly string[]): Promise<void> {
   const [first = "", ...rest] = args;
   try {
-    if (Object.hasOwn(COMMANDS, first)) await runSubcommand(first, rest);
+    if (Object.hasOwn(COMMANDS, first)) await runSubcommand(first as CommandName, rest);
     else await (await import("./daemon.js")).runDaemon(args);
   } catch (error) {
     process.stderr.write(`logweir: ${describeError(error)}\n`);

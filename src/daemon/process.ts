@@ -6,7 +6,7 @@ import { renderDiagnostic } from "../config/render.js";
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
 import { VERSION } from "../support/version.js";
-import { setOpenFileLimit } from "../system/limits.js";
+import { returnFreeMemory, setOpenFileLimit } from "../system/limits.js";
 import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
 import { ControlServer } from "./control.js";
 import { Daemon } from "./daemon.js";
@@ -16,6 +16,8 @@ import { dropPrivileges } from "./privileges.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
 const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
+/** Reading a config or a burst of messages leaves megabytes free in the C library's heap. */
+const RETURN_MEMORY_EVERY_MS = 15_000;
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGQUIT"] as const;
 
 export interface ProcessOptions {
@@ -109,6 +111,8 @@ class DaemonProcess {
     const watchdogMs = watchdogIntervalMs();
     if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs / 2).unref();
     options.onReady?.();
+    setImmediate(returnFreeMemory);
+    setInterval(returnFreeMemory, RETURN_MEMORY_EVERY_MS).unref();
   }
 
   private async load(): Promise<LoadedConfig> {

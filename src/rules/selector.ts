@@ -76,7 +76,11 @@ function applyPart(masks: Uint8Array, part: RegExpExecArray): SelectorFault | un
 
 function tableOf(masks: Uint8Array): Uint8Array {
   const table = new Uint8Array(PRI_COUNT);
-  for (let pri = 0; pri < PRI_COUNT; pri++) table[pri] = ((masks[pri >> 3] as number) >> (pri & 7)) & 1;
+  masks.forEach((mask, facility) => {
+    if (mask === ALL_SEVERITIES) table.fill(1, facility * 8, facility * 8 + 8);
+    else
+      for (let severity = 0; mask >> severity > 0; severity++) table[facility * 8 + severity] = (mask >> severity) & 1;
+  });
   return table;
 }
 

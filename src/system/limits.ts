@@ -1,10 +1,16 @@
-import { requireAddon } from "./addon.js";
+import { optionalAddon, requireAddon } from "./addon.js";
 
 interface LimitCalls {
   setOpenFileLimit(count: number): void;
+  returnFreeMemory(): void;
 }
 
 /** Sets the soft and the hard limit. Raising the hard one needs privileges; a refusal is thrown. */
 export function setOpenFileLimit(count: number): void {
   requireAddon<LimitCalls>("maxOpenFiles").setOpenFileLimit(count);
+}
+
+/** Gives the kernel the pages that the C library holds on to after they were freed. */
+export function returnFreeMemory(): void {
+  optionalAddon<LimitCalls>()?.returnFreeMemory();
 }
