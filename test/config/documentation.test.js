@@ -8,21 +8,29 @@ import { run, temporaryFolder } from "../support/daemon.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
-const pages = [
+const files = [
   ...readdirSync(ROOT),
-  ...readdirSync(join(ROOT, "docs"), { recursive: true }).map((name) => join("docs", name)),
-].filter((name) => name.endsWith(".md"));
+  ...["docs", "examples"].flatMap((folder) =>
+    readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)),
+  ),
+];
 
-for (const page of pages) {
+/** Relative paths, such as that of a user's module, begin at the project's root. Lookup tables' files are not read. */
+async function passesCheck(t, source) {
+  const { diagnostics } = await loadConfig({ ...source, baseDirectory: ROOT });
+  const errors = diagnostics.filter(({ severity }) => severity === "error");
+  t.is(errors.map((error) => renderDiagnostic(error)).join("\n"), "");
+}
+
+for (const path of files.filter((name) => name.endsWith(".conf"))) {
+  test(`${path} passes the check`, passesCheck, { path });
+}
+
+for (const page of files.filter((name) => name.endsWith(".md"))) {
   const text = readFileSync(join(ROOT, page), "utf8");
   for (const block of text.matchAll(/^ *```rsyslog\n(.*?)^ *```/gms)) {
     const line = text.slice(0, block.index).split("\n").length;
-    test(`the config at ${page}:${line} passes the check`, async (t) => {
-      // Relative paths in an example, such as that of a user's module, begin at the project's root.
-      const { diagnostics } = await loadConfig({ text: block[1], baseDirectory: ROOT });
-      const errors = diagnostics.filter(({ severity }) => severity === "error");
-      t.is(errors.map((error) => renderDiagnostic(error)).join("\n"), "");
-    });
+    test(`the config at ${page}:${line} passes the check`, passesCheck, { text: block[1] });
   }
 }
 

@@ -2,6 +2,7 @@ import test from "ava";
 import fc from "fast-check";
 import { SerialFramer } from "../../dist/framing/serial-framer.js";
 import { createDecoder } from "../../dist/inputs/imserial/encoding.js";
+import { mutated } from "../support/mutation.js";
 import { runs } from "../support/property.js";
 
 /** The time of a chunk is the offset of its first byte. */
@@ -39,6 +40,16 @@ const withoutTimes = ({ records, unframed }) =>
 
 test("the result does not depend on how the bytes were split", (t) => {
   check(t, framing, stream, sizes, (options, bytes, split) => {
+    return withoutTimes(frame(options, bytes, split)) === withoutTimes(frame(options, bytes, [Infinity]));
+  });
+});
+
+test("nor does it for spoilt call records and console output", (t) => {
+  const captures = [
+    "N 041 00 204     T004003 03/03 10:15\r\n &       0000  0000\r\n\0\0\0\x020!KA004003001204   2626\x03",
+    "one\r\n\x1b[7m--More--\x1b[m\x07\r        \rtwo\b\b\x1b[12D\x1b]0;title\x07caf\xc3\xa9\r\n",
+  ];
+  check(t, framing, mutated(captures), sizes, (options, bytes, split) => {
     return withoutTimes(frame(options, bytes, split)) === withoutTimes(frame(options, bytes, [Infinity]));
   });
 });

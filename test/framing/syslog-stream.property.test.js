@@ -2,6 +2,7 @@ import test from "ava";
 import fc from "fast-check";
 import { MultiLineJoiner } from "../../dist/framing/multi-line.js";
 import { SyslogFramer } from "../../dist/framing/syslog-stream.js";
+import { cut, mutated, readSizes as sizes } from "../support/mutation.js";
 import { runs } from "../support/property.js";
 
 const DEFAULTS = {
@@ -37,15 +38,6 @@ function frames(chunks, options = {}, wrap = (sink) => sink) {
   return found;
 }
 
-function cut(text, sizes) {
-  const chunks = [];
-  for (let at = 0, turn = 0; at < text.length; at += chunks.at(-1).length) {
-    chunks.push(text.slice(at, at + sizes[turn++ % sizes.length]));
-  }
-  return chunks;
-}
-
-const sizes = fc.array(fc.integer({ min: 1, max: 150 }), { minLength: 1 });
 const textOf = (units, maxLength) => fc.string({ unit: fc.constantFrom(...units), maxLength, size: "max" });
 
 test("counted frames and lines come out whole, wherever the reads end", (t) => {
@@ -105,4 +97,18 @@ test("delimiters, spaces and the excess of counted frames follow the options", (
 test("lines that start no message are joined, up to the size limit", (t) => {
   const joiner = (sink) => new MultiLineJoiner((line) => line.startsWith("<"), 12, sink);
   t.deepEqual(frames(["<1>a\n b\n\n c\n<2>d\n0123456789\n"], {}, joiner), ["<1>a\n b\n\n c", "<2>d", "0123456789"]);
+});
+
+test("a spoilt stream loses no text, and gives the same frames wherever the reads end", (t) => {
+  const streams = [
+    '16 <13>app: counted<13>app: line\n2026-03-03 a date\n7 {"a":1}',
+    `120 <13>${"long ".repeat(23)}\n<14>x\n`,
+  ];
+  const content = (text) => text.replace(/[\d \n]/g, "");
+  const property = fc.property(mutated(streams), sizes, (stream, lengths) => {
+    const found = frames(cut(stream, lengths));
+    t.is(content(found.join("")), content(stream));
+    t.deepEqual(found, frames([stream]));
+  });
+  fc.assert(property, runs(500));
 });

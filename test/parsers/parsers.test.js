@@ -89,7 +89,7 @@ test("pmciscoios reads each layout, and leaves others to the next parser", async
 <189>52: *Apr  9 08:01:44.210: %LINK-5-UP: x => 2026-04-09T08:01:44.210-05:00|peer|%LINK-5-UP:| x
 <189>53: r2: Apr  9 2021 08:01:44 IST: %LINK-5-UP: x => 2021-04-09T08:01:44+05:30|r2|%LINK-5-UP:| x
 <189>54: RP/0/CPU0:Apr  9 08:01:44 XYZ: ifmgr[21]: %LINK-5-UP : x => 2026-04-09T08:01:44-05:00|peer|%LINK-5-UP:| x
-<189>55: Apr  9 08:01:44: no mnemonic => 2026-04-09T08:01:44+00:00|peer|55:| Apr  9 08:01:44: no mnemonic`;
+<189>55: Apr  9 08:01:44: no mnemonic => 2026-04-09T08:01:44-05:00|peer|55:| Apr  9 08:01:44: no mnemonic`;
   checkRows(t, cisco, rows, { defaultOffsetMinutes: -300 });
 });
 

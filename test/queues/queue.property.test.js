@@ -4,6 +4,7 @@ import { setTimeout as delay } from "node:timers/promises";
 import test from "ava";
 import fc from "fast-check";
 import { temporaryFolder } from "../support/daemon.js";
+import { mutations } from "../support/mutation.js";
 import { runs } from "../support/property.js";
 import * as q from "./support.js";
 
@@ -42,6 +43,16 @@ test("a changed byte anywhere costs one message at most, and it is counted", asy
     t.true((await lostFrom(t, dir)).length <= 1);
   });
   await fc.assert(property, runs(120));
+});
+
+test("bytes that are spliced, doubled or removed never repeat or reorder a message, and each loss is counted", async (t) => {
+  const root = temporaryFolder(t);
+  const property = fc.asyncProperty(fc.nat(100), mutations(["LWSPOOL\n\x01\0\0\0 app: 7 "]), async (place, mutate) => {
+    const { dir, path, bytes } = await damagedSpool(root, place);
+    writeFileSync(path, mutate(bytes.toString("latin1")), "latin1");
+    await lostFrom(t, dir);
+  });
+  await fc.assert(property, runs(60));
 });
 
 test("a file that is cut short loses only the records past the cut, and they are counted", async (t) => {

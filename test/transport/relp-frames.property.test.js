@@ -1,6 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { formatFrame, MAX_TXNR, RelpError, RelpReader } from "../../dist/transport/relp/frames.js";
+import { mutated } from "../support/mutation.js";
 import { runs } from "../support/property.js";
 
 const LIMIT = 40;
@@ -47,6 +48,19 @@ test("noise has one outcome, however it is cut", (t) => {
     fc.property(noise, (stream) => void t.deepEqual(outcome(stream, 1), outcome(stream, 1000))),
     runs(500),
   );
+});
+
+test("a spoilt session has one outcome, however it is cut", (t) => {
+  const frames = [
+    formatFrame(1, "open", "relp_version=0\ncommands=syslog"),
+    formatFrame(2, "syslog", `<13>${"long ".repeat(10)}`),
+    formatFrame(2, "rsp", "200 OK"),
+    formatFrame(3, "close", ""),
+  ];
+  const property = fc.property(mutated([frames.join("")]), fc.integer({ min: 1, max: 30 }), (stream, size) => {
+    t.deepEqual(outcome(stream, size), outcome(stream, 1000));
+  });
+  fc.assert(property, runs(500));
 });
 
 test("a bad header or trailer is refused at once", (t) => {
