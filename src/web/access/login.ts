@@ -5,7 +5,10 @@ import { Worker } from "node:worker_threads";
 import { monotonicMs } from "../../support/timing.js";
 import type { User } from "./users.js";
 
-/** An address that gives so many wrong passwords waits until the window is over. */
+/**
+ * An address that tries so many different wrong passwords waits until the window is over. A page that keeps
+ * reconnecting with an old one counts once.
+ */
 const MAX_FAILURES = 10;
 export const FAILURE_WINDOW_SECONDS = 60;
 const MAX_TRACKED_ADDRESSES = 4096;
@@ -26,7 +29,7 @@ export class Login {
   private readonly key = randomBytes(32);
   /** The digest of each user's password: from the config, or once it has matched the hash. */
   private readonly digests = new Map<User, Buffer>();
-  private readonly failures = new Map<string, { count: number; readonly untilMs: number }>();
+  private readonly failures = new Map<string, { readonly tried: Set<string>; readonly untilMs: number }>();
   private checks: Promise<unknown> = Promise.resolve();
   private waiting = 0;
 
@@ -35,23 +38,28 @@ export class Login {
   }
 
   async check(authorization: string | undefined, address: string): Promise<Verdict> {
-    if (this.failuresOf(address) >= MAX_FAILURES) return "throttled";
+    if (this.isLockedOut(address)) return "throttled";
     const credentials = credentialsOf(authorization);
     if (credentials === undefined) return "missing";
     const { name, password } = credentials;
     const named = this.users.filter((user) => user.name === name);
     if (this.isKnown(named, password)) return "accepted";
+    const attempt = this.digestOf(`${name}:${password}`).toString("base64");
+    if (this.failures.get(address)?.tried.has(attempt)) return "wrong";
     if (this.waiting >= MAX_WAITING_CHECKS) return "throttled";
     this.waiting++;
-    const verdict = this.checks.then(() => this.checkHashes(named, password, address));
+    const verdict = this.checks.then(async (): Promise<Verdict> => {
+      // The checks before this one may have settled the matter either way.
+      if (this.isLockedOut(address)) return "throttled";
+      if (this.isKnown(named, password) || (await this.matchesHash(named, password))) return "accepted";
+      this.noteFailure(address, attempt);
+      return "wrong";
+    });
     this.checks = verdict.catch(() => undefined).then(() => this.waiting--);
     return verdict;
   }
 
-  /** Runs for one request at a time, so those before it may have settled the matter either way. */
-  private async checkHashes(named: readonly User[], password: string, address: string): Promise<Verdict> {
-    if (this.failuresOf(address) >= MAX_FAILURES) return "throttled";
-    if (this.isKnown(named, password)) return "accepted";
+  private async matchesHash(named: readonly User[], password: string): Promise<boolean> {
     const isHashed = (user: User): boolean => user.scheme !== "plain";
     // An unknown name takes as long as a known one.
     const candidates = named.some(isHashed) ? named.filter(isHashed) : this.users.filter(isHashed).slice(0, 1);
@@ -60,10 +68,9 @@ export class Login {
       const [matches] = await once(worker, "message");
       if (matches !== true || !named.includes(user)) continue;
       this.digests.set(user, this.digestOf(password));
-      return "accepted";
+      return true;
     }
-    this.noteFailure(address);
-    return "wrong";
+    return false;
   }
 
   private isKnown(named: readonly User[], password: string): boolean {
@@ -78,15 +85,18 @@ export class Login {
     return createHmac("sha256", this.key).update(password).digest();
   }
 
-  private failuresOf(address: string): number {
+  private isLockedOut(address: string): boolean {
     if ((this.failures.get(address)?.untilMs ?? 0) < monotonicMs()) this.failures.delete(address);
-    return this.failures.get(address)?.count ?? 0;
+    return (this.failures.get(address)?.tried.size ?? 0) >= MAX_FAILURES;
   }
 
-  private noteFailure(address: string): void {
+  private noteFailure(address: string, attempt: string): void {
     const { failures } = this;
-    const record = failures.get(address) ?? { count: 0, untilMs: monotonicMs() + FAILURE_WINDOW_SECONDS * 1000 };
-    record.count++;
+    const record = failures.get(address) ?? {
+      tried: new Set<string>(),
+      untilMs: monotonicMs() + FAILURE_WINDOW_SECONDS * 1000,
+    };
+    record.tried.add(attempt);
     failures.set(address, record);
     if (failures.size > MAX_TRACKED_ADDRESSES) failures.delete(failures.keys().next().value as string);
   }

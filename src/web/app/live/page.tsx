@@ -1,5 +1,6 @@
 import { useRef, useState } from "preact/hooks";
 import { useShortcuts } from "../hooks.js";
+import { IconButton } from "../icons.js";
 import { EVERYTHING, type Filter, type Layout, MAX_SCREENS } from "../model/layout.js";
 import type { Row, Store } from "../model/store.js";
 import { Details } from "./details.js";
@@ -42,7 +43,10 @@ export function LivePage({ store, layout, onChange }: Props) {
     n: add,
     x: () => close(active),
     w: () => onChange({ wrap: !wrap }),
-    Escape: () => (drawer ? setDrawer(false) : setOpened(undefined)),
+    Escape: () => {
+      setDrawer(false);
+      setOpened(undefined);
+    },
   });
 
   return (
@@ -58,6 +62,7 @@ export function LivePage({ store, layout, onChange }: Props) {
         onBindings={(bindings) => setFilter(active, { bindings })}
         onAddScreen={screens.length < MAX_SCREENS ? add : undefined}
       />
+      {drawer && <IconButton class="scrim narrow-only" label="Back to the messages" onClick={() => setDrawer(false)} />}
       <div class="screens" data-count={screens.length} data-wrap={wrap}>
         {screens.map((filter, index) => (
           <Screen

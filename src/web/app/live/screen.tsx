@@ -1,7 +1,7 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import { exact } from "../format.js";
+import { compact, exact } from "../format.js";
 import { useChanges, useRedraw, useShortcuts } from "../hooks.js";
-import { Icon, IconButton } from "../icons.js";
+import { IconButton } from "../icons.js";
 import type { Filter } from "../model/layout.js";
 import { type PauseCause, Selection } from "../model/selection.js";
 import type { Row, Store } from "../model/store.js";
@@ -86,16 +86,17 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
         {onClose && <span class="number">{number}</span>}
         <FilterControls filter={filter} invalid={error !== undefined} search={search} onFilter={onFilter} />
         <span class="tools">
-          <span class="tally">{exact(lines.length)} lines</span>
+          <span class="tally">{`${exact(lines.length)} line${lines.length === 1 ? "" : "s"}`}</span>
           <IconButton icon="wrap" label="Wrap long lines" pressed={wrap} onClick={on.onWrap} />
           <IconButton icon="clear" label="Clear the screen" onClick={() => selection.clear()} />
           <IconButton
-            class="pause"
+            class={pause ? "pause paused" : "pause"}
             icon={pause ? "play" : "pause"}
             label={pause ? "Follow" : "Pause"}
             onClick={togglePause}
           >
             <span>{pause ? "Follow" : "Pause"}</span>
+            {pause && fresh > 0 && <small>{compact(fresh)} new</small>}
           </IconButton>
           {onClose && <IconButton icon="close" label="Close the screen" onClick={onClose} />}
         </span>
@@ -118,11 +119,6 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
       />
       {lines.length === 0 && !pause && (
         <p class="empty">{narrowed ? "No message matches yet." : "Waiting for messages."}</p>
-      )}
-      {pause && (
-        <button type="button" class="paused" onClick={resume}>
-          <Icon name="play" /> Paused{fresh > 0 && ` · ${exact(fresh)} new`}
-        </button>
       )}
     </section>
   );

@@ -73,10 +73,11 @@ export class Selection {
   /** `shown` is what is on the screen, which may be a moment behind. */
   hold(cause: PauseCause, shown: readonly Line[]): void {
     if (this.pause !== undefined) return;
-    const atKey = shown.at(-1)?.row.key ?? 0;
-    this.pause = { cause, atKey };
+    const shownKey = shown.at(-1)?.row.key ?? 0;
+    const unseen = this.matching.filter(({ row }) => row.key > shownKey);
+    this.pause = { cause, atKey: unseen[0] ? unseen[0].row.key - 1 : Math.max(shownKey, this.cursor) };
     this.lines = shown;
-    this.fresh = this.matching.filter(({ row }) => row.key > atKey).length;
+    this.fresh = unseen.length;
     this.publish();
   }
 
