@@ -1,18 +1,16 @@
 /** How the leader of a group shares out partitions, in the format and by the rules that all Kafka clients have. */
+import { Reader } from "@platformatic/kafka";
 import {
   array,
   bytes,
-  encode,
   groupBy,
   int16,
   perPartition,
-  Reader,
   string,
   struct,
   type TopicPartition,
+  writerOf,
 } from "../../transport/kafka/wire.js";
-
-export const STRATEGIES = ["range", "roundrobin"] as const;
 
 export interface Member {
   readonly member: string;
@@ -27,19 +25,19 @@ const share = struct({ version: int16, partitions: perPartition({}), extra: byte
 const NOTHING = Buffer.alloc(0);
 
 export function encodeSubscription(topics: readonly string[]): Buffer {
-  return encode(subscription, { version: 0, topics, extra: NOTHING });
+  return writerOf(subscription, { version: 0, topics, extra: NOTHING }).buffer;
 }
 
 export function decodeSubscription(data: Buffer): readonly string[] {
-  return subscription.read(new Reader(data)).topics;
+  return subscription.read(Reader.from(data)).topics;
 }
 
 export function encodeShare(partitions: readonly TopicPartition[]): Buffer {
-  return encode(share, { version: 0, partitions, extra: NOTHING });
+  return writerOf(share, { version: 0, partitions, extra: NOTHING }).buffer;
 }
 
 export function decodeShare(data: Buffer): readonly TopicPartition[] {
-  return data.length === 0 ? [] : share.read(new Reader(data)).partitions;
+  return data.length === 0 ? [] : share.read(Reader.from(data)).partitions;
 }
 
 /** The partitions of each member that gets any. `counts` has the number of partitions of each topic. */

@@ -1,8 +1,8 @@
 import { defineInput } from "../../module/declaration.js";
 import { describeError } from "../../support/errors.js";
+import { importOptional } from "../../support/optional-package.js";
 import { isTopicName, seedsOf, TOPIC_RULE } from "../../transport/kafka/properties.js";
-import { parameters, readConsumerProperties } from "./parameters.js";
-import { patternOf, Subscription } from "./subscription.js";
+import { parameters, patternOf, readConsumerProperties } from "./parameters.js";
 
 export default defineInput({
   name: "imkafka",
@@ -20,12 +20,14 @@ export default defineInput({
     }
   },
   async create(values, _module, context) {
+    await importOptional("@platformatic/kafka", () => import("@platformatic/kafka"));
     const { Cluster } = await import("../../transport/kafka/cluster.js");
     const { Consumer } = await import("./consumer.js");
     const { Group } = await import("./group.js");
     const { Intake } = await import("./intake.js");
+    const { Subscription } = await import("./subscription.js");
     const { settings } = readConsumerProperties(values);
-    const cluster = await Cluster.create(seedsOf(values, settings), settings, context);
+    const cluster = new Cluster(seedsOf(values, settings), settings, context);
     return new Consumer(new Group(String(values.consumerGroup ?? settings["group.id"]), cluster, settings), {
       cluster,
       settings,

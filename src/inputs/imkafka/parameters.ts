@@ -1,4 +1,6 @@
+import { encodeUtf8 } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
+import { compilePosix, type PosixRegex } from "../../regex/posix.js";
 import {
   byteCount,
   clientParameters,
@@ -7,8 +9,8 @@ import {
   readProperties,
   withoutEffect,
 } from "../../transport/kafka/properties.js";
-import { STRATEGIES } from "./assignment.js";
 
+const STRATEGIES = ["range", "roundrobin"] as const;
 const OFFSET_RESETS = new Map<string, "oldest" | "newest" | "error">([
   ...["earliest", "smallest", "beginning"].map((word) => [word, "oldest"] as const),
   ...["latest", "largest", "end"].map((word) => [word, "newest"] as const),
@@ -82,4 +84,9 @@ export type ConsumerSettings = p.Values<typeof consumerProperties>;
 
 export function readConsumerProperties({ confParam }: p.Values<typeof parameters>) {
   return readProperties(consumerProperties, { confParam });
+}
+
+/** Undefined for a plain name. Throws if the expression is faulty. */
+export function patternOf(topic: string): PosixRegex | undefined {
+  return topic.startsWith("^") ? compilePosix(encodeUtf8(topic), { syntax: "extended" }) : undefined;
 }

@@ -1,16 +1,11 @@
-import { asBytes, encodeUtf8 } from "../../message/bytes.js";
-import { compilePosix, type PosixRegex } from "../../regex/posix.js";
+import { asBytes } from "../../message/bytes.js";
+import type { PosixRegex } from "../../regex/posix.js";
 import type { Cluster, TopicLayout } from "../../transport/kafka/cluster.js";
 import { Code, throwIfError } from "../../transport/kafka/errors.js";
 import type { TopicPartition } from "../../transport/kafka/wire.js";
-import type { ConsumerSettings } from "./parameters.js";
+import { type ConsumerSettings, patternOf } from "./parameters.js";
 
 type Layouts = ReadonlyMap<string, TopicLayout>;
-
-/** Undefined for a plain name. Throws if the expression is faulty. */
-export function patternOf(topic: string): PosixRegex | undefined {
-  return topic.startsWith("^") ? compilePosix(encodeUtf8(topic), { syntax: "extended" }) : undefined;
-}
 
 function countsOf(layouts: Layouts, topics: Iterable<string>): Map<string, number> {
   return new Map([...topics].map((topic) => [topic, layouts.get(topic)?.leaders.length ?? 0]));
@@ -40,7 +35,8 @@ export class Subscription {
     const error = this.pattern ? 0 : (layouts.get(this.topic)?.error ?? Code.UNKNOWN_TOPIC_OR_PARTITION);
     this.watched = countsOf(layouts, topics);
     this.isOutdated = false;
-    if (error === 0 || error === Code.UNKNOWN_TOPIC_OR_PARTITION) this.atFirstSight ??= new Map(this.watched);
+    if (error === 0) this.atFirstSight ??= this.watched;
+    if (error === Code.UNKNOWN_TOPIC_OR_PARTITION) this.atFirstSight ??= new Map();
     throwIfError(error, `topic ${this.topic}`);
     if (topics.length === 0) throw new Error(`no topic matches ${this.topic}`);
     return topics;

@@ -1,6 +1,7 @@
 import { decodeUtf8 } from "../../message/bytes.js";
 import { type CheckContext, defineOutput, type Problem } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
+import { importOptional } from "../../support/optional-package.js";
 import { loadCompression } from "../../transport/kafka/compression.js";
 import { isTopicName, seedsOf, TOPIC_RULE } from "../../transport/kafka/properties.js";
 import { type KafkaValues, parameters, readProducerProperties } from "./parameters.js";
@@ -49,11 +50,12 @@ export default defineOutput({
   templates: (values, module) => ({ template: values.template ?? module.template, ...dynamicTemplates(values) }),
   check,
   async create(values, module, context) {
+    await importOptional("@platformatic/kafka", () => import("@platformatic/kafka"));
     const { Cluster } = await import("../../transport/kafka/cluster.js");
     const { Producer } = await import("./producer.js");
     const { settings } = readProducerProperties(values);
     const compression = await loadCompression(settings["compression.codec"]);
-    const cluster = await Cluster.create(seedsOf(values, settings), settings, context);
+    const cluster = new Cluster(seedsOf(values, settings), settings, context);
     return new Producer(
       { values, settings, cluster, compression, template: values.template ?? module.template },
       context,

@@ -8,8 +8,16 @@ import {
   readProperties,
   withoutEffect,
 } from "../../transport/kafka/properties.js";
-import { PARTITIONERS } from "./partitioning.js";
 
+const PARTITIONERS = [
+  "random",
+  "consistent",
+  "consistent_random",
+  "murmur2",
+  "murmur2_random",
+  "fnv1a",
+  "fnv1a_random",
+] as const;
 const ALL_REPLICAS = -1;
 const MAX_PARTITION = 2 ** 31 - 1;
 

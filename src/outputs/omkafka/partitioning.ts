@@ -1,32 +1,15 @@
 /** librdkafka's partitioners, bit for bit, so that a key stays on its partition when rsyslog is replaced. */
+import { crc32 } from "node:zlib";
+import { murmur2 } from "@platformatic/kafka";
 import { type Bytes, EMPTY, toBuffer } from "../../message/bytes.js";
-
-export const PARTITIONERS = [
-  "random",
-  "consistent",
-  "consistent_random",
-  "murmur2",
-  "murmur2_random",
-  "fnv1a",
-  "fnv1a_random",
-] as const;
+import type { ProducerSettings } from "./parameters.js";
 
 /** A number from which the partition follows, or undefined if any will do. */
 export type KeyHash = (key: Bytes | undefined) => number | undefined;
 
 /** The hash of Kafka's Java client. */
-function murmur2(key: Bytes): number {
-  const mix = 0x5bd1_e995;
-  const data = toBuffer(key);
-  const tail = data.length % 4;
-  let hash = 0x9747_b28c ^ data.length;
-  for (let at = 0; at < data.length - tail; at += 4) {
-    const word = Math.imul(data.readInt32LE(at), mix);
-    hash = Math.imul(hash, mix) ^ Math.imul(word ^ (word >>> 24), mix);
-  }
-  if (tail > 0) hash = Math.imul(hash ^ data.readUIntLE(data.length - tail, tail), mix);
-  hash = Math.imul(hash ^ (hash >>> 13), mix);
-  return (hash ^ (hash >>> 15)) & 0x7fff_ffff;
+function javaHash(key: Bytes): number {
+  return murmur2(toBuffer(key)) & 0x7fff_ffff;
 }
 
 function fnv1a(key: Bytes): number {
@@ -35,15 +18,14 @@ function fnv1a(key: Bytes): number {
   return Math.abs(hash);
 }
 
-export function keyHashOf(partitioner: (typeof PARTITIONERS)[number]): KeyHash {
-  const { crc32 } = process.getBuiltinModule("node:zlib");
+export function keyHashOf(partitioner: ProducerSettings["partitioner"]): KeyHash {
   const consistent = (key: Bytes): number => crc32(toBuffer(key));
   const hashes: Record<typeof partitioner, KeyHash> = {
     random: () => undefined,
     consistent: (key = EMPTY) => consistent(key),
     consistent_random: (key) => (key ? consistent(key) : undefined),
-    murmur2: (key = EMPTY) => murmur2(key),
-    murmur2_random: (key) => (key === undefined ? undefined : murmur2(key)),
+    murmur2: (key = EMPTY) => javaHash(key),
+    murmur2_random: (key) => (key === undefined ? undefined : javaHash(key)),
     fnv1a: (key = EMPTY) => fnv1a(key),
     fnv1a_random: (key) => (key === undefined ? undefined : fnv1a(key)),
   };

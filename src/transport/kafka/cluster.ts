@@ -1,12 +1,13 @@
+import { isIP } from "node:net";
+import { type ConnectionOptions, checkServerIdentity } from "node:tls";
 import type { ModuleContext } from "../../module/context.js";
 import type { Account } from "../../stats/account.js";
-import { describeError } from "../../support/errors.js";
-import { type DialOptions, dial, targetError } from "../dial.js";
-import { type Endpoint, formatEndpoint } from "../endpoint.js";
-import { Connection, type ConnectionOptions } from "./connection.js";
+import { targetError } from "../dial.js";
+import { type Endpoint, formatEndpoint, ipVersionOf, resolveHost } from "../endpoint.js";
+import { CredentialStore } from "../tls/credentials.js";
+import { BrokerConnection } from "./connection.js";
 import type { ClientSettings } from "./properties.js";
 import { type Api, Metadata, MetadataV2 } from "./requests.js";
-import { type Login, logIn } from "./sasl.js";
 import { loginOf, tlsSettingsOf } from "./security.js";
 
 export const NO_LEADER = -1;
@@ -25,37 +26,18 @@ export class Cluster {
   private brokers = new Map<number, Endpoint>();
   /** The broker that answered the last question about the cluster. */
   private guide: Endpoint | undefined = undefined;
-  private readonly connections = new Map<string, Promise<Connection>>();
-  private readonly options: ConnectionOptions;
-  private readonly login: Login | undefined;
+  private readonly connections = new Map<string, Promise<BrokerConnection>>();
+  private readonly credentials: CredentialStore | undefined;
 
-  private constructor(
+  /** Reads the certificates, while privileges allow it, but connects to nothing yet. */
+  constructor(
     private readonly seeds: readonly Endpoint[],
-    settings: ClientSettings,
-    private readonly dialing: DialOptions,
+    private readonly settings: ClientSettings,
+    private readonly context: ModuleContext & { readonly account: Account },
   ) {
-    this.login = loginOf(settings);
-    this.options = {
-      clientId: settings["client.id"],
-      timeoutMs: settings["socket.timeout.ms"],
-      maxResponseBytes: settings["receive.message.max.bytes"],
-    };
-  }
-
-  /** Reads the certificates, but connects to nothing yet. */
-  static async create(
-    seeds: readonly Endpoint[],
-    settings: ClientSettings,
-    { globals, account }: ModuleContext & { readonly account: Account },
-  ): Promise<Cluster> {
     const tls = tlsSettingsOf(settings);
-    return new Cluster(seeds, settings, {
-      globals,
-      timeoutSeconds: settings["socket.connection.setup.timeout.ms"] / 1000,
-      tls: tls && new (await import("../tls/connector.js")).TlsConnector(tls, account),
-      localAddress: undefined,
-      keepAlive: settings["socket.keepalive.enable"] ? { idleSeconds: 0, intervalSeconds: 0, probes: 0 } : undefined,
-    });
+    this.credentials = tls && new CredentialStore(tls, "client", context.account);
+    this.refresh();
   }
 
   /** The layout of some topics, or with undefined of all. */
@@ -81,7 +63,7 @@ export class Cluster {
   }
 
   /** Asks what every broker knows, of the first that answers. */
-  async askAny<Result>(signal: AbortSignal, ask: (connection: Connection) => Promise<Result>): Promise<Result> {
+  async askAny<Result>(signal: AbortSignal, ask: (connection: BrokerConnection) => Promise<Result>): Promise<Result> {
     const known = [...(this.guide ? [this.guide] : []), ...this.brokers.values(), ...this.seeds];
     let failure: unknown;
     for (const endpoint of new Map(known.map((one) => [formatEndpoint(one), one])).values()) {
@@ -117,7 +99,8 @@ export class Cluster {
 
   /** Reads the certificates again, for the connections to come. */
   refresh(): void {
-    this.dialing.tls?.refresh();
+    const problem = this.credentials?.refresh();
+    if (problem !== undefined) this.context.log.error(problem);
   }
 
   close(): void {
@@ -134,13 +117,13 @@ export class Cluster {
 
   private drop(key: string): void {
     this.connections.get(key)?.then(
-      (connection) => connection.close(),
+      (connection) => connection.abort(),
       () => undefined,
     );
     this.connections.delete(key);
   }
 
-  private async connection(endpoint: Endpoint, lane: Lane, signal: AbortSignal): Promise<Connection> {
+  private async connection(endpoint: Endpoint, lane: Lane, signal: AbortSignal): Promise<BrokerConnection> {
     const key = `${lane} ${formatEndpoint(endpoint)}`;
     for (let known = this.connections.get(key); known; known = this.connections.get(key)) {
       const connection = await known.catch(() => undefined);
@@ -153,20 +136,32 @@ export class Cluster {
     return opening;
   }
 
-  private async open(endpoint: Endpoint, signal: AbortSignal): Promise<Connection> {
-    const connection = new Connection(await dial(endpoint, this.dialing, signal), this.options);
+  private async open({ host, port }: Endpoint, signal: AbortSignal): Promise<BrokerConnection> {
+    const { settings, context } = this;
+    // Left to itself, Node tries the addresses of both IP versions.
+    const [address = host] = ipVersionOf(context.globals) === 0 ? [] : await resolveHost(host, context.globals);
+    const connection = new BrokerConnection(settings, { tls: this.tlsFor(host), sasl: loginOf(settings) });
     try {
-      await connection.askVersions(signal).catch((error: unknown) => {
-        const hint = this.dialing.tls ? "it may refuse our certificate" : "it may expect TLS, or not be a Kafka broker";
-        throw new Error(`${describeError(error)}; ${hint}`);
-      });
-      if (this.login) await logIn(connection, this.login, signal);
-      // A broker that wants a login hangs up on the first other request, without a word.
-      else connection.firstCloseHint = "it may expect SASL";
+      await connection.open({ host: address, port }, signal);
       return connection;
     } catch (error) {
-      connection.close();
+      connection.abort();
+      // A renewed certificate then takes effect at the next attempt, even if nobody sends a HUP.
+      this.credentials?.refresh();
       throw error;
     }
+  }
+
+  private tlsFor(host: string): ConnectionOptions | undefined {
+    const { settings, credentials } = this;
+    const checksName = settings["ssl.endpoint.identification.algorithm"] === "https";
+    return (
+      credentials && {
+        secureContext: credentials.current.context,
+        servername: isIP(host) ? undefined : host,
+        rejectUnauthorized: settings["enable.ssl.certificate.verification"],
+        checkServerIdentity: checksName ? checkServerIdentity : () => undefined,
+      }
+    );
   }
 }

@@ -1,4 +1,7 @@
-/** Kafka's codecs. All but gzip come from optional packages, each loaded when it is first needed. */
+/**
+ * Kafka's codecs. All but gzip come from optional packages, each loaded when it is first needed.
+ * The library's own table has no zstd before Node 22, no bounds, and cannot read the Snappy that Java writes.
+ */
 import { promisify } from "node:util";
 import { importOptional } from "../../support/optional-package.js";
 
@@ -89,6 +92,7 @@ const LOADERS: Readonly<Record<CodecName, () => Promise<Compression>>> = {
         for (let room = FIRST_ZSTD_GUESS_BYTES; ; room = Math.min(room * 4, maxBytes + 1)) {
           zstd.reset();
           const unpacked = zstd.decompressChunk(data, room);
+          if (unpacked.length === 0) throw new Error("it is not valid zstd");
           checkSize(unpacked.length, maxBytes);
           if (unpacked.length < room) return asBuffer(unpacked);
         }

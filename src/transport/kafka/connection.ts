@@ -1,63 +1,70 @@
-import type { Socket } from "node:net";
-import { monotonicMs } from "../../support/timing.js";
+/**
+ * The library's connection does the framing, TLS and SASL. This adds what a daemon needs around it: time limits,
+ * aborts, a bound on answers, and errors in an administrator's words. Any failure ends the connection.
+ */
+import {
+  type Callback,
+  Connection,
+  type ConnectionOptions,
+  ResponseError,
+  type ResponseParser,
+  type Writer,
+} from "@platformatic/kafka";
+import { describeError, errorCode } from "../../support/errors.js";
 import { withTimeout } from "../dial.js";
+import type { Endpoint } from "../endpoint.js";
 import { explainHandshake } from "../tls/failure.js";
 import { throwIfError } from "./errors.js";
+import type { ClientSettings } from "./properties.js";
 import { type Api, ApiVersions } from "./requests.js";
-import { int16, int32, Reader, string, struct } from "./wire.js";
+import { writerOf } from "./wire.js";
 
-const requestHeader = struct({ key: int16, version: int16, correlation: int32, client: string });
-const SIZE_BYTES = 4;
-const CORRELATION_BYTES = 4;
-
-export interface ConnectionOptions {
-  readonly clientId: string;
-  readonly timeoutMs: number;
-  readonly maxResponseBytes: number;
+/** The library wraps an error in others, whose words say less. */
+function rootOf(error: unknown): unknown {
+  if (error instanceof ResponseError) return error;
+  const inner = error instanceof AggregateError ? error.errors[0] : error instanceof Error ? error.cause : undefined;
+  return inner === undefined ? error : rootOf(inner);
 }
 
-interface Waiter {
-  readonly correlation: number;
-  resolve(body: Reader): void;
-  reject(cause: unknown): void;
-}
-
-/** One socket to a broker, which answers in order. Any failure, a time-out or an abort too, ends the connection. */
-export class Connection {
-  /** When the broker will stop trusting the SASL login, on the monotonic clock. */
-  loginEndsMs = Number.POSITIVE_INFINITY;
-  /** What to suspect if the broker hangs up before its next answer. */
-  firstCloseHint: string | undefined = undefined;
+export class BrokerConnection extends Connection {
   private failure: unknown = undefined;
-  private correlation = 0;
-  private readonly waiters: Waiter[] = [];
-  private chunks: Buffer[] = [];
-  private buffered = 0;
-  private needed = SIZE_BYTES;
+  /** What to suspect if the broker hangs up before its next answer. */
+  private hint: string | undefined = undefined;
+  private unansweredBytes = 0;
   private versions: readonly { key: number; min: number; max: number }[] | undefined = undefined;
+  private readonly waiters = new Set<(cause: unknown) => void>();
 
   constructor(
-    private readonly socket: Socket,
-    private readonly options: ConnectionOptions,
+    private readonly settings: ClientSettings,
+    private readonly security: Pick<ConnectionOptions, "tls" | "sasl">,
   ) {
-    socket.on("data", (chunk: Buffer) => this.receive(chunk));
-    // Under TLS 1.3, a broker's refusal of our certificate comes only after the handshake.
-    socket.prependListener("error", (error) => this.close("library" in error ? explainHandshake(error) : error));
-    socket.on("close", () => {
-      const hint = this.firstCloseHint === undefined ? "" : `; ${this.firstCloseHint}`;
-      this.close(new Error(`the broker closed the connection${hint}`));
-    });
+    // The time limit is ours, and covers the login too.
+    super(settings["client.id"], { ...security, connectTimeout: 0 });
+    this.on("error", (error: unknown) => this.abort(this.explain(rootOf(error))));
+    this.on("close", () => this.abort(this.withHint("the broker closed the connection")));
   }
 
-  /** A connection whose login is about to end is still good for the requests that it has. */
   get isUsable(): boolean {
-    return this.failure === undefined && (this.waiters.length > 0 || monotonicMs() < this.loginEndsMs);
+    return this.failure === undefined;
   }
 
-  async askVersions(signal: AbortSignal): Promise<void> {
+  async open({ host, port }: Endpoint, signal: AbortSignal): Promise<void> {
+    const { settings, security } = this;
+    this.hint = security.tls ? "it may refuse our certificate" : "it may expect TLS, or not be a Kafka broker";
+    await this.within<void>(settings["socket.connection.setup.timeout.ms"], "connection", signal, (resolve) =>
+      this.connect(host, port, (error) => error ?? resolve()),
+    );
+    this.socket.setKeepAlive(settings["socket.keepalive.enable"]);
+    this.socket.prependListener("data", ({ length }: Buffer) => {
+      this.unansweredBytes += length;
+      if (this.unansweredBytes <= settings["receive.message.max.bytes"]) return;
+      this.abort(new Error("an answer is larger than receive.message.max.bytes"));
+    });
     const { error, apis } = await this.request(ApiVersions, {}, signal);
     throwIfError(error, ApiVersions.name);
     this.versions = apis;
+    // A broker that wants a login hangs up on the first other request, without a word.
+    if (!security.sasl) this.hint = "it may expect SASL";
   }
 
   supports({ key, version }: { key: number; version: number }): boolean {
@@ -71,57 +78,81 @@ export class Connection {
     signal: AbortSignal,
     holdMs = 0,
   ): Promise<Response> {
-    if (this.failure !== undefined) throw this.failure;
-    if (!this.supports(api)) {
-      throw new Error(`the broker does not take ${api.name} version ${api.version}; logweir needs Kafka 2.3 or later`);
-    }
-    this.correlation = (this.correlation + 1) & 0x7fff_ffff;
-    const { correlation, options } = this;
-    const parts = [Buffer.alloc(SIZE_BYTES)];
-    requestHeader.write({ key: api.key, version: api.version, correlation, client: options.clientId }, parts);
-    api.request.write(request, parts);
-    const frame = Buffer.concat(parts);
-    frame.writeInt32BE(frame.length - SIZE_BYTES);
-    const exchange = (limit: AbortSignal): Promise<Reader> =>
-      new Promise((resolve, reject) => {
-        limit.addEventListener("abort", () => this.close(limit.reason));
-        this.waiters.push({ correlation, resolve, reject });
-        this.socket.write(frame);
-      });
-    const seconds = (options.timeoutMs + holdMs) / 1000;
-    return api.response.read(await withTimeout(seconds, `answer to ${api.name}`, signal, exchange));
+    if (!this.supports(api)) throw new Error(`the broker is too old or too new for ${api.name} version ${api.version}`);
+    const write = (): Writer => writerOf(api.request, request);
+    const read: ResponseParser<Response> = (_correlation, _key, _version, reader) => api.response.read(reader);
+    return this.within(this.settings["socket.timeout.ms"] + holdMs, `answer to ${api.name}`, signal, (resolve) =>
+      this.send(api.key, api.version, write, read, false, false, (error, response) => {
+        if (error) this.abort(error);
+        else resolve(response);
+      }),
+    );
   }
 
-  close(cause: unknown = new Error("the connection was closed")): void {
-    this.failure ??= cause;
-    this.socket.destroy();
-    this.chunks = [];
-    for (const waiter of this.waiters.splice(0)) waiter.reject(this.failure);
-  }
-
-  private receive(chunk: Buffer): void {
-    this.chunks.push(chunk);
-    this.buffered += chunk.length;
-    while (this.failure === undefined && this.buffered >= this.needed) {
-      const data = this.chunks.length === 1 ? (this.chunks[0] as Buffer) : Buffer.concat(this.chunks);
-      this.chunks = [data];
-      const size = data.readInt32BE();
-      if (size < CORRELATION_BYTES || size > this.options.maxResponseBytes) {
-        this.close(new Error(`an answer announces ${size} bytes, which receive.message.max.bytes does not allow`));
-        return;
+  /** The login's requests come through here too. What their callbacks throw would otherwise end the daemon. */
+  override send<Response>(
+    key: number,
+    version: number,
+    write: () => Writer,
+    read: ResponseParser<Response>,
+    requestHasTags: boolean,
+    responseHasTags: boolean,
+    callback: Callback<Response>,
+  ): void {
+    super.send(key, version, write, read, requestHasTags, responseHasTags, (error, response) => {
+      this.unansweredBytes = 0;
+      this.hint = undefined;
+      try {
+        callback(error, response);
+      } catch (thrown) {
+        this.abort(new Error(`the broker's answer is malformed: ${describeError(thrown)}`));
       }
-      this.needed = SIZE_BYTES + size;
-      if (data.length >= this.needed) this.takeAnswer(data);
-    }
+    });
   }
 
-  private takeAnswer(data: Buffer): void {
-    const answer = data.subarray(SIZE_BYTES, this.needed);
-    this.buffered -= this.needed;
-    this.chunks = this.buffered > 0 ? [data.subarray(this.needed)] : [];
-    this.needed = SIZE_BYTES;
-    this.firstCloseHint = undefined;
-    if (answer.readInt32BE() !== this.waiters[0]?.correlation) this.close(new Error("an answer fits no request"));
-    else this.waiters.shift()?.resolve(new Reader(answer, CORRELATION_BYTES));
+  abort(cause: unknown = new Error("the connection was closed")): void {
+    if (this.failure !== undefined) return;
+    this.failure = cause;
+    for (const reject of this.waiters) reject(cause);
+    // The library's own way of closing clears its timers, but would wait for the broker.
+    this.close(() => undefined);
+    this.socket?.destroy();
+  }
+
+  private within<Result>(
+    ms: number,
+    what: string,
+    signal: AbortSignal,
+    start: (resolve: (result: Result) => void) => void,
+  ): Promise<Result> {
+    return withTimeout(ms / 1000, what, signal, (limit) => {
+      if (this.failure !== undefined) throw this.failure;
+      limit.addEventListener("abort", () => this.abort(limit.reason));
+      return new Promise((resolve, reject) => {
+        this.waiters.add(reject);
+        start((result) => {
+          this.waiters.delete(reject);
+          resolve(result);
+        });
+      });
+    });
+  }
+
+  private withHint(text: string): Error {
+    return new Error(this.hint === undefined ? text : `${text}; ${this.hint}`);
+  }
+
+  private explain(error: unknown): unknown {
+    const { sasl, tls } = this.security;
+    if (error instanceof ResponseError) {
+      // The broker's own words are left out, as they may quote what we sent.
+      const offered = (error.response as { mechanisms?: string[] } | undefined)?.mechanisms;
+      const hint = offered?.length ? `; the broker offers ${offered.join(", ")}` : "";
+      return new Error(`login with SASL ${sasl?.mechanism}: ${error.errors[0]?.apiId}${hint}`);
+    }
+    if (errorCode(error) === "ERR_TLS_CERT_ALTNAME_INVALID") return error;
+    if (error instanceof Error && "syscall" in error)
+      return error.syscall === "read" ? this.withHint(error.message) : error;
+    return tls && error instanceof Error && !error.message.includes("SASL") ? explainHandshake(error) : error;
   }
 }

@@ -1,4 +1,7 @@
-/** The requests that logweir makes, each in one version that every broker since Kafka 2.3 takes. */
+/**
+ * The requests that logweir makes, each in one version that both Kafka, since 2.3, and librdkafka's mock cluster take.
+ * The library has only later versions of them, which the mock cluster refuses, so nothing built on those could be tested.
+ */
 import { array, bytes, type Codec, int8, int16, int32, int64, nullable, perPartition, string, struct } from "./wire.js";
 
 export interface Api<Request, Response> {

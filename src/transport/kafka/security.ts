@@ -1,10 +1,10 @@
 /** What the `security.protocol`, `ssl.*` and `sasl.*` properties ask for. */
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import type { SASLOptions } from "@platformatic/kafka";
 import type { Problem } from "../../module/declaration.js";
 import type { TlsSettings } from "../tls/settings.js";
 import type { ClientSettings } from "./properties.js";
-import type { Login } from "./sasl.js";
 
 /** Where Debian, Red Hat, SUSE and Alpine keep the public authorities. */
 const SYSTEM_CA_FILES = [
@@ -47,9 +47,9 @@ export function tlsSettingsOf(settings: ClientSettings): TlsSettings | undefined
   };
 }
 
-export function loginOf(settings: ClientSettings): Login | undefined {
-  const { "sasl.mechanisms": mechanism, "sasl.username": user, "sasl.password": password } = settings;
-  return mechanism && user && password ? { mechanism, user, password } : undefined;
+export function loginOf(settings: ClientSettings): SASLOptions | undefined {
+  const { "sasl.mechanisms": mechanism, "sasl.username": username, "sasl.password": password } = settings;
+  return mechanism && username && password ? { mechanism, username, password } : undefined;
 }
 
 /** A config that names certificates or a login but forgets the protocol must not run without them. */

@@ -1,88 +1,59 @@
-/** The types of Kafka's protocol. A message is declared once as a `struct`, which gives its codec and its type. */
-
-export class Reader {
-  constructor(
-    private readonly buffer: Buffer,
-    private at = 0,
-  ) {}
-
-  take(length: number): Buffer {
-    if (length < 0 || length > this.buffer.length - this.at) throw new Error("the answer is malformed");
-    this.at += length;
-    return this.buffer.subarray(this.at - length, this.at);
-  }
-}
+/** A message is declared once as a `struct`, which gives its type, and its codec on the library's reader and writer. */
+import { type Reader, Writer } from "@platformatic/kafka";
 
 export interface Codec<Value> {
-  write(value: Value, parts: Buffer[]): void;
+  write(value: Value, writer: Writer): unknown;
   read(reader: Reader): Value;
 }
 
 export type ValueOf<Type> = Type extends Codec<infer Value> ? Value : never;
 
-function integer(size: number): Codec<number> {
-  return {
-    write(value, parts) {
-      const part = Buffer.allocUnsafe(size);
-      part.writeIntBE(value, 0, size);
-      parts.push(part);
-    },
-    read: (reader) => reader.take(size).readIntBE(0, size),
-  };
-}
+/** The versions that we speak have neither compact lengths nor tagged fields. */
+const COMPACT = false;
+const TAGGED = false;
 
-export const int8 = integer(1);
-export const int16 = integer(2);
-export const int32 = integer(4);
+export const int8: Codec<number> = {
+  write: (value, writer) => writer.appendInt8(value),
+  read: (reader) => reader.readInt8(),
+};
+export const int16: Codec<number> = {
+  write: (value, writer) => writer.appendInt16(value),
+  read: (reader) => reader.readInt16(),
+};
+export const int32: Codec<number> = {
+  write: (value, writer) => writer.appendInt32(value),
+  read: (reader) => reader.readInt32(),
+};
 
 /** Offsets and times stay far below 2 ** 53. */
 export const int64: Codec<number> = {
-  write(value, parts) {
-    const part = Buffer.allocUnsafe(8);
-    part.writeBigInt64BE(BigInt(value));
-    parts.push(part);
-  },
-  read: (reader) => Number(reader.take(8).readBigInt64BE()),
+  write: (value, writer) => writer.appendInt64(BigInt(value)),
+  read: (reader) => Number(reader.readInt64()),
 };
 
-/** Null is read as empty. */
+/** Here and in the next two, null is read as empty. */
 export const bytes: Codec<Buffer> = {
-  write(value, parts) {
-    int32.write(value.length, parts);
-    parts.push(value);
-  },
-  read: (reader) => reader.take(Math.max(0, int32.read(reader))),
+  write: (value, writer) => writer.appendBytes(value, COMPACT),
+  read: (reader) => reader.readBytes(COMPACT),
 };
 
-/** Null is read as empty. */
 export const string: Codec<string> = {
-  write(value, parts) {
-    const text = Buffer.from(value);
-    int16.write(text.length, parts);
-    parts.push(text);
-  },
-  read: (reader) => reader.take(Math.max(0, int16.read(reader))).toString(),
+  write: (value, writer) => writer.appendString(value, COMPACT),
+  read: (reader) => reader.readString(COMPACT),
 };
 
-/** Null is read as empty. */
 export function array<Item>(item: Codec<Item>): Codec<readonly Item[]> {
   return {
-    write(values, parts) {
-      int32.write(values.length, parts);
-      for (const value of values) item.write(value, parts);
-    },
-    read(reader) {
-      const values: Item[] = [];
-      for (let left = int32.read(reader); left > 0; left--) values.push(item.read(reader));
-      return values;
-    },
+    write: (values, writer) =>
+      writer.appendArray([...values], (_, value) => item.write(value, writer), COMPACT, TAGGED),
+    read: (reader) => reader.readArray(item.read, COMPACT, TAGGED),
   };
 }
 
 /** For the fields of a request in which null has a meaning: it is a length of -1. */
 export function nullable<Value>(codec: Codec<Value>, length: Codec<number>): Codec<Value | undefined> {
   return {
-    write: (value, parts) => (value === undefined ? length.write(-1, parts) : codec.write(value, parts)),
+    write: (value, writer) => (value === undefined ? length.write(-1, writer) : codec.write(value, writer)),
     read: codec.read,
   };
 }
@@ -93,8 +64,8 @@ export function struct<Fields extends Record<string, Codec<unknown>>>(
 ): Codec<{ readonly [Name in keyof Fields]: ValueOf<Fields[Name]> }> {
   const entries = Object.entries(fields);
   return {
-    write(value, parts) {
-      for (const [name, codec] of entries) codec.write(value[name], parts);
+    write(value, writer) {
+      for (const [name, codec] of entries) codec.write(value[name], writer);
     },
     read: (reader) =>
       Object.fromEntries(entries.map(([name, codec]) => [name, codec.read(reader)])) as {
@@ -117,10 +88,10 @@ export function perPartition<Fields extends Record<string, Codec<unknown>>>(
     struct({ topic: string, entries: array(struct({ partition: int32, ...fields }) as Codec<object>) }),
   );
   return {
-    write: (entries, parts) =>
+    write: (entries, writer) =>
       nested.write(
         [...groupBy(entries, (entry) => entry.topic)].map(([topic, entries]) => ({ topic, entries })),
-        parts,
+        writer,
       ),
     read: (reader) =>
       nested.read(reader).flatMap(({ topic, entries }) => entries.map((entry) => ({ topic, ...entry }) as Entry)),
@@ -143,8 +114,8 @@ export function nameOf({ topic, partition }: TopicPartition): string {
   return `${topic}-${partition}`;
 }
 
-export function encode<Value>(codec: Codec<Value>, value: Value): Buffer {
-  const parts: Buffer[] = [];
-  codec.write(value, parts);
-  return Buffer.concat(parts);
+export function writerOf<Value>(codec: Codec<Value>, value: Value): Writer {
+  const writer = Writer.create();
+  codec.write(value, writer);
+  return writer;
 }
