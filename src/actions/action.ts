@@ -205,7 +205,7 @@ export class Action implements Destination, Fallback {
   async drain(): Promise<void> {
     this.sender.hurry();
     await this.changes;
-    if (this.slot === undefined) return;
+    if (this.slot === undefined) return this.inline?.drain?.();
     await this.slot.close();
     this.closed = true;
     this.wakeWaiters();
@@ -239,6 +239,7 @@ export class Action implements Destination, Fallback {
     const closing = (async () => output.close())().catch((error: unknown) => {
       this.account.log.error(`cannot close: ${describeError(error)}`);
     });
-    if (!(await settlesWithin(closing, CLOSE_TIMEOUT_MS))) this.account.log.error("did not close in time");
+    const limitMs = Math.max(CLOSE_TIMEOUT_MS, output.closeMs ?? 0);
+    if (!(await settlesWithin(closing, limitMs))) this.account.log.error("did not close in time");
   }
 }

@@ -40,6 +40,8 @@ export interface InlineWriter {
   /** Whether sources that can wait should. */
   readonly congested: boolean;
   whenClear(): Promise<void>;
+  /** Before closing: writes what it can in a bounded time and drops the rest, while that can still be logged. */
+  drain?(): Promise<void>;
 }
 
 /** An output connects when it is first given a batch. The action owns queueing, retry, back-off and the books. */
@@ -57,6 +59,8 @@ export interface Output {
   readonly batchSize?: number;
   /** On SIGHUP and after a reload: reopens files, reads certificates again. */
   refresh?(): void | Promise<void>;
+  /** How long `close` may take, if the config lets that be more than a few seconds. */
+  readonly closeMs?: number;
   /** Writes out what it can in a bounded time, counts the rest as dropped, and frees everything. */
   close(): void | Promise<void>;
 }

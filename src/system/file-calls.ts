@@ -55,9 +55,13 @@ interface FileThreadCalls {
   createFileThread(onAnswers: (answers: Float64Array) => void): Ask;
 }
 
+/** Node builds this anew for each call, and every new file costs an ENOENT. */
+let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;
+
 /** Shaped like the errors of Node's own calls. */
 function systemError(errno: number, { name, args: [subject] }: Request): Error {
-  const [code, text] = getSystemErrorMap().get(errno) ?? [errno === -122 ? "EDQUOT" : `E${-errno}`, "failed"];
+  errorTexts ??= getSystemErrorMap();
+  const [code, text] = errorTexts.get(errno) ?? [errno === -122 ? "EDQUOT" : `E${-errno}`, "failed"];
   const path = typeof subject === "string" ? ` '${decodeUtf8(subject)}'` : "";
   const reason = code === "EDQUOT" ? "disk quota exceeded" : text;
   return Object.assign(new Error(`${code}: ${reason}, ${name}${path}`), { code, errno });

@@ -196,6 +196,24 @@ for (const [single, copies] of [
   });
 }
 
+test("reloads keep an unchanged program, and replace a changed one without loss", async (t) => {
+  const daemon = await startWith(
+    t,
+    'confirmMessages="on"',
+    "echo OK; while read -r line; do echo $line >>out; echo OK; done",
+  );
+  const config = daemon.text("conf").replace(/^.*\n/, "");
+  await daemon.say("first");
+  await daemon.until(({ delivered }) => delivered === 1);
+  t.true((await daemon.reload(`${config}\n*.* @DIR@/local`)).ok);
+  await daemon.count(0, 3000);
+  t.is(daemon.lines("pids").length, 1);
+  t.true((await daemon.reload(config.replace("confirmMessages", 'closeTimeout="9000" confirmMessages'))).ok);
+  await daemon.count(3000, 3100);
+  await daemon.until(({ delivered }) => delivered === 3101);
+  t.deepEqual([daemon.lines("out"), daemon.lines("pids").length], [["first", ...numbers(0, 3100)], 2]);
+});
+
 test("restarts leak no descriptor", async (t) => {
   const script = "echo OK; read -r line; echo $line >>out; echo OK";
   const daemon = await startWith(t, 'confirmMessages="on" output="@DIR@/said"', script);

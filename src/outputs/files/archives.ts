@@ -12,9 +12,15 @@ import { describeError } from "../../support/errors.js";
 import type { Rotation } from "./model.js";
 import { folderOf } from "./opening.js";
 
-const SUFFIX = /^(\.\d{8}T\d{6}\.\d{3}Z)(\.gz(\.part)?)?$/;
+const ARCHIVE = /^(.+)(\.\d{8}T\d{6}\.\d{3}Z)(\.gz(?:\.part)?)?$/s;
 
-const asked = new Map<Bytes, { readonly rotation: Rotation; readonly account: Account }>();
+interface Job {
+  readonly rotation: Rotation;
+  readonly account: Account;
+}
+
+/** By folder and then by name, so that a thousand dynamic files which rotate at midnight share one listing. */
+const asked = new Map<Bytes, Map<string, Job>>();
 let working: Promise<void> | undefined;
 
 /** The stamp is in UTC, so that the names sort by age all year. */
@@ -22,9 +28,14 @@ export function archiveName(path: Bytes, stampMs: number, extension = ""): Bytes
   return asBytes(`${path}.${new Date(stampMs).toISOString().replace(/[-:]/g, "")}${extension}`);
 }
 
+export function isArchiveName(path: Bytes): boolean {
+  return ARCHIVE.test(path);
+}
+
 export function tidyArchives(path: Bytes, rotation: Rotation, account: Account): void {
   if (rotation.keep === undefined && !rotation.compress) return;
-  asked.set(path, { rotation, account });
+  const folder = folderOf(path);
+  asked.set(folder, (asked.get(folder) ?? new Map<string, Job>()).set(basename(path), { rotation, account }));
   working ??= work();
 }
 
@@ -34,26 +45,44 @@ export async function archivesAreTidy(): Promise<void> {
 }
 
 async function work(): Promise<void> {
-  for (const [path, { rotation, account }] of asked) {
-    asked.delete(path);
-    await tidy(path, rotation).catch((error: unknown) => {
-      account.notice("archives", `cannot tidy the rotated files of ${decodeUtf8(path)}: ${describeError(error)}`);
-    });
+  for (const [folder, jobs] of asked) {
+    asked.delete(folder);
+    const listing = listArchives(folder);
+    for (const [name, { rotation, account }] of jobs) {
+      const path = asBytes(`${folder}/${name}`);
+      try {
+        await tidy(path, (await listing).get(name) ?? new Map(), rotation);
+      } catch (error) {
+        account.notice("archives", `cannot tidy the rotated files of ${decodeUtf8(path)}: ${describeError(error)}`);
+      }
+    }
   }
   working = undefined;
 }
 
-async function tidy(path: Bytes, { keep = Number.POSITIVE_INFINITY, compress }: Rotation): Promise<void> {
-  const base = basename(path);
-  const names = await readdir(toBuffer(folderOf(path)), "latin1");
-  const suffixes = names.filter((name) => name.startsWith(base)).map((name) => name.slice(base.length));
-  const stamps = [...new Set(suffixes.flatMap((suffix) => SUFFIX.exec(suffix)?.[1] ?? []))].sort();
+/** The stamps of a file's archives, each with whether it is there uncompressed. */
+type Stamps = Map<string, boolean>;
+
+async function listArchives(folder: Bytes): Promise<Map<string, Stamps>> {
+  const byName = new Map<string, Stamps>();
+  for (const entry of await readdir(toBuffer(folder), "latin1")) {
+    const [, name, stamp, extension] = ARCHIVE.exec(entry) ?? [];
+    if (name === undefined || stamp === undefined) continue;
+    const stamps: Stamps = byName.get(name) ?? new Map();
+    byName.set(name, stamps.set(stamp, stamps.get(stamp) || extension === undefined));
+  }
+  return byName;
+}
+
+async function tidy(path: Bytes, found: Stamps, rotation: Rotation): Promise<void> {
+  const { keep = Number.POSITIVE_INFINITY, compress } = rotation;
+  const stamps = [...found.keys()].sort();
   const named = (suffix: string): Buffer => toBuffer(asBytes(path + suffix));
   for (const stamp of stamps.splice(0, Math.max(0, stamps.length - keep))) {
     for (const extension of [".gz.part", ".gz", ""]) await rm(named(stamp + extension), { force: true });
   }
   if (!compress) return;
-  for (const stamp of stamps.filter((one) => suffixes.includes(one))) {
+  for (const stamp of stamps.filter((one) => found.get(one))) {
     const part = named(`${stamp}.gz.part`);
     await rm(part, { force: true });
     try {

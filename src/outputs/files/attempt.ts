@@ -25,7 +25,7 @@ class Share implements Author {
     this.settle(count);
   }
 
-  withdrawn(count: number, _bytes: number, _reason: string, fault: Fault | undefined): void {
+  withdrawn(count: number, _bytes: number, fault: Fault | undefined): void {
     this.fault = fault;
     this.settle(count);
   }
@@ -58,7 +58,7 @@ export class Attempt {
     }
     const failures: Failure[] = [];
     for (const [file, share] of this.shares) {
-      if (this.outstanding > 0) file.withdraw((author) => author === share, "shutdown");
+      if (this.outstanding > 0) file.withdraw((author) => author === share);
       for (const index of share.indexes.slice(share.delivered)) failures.push({ index, fault: share.fault });
     }
     return failures.sort((a, b) => a.index - b.index);

@@ -63,7 +63,9 @@ export class Books {
 
   /** Gives up all that is not being written at this moment. */
   abandon(file: Target, reason: string): void {
-    file.withdraw((author) => author instanceof Ticket && author.books === this, reason);
+    const { waiting } = this;
+    file.withdraw((author) => author instanceof Ticket && author.books === this);
+    this.account.drop(reason, waiting - this.waiting, file.fault?.message);
   }
 
   /** At the very end, counts what is still inside a write that hangs. */
@@ -134,8 +136,8 @@ export class Ticket implements Author {
     this.settle(count, bytes);
   }
 
-  withdrawn(count: number, bytes: number, reason: string, fault: Fault | undefined): void {
-    this.books.account.drop(reason, count, fault?.message);
+  /** `Books.abandon` counts the drop, once for all tickets. */
+  withdrawn(count: number, bytes: number): void {
     this.safe = false;
     this.settle(count, bytes);
   }

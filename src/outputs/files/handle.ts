@@ -7,7 +7,7 @@ import { constants, writevSync } from "node:fs";
 import { promisify } from "node:util";
 import type { Bytes } from "../../message/bytes.js";
 import { errorCode } from "../../support/errors.js";
-import { monotonicMs } from "../../support/timing.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
 import { type FileStatus, Lane } from "../../system/file-calls.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
 import type { Backlog, Portion } from "./backlog.js";
@@ -16,6 +16,8 @@ import { Opener } from "./opening.js";
 
 /** Before a write, look whether the path still leads to this file, if the last look is older than this. */
 const RECHECK_MS = 250;
+/** logrotate renames a file and then creates the next. If the daemon does so between the two, logrotate fails. */
+const CREATE_GRACE_MS = 50;
 /** The most that goes to a pipe in one turn of the event loop. */
 const PIPE_TURN_BYTES = 1 << 20;
 const STDOUT = 1;
@@ -74,6 +76,7 @@ export class Handle {
     if (this.kind === "stdout") return true;
     // A path that cannot be looked at is no reason to give up a file that works.
     const status = await this.lane.find(this.path).catch(() => ({ ...this.status, size: this.size }));
+    if (status === undefined) await sleep(CREATE_GRACE_MS);
     if (!this.isSameFile(status)) return false;
     if (this.kind === "regular") this.size = status.size;
     return true;

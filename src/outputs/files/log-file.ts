@@ -165,12 +165,12 @@ export class LogFile implements Target, Holder {
     this.fail(this.kind === "regular" ? `no answer for ${limitMs / 1000} s` : "nothing is reading it");
   }
 
-  withdraw(chosen: (author: Author) => boolean, reason: string): void {
+  withdraw(chosen: (author: Author) => boolean): void {
     const authors = new Set([...this.backlog.authors()].filter(chosen));
     if (authors.size === 0) return;
     const pinned = this.pinned > 0 ? this.backlog.torn + this.pinned : 0;
     for (const [author, { count, bytes }] of this.backlog.remove(authors, pinned)) {
-      author.withdrawn(count, bytes, reason, this.fault);
+      author.withdrawn(count, bytes, this.fault);
     }
   }
 
@@ -318,7 +318,7 @@ export class LogFile implements Target, Holder {
         backlog.reassignHead({ settings: head.settings, patient: true, written: ignore, withdrawn: ignore }),
       );
     }
-    this.withdraw((author) => !author.patient, "failed");
+    this.withdraw((author) => !author.patient);
     for (const author of backlog.authors()) author.blocked?.(this, fault);
   }
 }

@@ -69,7 +69,7 @@ export interface Target {
   readonly fault: Fault | undefined;
   readonly waitingBytes: number;
   /** Gives up the chosen records, but for those that are being written. */
-  withdraw(chosen: (author: Author) => boolean, reason: string): void;
+  withdraw(chosen: (author: Author) => boolean): void;
 }
 
 /** Whoever appends a record. It hears of each exactly once, through `written` or `withdrawn`. */
@@ -78,7 +78,7 @@ export interface Author {
   /** Whether its records wait for a file that fails. */
   readonly patient: boolean;
   written(count: number, bytes: number): void;
-  withdrawn(count: number, bytes: number, reason: string, fault: Fault | undefined): void;
+  withdrawn(count: number, bytes: number, fault: Fault | undefined): void;
   /** A file in which it has records has failed, perhaps not for the first time. */
   blocked?(file: Target, fault: Fault): void;
 }

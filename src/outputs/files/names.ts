@@ -3,6 +3,7 @@ import { asBytes, type Bytes, decodeUtf8, detached, encodeUtf8 } from "../../mes
 import type { Message } from "../../message/message.js";
 import type { Template } from "../../module/context.js";
 import { monotonicMs } from "../../support/timing.js";
+import { isArchiveName } from "./archives.js";
 import type { FileTable } from "./file-table.js";
 import type { LogFile } from "./log-file.js";
 import type { FileSettings } from "./model.js";
@@ -102,7 +103,9 @@ export class HeldFiles {
   private pathOf(name: Bytes, template: Template): Bytes {
     const folder = constantFolder(template);
     const maxLastBytes = MAX_NAME_BYTES - (this.settings.rotation ? ROTATION_SUFFIX_BYTES : 0);
-    const path = asBytes(folder + defusePath(name.slice(folder.length), maxLastBytes));
+    let path = asBytes(folder + defusePath(name.slice(folder.length), maxLastBytes));
+    // Passing for rotated files of another name, these would push its real ones out of rotation.keep.
+    if (this.settings.rotation && isArchiveName(path)) path = asBytes(`${path.slice(0, -1)}_`);
     if (path !== name) {
       this.settings.account.count("names.defused");
       this.settings.account.notice("defused", `a message gave an unsafe file name, and went to ${decodeUtf8(path)}`);

@@ -14,6 +14,8 @@ import { constantFolder, HeldFiles, type Naming } from "./names.js";
 import { folderOf } from "./opening.js";
 
 const CLOSE_TIMEOUT_MS = 5000;
+/** For the daemon's last notices, once the files have used up their time. */
+const LAST_WORDS_MS = 500;
 const CLOSE_POLL_MS = 5;
 /** Behind a queue, a message whose own dynamic file cannot be opened holds up the others for at most this long. */
 const BAD_NAME_PATIENCE_MS = 10_000;
@@ -39,6 +41,7 @@ export class FileOutput implements Output, InlineWriter {
   private ticket: Ticket;
   private readonly firstFailures = new WeakMap<Message, number>();
   private impatientUntilMs = 0;
+  private closePatienceMs = CLOSE_TIMEOUT_MS;
 
   constructor(options: FileOutputOptions, context: OutputContext) {
     this.render = options.render;
@@ -121,16 +124,27 @@ export class FileOutput implements Output, InlineWriter {
     for (const file of this.files.all()) file.reopen();
   }
 
-  async close(): Promise<void> {
+  /** Gives each failing file one more try, and the others the time that they need. */
+  async drain(): Promise<void> {
     const { books, table } = this;
-    const held = this.files.all();
-    const deadlineMs = monotonicMs() + CLOSE_TIMEOUT_MS;
     // If a reload has put another output on the account, the records simply stay where they are.
-    const isLast = books.outputs.length === 1;
-    if (isLast) {
-      await this.drain(deadlineMs);
-      for (const file of table.active) books.abandon(file, "shutdown");
+    if (books.waiting === 0 || books.outputs.length > 1) return;
+    const deadlineMs = monotonicMs() + this.closePatienceMs;
+    for (const file of table.active) file.start();
+    const isWorking = (file: LogFile): boolean => file.fault === undefined || (file.isBusy && !file.hangs);
+    while (books.waiting > 0 && monotonicMs() < deadlineMs && [...table.active].some(isWorking)) {
+      await sleep(CLOSE_POLL_MS);
     }
+    if (monotonicMs() >= deadlineMs) this.closePatienceMs = LAST_WORDS_MS;
+    for (const file of table.active) books.abandon(file, "shutdown");
+  }
+
+  async close(): Promise<void> {
+    const { books } = this;
+    const held = this.files.all();
+    const deadlineMs = monotonicMs() + this.closePatienceMs;
+    const isLast = books.outputs.length === 1;
+    await this.drain();
     books.outputs.splice(books.outputs.indexOf(this), 1);
     this.files.releaseAll();
     if (!isLast) return;
@@ -145,17 +159,6 @@ export class FileOutput implements Output, InlineWriter {
 
   private newTicket(): Ticket {
     return new Ticket(this.books, this.settings, this.isolates);
-  }
-
-  /** Gives each failing file one more try, and the others the time that they need. */
-  private async drain(deadlineMs: number): Promise<void> {
-    const { books, table } = this;
-    if (books.waiting === 0) return;
-    for (const file of table.active) file.start();
-    const isWorking = (file: LogFile): boolean => file.fault === undefined || (file.isBusy && !file.hangs);
-    while (books.waiting > 0 && monotonicMs() < deadlineMs && [...table.active].some(isWorking)) {
-      await sleep(CLOSE_POLL_MS);
-    }
   }
 
   /**

@@ -10,8 +10,8 @@ import type { Backlog, Portion } from "./backlog.js";
 import type { Handle } from "./handle.js";
 import type { FileSettings, Rotation } from "./model.js";
 
-/** A command that left the file as large as it was is not run again any sooner. */
-const COMMAND_PAUSE_MS = 10_000;
+/** A rename that failed, or a command that left the file as large as it was, is not tried again any sooner. */
+const PAUSE_MS = 10_000;
 const NOTHING: Portion = { buffers: [], bytes: 0, cutShort: true };
 
 /** Periods are counted on the local clock, so that a day ends at midnight and an hour on the hour. */
@@ -21,6 +21,7 @@ function periodOf(timeMs: number, everyMs: number): number {
 
 export class Rotator {
   private lastStampMs = 0;
+  private renameAfterMs = 0;
   private failure: { readonly error: Error; readonly untilMs: number } | undefined = undefined;
 
   constructor(
@@ -39,6 +40,7 @@ export class Rotator {
     if (sizeLimit !== undefined) {
       return handle.size >= sizeLimit ? NOTHING : backlog.peek(Math.min(limit, sizeLimit - handle.size), "always");
     }
+    if (monotonicMs() < this.renameAfterMs) return backlog.peek(limit, "if-first");
     const headerBytes = header?.length ?? 0;
     if (handle.size <= headerBytes) return backlog.peek(Math.max(0, Math.min(limit, size - headerBytes)), "if-first");
     if (everyMs && periodOf(handle.lastWriteMs, everyMs) !== periodOf(Date.now(), everyMs)) return NOTHING;
@@ -52,14 +54,21 @@ export class Rotator {
     return command !== undefined && sizeLimit !== undefined && handle.size >= sizeLimit;
   }
 
-  /** The handle is closed by now. Throws if the file stays as it is. */
+  /** The handle is closed by now. Throws if the file stays at its rotation.sizeLimit. */
   async rotate(handle: Handle, rotation: Rotation, account: Account): Promise<void> {
     const status = await handle.lane.find(this.path);
     // Someone else may have moved or emptied it just now.
     if (!handle.isSameFile(status) || status.size < handle.size) return;
-    if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, account);
-    else await this.runCommand(handle, rotation.sizeLimit, rotation.command, account);
-    account.count("rotations");
+    try {
+      if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, account);
+      else await this.runCommand(handle, rotation.sizeLimit, rotation.command, account);
+      account.count("rotations");
+    } catch (error) {
+      if (rotation.sizeLimit !== undefined) throw error;
+      // A file that grows too long is better than one that takes nothing.
+      account.notice("rotation", `cannot rotate a file, and goes on writing to it: ${describeError(error)}`);
+      this.renameAfterMs = monotonicMs() + PAUSE_MS;
+    }
   }
 
   /** One rename, so a crash leaves either the old state or the new. */
@@ -88,7 +97,7 @@ export class Rotator {
     if (trouble !== undefined) account.notice("rotation", `${full}, and ${trouble}`);
     if (((await handle.lane.find(this.path))?.size ?? 0) < limit) return;
     const error = new Error(`${full}, and ${trouble ?? `${command[0]} did not move it away`}`);
-    this.failure = { error, untilMs: monotonicMs() + COMMAND_PAUSE_MS };
+    this.failure = { error, untilMs: monotonicMs() + PAUSE_MS };
     throw error;
   }
 }

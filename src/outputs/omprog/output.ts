@@ -11,10 +11,13 @@ import { Transcript } from "./transcript.js";
 /** A crash repeats up to one batch, and a program that confirms may take its time over each record. */
 const CONFIRMED_BATCH_SIZE = 128;
 const BATCH_SIZE = 1024;
+/** For the steps before and after closeTimeout. */
+const CLOSE_MARGIN_MS = 5000;
 
 export class ProgramOutput implements Output {
   readonly concurrent: boolean;
   readonly batchSize: number;
+  readonly closeMs: number;
   private readonly render: (message: Message) => Bytes;
   private readonly surroundings: Surroundings;
   private readonly workers: (Dialogue | Feeder)[] = [];
@@ -25,6 +28,7 @@ export class ProgramOutput implements Output {
     const { output, useTransactions, beginTransactionMark, commitTransactionMark } = settings;
     this.concurrent = !settings.forceSingleInstance;
     this.batchSize = settings.confirmMessages || useTransactions ? CONFIRMED_BATCH_SIZE : BATCH_SIZE;
+    this.closeMs = settings.closeTimeout + CLOSE_MARGIN_MS;
     this.render = context.template(settings.template).render;
     this.marks = useTransactions ? [`${beginTransactionMark}\n`, `${commitTransactionMark}\n`] : [];
     const transcript = output === undefined ? undefined : new Transcript(output, settings.fileCreateMode, context);

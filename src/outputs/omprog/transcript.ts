@@ -48,7 +48,7 @@ export class Transcript implements Author {
     this.file = undefined;
     file.close();
     await settlesWithin(file.afterRound(), CLOSE_TIMEOUT_MS);
-    file.withdraw((author) => author === this, "shutdown");
+    file.withdraw((author) => author === this);
     this.table.release(file, this.settings);
   }
 

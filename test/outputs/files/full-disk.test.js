@@ -1,6 +1,7 @@
 /** The disk is a small tmpfs that only the daemon's mount namespace has. */
-import { mkdirSync, readFileSync, rmSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
+import { fileURLToPath } from "node:url";
 import { gunzipSync } from "node:zlib";
 import ava from "ava";
 import { freePort, run, temporaryFolder } from "../../support/daemon.js";
@@ -12,10 +13,13 @@ const writing = (parameters = "") =>
   `action(name="out" type="omfile" file="@DIR@/disk/out" template="line" ${parameters})`;
 
 /** It has 64 KiB free until `makeRoom`. */
-async function startOnSmallDisk(t, rules) {
-  const dir = temporaryFolder(t);
+async function startOnSmallDisk(t, rules, { dir = temporaryFolder(t), env } = {}) {
   mkdirSync(`${dir}/disk`);
-  const daemon = await start(t, rules, { dir, wrapper: withMounts(`mount -t tmpfs -o size=64k none ${dir}/disk`) });
+  const daemon = await start(t, rules, {
+    dir,
+    env,
+    wrapper: withMounts(`mount -t tmpfs -o size=64k none ${dir}/disk`),
+  });
   const pid = String(daemon.child.pid);
   const path = `/proc/${pid}/root${dir}/disk/out`;
   return Object.assign(daemon, {
@@ -101,5 +105,27 @@ test("the backlog outlives a reload, and what is left at the end is counted", as
   t.true((await daemon.reload(`${INPUT} ${writing('fileCreateMode="0600"')}`)).ok);
   t.like(await daemon.action(), { waiting, dropped: 0 });
   t.is(await daemon.stop(), 0);
-  t.regex(daemon.text("own") + daemon.stderr, new RegExp(`dropped ${waiting} messages \\(shutdown`));
+  t.regex(daemon.text("own"), new RegExp(`dropped ${waiting} messages \\(shutdown`));
+});
+
+const withCompiler = needs(ava.serial, "root", "unshare", "gcc");
+
+withCompiler("a disk that hangs stops no other disk and no exit, and resumes with nothing repeated", async (t) => {
+  const dir = temporaryFolder(t);
+  const source = fileURLToPath(new URL("hang.c", import.meta.url));
+  t.like(await run("gcc", ["-shared", "-fPIC", "-o", `${dir}/hang.so`, source]), { code: 0 });
+  const env = { LD_PRELOAD: `${dir}/hang.so`, HANG_DISK: `${dir}/disk`, HANG_FLAG: `${dir}/hangs` };
+  const daemon = await startOnSmallDisk(t, `${writing()}\n*.* @DIR@/other;line`, { dir, env });
+  writeFileSync(env.HANG_FLAG, "");
+  await daemon.count(0, 1000);
+  await daemon.waitForLines("other", 1000);
+  await daemon.waitForNotice(/suspended.*no answer for 5 s/);
+  rmSync(env.HANG_FLAG);
+  await daemon.until(({ delivered, state }) => delivered === 1000 && state === "up");
+  t.deepEqual(daemon.written(), [...numbers(0, 1000), ""]);
+
+  writeFileSync(env.HANG_FLAG, "");
+  await daemon.say("never written");
+  t.is(await daemon.stop(), 0);
+  t.regex(daemon.text("own") + daemon.stderr, /dropped 1 message \(shutdown: the write did not return/);
 });

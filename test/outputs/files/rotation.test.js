@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
+import { chownSync, existsSync, readdirSync, readFileSync, renameSync, rmSync, statSync, utimesSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { gunzipSync } from "node:zlib";
 import ava from "ava";
@@ -98,6 +98,31 @@ test("a period that ends while the daemon runs starts a new file, also behind a 
   await daemon.say("second");
   await daemon.until(({ delivered }) => delivered === 2);
   t.deepEqual([linesIn(daemon, archivesOf(daemon)), daemon.lines("logs/out")], [["first"], ["second"]]);
+});
+
+test("each dynamic file keeps its own archives, and no message can name one", async (t) => {
+  const daemon = await start(
+    t,
+    `template(name="path" type="string" string="@DIR@/logs/%programname%")
+     action(name="out" type="omfile" dynaFile="path" template="line" rotation.size="2" rotation.keep="1")`,
+  );
+  await daemon.send(
+    "log",
+    "<14>a.99990101T000000.000Z: x",
+    ...["1", "2", "3"].flatMap((n) => [`<14>a: ${n}`, `<14>ab: ${n}`]),
+  );
+  await daemon.until(({ delivered }) => delivered === 7);
+  await waitFor(() => archivesOf(daemon).length === 5);
+  t.deepEqual(linesIn(daemon, archivesOf(daemon)), ["3", "2", "x", "3", "2"]);
+});
+
+needs(test, "root")("a file that cannot be renamed is written all the same", async (t) => {
+  const daemon = await start(t, `$PrivDropToUser nobody\n${writing('rotation.size="10"')}`, {
+    files: { "logs/out": "" },
+  });
+  chownSync(daemon.path("logs/out"), 65_534, 0);
+  await daemon.count(0, 100);
+  t.deepEqual(await daemon.waitForLines("logs/out", 100), numbers(0, 100));
 });
 
 test("$outchannel runs its command, with its argument, as soon as the file is full", async (t) => {

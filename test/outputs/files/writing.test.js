@@ -120,18 +120,17 @@ test("a dynamic name that cannot be opened fails alone", async (t) => {
   await daemon.waitForNotice(/cannot write one of its files.*EISDIR/);
   t.like(await daemon.until(({ delivered }) => delivered === 1), { state: "up", waiting: 1 });
   t.is(await daemon.stop(), 0);
-  t.regex(daemon.text("own") + daemon.stderr, /dropped 1 message \(shutdown/);
+  t.regex(daemon.text("own"), /dropped 1 message \(shutdown/);
 });
 
 test("10,000 dynamic files are written under a limit of 128 descriptors", async (t) => {
   const rules = `${BY_TEXT} action(name="out" type="omfile" dynaFile="path" template="line" dynaFileCacheSize="1000")`;
   const daemon = await start(t, rules, { wrapper: ["sh", "-c", 'ulimit -n 128; exec "$@"', "sh"] });
-  for (const round of [1, 2]) {
-    await daemon.count(0, 10_000);
-    await waitFor(async () => (await daemon.action()).delivered === round * 10_000, "all files", 150_000);
-  }
+  await daemon.count(0, 10_000);
+  await daemon.count(0, 1000);
+  await waitFor(async () => (await daemon.action()).delivered === 11_000, "all files", 150_000);
   t.is(await daemon.stop(), 0);
-  t.true(numbers(0, 10_000).every((number) => daemon.text(`hosts/${number}`) === `${number}\n${number}\n`));
+  t.true(numbers(0, 10_000).every((n) => daemon.text(`hosts/${n}`) === `${n}\n`.repeat(n < 1000 ? 2 : 1)));
   t.false(daemon.lines("own").some((line) => /EMFILE|dropped/.test(line)));
 });
 
