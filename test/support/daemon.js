@@ -69,9 +69,11 @@ const PROLOGUE = 'if $programname == "logweir" then { action(type="omfile" file=
 /**
  * Starts the real daemon on a config and waits until it is ready. `@DIR@` stands for the test's folder, in the config
  * and in `files`. To restart, pass the same `dir`. `wrapper` is a command to run it under, such as ["unshare", "-m"].
+ * `program` is the command of another installation.
  */
 export async function startDaemon(t, config, options = {}) {
   const { dir = temporaryFolder(t), files = {}, args = [], env = {}, wrapper = [], prologue = PROLOGUE } = options;
+  const { program = [process.execPath, CLI] } = options;
   const path = (name) => join(dir, name);
   const write = (name, text) => {
     mkdirSync(dirname(path(name)), { recursive: true });
@@ -79,7 +81,7 @@ export async function startDaemon(t, config, options = {}) {
   };
   for (const [name, text] of Object.entries({ ...files, conf: prologue + config })) write(name, text);
 
-  const [command, ...rest] = [...wrapper, process.execPath, CLI, "-n", "-f", path("conf"), "-i", path("pid"), ...args];
+  const [command, ...rest] = [...wrapper, ...program, "-n", "-f", path("conf"), "-i", path("pid"), ...args];
   const child = spawn(command, rest, { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "pipe"] });
   const exited = once(child, "close").then(([code, signal]) => code ?? signal);
   const daemon = {
