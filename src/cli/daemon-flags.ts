@@ -3,7 +3,7 @@ import { parseArgs } from "node:util";
 import { didYouMean } from "../support/suggest.js";
 import { COMMANDS } from "./commands.js";
 
-const OPTIONS = {
+export const OPTIONS = {
   foreground: { short: "n", type: "boolean", help: "stay in the foreground" },
   config: { short: "f", type: "string", value: "FILE", help: "the config (/etc/logweir.conf, else /etc/rsyslog.conf)" },
   "pid-file": { short: "i", type: "string", value: "FILE", help: "the pid file (/run/logweir.pid), or NONE" },
