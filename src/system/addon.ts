@@ -2,6 +2,9 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 import { getSystemErrorName } from "node:util";
+import { describeError } from "../support/errors.js";
+
+const REMEDY = "install g++, make and python3, then run `npm rebuild logweir`, with -g if it is installed globally";
 
 interface Addon {
   useErrorNames(nameOf: (errno: number) => string): void;
@@ -17,14 +20,14 @@ function candidates(): string[] {
 
 function load(): Addon | Error {
   if (process.platform !== "linux") return new Error("it exists for Linux only");
-  let failure = new Error("it is not built; install g++, make and python3, then run: npm rebuild -g logweir");
+  let failure = new Error(`it is not built; ${REMEDY}`);
   for (const path of candidates().filter((candidate) => existsSync(candidate))) {
     try {
       const addon = createRequire(import.meta.url)(path) as Addon;
       addon.useErrorNames(getSystemErrorName);
       return addon;
     } catch (error) {
-      failure = error as Error;
+      failure = new Error(`it does not load (${describeError(error)}); ${REMEDY}`);
     }
   }
   return failure;
