@@ -10,6 +10,7 @@ import type { Allowance } from "./allowance.js";
 import { Dispatcher } from "./dispatcher.js";
 import { weigh } from "./footprint.js";
 import { Gate, type Pressure } from "./gate.js";
+import { HeadStart } from "./head-start.js";
 import { type Limits, MIB } from "./limits.js";
 import type { Consumer, Parcel, Queue } from "./queue.js";
 import type { Spool } from "./spool/spool.js";
@@ -46,6 +47,7 @@ export class BoundedQueue implements Queue {
   private readonly room: WaitingRoom;
   private readonly dispatcher: Dispatcher;
   private readonly gate = new Gate(() => this.pressure());
+  private readonly headStart = new HeadStart(() => this.gate.check());
   /** Messages since the last one that sampling kept. */
   private skipped = 0;
   private largestSize = 0;
@@ -106,6 +108,7 @@ export class BoundedQueue implements Queue {
     const admitted = this.room.count === 0 ? this.admit(wanted, 0, receipt, canWait) : 0;
     if (admitted < wanted.length) this.overflow(wanted.slice(admitted), terms);
     if (canWait) this.gate.passed();
+    this.weighBacklog();
     this.largestSize = Math.max(this.largestSize, this.size);
     this.dispatcher.wake();
   }
@@ -172,7 +175,15 @@ export class BoundedQueue implements Queue {
     if (level >= limits.fullDelayMark || this.room.count > 0 || this.freeBytes() <= 0) return "full";
     if (store.unwrittenBytes >= this.byteLimit() * DELAY_SHARE) return "full";
     if ((this.durable || store.canSpool) && store.pendingBytes >= WRITE_BUFFER_BYTES) return "full";
+    if (this.headStart.holds) return "full";
     return level >= limits.lightDelayMark ? "light" : "none";
+  }
+
+  private weighBacklog(): void {
+    if (!this.durable) return;
+    const { store, dispatcher } = this;
+    const isMoving = dispatcher.consumer?.suspended === false && dispatcher.pacer.neverDelays;
+    this.headStart.update(isMoving && store.servesFromMemory ? store.memoryBytes : undefined);
   }
 
   /** Moves messages into the store, from an index on, until it is full. Returns the index at which it stopped. */
@@ -207,6 +218,7 @@ export class BoundedQueue implements Queue {
     if (this.leftOnDisk !== undefined) return;
     this.room.offer((messages, from, receipt) => this.admit(messages, from, receipt));
     this.byteLimit();
+    this.weighBacklog();
     this.gate.check();
     this.dispatcher.wake();
   }

@@ -97,6 +97,11 @@ export class Store {
     return this.spool?.bytes ?? 0;
   }
 
+  /** Whether the next messages to hand out are in memory. */
+  get servesFromMemory(): boolean {
+    return this.next >= this.memory.start;
+  }
+
   /** Whether the spool takes more. */
   get canSpool(): boolean {
     return this.spool !== undefined && !this.failing && this.spool.bytes < this.maxDiskBytes;
@@ -210,7 +215,7 @@ export class Store {
   private letGo(): void {
     const { memory, firstUnwritten, limits } = this;
     const fits = memory.bytes - this.unwrittenBytes <= Math.min(CACHE_BYTES, limits.maxBytes * CACHE_SHARE);
-    const caching = limits.storage === "disk" && this.next >= memory.start && fits;
+    const caching = limits.storage === "disk" && this.servesFromMemory && fits;
     memory.forgetBefore(caching ? this.head : firstUnwritten);
     for (let held = this.receipts.at(0); held && held.end <= firstUnwritten; held = this.receipts.at(0)) {
       this.receipts.drop(1);

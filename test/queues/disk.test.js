@@ -181,3 +181,21 @@ test("rsyslog's files are left alone, and they and spools without an owner are r
   t.is(log.lines.length, 1);
   t.regex(log.lines[0], /no queue of this config owns the spool "old"/);
 });
+
+test("a burst waits once for a consumer that has fallen behind, and never for one that is down", async (t) => {
+  for (const suspended of [false, true]) {
+    const queue = await q.open(q.DISK, temporaryFolder(t));
+    const sink = Object.assign(q.attached(queue, 0), { batchSize: 1000 });
+    Object.defineProperty(sink, "suspended", { get: () => suspended, set() {} });
+    const burst = (start) => queue.push(q.numbered(start, start + 300, "x".repeat(8000)), { canWait: true });
+    burst(0);
+    t.is(queue.congested, !suspended);
+    await waitFor(() => !queue.congested && onDisk(queue) === 300 && sink.batches.length > 0);
+    burst(300);
+    t.false(queue.congested);
+    sink.allow();
+    await waitFor(() => queue.size === 0);
+    t.deepEqual(sink.numbers, q.range(0, 600));
+    await queue.close();
+  }
+});

@@ -1,7 +1,6 @@
 /** A message as the body of a record, in format version 1. docs/queues.md has the layout; decoding.ts is the inverse. */
-import type { Bytes } from "../../message/bytes.js";
 import { JsonDecimal, JsonObject, type JsonValue } from "../../message/json.js";
-import { type Message, NIL } from "../../message/message.js";
+import { type Message, NIL, type Origin } from "../../message/message.js";
 import type { Timestamp } from "../../message/time.js";
 import { msgEndsRaw } from "../footprint.js";
 
@@ -22,122 +21,111 @@ export const Kind = { null: 0, false: 1, true: 2, string: 3, integer: 4, decimal
 
 export const TIME_BYTES = 14;
 export const ZULU_BIT = 0x80;
-const MAX_COUNT_BYTES = 5;
-/** Up to here a loop is faster than a call into Node. */
-const SHORT_TEXT = 24;
-const FIRST_CAPACITY = 16_384;
 
-/** A buffer that grows as bodies are added to it. */
+const { fromCharCode } = String;
+
+/** Seven bits a byte, the lowest first. */
+function count(value: number): string {
+  return value < 0x80 ? fromCharCode(value) : fromCharCode((value & 0x7f) | 0x80) + count(value >>> 7);
+}
+
+function text(bytes: string): string {
+  return count(bytes.length) + bytes;
+}
+
+function members(object: JsonObject): string {
+  let encoded = count(object.size);
+  for (const [key, member] of object.entries()) encoded += text(key) + value(member);
+  return encoded;
+}
+
+function value(json: JsonValue): string {
+  if (json === null || typeof json === "boolean") return count(Kind[`${json}`]);
+  if (typeof json !== "object") return count(typeof json === "string" ? Kind.string : Kind.integer) + text(`${json}`);
+  if (json instanceof JsonDecimal) return count(Kind.decimal) + text(json.text);
+  if (json instanceof JsonObject) return count(Kind.object) + members(json);
+  return count(Kind.array) + count(json.length) + json.map(value).join("");
+}
+
+function time({ wall, fraction, fractionDigits }: Timestamp): string {
+  const { year, offsetMinutes } = wall;
+  return fromCharCode(
+    year & 0xff,
+    (year >> 8) & 0xff,
+    wall.month,
+    wall.day,
+    wall.hour,
+    wall.minute,
+    wall.second,
+    fractionDigits | (wall.zulu ? ZULU_BIT : 0),
+    offsetMinutes & 0xff,
+    (offsetMinutes >> 8) & 0xff,
+    fraction & 0xff,
+    (fraction >> 8) & 0xff,
+    (fraction >> 16) & 0xff,
+    fraction >>> 24,
+  );
+}
+
+/** The fields that follow msg, with their bits. Most messages have none. */
+function optionalFields(message: Message): [present: number, encoded: string] {
+  const { appName, procId, msgId, structuredData, uuid, variables, locals } = message;
+  let present = 0;
+  let encoded = "";
+  const add = (bit: number, field: string): void => {
+    present |= bit;
+    encoded += field;
+  };
+  if (appName !== undefined) add(Has.appName, text(appName));
+  if (procId !== undefined) add(Has.procId, text(procId));
+  if (msgId !== NIL) add(Has.msgId, text(msgId));
+  if (structuredData !== NIL) add(Has.structuredData, text(structuredData));
+  if (uuid !== undefined) add(Has.uuid, text(uuid));
+  if (variables) add(Has.variables, members(variables));
+  if (locals) add(Has.locals, members(locals));
+  return [present, encoded];
+}
+
+/** Gives bodies as strings of bytes: joining a group's and copying them once is cheaper than a copy for each field. */
 export class Encoder {
-  buffer = Buffer.allocUnsafeSlow(FIRST_CAPACITY);
-  view = new DataView(this.buffer.buffer);
-  length = 0;
+  /** What neighbouring messages mostly share, as last encoded. */
+  private received: Timestamp | undefined = undefined;
+  private reported: Timestamp | undefined = undefined;
+  private origin: Origin | undefined = undefined;
+  private encodedTimes = "";
+  private encodedOrigin = "";
 
-  /** Adds that many bytes for the caller to fill, and returns their offset. */
-  skip(bytes: number): number {
-    this.reserve(bytes);
-    this.length += bytes;
-    return this.length - bytes;
-  }
-
-  message(message: Message): void {
-    const { origin, appName, procId, msgId, structuredData, uuid, variables, locals } = message;
+  body(message: Message): string {
+    const { flags, msg } = message;
     const ownMsg = !msgEndsRaw(message);
-    const at = this.skip(4);
-    this.time(message.received);
-    this.time(message.reported);
-    this.text(origin.inputName);
-    this.text(origin.fromHost);
-    this.text(origin.fromIp);
-    this.text(message.hostname);
-    this.text(message.tag);
-    this.text(message.raw);
-    if (!ownMsg) this.count(message.msg.length);
-    const present =
-      this.optional(Has.ownMsg, ownMsg ? message.msg : undefined) |
-      this.optional(Has.appName, appName) |
-      this.optional(Has.procId, procId) |
-      this.optional(Has.msgId, msgId === NIL ? undefined : msgId) |
-      this.optional(Has.structuredData, structuredData === NIL ? undefined : structuredData) |
-      this.optional(Has.uuid, uuid) |
-      (variables ? Has.variables : 0) |
-      (locals ? Has.locals : 0);
-    if (variables) this.members(variables);
-    if (locals) this.members(locals);
-    this.view.setUint8(at, message.pri);
-    this.view.setUint8(at + 1, present);
-    this.view.setUint16(at + 2, message.flags, true);
+    const [present, optional] = optionalFields(message);
+    return (
+      fromCharCode(message.pri, ownMsg ? present | Has.ownMsg : present, flags & 0xff, flags >> 8) +
+      this.timesOf(message) +
+      this.originOf(message) +
+      text(message.hostname) +
+      text(message.tag) +
+      text(message.raw) +
+      (ownMsg ? text(msg) : count(msg.length)) +
+      optional
+    );
   }
 
-  private reserve(bytes: number): void {
-    if (this.length + bytes <= this.buffer.length) return;
-    const larger = Buffer.allocUnsafeSlow(Math.max(this.buffer.length * 2, this.length + bytes));
-    this.buffer.copy(larger, 0, 0, this.length);
-    this.buffer = larger;
-    this.view = new DataView(larger.buffer);
-  }
-
-  private time({ wall, fraction, fractionDigits }: Timestamp): void {
-    const at = this.skip(TIME_BYTES);
-    const { view } = this;
-    view.setUint16(at, wall.year, true);
-    view.setUint8(at + 2, wall.month);
-    view.setUint8(at + 3, wall.day);
-    view.setUint8(at + 4, wall.hour);
-    view.setUint8(at + 5, wall.minute);
-    view.setUint8(at + 6, wall.second);
-    view.setUint8(at + 7, fractionDigits | (wall.zulu ? ZULU_BIT : 0));
-    view.setInt16(at + 8, wall.offsetMinutes, true);
-    view.setUint32(at + 10, fraction, true);
-  }
-
-  /** Seven bits a byte, the lowest first. */
-  private count(value: number): void {
-    this.reserve(MAX_COUNT_BYTES);
-    let rest = value;
-    for (; rest >= 0x80; rest >>>= 7) this.buffer[this.length++] = rest | 0x80;
-    this.buffer[this.length++] = rest;
-  }
-
-  private text(text: string): void {
-    const { length } = text;
-    this.count(length);
-    const at = this.skip(length);
-    const { buffer } = this;
-    if (length > SHORT_TEXT) buffer.write(text, at, length, "latin1");
-    else for (let index = 0; index < length; index++) buffer[at + index] = text.charCodeAt(index);
-  }
-
-  private optional(bit: number, text: Bytes | undefined): number {
-    if (text === undefined) return 0;
-    this.text(text);
-    return bit;
-  }
-
-  private members(object: JsonObject): void {
-    this.count(object.size);
-    for (const [key, value] of object.entries()) {
-      this.text(key);
-      this.value(value);
+  private timesOf({ received, reported }: Message): string {
+    if (received !== this.received || reported !== this.reported) {
+      const first = time(received);
+      this.encodedTimes = first + (reported === received ? first : time(reported));
+      this.received = received;
+      this.reported = reported;
     }
+    return this.encodedTimes;
   }
 
-  private value(value: JsonValue): void {
-    if (value === null || typeof value === "boolean") {
-      this.count(Kind[`${value}`]);
-    } else if (typeof value !== "object") {
-      this.count(typeof value === "string" ? Kind.string : Kind.integer);
-      this.text(String(value));
-    } else if (value instanceof JsonDecimal) {
-      this.count(Kind.decimal);
-      this.text(value.text);
-    } else if (value instanceof JsonObject) {
-      this.count(Kind.object);
-      this.members(value);
-    } else {
-      this.count(Kind.array);
-      this.count(value.length);
-      for (const item of value) this.value(item);
+  private originOf({ origin }: Message): string {
+    if (origin !== this.origin) {
+      this.encodedOrigin = [origin.inputName, origin.fromHost, origin.fromIp].map(text).join("");
+      this.origin = origin;
     }
+    return this.encodedOrigin;
   }
 }

@@ -10,8 +10,6 @@
  */
 import { type FileHandle, open } from "node:fs/promises";
 import { crc32 } from "node:zlib";
-import type { Message } from "../../message/message.js";
-import type { Encoder } from "./encoding.js";
 import type { SegmentName } from "./folder.js";
 
 const VERSION = 1;
@@ -20,7 +18,7 @@ export const HEADER_BYTES = 16;
 export const KEY_BYTES = 8;
 export const MARKER_BYTES = 4;
 const CHECKED_FROM = 8;
-const FRAME_BYTES = 18;
+export const FRAME_BYTES = 18;
 /** As a string, a larger window would be a large object to V8, with pages of its own. */
 const WINDOW_BYTES = 120 * 1024;
 
@@ -28,12 +26,10 @@ export interface Segment extends SegmentName {
   size: number;
 }
 
-export function encodeHeader(encoder: Encoder): void {
-  const at = encoder.skip(HEADER_BYTES);
-  const { buffer } = encoder;
-  buffer.write(MAGIC, at, "latin1");
-  buffer.writeUInt32LE(VERSION, at + 8);
-  buffer.writeUInt32LE(crc32(buffer.subarray(at, at + 12)), at + 12);
+export function encodeHeader(buffer: Buffer): void {
+  buffer.write(MAGIC, 0, "latin1");
+  buffer.writeUInt32LE(VERSION, 8);
+  buffer.writeUInt32LE(crc32(buffer.subarray(0, 12)), 12);
 }
 
 /** Whether the header is whole. Throws if it is, and names a format that this program does not know. */
@@ -44,21 +40,28 @@ function checkHeader(buffer: Buffer, path: string): boolean {
   return true;
 }
 
-function checksum(buffer: Buffer, start: number, end: number, key: Buffer): number {
-  // A plain view costs half of what Buffer's subarray does.
-  const checked = new Uint8Array(buffer.buffer, buffer.byteOffset + start + CHECKED_FROM, end - start - CHECKED_FROM);
-  return crc32(checked, key.readUInt32LE(MARKER_BYTES));
+/** Gives the checksum of the record between two offsets. A Buffer's own `buffer` and `subarray` are slow to ask for. */
+function checksums({ buffer, byteOffset }: Buffer, key: Buffer): (start: number, end: number) => number {
+  const seed = key.readUInt32LE(MARKER_BYTES);
+  return (start, end) =>
+    crc32(new Uint8Array(buffer, byteOffset + start + CHECKED_FROM, end - start - CHECKED_FROM), seed);
 }
 
-export function encodeRecord(encoder: Encoder, message: Message, sequence: number, key: Buffer): void {
-  const at = encoder.skip(FRAME_BYTES);
-  encoder.message(message);
-  const { view, buffer, length } = encoder;
-  view.setInt32(at, key.readInt32LE(0), true);
-  view.setUint32(at + 8, length - at - FRAME_BYTES, true);
-  view.setUint32(at + 12, sequence, true);
-  view.setUint16(at + 16, sequence / 2 ** 32, true);
-  view.setUint32(at + 4, checksum(buffer, at, length, key), true);
+/** Fills in the frames of records whose bodies are in place. The first begins at `start`, and has the number `first`. */
+export function frameRecords(buffer: Buffer, start: number, ends: readonly number[], first: number, key: Buffer): void {
+  const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+  const checksum = checksums(buffer, key);
+  const marker = key.readInt32LE(0);
+  let at = start;
+  let sequence = first;
+  for (const end of ends) {
+    view.setInt32(at, marker, true);
+    view.setUint32(at + 8, end - at - FRAME_BYTES, true);
+    view.setUint32(at + 12, sequence, true);
+    view.setUint16(at + 16, sequence++ / 2 ** 32, true);
+    view.setUint32(at + 4, checksum(at, end), true);
+    at = end;
+  }
 }
 
 export interface Visitor {
@@ -127,6 +130,7 @@ export class Scanner {
   private visit(buffer: Buffer, start: number, left: number, visitor: Visitor): number {
     const { key } = this.segment;
     const marker = key.readInt32LE(0);
+    const checksum = checksums(buffer, key);
     const isLast = buffer.length === left;
     let at = start;
     while (at < buffer.length) {
@@ -137,7 +141,7 @@ export class Scanner {
         this.wantedBytes = Math.max(WINDOW_BYTES, end - at);
         break;
       }
-      if (end > 0 && end <= left && buffer.readUInt32LE(at + 4) === checksum(buffer, at, end, key)) {
+      if (end > 0 && end <= left && buffer.readUInt32LE(at + 4) === checksum(at, end)) {
         visitor.record(buffer.readUIntLE(at + 12, 6), buffer, at + FRAME_BYTES);
         at = end;
         continue;

@@ -3,10 +3,13 @@ import { type FileHandle, open, unlink } from "node:fs/promises";
 import type { Message } from "../../message/message.js";
 import { Encoder } from "./encoding.js";
 import { type SpoolFiles, segmentName } from "./folder.js";
-import { encodeHeader, encodeRecord, KEY_BYTES, type Segment } from "./segment.js";
+import { encodeHeader, FRAME_BYTES, frameRecords, HEADER_BYTES, KEY_BYTES, type Segment } from "./segment.js";
 
 /** Bounds the time that one group takes to encode, and the buffer that is kept for the next. */
 const GROUP_BYTES = 2 * 2 ** 20;
+/** Records are joined up to this length, and then copied. A much longer string would be a large object to V8. */
+const TEXT_BYTES = 64 * 1024;
+const EMPTY_FRAME = Buffer.alloc(FRAME_BYTES).toString("latin1");
 /** Log text is for the daemon's user alone. */
 export const FILE_MODE = 0o600;
 
@@ -21,7 +24,8 @@ export interface Appended {
 /** Appends records. It never writes to a segment of an earlier run, or after a write that it could not undo. */
 export class SegmentWriter {
   private active: { readonly segment: Segment; readonly file: FileHandle } | undefined = undefined;
-  private encoder = new Encoder();
+  private readonly encoder = new Encoder();
+  private buffer = Buffer.allocUnsafeSlow(0);
 
   constructor(
     private readonly files: SpoolFiles,
@@ -74,22 +78,42 @@ export class SegmentWriter {
 
   /** Returns the offset at which each record ends. */
   private encode(messages: readonly Message[], first: number, segment: Segment, room: number): number[] {
-    if (this.encoder.buffer.length > 2 * GROUP_BYTES) this.encoder = new Encoder();
-    const { encoder } = this;
+    if (this.buffer.length > 2 * GROUP_BYTES) this.buffer = Buffer.allocUnsafeSlow(0);
+    const start = segment.size === 0 ? HEADER_BYTES : 0;
     const ends: number[] = [];
-    encoder.length = 0;
-    if (segment.size === 0) encodeHeader(encoder);
+    let length = start;
+    let text = "";
     for (const message of messages) {
-      encodeRecord(encoder, message, first + ends.length, segment.key);
-      ends.push(encoder.length);
-      if (encoder.length >= room) break;
+      text += EMPTY_FRAME + this.encoder.body(message);
+      ends.push(length + text.length);
+      if (text.length >= TEXT_BYTES) {
+        length = this.copy(text, length);
+        text = "";
+      }
+      if (length + text.length >= room) break;
     }
+    this.copy(text, length);
+    if (start > 0) encodeHeader(this.buffer);
+    frameRecords(this.buffer, start, ends, first, segment.key);
     return ends;
+  }
+
+  /** Returns the offset after the text. */
+  private copy(text: string, at: number): number {
+    const end = at + text.length;
+    if (end > this.buffer.length) {
+      const larger = Buffer.allocUnsafeSlow(Math.max(this.buffer.length * 2, end));
+      this.buffer.copy(larger, 0, 0, at);
+      this.buffer = larger;
+    }
+    this.buffer.write(text, at, "latin1");
+    return end;
   }
 
   /** Returns the number of records written. When the disk fills up, it keeps those that are whole. */
   private async write(file: FileHandle, position: number, ends: readonly number[]): Promise<number> {
-    const { buffer, length } = this.encoder;
+    const { buffer } = this;
+    const length = ends.at(-1) as number;
     let done = 0;
     try {
       while (done < length) done += (await file.write(buffer, done, length - done, position + done)).bytesWritten;
