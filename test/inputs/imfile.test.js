@@ -18,8 +18,8 @@ import {
 } from "node:fs";
 import test from "ava";
 import { parseState, stateFileName } from "../../dist/inputs/imfile/state.js";
-import { linesOf, startDaemon, temporaryFolder } from "../support/daemon.js";
-import { needs } from "../support/peers.js";
+import { linesOf, run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { findProgram, needs } from "../support/peers.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
@@ -29,6 +29,14 @@ const configOf = (file, more = "", module = "") => `global(workDirectory="@DIR@"
   template(name="msg" type="string" string="%msg%\\n")
   if $inputname == "imfile" then action(type="omfile" file="@DIR@/out" template="msg")\n`;
 const text = (count, first) => `${counting(count, first).join("\n")}\n`;
+
+async function freeze({ child }) {
+  child.kill("SIGSTOP");
+  const tasks = `/proc/${child.pid}/task`;
+  await waitFor(() => readdirSync(tasks).every((id) => readFileSync(`${tasks}/${id}/stat`, "latin1").includes(") T ")));
+}
+
+const followed = (daemon, count) => waitFor(async () => (await daemon.status()).inputs[0].counters.files === count);
 
 test.serial("wildcards find files at any depth, in folders that appear later, and through links", async (t) => {
   const config = configOf("logs/**/*.log").replace("%msg%", "%$!metadata!filename% %$!metadata!fileoffset% %msg%");
@@ -40,7 +48,7 @@ test.serial("wildcards find files at any depth, in folders that appear later, an
   writeFileSync(daemon.path("logs/a/b/other.txt"), "no\n");
   await daemon.waitForLines("out", 2);
   symlinkSync(daemon.path("far/real"), daemon.path("logs/link.log"));
-  await waitFor(async () => (await daemon.status()).inputs[0].counters.files === 2);
+  await followed(daemon, 2);
   appendFileSync(daemon.path("far/real"), "three\n");
   await daemon.waitForLines("out", 3);
   rmSync(daemon.path("logs/a"), { recursive: true });
@@ -56,7 +64,7 @@ test.serial("a renamed file is read to its end, also what its writer adds late",
   const daemon = await startDaemon(t, configOf("app.log"), { files: { "app.log": text(2) } });
   await daemon.waitForLines("out", 2);
   const writer = openSync(daemon.path("app.log"), "a");
-  daemon.child.kill("SIGSTOP");
+  await freeze(daemon);
   writeSync(writer, text(2, 2));
   renameSync(daemon.path("app.log"), daemon.path("app.log.1"));
   writeFileSync(daemon.path("app.log"), text(2, 4));
@@ -73,14 +81,62 @@ test.serial("a renamed file is read to its end, also what its writer adds late",
 test.serial("copytruncate loses nothing, even if the file has outgrown its old size", async (t) => {
   const daemon = await startDaemon(t, configOf("app.log"), { files: { "app.log": text(3) } });
   await daemon.waitForLines("out", 3);
-  daemon.child.kill("SIGSTOP");
-  await waitFor(() => readFileSync(`/proc/${daemon.child.pid}/stat`, "latin1").includes(") T "));
+  await freeze(daemon);
   appendFileSync(daemon.path("app.log"), text(3, 3));
   copyFileSync(daemon.path("app.log"), daemon.path("app.log.1"));
   truncateSync(daemon.path("app.log"));
   appendFileSync(daemon.path("app.log"), text(50, 6));
   daemon.child.kill("SIGCONT");
   t.deepEqual(await daemon.waitForLines("out", 56), counting(56));
+});
+
+for (const method of ["create", "copytruncate"]) {
+  needs(test.serial, "logrotate")(
+    `three rotations by ${method} that it did not see lose and repeat nothing`,
+    async (t) => {
+      const files = { "app.log": text(400), rotate: `@DIR@/app.log {\nrotate 9\n${method}\n}\n` };
+      const first = await startDaemon(t, configOf("app.log"), { files });
+      await first.waitForLines("out", 400);
+      await freeze(first);
+      for (const start of [400, 800, 1200]) {
+        appendFileSync(first.path("app.log"), text(400, start));
+        t.like(await run(findProgram("logrotate"), ["-f", "-s", first.path("rotated"), first.path("rotate")]), {
+          code: 0,
+        });
+      }
+      appendFileSync(first.path("app.log"), text(400, 1600));
+      first.child.kill("SIGCONT");
+      await first.waitForLines("out", 2000);
+      // Once the rotated files are forgotten, a restart must not take them for news.
+      await followed(first, 1);
+      await first.stop();
+      appendFileSync(first.path("app.log"), text(1, 2000));
+      const second = await startDaemon(t, configOf("app.log"), { dir: first.dir });
+      t.deepEqual((await second.waitForLines("out", 2001)).sort(), counting(2001).sort());
+    },
+  );
+}
+
+test.serial("a copy that lacks the last lines that were read is not read again", async (t) => {
+  const daemon = await startDaemon(t, configOf("app.log"), { files: { "app.log": text(500) } });
+  await daemon.waitForLines("out", 500);
+  writeFileSync(daemon.path("app.log.1"), text(490));
+  writeFileSync(daemon.path("app.log"), text(1, 500));
+  t.deepEqual(await daemon.waitForLines("out", 501), counting(501));
+});
+
+test.serial("positions outlast a start at which their folder is not mounted yet", async (t) => {
+  const config = configOf("mount/*.log");
+  const first = await startDaemon(t, config, { files: { "mount/app.log": text(3) } });
+  await first.waitForLines("out", 3);
+  await first.stop();
+  renameSync(first.path("mount"), first.path("away"));
+  const second = await startDaemon(t, config, { dir: first.dir });
+  await second.stop();
+  const third = await startDaemon(t, config, { dir: first.dir });
+  appendFileSync(first.path("away/app.log"), text(1, 3));
+  renameSync(first.path("away"), first.path("mount"));
+  t.deepEqual(await third.waitForLines("out", 4), counting(4));
 });
 
 test.serial("a restart goes on where it stopped, through two rotations and inside a record", async (t) => {

@@ -1,4 +1,4 @@
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { findProgram, needs } from "../support/peers.js";
@@ -79,6 +79,25 @@ withJournal("a state file of format 1 is honoured, as is rsyslog's, and a damage
     t.is(daemon.lines("out").includes("1"), state === "nonsense");
     if (state === "nonsense") await daemon.waitForNotice(/holds no journal cursor/);
   }
+});
+
+withJournal("no entry is skipped when the cursor's own has left the journal", async (t) => {
+  const dir = temporaryFolder(t);
+  await append(dir, 1, messages(3, 0));
+  const first = await startDaemon(t, configOf(), { dir });
+  await first.waitForLines("out", 3);
+  await first.stop();
+  rmSync(`${dir}/journal`, { recursive: true });
+  await append(dir, 10, messages(3, 3));
+  const second = await startDaemon(t, configOf(), { dir });
+  t.deepEqual(await second.waitForLines("out", 6), counting(6));
+});
+
+withJournal("with remote, an entry keeps the name of its host", async (t) => {
+  const dir = temporaryFolder(t);
+  await append(dir, 1, ["MESSAGE=hello\n_HOSTNAME=far"]);
+  const daemon = await startDaemon(t, configOf('remote="on"', "%hostname% %msg%"), { dir });
+  t.deepEqual(await daemon.waitForLines("out", 1), ["far hello"]);
 });
 
 withJournal("the rate limit drops, counts and says so", async (t) => {

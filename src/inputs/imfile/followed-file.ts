@@ -22,6 +22,8 @@ export class FollowedFile {
   /** The file that had this name before, whose lines come first. */
   predecessor: FollowedFile | undefined = undefined;
   grewAtMs = monotonicMs();
+  /** When, on the wall clock, a read last found the file as it had left it. */
+  intactAtMs = Date.now();
   /** Whether the last batch found something downstream full. */
   congested = false;
   readonly checkpoint: Checkpoint<number>;
@@ -71,8 +73,10 @@ export class FollowedFile {
   /** Reads once, and submits the records that this completes. */
   async read(buffer: Buffer): Promise<ReadResult> {
     const overlap = Math.min(OVERLAP_BYTES, this.offset);
+    const startedAtMs = Date.now();
     const { bytesRead } = await this.file.handle.read(buffer, 0, buffer.length, this.offset - overlap);
     if (bytesRead < overlap || this.tail?.equals(buffer.subarray(0, overlap)) === false) return "truncated";
+    this.intactAtMs = startedAtMs;
     this.tail = Buffer.from(buffer.subarray(Math.max(0, bytesRead - OVERLAP_BYTES), bytesRead));
     if (bytesRead === overlap) return "end";
     // From offset 0, the text read is the authority: the file may have been rewritten since it was opened.

@@ -32,7 +32,6 @@ export class FileInput implements Input {
   private stateName = "";
   private stateFile: StateFile | undefined = undefined;
   private scanDue = false;
-  /** Every rotation before this time is reflected in the set. */
   private scannedAtMs = 0;
   private pollAtMs = 0;
   private byPath = new Map<string, FollowedFile>();
@@ -84,13 +83,9 @@ export class FileInput implements Input {
   }
 
   async close(): Promise<void> {
-    this.states.set(this.stateName, this.state());
+    this.states.set(this.stateName, this.set.state);
     await this.stateFile?.flush();
     this.stateFile = undefined;
-  }
-
-  private state(): State {
-    return { savedAtMs: this.scannedAtMs, files: this.set.positions };
   }
 
   private rescan(): void {
@@ -152,7 +147,7 @@ export class FileInput implements Input {
   private stateFileIn(folder: string): StateFile {
     const { persistStateInterval, persistStateAfterSubmission: sync } = this.values;
     const delayMs = sync || persistStateInterval > 0 ? 0 : SAVE_DELAY_MS;
-    return new StateFile(join(folder, this.stateName), () => printState(this.state()), this.context.account, {
+    return new StateFile(join(folder, this.stateName), () => printState(this.set.state), this.context.account, {
       delayMs,
       sync,
     });
@@ -171,12 +166,15 @@ export class FileInput implements Input {
 
   private async scan(firstOffset?: FirstOffset): Promise<void> {
     const startedAtMs = Date.now();
+    this.scannedAtMs = monotonicMs();
     this.scanDue = false;
     this.pollAtMs = monotonicMs() + Math.max(MIN_POLL_MS, this.module.pollingInterval * 1000);
-    const failure = await this.set.update(await this.discovery.scan(), firstOffset);
+    const matches = await this.discovery.scan();
+    // The one file may have come and gone unseen.
+    if (matches.length === 0 && !firstOffset && !hasWildcard(this.pattern)) this.set.suspect(this.pattern);
+    const failure = await this.set.update(matches, startedAtMs, firstOffset);
     if (failure === undefined) this.context.account.up();
     else this.context.account.down(failure);
-    this.scannedAtMs = startedAtMs;
     this.byPath = new Map(this.set.open.flatMap((file) => (file.rotated ? [] : [[file.path, file]])));
   }
 
@@ -223,9 +221,13 @@ export class FileInput implements Input {
     const grewAtMs = file.grewAtMs;
     await this.read(file);
     if (file.grewAtMs !== grewAtMs || file.finished) return;
-    if (file.rotated && nowMs >= grewAtMs + ROTATED_QUIET_MS) await file.finish();
-    else file.endRecord();
-    if (file.holdsRecord) file.grewAtMs = nowMs;
+    const quietAtMs = grewAtMs + ROTATED_QUIET_MS;
+    if (!file.rotated || nowMs < quietAtMs) {
+      file.endRecord();
+      if (file.holdsRecord) file.grewAtMs = nowMs;
+    } else if (this.scannedAtMs >= quietAtMs) await file.finish();
+    // Only after one more scan does the saved state show that the file is done with.
+    else this.scanDue = true;
   }
 
   private idle(): Promise<void> {

@@ -53,15 +53,37 @@ export interface Sibling {
   readonly changedAtMs: number;
 }
 
-/** The regular files beside a path, the least recently changed first. */
-export async function siblingsOf(path: string): Promise<Sibling[]> {
+/** Looks for files beside others, listing each folder once. One serves one look at the disk. */
+export class Neighbourhood {
+  private readonly names = new Map<string, string[]>();
+  private readonly files = new Map<string, Sibling[]>();
+
+  /** The regular files in a path's folder, the least recently changed first. */
+  async siblingsOf(path: string): Promise<Sibling[]> {
+    const found = this.files.get(dirname(path)) ?? (await describe(await this.list(dirname(path))));
+    this.files.set(dirname(path), found);
+    return found;
+  }
+
+  /** Of those, the ones that are named like its rotations. */
+  async rotationsOf(path: string): Promise<Sibling[]> {
+    return describe((await this.list(dirname(path))).filter((sibling) => isRotationOf(path, sibling)));
+  }
+
+  private async list(folder: string): Promise<string[]> {
+    const paths = this.names.get(folder) ?? (await readdir(folder).catch(() => [])).map((name) => join(folder, name));
+    this.names.set(folder, paths);
+    return paths;
+  }
+}
+
+async function describe(paths: readonly string[]): Promise<Sibling[]> {
   const found: Sibling[] = [];
-  for (const name of await readdir(dirname(path)).catch(() => [])) {
-    const sibling = join(dirname(path), name);
-    const stats = await stat(sibling, { bigint: true }).catch(() => undefined);
+  for (const path of paths) {
+    const stats = await stat(path, { bigint: true }).catch(() => undefined);
     if (!stats?.isFile()) continue;
     found.push({
-      path: sibling,
+      path,
       inode: String(stats.ino),
       identity: identityOf(stats),
       changedAtMs: Number(stats.mtimeNs) / 1e6,
@@ -70,11 +92,14 @@ export async function siblingsOf(path: string): Promise<Sibling[]> {
   return found.sort((a, b) => a.changedAtMs - b.changedAtMs);
 }
 
-export function isRotationOf(path: string, sibling: string): boolean {
+function isRotationOf(path: string, sibling: string): boolean {
   return sibling.startsWith(path) && ROTATED_SUFFIX.test(basename(sibling).slice(basename(path).length));
 }
 
-/** Opens the file in which a position's text now is: the same inode under any name, or a copy under a like name. */
+/**
+ * Opens the file in which a position's text now is: the same inode under any name, or a copy under a like name.
+ * A copy may end before the position, as lines that came between the copying and the truncation were read too.
+ */
 export async function findAgain(position: Position, siblings: readonly Sibling[]): Promise<OpenedFile | undefined> {
   const stem = position.path.replace(/\.[^./]*$/, "");
   const same = siblings.filter(
@@ -83,9 +108,10 @@ export async function findAgain(position: Position, siblings: readonly Sibling[]
   const copies = siblings.filter(
     ({ path }) => position.headLength > 0 && (path === position.path || isRotationOf(position.path, path)),
   );
-  for (const { path } of [...same, ...copies.reverse()]) {
+  for (const { path, inode } of [...same, ...copies.reverse()]) {
     const file = await openFile(path).catch(() => undefined);
-    if (file && continues(file, position)) return file;
+    const isCopy = inode !== position.inode && path !== position.path;
+    if (file && (isCopy ? beginsAs(file.head, position) : continues(file, position))) return file;
     await file?.handle.close();
   }
   return undefined;

@@ -41,6 +41,8 @@ export function entryConverter(values: JournalValues, context: InputContext): (e
       (usePid === "system" ? undefined : entry.get("SYSLOG_PID")) ??
       (usePid === "syslog" ? undefined : entry.get("_PID"));
     message.tag = sanitizer.escape(asBytes(pid === undefined ? `${name}:` : `${name}[${pid}]:`));
+    const host = values.remote ? entry.get("_HOSTNAME") : undefined;
+    if (host !== undefined) message.hostname = sanitizer.escape(host);
     // Names with two underscores locate an entry; they are not among its fields.
     for (const key of entry.keys()) if (key.startsWith("__")) entry.delete(key);
     message.variables = new JsonObject(entry as Map<Bytes, Bytes>);

@@ -105,7 +105,8 @@ export class JournalInput implements Input {
   }
 
   private startingPoint(): string[] {
-    if (this.read.cursor !== undefined) return ["--lines=all", `--after-cursor=${this.read.cursor}`];
+    // --after-cursor would skip an unread entry if the cursor's own is no longer in the journal.
+    if (this.read.cursor !== undefined) return ["--lines=all", `--cursor=${this.read.cursor}`];
     // Without --since, newer versions would follow the current boot only.
     if (!this.values.ignorePreviousMessages) return ["--lines=all", "--since=@1"];
     if (this.firstRunSeconds !== undefined) return ["--lines=all", `--since=@${this.firstRunSeconds}`];
@@ -124,6 +125,7 @@ export class JournalInput implements Input {
     let complaint = "";
     const reader = new JournalExportReader(Math.max(MIN_VALUE_BYTES, context.globals.maxMessageSize + 1), (entry) => {
       const cursor = (entry as Entry).get("__CURSOR");
+      if (cursor !== undefined && cursor === this.read.cursor) return;
       if (cursor !== undefined) this.read.cursor = detached(cursor);
       if (this.limiter?.admit("journal", monotonicMs()) !== false) batch.push(this.convert(entry));
     });

@@ -49,7 +49,10 @@ export const moduleParameters = {
     legacy: "ImjournalUsePidFromSystem",
     help: 'The same as usePid="system".',
   }),
-  remote: p.flag({ default: false, help: "Also reads the journals of other hosts that are stored here." }),
+  remote: p.flag({
+    default: false,
+    help: "Also reads the journals of other hosts that are stored here, and takes the host name from _HOSTNAME.",
+  }),
   directory: p.text({ help: "Reads the journal files in this folder instead of the system's." }),
   ruleset: p.ruleset({ help: "The ruleset that gets the messages." }),
   persistStateInterval: p.noEffect(
