@@ -18,8 +18,9 @@ const SHORT_ESCAPES: Readonly<Record<string, string>> = {
   "\t": "\\t",
 };
 
-/** Matching the whole text takes half the time of a search for one bad byte. */
-const NEEDS_NO_ESCAPE = /^[^\0-\x1f"/\\]*$/;
+/** Matching the good bytes takes half the time of a search for a bad one. */
+const PLAIN_RUN = /[^\0-\x1f"/\\]*/y;
+const NEEDS_ESCAPE = Uint8Array.from({ length: 256 }, (_, code) => Number(code < 32 || [34, 47, 92].includes(code)));
 /** Up to this length a loop is done before a regular expression has started. */
 const SHORT_TEXT = 12;
 
@@ -30,19 +31,31 @@ export function jsonEscaper(hexCase: "lower" | "upper"): (text: Bytes) => Bytes 
     const long = `\\u${hexCase === "upper" ? hex.toUpperCase() : hex}`;
     return SHORT_ESCAPES[String.fromCharCode(code)] ?? (code < 32 ? long : undefined);
   });
-  return (text) => (text.length <= SHORT_TEXT || !NEEDS_NO_ESCAPE.test(text) ? replaceBytes(text, table) : text);
+  return (text) => {
+    const first = plainRunEnd(text, 0);
+    return first === text.length ? text : replaceBytes(text, first, table);
+  };
 }
 
-function replaceBytes(text: Bytes, table: readonly (string | undefined)[]): Bytes {
+function plainRunEnd(text: Bytes, start: number): number {
+  if (text.length - start > SHORT_TEXT) {
+    PLAIN_RUN.lastIndex = start;
+    PLAIN_RUN.test(text);
+    return PLAIN_RUN.lastIndex;
+  }
+  let end = start;
+  while (end < text.length && NEEDS_ESCAPE[text.charCodeAt(end)] !== 1) end++;
+  return end;
+}
+
+function replaceBytes(text: Bytes, first: number, table: readonly (string | undefined)[]): Bytes {
   let result = "";
   let copied = 0;
-  for (let index = 0; index < text.length; index++) {
-    const replacement = table[text.charCodeAt(index)];
-    if (replacement === undefined) continue;
-    result += text.slice(copied, index) + replacement;
+  for (let index = first; index < text.length; index = plainRunEnd(text, copied)) {
+    result += text.slice(copied, index) + table[text.charCodeAt(index)];
     copied = index + 1;
   }
-  return copied === 0 ? text : asBytes(result + text.slice(copied));
+  return asBytes(result + text.slice(copied));
 }
 
 /** The inside of a JSON string, without the quotes. */

@@ -15,6 +15,7 @@ export class WallSecond {
   private bsdText: Bytes | undefined = undefined;
   private isoText: Bytes | undefined = undefined;
   private zoneText: Bytes | undefined = undefined;
+  private rfc3339Text: Bytes | undefined = undefined;
 
   constructor(
     readonly year: number,
@@ -69,6 +70,12 @@ export class WallSecond {
     return this.zoneText;
   }
 
+  /** "2021-03-07T09:00:01+05:30" */
+  get rfc3339(): Bytes {
+    this.rfc3339Text ??= flat(this.iso, this.zone);
+    return this.rfc3339Text;
+  }
+
   private clock(): string {
     return `${padded(this.hour, 2)}:${padded(this.minute, 2)}:${padded(this.second, 2)}`;
   }
@@ -108,7 +115,7 @@ export class Timestamp {
 
   get rfc3339(): Bytes {
     const { wall, fraction, fractionDigits } = this;
-    if (fractionDigits === 0) return asBytes(wall.iso + wall.zone);
+    if (fractionDigits === 0) return wall.rfc3339;
     if (fractionDigits !== 6) return asBytes(`${wall.iso}.${padded(fraction, fractionDigits)}${wall.zone}`);
     return asBytes(`${wall.iso}.${THREE_DIGITS[(fraction / 1000) | 0]}${THREE_DIGITS[fraction % 1000]}${wall.zone}`);
   }

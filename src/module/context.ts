@@ -26,6 +26,8 @@ export interface Template {
 export interface TemplateOptions {
   /** Applied to every property, in place of the template's own escaping. */
   readonly escape?: (value: Bytes) => Bytes;
+  /** The same few texts will come again and again, as file names do. Each is then built only once. */
+  readonly recurring?: boolean;
 }
 
 /** What every module is given. */

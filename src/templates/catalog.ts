@@ -4,9 +4,10 @@ import type { Message } from "../message/message.js";
 import type { Environment, Template, TemplateOptions } from "../module/context.js";
 import { didYouMean } from "../support/suggest.js";
 import { BUILT_IN_TEMPLATE_NAMES, builtInTemplate } from "./built-in.js";
+import { memoized } from "./memo.js";
 import type { TemplateDefinition } from "./model.js";
 import { objectTerms } from "./objects.js";
-import { joinTerms, pieceOf, type Term } from "./pieces.js";
+import { joinTerms, pieceOf, type Term, withWiderTables } from "./pieces.js";
 import { PROPERTY_NAMES, resolveProperty, type Site } from "./properties.js";
 import { ESCAPINGS } from "./transforms.js";
 
@@ -23,6 +24,7 @@ function constantPrefixOf(terms: readonly Term[]): Bytes {
 /** Compiles each template to one JavaScript function, when it is first asked for. */
 export class TemplateCatalog {
   private readonly compiled = new Map<string, Template>();
+  private readonly recurring = new Map<string, Template>();
 
   constructor(
     private readonly definitions: ReadonlyMap<string, TemplateDefinition>,
@@ -32,8 +34,9 @@ export class TemplateCatalog {
   /** A template of the config, or else a built-in one. Throws if there is neither. */
   get(name: string, options: TemplateOptions = {}): Template {
     if (options.escape !== undefined) return this.compile(name, options);
-    const template = this.compiled.get(name) ?? this.compile(name, options);
-    this.compiled.set(name, template);
+    const compiled = options.recurring ? this.recurring : this.compiled;
+    const template = compiled.get(name) ?? this.compile(name, options);
+    compiled.set(name, template);
     return template;
   }
 
@@ -53,7 +56,8 @@ export class TemplateCatalog {
     const { parts, object, escaping, caseSensitive = false } = definition;
     const site = { ...this.newSite(), caseSensitive, escape: options.escape ?? ESCAPINGS[escaping] };
     const terms = object ? objectTerms(parts, object, site) : parts.flatMap((part) => pieceOf(part, site).terms);
-    return { name, escaping, constantPrefix: constantPrefixOf(terms), render: build(site, joinTerms(terms)) };
+    const text = options.recurring ? memoized(terms, site) : joinTerms(withWiderTables(terms, site));
+    return { name, escaping, constantPrefix: constantPrefixOf(terms), render: build(site, text) };
   }
 
   private newSite(): Site {

@@ -4,8 +4,9 @@
  */
 import { type Code, joinCode, js } from "../codegen/code.js";
 import { asBytes, type Bytes } from "../message/bytes.js";
+import { PRI_COUNT } from "../message/priority.js";
 import type { ConstantPart, PropertyPart, TemplatePart, WriterPart } from "./model.js";
-import type { Site } from "./properties.js";
+import { PRI_TABLES, priTableCode, type Site } from "./properties.js";
 import { escapeJson, fieldOf, type Transform } from "./transforms.js";
 import { changedValue, escapedValue, FIELD_NOT_FOUND, isJsonField, jsonNameOf, sourceValue } from "./value-code.js";
 import { WRITERS } from "./writers.js";
@@ -32,6 +33,26 @@ export function joinTerms(terms: readonly Term[]): Code {
   }
   const operands = merged.map((term) => js`${term}`);
   return operands.length === 0 ? js`""` : js`(${joinCode(operands, js` + `)})`;
+}
+
+/** Puts each run of constants and of texts that depend on the PRI alone in one table, which saves their joins. */
+export function withWiderTables(terms: readonly Term[], site: Site): Term[] {
+  const runs: Term[][] = [];
+  const isTabular = (term: Term): boolean => typeof term === "string" || PRI_TABLES.has(term);
+  for (const term of terms) {
+    const last = runs.at(-1);
+    if (last !== undefined && isTabular(term) && isTabular(last[0] as Term)) last.push(term);
+    else runs.push([term]);
+  }
+  return runs.flatMap((run) => {
+    if (run.length === 1 || run.every((term) => typeof term === "string")) return run;
+    const textAt = (pri: number): string =>
+      run.map((term) => (typeof term === "string" ? term : PRI_TABLES.get(term)?.[pri])).join("");
+    return priTableCode(
+      Array.from({ length: PRI_COUNT }, (_, pri) => textAt(pri)),
+      site,
+    );
+  });
 }
 
 const INTEGER = /^-?(?:0|[1-9]\d*)$/;

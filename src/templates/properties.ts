@@ -33,9 +33,18 @@ export interface Property {
   readonly plain?: boolean;
 }
 
+/** The table behind each expression that only looks up the PRI. */
+export const PRI_TABLES = new WeakMap<Code, readonly string[]>();
+
+export function priTableCode(table: readonly string[], { scope, message }: Site): Code {
+  const code = js`${scope.bind(table, "byPri")}[${message}.pri]`;
+  PRI_TABLES.set(code, table);
+  return code;
+}
+
 function byPri(text: (pri: number) => string | number | undefined): Property {
   const table = Array.from({ length: PRI_COUNT }, (_, pri) => `${text(pri)}`);
-  return { plain: true, text: ({ scope, message }) => js`${scope.bind(table, "byPri")}[${message}.pri]` };
+  return { plain: true, text: (site) => priTableCode(table, site) };
 }
 
 function byFlag(flag: number, set: string, clear: string): Property {

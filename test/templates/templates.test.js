@@ -138,3 +138,12 @@ test("a JSON field is named after its variable as in rsyslog", (t) => {
     '"a!b":"""$.a":"""$/a":""',
   );
 });
+
+test("a recurring template gives what a plain one does, however many texts come", (t) => {
+  const catalog = catalogOf([define("/%syslogseverity%/%msg:F,32:1%%msg:F,32:2%.log")]);
+  const [plain, recurring] = [catalog.get("t"), catalog.get("t", { recurring: true })];
+  const texts = ["a bc", "ab c", " ", "x".repeat(300), ...Array.from({ length: 9000 }, (_, n) => `${n % 7} ${n}`)];
+  const messages = [...texts, ...texts].map((text) => messageWith(text));
+  t.is(messages.map(recurring.render).join(), messages.map(plain.render).join());
+  t.is(recurring.render(messages[0]), "/5/abc.log");
+});

@@ -135,7 +135,7 @@ export async function createFileOutput(values: FileValues, format: Format, conte
   const closeMinutes = closeTimeout >= 0 ? closeTimeout : dynaFile === undefined ? 0 : DYNAMIC_CLOSE_MINUTES;
   return new FileOutput(
     {
-      name: dynaFile === undefined ? encodeUtf8(file) : context.template(dynaFile),
+      name: dynaFile === undefined ? encodeUtf8(file) : context.template(dynaFile, { recurring: true }),
       cacheSize: Math.max(1, values.dynaFileCacheSize),
       closeAfterMs: closeMinutes * 60_000,
       render,
