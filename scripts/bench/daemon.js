@@ -10,7 +10,7 @@ const COMMANDS = {
 };
 
 /** CPU time of all threads, from the scheduler's nanosecond counts where the kernel has them. */
-function cpuSeconds(pid, precise) {
+export function cpuSeconds(pid, precise) {
   if (precise && existsSync(`/proc/${pid}/schedstat`)) {
     const ran = (task) => Number.parseInt(readFileSync(`/proc/${pid}/task/${task}/schedstat`, "latin1"), 10);
     return readdirSync(`/proc/${pid}/task`).reduce((sum, task) => sum + ran(task), 0) / 1e9;

@@ -1,7 +1,7 @@
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { setTimeout as delay } from "node:timers/promises";
 import { startDatabase } from "../../test/support/databases.js";
-import { startDaemon } from "./daemon.js";
+import { cpuSeconds, startDaemon } from "./daemon.js";
 import { sendFile, writeMessages } from "./throughput.js";
 
 const MESSAGES = 200_000;
@@ -23,6 +23,16 @@ ruleset(name="store") {
 }
 action(type="omfile" file="@DIR@/own")
 `;
+}
+
+/** PostgreSQL has a process for each connection, which may end at any moment. */
+function serverCpuSeconds(pid) {
+  try {
+    const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "latin1").match(/\d+/g) ?? [];
+    return children.reduce((sum, child) => sum + serverCpuSeconds(child), cpuSeconds(pid));
+  } catch {
+    return 0;
+  }
 }
 
 /** Counting rows would take the server's time from the daemon, so it begins only when the last ID is near. */
@@ -51,14 +61,20 @@ export async function rowsPerSecond(run, kind) {
   try {
     const database = await server.createDatabase();
     daemon = await startDaemon(run, configFor(server, database));
-    const [cpuBefore, startMs] = [daemon.cpuSeconds(), Date.now()];
+    const [cpuBefore, serverBefore, startMs] = [daemon.cpuSeconds(), serverCpuSeconds(server.pid()), Date.now()];
     await sendFile(run, path, "tcp", ["10514"]);
     const seconds = ((await lastCommit(server, database, count)) - startMs) / 1000;
     const cpu = daemon.cpuSeconds() - cpuBefore;
+    const serverCpu = serverCpuSeconds(server.pid()) - serverBefore;
     const [counts] = await database.query("select count(*), count(distinct Message) from SystemEvents");
     if (counts.some((one) => Number(one) !== count))
       throw new Error(`${run.who} wrote ${counts[0]} rows, ${counts[1]} of them different, for ${count} messages`);
-    return { "rows/s": count / seconds, "us cpu/row": (cpu / count) * 1e6, "peak MiB": daemon.peakMib() };
+    return {
+      "rows/s": count / seconds,
+      "us cpu/row": (cpu / count) * 1e6,
+      "us db cpu/row": (serverCpu / count) * 1e6,
+      "peak MiB": daemon.peakMib(),
+    };
   } finally {
     await daemon?.stop();
     await server.remove();

@@ -1,4 +1,5 @@
 /** Loads the packages that an installation may lack, and says how to get one that is missing. */
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { describeError, errorCode } from "./errors.js";
@@ -8,8 +9,11 @@ const MANIFEST = "../../package.json";
 
 function installCommand(name: string): string {
   const { optionalDependencies } = require(MANIFEST) as { optionalDependencies: Record<string, string> };
-  const folder = dirname(require.resolve(MANIFEST)).replaceAll("'", "'\\''");
-  return `npm install --no-save --omit=dev --prefix '${folder}' '${name}@${optionalDependencies[name] ?? "latest"}'`;
+  const folder = dirname(require.resolve(MANIFEST));
+  // npm would otherwise add the development tools to an installation, and with this it would take them from a checkout.
+  const omit = existsSync(`${folder}/node_modules/typescript`) ? "" : " --omit=dev";
+  const prefix = folder.replaceAll("'", "'\\''");
+  return `npm install --no-save${omit} --prefix '${prefix}' '${name}@${optionalDependencies[name] ?? "latest"}'`;
 }
 
 function unavailable(name: string, cause: unknown): Error {

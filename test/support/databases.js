@@ -18,7 +18,7 @@ const WRAPPER = [...(isRoot ? [`--reuid=${NOBODY}`, `--regid=${NOBODY}`, "--clea
 const VERSIONS = "/usr/lib/postgresql";
 const postgresFolders = existsSync(VERSIONS) ? readdirSync(VERSIONS).map((name) => join(VERSIONS, name, "bin")) : [];
 
-/** The columns of the MonitorWare schema that are not those of every dialect. */
+/** The MonitorWare schema. The dialects differ in the types of the ID and of the times. */
 function systemEvents(id, time) {
   return `create table SystemEvents (ID ${id} primary key, CustomerID bigint, ReceivedAt ${time} null,
     DeviceReportedTime ${time} null, Facility smallint, Priority smallint, FromHost varchar(60), Message text,
@@ -31,6 +31,7 @@ export const POSTGRES = {
   module: "ompgsql",
   program: findProgram("postgres", postgresFolders) ?? "postgres",
   schema: systemEvents("serial", "timestamp"),
+  lock: "lock table SystemEvents",
   signals: { stop: "SIGINT", crash: "SIGQUIT" },
   initialize: (dir) => [
     findProgram("initdb", postgresFolders),
@@ -54,6 +55,7 @@ export const MARIADB = {
   module: "ommysql",
   program: findProgram("mariadbd") ?? "mariadbd",
   schema: systemEvents("int unsigned auto_increment", "datetime"),
+  lock: "lock tables SystemEvents write",
   signals: { stop: "SIGTERM", crash: "SIGKILL" },
   initialize: (dir) => [
     findProgram("mariadb-install-db"),
@@ -104,6 +106,7 @@ export async function startDatabase(kind, { tls, durable = false } = {}) {
         await connection.end();
       }
     },
+    pid: () => child.pid,
     async start() {
       const flags = kind.flags({ ...server, durable, tls }).map(String);
       child = spawn("setpriv", [...WRAPPER, kind.program, ...flags], { cwd: dir, stdio: ["ignore", "ignore", "pipe"] });

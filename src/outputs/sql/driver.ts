@@ -9,6 +9,7 @@ export type Row = readonly string[];
 /** The columns that the default templates fill, in the order of their properties. */
 export const INSERT_EVENTS =
   "insert into SystemEvents (Message, Facility, FromHost, Priority, DeviceReportedTime, ReceivedAt, InfoUnitID, SysLogTag)";
+export const EVENT_TYPES = ["text", "int", "text", "int", "timestamp", "timestamp", "int", "text"] as const;
 
 export const TLS_MODES = ["disable", "prefer", "require", "verify-ca", "verify-full"] as const;
 export type TlsMode = (typeof TLS_MODES)[number];

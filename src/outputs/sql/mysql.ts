@@ -2,13 +2,29 @@ import type { Socket } from "node:net";
 import type { Connection, ConnectionOptions, RowDataPacket, SslOptions } from "mysql2/promise";
 import { errorCode } from "../../support/errors.js";
 import { importOptional } from "../../support/optional-package.js";
-import { type Driver, type Fault, INSERT_EVENTS, type Opening, RecordError, type Row, type Session } from "./driver.js";
+import {
+  type Driver,
+  EVENT_TYPES,
+  type Fault,
+  INSERT_EVENTS,
+  type Opening,
+  RecordError,
+  type Row,
+  type Session,
+} from "./driver.js";
 import { HOLE, type Syntax } from "./lexer.js";
 import type { MysqlServer } from "./mysql-options.js";
 
 const USUAL_SYNTAX: Syntax = { dialect: "mysql", backslashEscapes: true, ansiQuotes: false };
-/** A statement is prepared for each power of two up to this. */
 const ROWS_AT_ONCE = 512;
+const IS_NUMBER = EVENT_TYPES.map((type) => type === "int");
+/** Few sizes, since each is prepared on the server, which limits their number for all its clients together. */
+const INSERTS = [ROWS_AT_ONCE, 128, 32, 8, 2, 1].map((count) => ({
+  count,
+  sql: `${INSERT_EVENTS} values ${Array(count).fill(`(${EVENT_TYPES.map(() => "?")})`)}`,
+}));
+/** Of UTF-8, for each unit of a JavaScript string. */
+const MAX_BYTES_A_UNIT = 3;
 /** For a packet's header, and for the type and length of each parameter. */
 const OVERHEAD_BYTES = { packet: 64, value: 12 };
 
@@ -62,8 +78,35 @@ function namesAny(statement: string, tables: readonly RowDataPacket[]): boolean 
   return tables.some(({ name }) => patterns.some((pattern) => pattern.test(String(name))));
 }
 
-function sizeOf(values: readonly string[]): number {
-  return values.reduce((sum, value) => sum + Buffer.byteLength(value) + OVERHEAD_BYTES.value, OVERHEAD_BYTES.packet);
+/** The server would hang up on a packet that is too large. This way the rows are split, or the one is rejected. */
+function checkSize(values: readonly (string | number)[], maxBytes: number): void {
+  const size = (bytesOf: (text: string) => number): number =>
+    values.reduce<number>(
+      (sum, value) => sum + (typeof value === "string" ? bytesOf(value) : 0) + OVERHEAD_BYTES.value,
+      OVERHEAD_BYTES.packet,
+    );
+  if (size((text) => text.length * MAX_BYTES_A_UNIT) <= maxBytes || size(Buffer.byteLength) <= maxBytes) return;
+  throw new RecordError(`it is larger than max_allowed_packet (${maxBytes} bytes)`);
+}
+
+/** Numbers cost both the client and the server less than their digits do. */
+function eventValues(rows: readonly Row[]): (string | number)[] {
+  const values: (string | number)[] = [];
+  for (const row of rows) {
+    for (let at = 0; at < row.length; at++) values.push(IS_NUMBER[at] ? Number(row[at]) : (row[at] as string));
+  }
+  return values;
+}
+
+async function insertEvents(connection: Connection, rows: readonly Row[], maxBytes: number): Promise<void> {
+  let start = 0;
+  for (const { count, sql } of INSERTS) {
+    for (; rows.length - start >= count; start += count) {
+      const values = eventValues(rows.slice(start, start + count));
+      checkSize(values, maxBytes);
+      await connection.execute(sql, values);
+    }
+  }
 }
 
 async function open(connection: Connection, server: MysqlServer, opening: Opening): Promise<Session> {
@@ -85,19 +128,6 @@ async function open(connection: Connection, server: MysqlServer, opening: Openin
   if (!rollsBack) await connection.query("set autocommit = 1");
   const modes = String(state?.mode).split(",");
   const maxBytes = Number(state?.packet);
-  /** The server would hang up on a packet that is too large. This way the rows are split, or the one is rejected. */
-  const checkSize = (values: readonly string[]): void => {
-    if (sizeOf(values) > maxBytes) throw new RecordError(`it is larger than max_allowed_packet (${maxBytes} bytes)`);
-  };
-
-  const insertEvents = async (rows: readonly Row[]): Promise<void> => {
-    for (let start = 0, count = ROWS_AT_ONCE; start < rows.length; start += count) {
-      while (count > rows.length - start) count /= 2;
-      const values = ([] as string[]).concat(...rows.slice(start, start + count));
-      checkSize(values);
-      await connection.execute(`${INSERT_EVENTS} values ${Array(count).fill("(?,?,?,?,?,?,?,?)")}`, values);
-    }
-  };
   return {
     syntax: {
       ...USUAL_SYNTAX,
@@ -108,10 +138,10 @@ async function open(connection: Connection, server: MysqlServer, opening: Openin
     takesScripts: false,
     rowsAtOnce: ROWS_AT_ONCE,
     async run(sql) {
-      checkSize([sql]);
+      checkSize([sql], maxBytes);
       await connection.query(sql);
     },
-    insertEvents,
+    insertEvents: (rows) => insertEvents(connection, rows, maxBytes),
     end: () => connection.end(),
   };
 }

@@ -3,14 +3,13 @@ import type pg from "pg";
 import { describeError, errorCode } from "../../support/errors.js";
 import { importOptional } from "../../support/optional-package.js";
 import { enableKeepAlive } from "../../system/network-options.js";
-import { type Driver, type Fault, INSERT_EVENTS, type Opening, type Row, type Session } from "./driver.js";
+import { type Driver, EVENT_TYPES, type Fault, INSERT_EVENTS, type Opening, type Row, type Session } from "./driver.js";
 import type { Syntax } from "./lexer.js";
 import { type PostgresServer, passwordFor } from "./postgres-server.js";
 
 const USUAL_SYNTAX: Syntax = { dialect: "postgres", backslashEscapes: false, ansiQuotes: true };
-const COLUMN_TYPES = ["text", "int", "text", "int", "timestamp", "timestamp", "int", "text"];
 /** One array for each column, so the statement is the same for any number of rows. */
-const INSERT = `${INSERT_EVENTS} select * from unnest(${COLUMN_TYPES.map((type, at) => `$${at + 1}::${type}[]`)})`;
+const INSERT = `${INSERT_EVENTS} select * from unnest(${EVENT_TYPES.map((type, at) => `$${at + 1}::${type}[]`)})`;
 const PROBE = `select current_setting('standard_conforming_strings') as conforming,
   current_setting('transaction_read_only') = 'on' as "isReadOnly", pg_is_in_recovery() as "isStandby"`;
 
@@ -84,7 +83,7 @@ async function open(client: pg.Client, server: PostgresServer, opening: Opening)
     // Otherwise each attempt on a locked table would leave a process of the server waiting.
     ...(opening.timeoutSeconds > 0 ? [`set local lock_timeout = ${opening.timeoutSeconds * 900}`] : []),
   ].join(";");
-  const columnsOf = (events: readonly Row[]): unknown[] => COLUMN_TYPES.map((_, at) => events.map((row) => row[at]));
+  const columnsOf = (events: readonly Row[]): unknown[] => EVENT_TYPES.map((_, at) => events.map((row) => row[at]));
   return {
     syntax: { ...USUAL_SYNTAX, backslashEscapes },
     begin,

@@ -8,7 +8,8 @@ const before = `template(name="text" type="string" string="%msg%")
   template(name="pretty" type="string" option.json="on" string="{\\n\\"message\\": \\"%msg%\\"\\n}\\n")`;
 
 function startIndexing(t, server, parameters) {
-  const action = `type="omelasticsearch" server="${server.address ?? server}" errorFile="@DIR@/errors" ${parameters}`;
+  const action = `type="omelasticsearch" server="${server.address ?? server}" errorFile="@DIR@/errors"
+    healthCheckTimeout="0" ${parameters}`;
   return startStore(t, action, { before });
 }
 

@@ -16,7 +16,7 @@ const together = (count) =>
 
 function startPosting(t, servers, parameters) {
   const list = [servers].flat().map((server) => `"${server.address ?? server}"`);
-  return startStore(t, `type="omhttp" server=[${list}] ${parameters}`, { before });
+  return startStore(t, `type="omhttp" server=[${list}] healthCheckTimeout="0" ${parameters}`, { before });
 }
 
 test.serial("posts each message as JSON, with authentication and headers", async (t) => {
@@ -128,7 +128,7 @@ test.serial("waits out what is no fault of the records, and hides credentials th
 test.serial("obeys Retry-After, and asks the health check before it goes on", async (t) => {
   const answers = [[429, "", { "retry-after": "1" }], [503], [200], [200]];
   const server = await startWebServer(t, () => answers.shift());
-  const store = await startPosting(t, server, 'template="text" checkPath="ready" healthCheckTimeout="0"');
+  const store = await startPosting(t, server, 'template="text" checkPath="ready"');
   await store.log("one");
   await store.settled(1);
   const { requests } = server;

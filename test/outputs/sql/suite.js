@@ -213,6 +213,21 @@ export function testOutages(withServer) {
   });
 
   withServer(
+    "the server gives up waiting for a locked table before we give up on the server",
+    async (t, { server }) => {
+      const database = await server.createDatabase();
+      const holder = await server.kind.connect(server, database.name);
+      await holder.query("begin");
+      await holder.query(server.kind.lock);
+      const store = await startStore(t, `${database.login} timeout="3"`);
+      await store.log("one");
+      await store.outage(/lock timeout|Lock wait timeout/);
+      await holder.end();
+      t.like(await store.settled(1), { delivered: 1 });
+    },
+  );
+
+  withServer(
     "a server that hangs is given up and tried again, and does not hold up a shutdown",
     async (t, { server }) => {
       const database = await server.createDatabase();
