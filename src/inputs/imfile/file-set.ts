@@ -85,8 +85,8 @@ export class FileSet {
     this.failure = undefined;
     const known = new Map(this.open.map((file) => [file.file.identity, file]));
     const matched = new Set(matches.map(({ identity }) => identity));
-    // With `firstOffset` this is the very first start, and nothing can have been missed.
-    for (const { path, identity } of firstOffset ? [] : matches) if (!known.has(identity)) this.suspect(path);
+    const names = new Set(this.open.map(({ path }) => path));
+    for (const { path, identity } of matches) if (names.has(path) && !known.has(identity)) this.suspect(path);
     for (const [identity, { path, rotated }] of known) if (!rotated && !matched.has(identity)) this.suspect(path);
     await this.catchUp(known, matched);
     const present = new Set<FollowedFile>();

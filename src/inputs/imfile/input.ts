@@ -169,10 +169,9 @@ export class FileInput implements Input {
     this.scannedAtMs = monotonicMs();
     this.scanDue = false;
     this.pollAtMs = monotonicMs() + Math.max(MIN_POLL_MS, this.module.pollingInterval * 1000);
-    const matches = await this.discovery.scan();
-    // The one file may have come and gone unseen.
-    if (matches.length === 0 && !firstOffset && !hasWildcard(this.pattern)) this.set.suspect(this.pattern);
-    const failure = await this.set.update(matches, startedAtMs, firstOffset);
+    // The one file may have come and gone unseen, unless this is the very first start.
+    if (!firstOffset && this.set.open.length === 0 && !hasWildcard(this.pattern)) this.set.suspect(this.pattern);
+    const failure = await this.set.update(await this.discovery.scan(), startedAtMs, firstOffset);
     if (failure === undefined) this.context.account.up();
     else this.context.account.down(failure);
     this.byPath = new Map(this.set.open.flatMap((file) => (file.rotated ? [] : [[file.path, file]])));

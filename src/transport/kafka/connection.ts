@@ -6,6 +6,7 @@ import {
   type Callback,
   Connection,
   type ConnectionOptions,
+  Reader,
   ResponseError,
   type ResponseParser,
   type Writer,
@@ -80,7 +81,9 @@ export class BrokerConnection extends Connection {
   ): Promise<Response> {
     if (!this.supports(api)) throw new Error(`the broker is too old or too new for ${api.name} version ${api.version}`);
     const write = (): Writer => writerOf(api.request, request);
-    const read: ResponseParser<Response> = (_correlation, _key, _version, reader) => api.response.read(reader);
+    // In one piece, because the library fails to read an empty field at the end of an answer that came in several.
+    const read: ResponseParser<Response> = (_correlation, _key, _version, { buffer }) =>
+      api.response.read(Reader.from(buffer.buffer));
     return this.within(this.settings["socket.timeout.ms"] + holdMs, `answer to ${api.name}`, signal, (resolve) =>
       this.send(api.key, api.version, write, read, false, false, (error, response) => {
         if (error) this.abort(error);
