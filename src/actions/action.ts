@@ -209,11 +209,13 @@ export class Action implements Destination, Fallback {
     await this.slot.close();
     this.closed = true;
     this.wakeWaiters();
+    await this.closeOutput(this.target.output);
   }
 
   async close(): Promise<void> {
+    const isOpen = !this.closed;
     [this.closed, this.inline, this.slot] = [true, undefined, undefined];
-    await this.closeOutput(this.target.output);
+    if (isOpen) await this.closeOutput(this.target.output);
     this.account.flushNotices();
   }
 

@@ -103,7 +103,18 @@ export class QueueSlot {
     });
   }
 
-  private inTurn(change: () => Promise<void>): Promise<void> {
+  /** Ends the queue without draining it, and gives up what it has in memory. Push nothing once it is called. */
+  handOver(): Promise<Parcel[]> {
+    return this.inTurn(async () => {
+      const { queue } = this;
+      if (!queue) return [];
+      const parcels = await queue.handOver();
+      this.forget(queue);
+      return parcels;
+    });
+  }
+
+  private inTurn<Result>(change: () => Promise<Result>): Promise<Result> {
     const done = this.changes.then(change);
     this.changes = done.catch(() => undefined);
     return done;

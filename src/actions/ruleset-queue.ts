@@ -30,6 +30,7 @@ export class RulesetQueue implements Destination, Consumer {
   private pending: Message[] = [];
   private blockedBy: readonly Destination[] = [];
   private closed = false;
+  private hasSpool = false;
 
   constructor(
     private readonly flow: Flow,
@@ -53,6 +54,7 @@ export class RulesetQueue implements Destination, Consumer {
   }
 
   configure(name: string, ruleset: string | undefined, settings: QueueSettings, globals: Globals): Promise<void> {
+    this.hasSpool = settings["queue.filename"] !== undefined;
     return this.slot.configure({ name, ruleset, settings, globals, consumer: this });
   }
 
@@ -100,6 +102,16 @@ export class RulesetQueue implements Destination, Consumer {
   async close(): Promise<void> {
     await this.slot.close();
     this.closed = true;
+  }
+
+  /** For a queue that a reload has removed. What it has in memory goes through the rules at once, whatever its pace. */
+  async dissolve(): Promise<void> {
+    if (this.hasSpool) return this.close();
+    this.closed = true;
+    for (const { messages, terms } of await this.slot.handOver()) {
+      this.flow.run(this.rules, messages, { ...terms, canWait: true });
+      terms.receipt?.release();
+    }
   }
 
   /** A batch from disk leaves it only when every action has delivered it, or has it on disk itself. */

@@ -108,7 +108,7 @@ export class Router {
   }
 
   private retire(queue: RulesetQueue): void {
-    const leaving = queue.close().then(() => {
+    const leaving = queue.dissolve().then(() => {
       this.leaving.delete(leaving);
     });
     this.leaving.add(leaving);

@@ -78,6 +78,16 @@ for (const [title, [before, after]] of Object.entries(QUEUES)) {
   });
 }
 
+test.serial("the backlog of a ruleset's queue outlives the queue", async (t) => {
+  const config = (queue) => `${SWITCH_CONFIG}ruleset(name="slow" ${queue}) { ${file("out")} }\ncall slow`;
+  const slow = 'queue.type="LinkedList" queue.dequeueBatchSize="1" queue.dequeueSlowDown="100000000"';
+  const daemon = await startDaemon(t, config(slow));
+  await daemon.send("log", numbered(300));
+  await waitFor(async () => (await daemon.status()).queues[0].accepted === 300);
+  t.like(await daemon.reload(config("")), { ok: true });
+  t.deepEqual(await daemon.waitForLines("out", 300), counting(300));
+});
+
 test.serial("a reload adds and removes inputs, and moves one to another ruleset", async (t) => {
   const input = (name, more = "") => `input(type="imuxsock" socket="@DIR@/${name}" ${more})\n`;
   const rules = `${SWITCH_CONFIG}ruleset(name="side") { ${file("side")} }\n${file("main")}`;
@@ -89,15 +99,18 @@ test.serial("a reload adds and removes inputs, and moves one to another ruleset"
   t.is(statSync(daemon.path("gone"), { throwIfNoEntry: false }), undefined);
 });
 
+/** Sends at full speed from each line of its input until the next, but no more than a slow machine can work off. */
 const FLOOD = `
-import os, socket, sys
+import select, socket, sys
 peer = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
 peer.connect(sys.argv[1])
 sent = 0
-while not os.path.exists(sys.argv[2]):
-    for _ in range(100):
-        peer.send(b"<14>app: %d" % sent)
-        sent += 1
+while sys.stdin.buffer.raw.read(1):
+    for _ in range(50):
+        for _ in range(100):
+            peer.send(b"<14>app: %d" % sent)
+            sent += 1
+        if select.select([sys.stdin], [], [], 0)[0]: break
 print(sent)`;
 
 test.serial("100 reloads under full load lose and repeat nothing", async (t) => {
@@ -111,11 +124,15 @@ test.serial("100 reloads under full load lose and repeat nothing", async (t) => 
     ${file(`turn${round % 2}`)}
     call called`;
   const daemon = await startDaemon(t, config(0));
-  const sender = spawn("python3", ["-c", FLOOD, daemon.path("log"), daemon.path("enough")]);
+  const sender = spawn("python3", ["-c", FLOOD, daemon.path("log")]);
   t.teardown(() => sender.kill());
+  sender.stdin.write("\n");
   await daemon.waitForLines("plain", 1);
-  for (let round = 1; round <= 100; round++) t.like(await daemon.reload(config(round)), { ok: true });
-  writeFileSync(daemon.path("enough"), "");
+  for (let round = 1; round <= 100; round++) {
+    sender.stdin.write("\n");
+    t.like(await daemon.reload(config(round)), { ok: true });
+  }
+  sender.stdin.end();
   const sent = Number((await once(sender.stdout, "data"))[0]);
   let status;
   await waitFor(
@@ -135,6 +152,8 @@ test.serial("100 reloads under full load lose and repeat nothing", async (t) => 
     Int32Array.from(names.flatMap((name) => daemon.lines(name)))
       .sort()
       .join();
-  for (const name of ["plain", "memory", "disk", "called"]) t.true(daemon.lines(name).join() === expected, name);
+  for (const name of ["plain", "memory", "disk"]) t.true(daemon.lines(name).join() === expected, name);
+  // A new batch may overtake the last of a queue that is being removed.
+  t.true(sorted("called") === expected);
   t.true(sorted("turn0", "turn1") === expected);
 });
