@@ -76,8 +76,9 @@ async function countMessages(folder, count) {
 /**
  * Times `messages` numbered messages from the first send to the last write. Files named out/all* must hold each once.
  * Either give `transport` and `targets` for sender.c, or `send(pathOfMessages)`. With `lossy`, loss is a figure.
+ * `whenReady` runs once the daemon listens, before the clock starts.
  */
-export async function throughput(run, { config, messages, transport, targets, send, lossy = false }) {
+export async function throughput(run, { config, messages, transport, targets, send, whenReady, lossy = false }) {
   const count = Math.round(messages * run.scale);
   const local = transport === "unix";
   const path = `${run.cache}/messages-${count}-${local}`;
@@ -85,6 +86,7 @@ export async function throughput(run, { config, messages, transport, targets, se
   const daemon = await startDaemon(run, config);
   let figures;
   try {
+    await whenReady?.();
     const [cpuBefore, startMs] = [daemon.cpuSeconds(), Date.now()];
     const resolved = targets?.map((target) => String(target).replace("@DIR@", run.dir));
     await (send ? send(path) : sendFile(run, path, transport, resolved));

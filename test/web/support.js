@@ -72,7 +72,7 @@ export async function startRelay(t, port) {
     const far = connect(port, LOOPBACK);
     for (const socket of [near, far]) t.teardown(() => socket.destroy());
     near.on("error", () => {}).pipe(far);
-    far.on("error", () => {}).pipe(near);
+    far.on("error", () => near.destroy()).pipe(near);
     pairs.push({ near, far });
     if (relay.isCut) relay.cut();
   });

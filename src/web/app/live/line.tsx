@@ -16,6 +16,18 @@ export function hueOf(name: string): string {
   return `hue${hash % HUES}`;
 }
 
+/** A name in a narrow column. A path that does not fit loses its beginning rather than its end. */
+export function Name(props: { readonly class: string; readonly name: string; readonly ranges?: readonly Range[] }) {
+  const { name, ranges } = props;
+  const text = marked(name, ranges);
+  const isPath = name.startsWith("/");
+  return (
+    <span class={isPath ? `${props.class} path` : props.class} title={visible(name)}>
+      {isPath ? <bdi dir="ltr">{text}</bdi> : text}
+    </span>
+  );
+}
+
 function marked(whole: string, ranges: readonly Range[] = []): ComponentChild {
   const text = whole.length > MAX_SHOWN_CHARACTERS ? `${whole.slice(0, MAX_SHOWN_CHARACTERS)}…` : whole;
   if (ranges.length === 0) return visible(text);
@@ -59,8 +71,8 @@ export class LineView extends Component<Props> {
         <div class={`line ${severity}${this.props.opened ? " opened" : ""}`}>
           <time>{clock(date)}</time>
           <span class="severity">{severity}</span>
-          <span class="source">{marked(row.source, marks?.[0])}</span>
-          <span class={`stream ${hueOf(row.stream)}`}>{marked(labelOf(row), marks?.[1])}</span>
+          <Name class="source" name={row.source} ranges={marks?.[0]} />
+          <Name class={`stream ${hueOf(row.stream)}`} name={labelOf(row)} ranges={marks?.[1]} />
           <span class="text">{marked(row.text, marks?.[2])}</span>
         </div>
       </div>

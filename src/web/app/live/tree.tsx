@@ -5,7 +5,7 @@ import { useChanges, useShortcuts } from "../hooks.js";
 import { Icon, IconButton } from "../icons.js";
 import { type Binding, covers, type Layout, toggled } from "../model/layout.js";
 import { BUCKET_MS, BUCKETS, type Input, inputKey, type Store } from "../model/store.js";
-import { hueOf } from "./line.js";
+import { hueOf, Name } from "./line.js";
 
 /** With more leaves than this, groups begin closed. */
 const MAX_OPEN_LEAVES = 40;
@@ -99,7 +99,7 @@ export function Tree({
   const node = (name: string, binding: Binding, inputs: readonly Input[], isStream: boolean) => {
     const checked = bindings.some((bound) => covers(bound, binding));
     return (
-      <label title={visible(name)}>
+      <label>
         <input
           type="checkbox"
           aria-label={visible(binding[leafBy] === undefined ? name : `${binding.source} ${binding.stream}`)}
@@ -107,7 +107,7 @@ export function Tree({
           indeterminate={!checked && inputs.some((input) => bindings.some((bound) => covers(bound, input)))}
           onChange={() => onBindings(toggled(bindings, binding, leaves))}
         />
-        <span class={`name ${isStream ? hueOf(name) : ""}`}>{visible(name)}</span>
+        <Name class={isStream ? `name ${hueOf(name)}` : "name"} name={name} />
         <Sparkline store={store} inputs={inputs} />
         <span class="count">{compact(inputs.reduce((sum, { count }) => sum + count, 0))}</span>
       </label>
