@@ -6,6 +6,8 @@ const MIN_HELD_BYTES = 24 * 2 ** 20;
 const LONGEST_MESSAGES_HELD = 4;
 /** Connections leave this share of the open-file limit to log files, queues and outputs. */
 const RESERVED_FILES_SHARE = 1 / 8;
+/** Node itself has some 25 open. Beyond the limit, it closes new connections without a word. */
+const MIN_RESERVED_FILES = 64;
 
 export interface Holder {
   readonly heldBytes: number;
@@ -21,10 +23,16 @@ function openFileLimit(): number {
   }
 }
 
+function connectionLimit(): number {
+  const files = openFileLimit();
+  if (Number.isNaN(files)) return Number.POSITIVE_INFINITY;
+  return Math.max(1, files - Math.max(files * RESERVED_FILES_SHARE, MIN_RESERVED_FILES));
+}
+
 /** What the connections of all inputs share: descriptors, and memory for unfinished frames. */
 export class SessionBudget {
   connections = 0;
-  private readonly maxConnections = openFileLimit() * (1 - RESERVED_FILES_SHARE) || Number.POSITIVE_INFINITY;
+  private readonly maxConnections = connectionLimit();
   private readonly held = new Map<Holder, number>();
   private heldBytes = 0;
   private maxHeldBytes = MIN_HELD_BYTES;

@@ -3,6 +3,7 @@
  * No byte reaches the protocol before the peer has passed every check. Reading stops while anyone holds the session.
  */
 import { Socket, type SocketConstructorOpts } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Message, Origin } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import type { InputContext } from "../module/input.js";
@@ -16,6 +17,11 @@ import type { Holder } from "./session-budget.js";
 const LINGER_MS = 1000;
 /** All plain connections read into this one buffer. From 128 KiB on, V8 would map fresh pages for each read's text. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(120 * 1024);
+/**
+ * After this much, a connection waits for the next turn of the event loop. Node would read it 32 times in a row, and
+ * accepts only one connection a turn, so a few floods would keep a whole fleet from connecting.
+ */
+const BYTES_A_TURN = READ_BUFFER.length;
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
 
 /** What an input makes of one connection's bytes. */
@@ -73,6 +79,7 @@ export class StreamSession implements Connection, Holder {
   private state: "opening" | "reading" | "ending" | "closed" = "opening";
   private protocol: StreamProtocol | undefined = undefined;
   private holds = 0;
+  private bytesInTurn = 0;
   /** Until the first read of a plain connection. */
   private checksForTls: boolean;
   private ended: Promise<void> | undefined = undefined;
@@ -223,5 +230,9 @@ export class StreamSession implements Connection, Holder {
     if (this.sender.refusal) this.abort(this.sender.refusal, "its name has turned out to be forbidden");
     else this.protocol?.receive(chunk);
     this.host.didRead(this, chunk.length);
+    this.bytesInTurn += chunk.length;
+    if (this.bytesInTurn < BYTES_A_TURN) return;
+    this.bytesInTurn = 0;
+    this.holdUntil(nextTurn());
   }
 }

@@ -50,6 +50,17 @@ test.serial("frames become messages, and nothing is lost at the size limit or at
   assertBalanced(t, await daemon.status());
 });
 
+test.serial("a flood of bombs just below the bound is dropped, while compressed text still arrives", async (t) => {
+  const ports = await freePorts("in");
+  const daemon = await startDaemon(t, inputs("imtcp", ports, { in: "" }) + BY_INPUT);
+  const text = `<14>${numbered(1000).join(" ")}`;
+  await sendStream(t, ports.in, counted(packed("x".repeat(250_000))).repeat(300) + counted(packed(text)));
+  const { drops } = await waitForCounter(daemon, "in", "received", 301);
+  t.true(drops["compression-bomb"] > 0);
+  const lines = await daemon.waitForLines("in", 301 - drops["compression-bomb"]);
+  t.deepEqual([lines[0], lines.at(-1)], ["x".repeat(8096), text.slice(0, 8096)]);
+});
+
 test.serial("imptcp reads unix sockets, joined lines and zlib streams, on any free port", async (t) => {
   const ports = await freePorts("regex", "multi", "zlib");
   const config = `${inputs("imptcp", ports, {

@@ -13,6 +13,9 @@ const LETTER_Z = 122;
 const ZLIB_MARK = /^zx[\x01\x5e\x9c\xda]/;
 /** A compressed message that unpacks to more than this, and more than the size limit, is taken for a bomb. */
 const MAX_UNPACKED_BYTES = 256 * 1024;
+/** Once an input has unpacked this much beyond the size limit in a second, it believes only the ratios of real text. */
+const EXCESS_BYTES_A_SECOND = 2 * 2 ** 20;
+const BELIEVABLE_RATIO = 32;
 
 const utcOffset = p.scalar("offset", (text) => {
   const match = /^([+-])([01]\d|2[0-3]):([0-5]\d)$/.exec(text);
@@ -33,8 +36,8 @@ export const intakeParameters = {
  * input, so a caller goes from `begin` to `take` without yielding.
  */
 export class SyslogIntake implements FrameSink {
-  /** The compression bombs that were dropped since `begin`. */
-  bombs = 0;
+  /** The bytes that were unpacked since `begin`, with those of bombs. */
+  unpackedBytes = 0;
   private readonly maxBytes: number;
   private readonly oversizeMode: "truncate" | "split" | "accept";
   private readonly unpacks: boolean;
@@ -43,6 +46,7 @@ export class SyslogIntake implements FrameSink {
   private time: Timestamp = now();
   private chunkIsClean = false;
   private nowMs = 0;
+  private excess = { bytes: 0, untilMs: 0 };
   private readonly hints: ParseHints;
   private readonly limiter: RateLimiter<0> | undefined;
 
@@ -65,7 +69,7 @@ export class SyslogIntake implements FrameSink {
     this.origin = origin;
     this.time = time;
     this.chunkIsClean = chunkIsClean;
-    this.bombs = 0;
+    this.unpackedBytes = 0;
     if (this.limiter) this.nowMs = monotonicMs();
   }
 
@@ -134,19 +138,34 @@ export class SyslogIntake implements FrameSink {
     return text.charCodeAt(0) === LETTER_Z && this.unpacks && ZLIB_MARK.test(text);
   }
 
+  private unpackLimit(packedBytes: number): number {
+    const nowMs = monotonicMs();
+    if (nowMs >= this.excess.untilMs) this.excess = { bytes: 0, untilMs: nowMs + 1000 };
+    const believed = this.excess.bytes < EXCESS_BYTES_A_SECOND ? MAX_UNPACKED_BYTES : packedBytes * BELIEVABLE_RATIO;
+    return Math.max(this.maxBytes, Math.min(believed, MAX_UNPACKED_BYTES));
+  }
+
+  private didUnpack(bytes: number): void {
+    this.unpackedBytes += bytes;
+    this.excess.bytes += Math.max(0, bytes - this.maxBytes);
+  }
+
   /** What cannot be unpacked is kept as it came. */
   private unpack(packed: Bytes, isWhole: boolean): void {
     const { account, sanitizer } = this.context;
-    const maxOutputLength = Math.max(this.maxBytes, MAX_UNPACKED_BYTES);
+    const maxOutputLength = this.unpackLimit(packed.length);
     let text = packed;
     try {
       // Loaded here because few senders compress, and there is no waiting for an import in the middle of a batch.
       const { inflateSync, constants } = process.getBuiltinModule("node:zlib");
       const finishFlush = isWhole ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
-      text = bytesOf(inflateSync(toBuffer(packed.slice(1)), { maxOutputLength, finishFlush }));
+      const unpacked = inflateSync(toBuffer(packed.slice(1)), { maxOutputLength, finishFlush });
+      this.didUnpack(unpacked.length);
+      // A head would keep all of the text alive.
+      text = bytesOf(unpacked, 0, this.oversizeMode === "truncate" ? this.maxBytes + 1 : undefined);
     } catch (error) {
       if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") {
-        this.bombs++;
+        this.didUnpack(maxOutputLength);
         account.drop("compression-bomb", 1, `from ${this.origin.fromIp}, it unpacks to over ${maxOutputLength} bytes`);
         return;
       }

@@ -7,8 +7,9 @@ import { sleep } from "../../support/timing.js";
 import type { Connection, StreamProtocol } from "../../transport/stream-session.js";
 import type { SyslogIntake } from "./syslog-intake.js";
 
-/** Unpacking a bomb is costly, so its sender has to wait, and the others keep their share of the thread. */
-const BOMB_PENALTY_MS = 200;
+/** A sender whose read unpacks to far more than log text would has to wait, so the others keep most of the thread. */
+const USUAL_UNPACKED_BYTES = 2 * 2 ** 20;
+const PENALTY_MS_A_BYTE = 20 / 2 ** 20;
 
 export interface LineJoining {
   readonly startsMessage: (line: Bytes) => boolean;
@@ -48,7 +49,8 @@ export class SyslogSession implements StreamProtocol {
     intake.begin(this.connection.origin, now(), sanitizer.isCleanLines(text, chunk));
     this.framer.push(text);
     if (joining) this.awaitMoreLines(joining.waitMs);
-    if (intake.bombs > 0) this.connection.holdUntil(sleep(BOMB_PENALTY_MS));
+    const { unpackedBytes } = intake;
+    if (unpackedBytes > USUAL_UNPACKED_BYTES) this.connection.holdUntil(sleep(unpackedBytes * PENALTY_MS_A_BYTE));
     this.submit();
   }
 
