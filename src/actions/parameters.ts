@@ -4,10 +4,9 @@ import * as p from "../module/parameters.js";
 export const actionParameters = {
   name: p.text({ legacy: { name: "ActionName", once: true }, help: "Its name in logs, `status` and statistics." }),
   "action.resumeRetryCount": p.integer({
-    default: 0,
     min: -1,
     legacy: { name: "ActionResumeRetryCount", once: true },
-    help: "Retries before messages go to the fallback action or the error file; -1 for never. With neither, they wait.",
+    help: "Retries before messages go to the fallback or the error file: 0 unless set, -1 for never. With neither, they wait.",
   }),
   "action.resumeInterval": p.integer({
     legacy: "ActionResumeInterval",

@@ -36,7 +36,7 @@ export class Sender {
 
   /** Whether the retries that the config allows are used up, so that messages may go elsewhere. */
   get exhausted(): boolean {
-    const allowed = this.settings["action.resumeRetryCount"];
+    const allowed = this.settings["action.resumeRetryCount"] ?? 0;
     return allowed >= 0 && this.failures > allowed;
   }
 
@@ -63,6 +63,7 @@ export class Sender {
   /** Moves messages to the error file, if there is one with room. Resolves with the rest. */
   async giveUp(batch: readonly Message[], settle: Settle): Promise<readonly Message[]> {
     if (!this.errorFile) return batch;
+    if (this.output.judgesRecords && this.settings["action.resumeRetryCount"] === undefined) return batch;
     const reason = this.account.lastError ?? "suspended";
     const saved = await this.errorFile.save(
       "suspended",

@@ -55,6 +55,8 @@ export interface Output {
   readonly inline?: InlineWriter;
   /** Whether `deliver` may be called while other batches are in flight, as `queue.workerThreads` asks. */
   readonly concurrent?: boolean;
+  /** A store that judges each record. An outage fills its error file only if the config sets a retry count. */
+  readonly judgesRecords?: boolean;
   /** The batch size that suits the target, unless the config gives `queue.dequeueBatchSize`. */
   readonly batchSize?: number;
   /** On SIGHUP and after a reload: reopens files, reads certificates again. */

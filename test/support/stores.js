@@ -5,7 +5,7 @@ import { entryOf, sendStream, waitForCounter } from "./network.js";
 import { waitFor } from "./wait.js";
 
 /** Rejected records go to the file `errors`, and the others wait for the store. */
-export const KEEPS_REJECTED = 'action.errorFile="@DIR@/errors" action.resumeRetryCount="-1"';
+export const KEEPS_REJECTED = 'action.errorFile="@DIR@/errors"';
 export const HEADER = "<13>1 2024-03-07T09:00:01.5+02:00 web1 app - - - ";
 
 export function listening(port) {

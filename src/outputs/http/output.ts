@@ -65,6 +65,7 @@ interface Attempt {
 
 export class HttpOutput implements Output {
   readonly concurrent = true;
+  readonly judgesRecords = true;
   readonly batchSize: number;
   private readonly account: Account;
   private readonly client: HttpClient;

@@ -31,6 +31,7 @@ function rejection(entries: readonly Entry[], code: number, subject: string): Fa
 
 /** A message counts as delivered only once its partition's leader has confirmed it. Nothing is buffered here. */
 export class Producer implements Output {
+  readonly judgesRecords = true;
   readonly batchSize = BATCH_SIZE;
   private readonly topics: TopicCache;
   private readonly hash: KeyHash;

@@ -32,6 +32,7 @@ interface Refusal {
 
 export class SqlOutput implements Output {
   readonly concurrent = true;
+  readonly judgesRecords = true;
   readonly batchSize: number;
   private readonly account: Account;
   private readonly source: RowSource;
