@@ -20,6 +20,9 @@ const { values: options, positionals } = parseArgs({
 });
 const [manual = "/usr/share/doc/rsyslog-doc/html/_sources"] = positionals;
 
+/** What `rsyslogd -N1` lets through, but cannot run. */
+const CANNOT_RUN = [/^omfwd needs the parameter "target"/];
+
 const indentationOf = (line) => line.search(/\S/);
 
 /** The literal blocks of a reStructuredText page. */
@@ -56,7 +59,8 @@ function rsyslogAccepts(path) {
 
 const folder = mkdtempSync(join(tmpdir(), "logweir-manual-"));
 const path = join(folder, "example.conf");
-const counts = { examples: 0, "accepted by rsyslogd": 0, passed: 0, "refused by a module's name": 0, failed: 0 };
+const [BY_NAME, UNUSABLE] = ["refused by a module's name", "refused, as rsyslogd cannot start with it"];
+const counts = { examples: 0, "accepted by rsyslogd": 0, passed: 0, [BY_NAME]: 0, [UNUSABLE]: 0, failed: 0 };
 try {
   const pages = readdirSync(manual, { recursive: true }).filter((name) => name.endsWith(".rst.txt"));
   for (const example of pages.sort().flatMap((page) => [...examplesOf(page)])) {
@@ -67,8 +71,9 @@ try {
     if (!rsyslogAccepts(path)) continue;
     counts["accepted by rsyslogd"]++;
     const errors = diagnostics.filter(({ severity }) => severity === "error");
-    const failed = errors.some(({ code }) => code !== "unsupported-module");
-    counts[failed ? "failed" : errors.length > 0 ? "refused by a module's name" : "passed"]++;
+    const others = errors.filter(({ code }) => code !== "unsupported-module");
+    const failed = others.some(({ message }) => !CANNOT_RUN.some((known) => known.test(message)));
+    counts[failed ? "failed" : others.length > 0 ? UNUSABLE : errors.length > 0 ? BY_NAME : "passed"]++;
     if (failed || (options.verbose && errors.length > 0)) {
       console.log(`== ${example.place}\n${errors.map((error) => renderDiagnostic(error)).join("\n")}\n`);
     }

@@ -6,6 +6,7 @@ import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
 import { actionParameters } from "../dist/actions/parameters.js";
 import { directivesOf } from "../dist/config/directives.js";
+import { FOREIGN_MODULES, foreignModuleHint } from "../dist/config/foreign-modules.js";
 import * as objects from "../dist/config/object-parameters.js";
 import { FACILITY_NAMES, SEVERITY_NAMES } from "../dist/message/priority.js";
 import { globalParameters } from "../dist/module/globals.js";
@@ -25,9 +26,9 @@ const KINDS = {
 
 const code = (text) => `\`${text}\``;
 
-/** Keeps text from being read as a table's bar, as HTML or as emphasis. Code spans need only the first. */
+/** Keeps text from being read as a table's bar, as HTML, as emphasis or as a formula. Code spans need only the first. */
 function cell(text) {
-  const escaped = text.replace(/(`[^`]*`)|[\\<*]/g, (character, span) => span ?? `\\${character}`);
+  const escaped = text.replace(/(`[^`]*`)|[\\<*$]/g, (character, span) => span ?? `\\${character}`);
   return escaped.replaceAll("|", "\\|");
 }
 
@@ -126,6 +127,16 @@ const CORE_PAGES = {
   ],
 };
 
+const TYPES = [
+  ["on/off", "Also yes or no, true or false, 1 or 0."],
+  ["integer, size", "A whole number. k, m, g and t after it are powers of 1024; K, M, G and T are powers of 1000."],
+  ["mode", "Octal, such as 0640."],
+  ["user, group, facility, severity", "A name or a number."],
+  ["list", 'One value, or several as `["a", "b"]`.'],
+  ["template, ruleset", "The name of one."],
+  ["Words with commas between them", "One of these words."],
+];
+
 function indexPage(modules) {
   const links = (entries) =>
     table(
@@ -140,6 +151,16 @@ function indexPage(modules) {
       `## ${heading}`,
       ...links(modules.filter((module) => module.kind === kind).map(({ name, help }) => [name, help])),
     ]),
+    "## Types",
+    "Every value stands in double quotes, except after a legacy directive. An empty default means that it is unset.",
+    ...table(["Type", "Values"], TYPES),
+    "## Modules of rsyslog that logweir lacks",
+    "Loading one is an error that names it. What uses it is left out, and the rest of the config runs.",
+    FOREIGN_MODULES.map(code).join(", "),
+    ...table(
+      ["Module", "Instead"],
+      FOREIGN_MODULES.filter(foreignModuleHint).map((name) => [code(name), foreignModuleHint(name)]),
+    ),
   ];
 }
 

@@ -56,7 +56,8 @@ class Assembler {
   async assemble(): Promise<Config> {
     const { draft } = this;
     const mainQueue = this.queue(draft.mainQueue, "main") || undefined;
-    const defaultRuleset = (draft.defaultRuleset && this.checker.rulesetName(draft.defaultRuleset)) ?? DEFAULT_RULESET;
+    const defaultRuleset =
+      (draft.defaultRuleset && this.checker.rulesetName(draft.defaultRuleset, "warning")) ?? DEFAULT_RULESET;
     for (const [name, parser] of draft.parsers) this.parsers.set(name, parser && this.checker.check(parser));
     const heads = new Map<RulesetDraft, Omit<RulesetConfig, "statements">>();
     for (const ruleset of draft.rulesets.values()) {
@@ -72,6 +73,7 @@ class Assembler {
       return new Map([...heads].map(([{ name, nodes }, head]) => [name, { ...head, statements: link(nodes, linker) }]));
     };
     const modules = [...draft.modules.loaded.values()];
+    for (const loaded of modules.filter(({ module }) => module.kind === "output")) this.checker.checkIfUnused(loaded);
     const config: Config = {
       globals: this.globals,
       modules: new Set(modules.filter((loaded) => loaded.given).map((loaded) => loaded.module.name)),
@@ -128,8 +130,9 @@ class Assembler {
 
   private implicitInput(loaded: LoadedModule): InstanceDraft[] {
     const { module, span } = loaded;
+    if (module.kind !== "input") return [];
     const moduleValues = this.checker.moduleSettings(loaded)?.values;
-    if (module.kind !== "input" || moduleValues === undefined) return [];
+    if (moduleValues === undefined) return [];
     const drafts: InstanceDraft[] = [];
     const imply = (): [] => {
       const values = module.implicitInput ? module.implicitInput(moduleValues) : module.implicitOnly && {};
@@ -153,8 +156,9 @@ class Assembler {
 
   private service(loaded: LoadedModule): ServiceConfig[] {
     const { module, span } = loaded;
+    if (module.kind !== "service") return [];
     const moduleValues = this.checker.moduleSettings(loaded)?.values;
-    return module.kind === "service" && moduleValues ? [{ module, moduleValues, span }] : [];
+    return moduleValues ? [{ module, moduleValues, span }] : [];
   }
 
   private async parser({ text, span }: Word): Promise<Instance<ParserModule> | undefined> {

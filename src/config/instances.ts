@@ -29,14 +29,14 @@ export class InstanceChecker {
   }
 
   /** The name as the ruleset itself spells it. Undefined, and reported, if there is none. */
-  rulesetName({ text, span }: Word): string | undefined {
+  rulesetName({ text, span }: Word, severity: "error" | "warning" = "error"): string | undefined {
     const name = this.draft.findRuleset(text)?.name;
     if (name === undefined) {
       const hint = didYouMean(
         text,
         [...this.draft.rulesets.values()].map((ruleset) => ruleset.name),
       );
-      this.report({ severity: "error", code: "unknown-ruleset", message: `there is no ruleset "${text}"`, span, hint });
+      this.report({ severity, code: "unknown-ruleset", message: `there is no ruleset "${text}"`, span, hint });
     }
     return name;
   }
@@ -68,6 +68,13 @@ export class InstanceChecker {
     }
     this.modules.set(loaded, usable ? { settings, values: valuesOf(loaded.moduleSpec, settings) } : undefined);
     return this.modules.get(loaded);
+  }
+
+  /** As in rsyslog, an output module's unknown template is no error while no action uses the module. */
+  checkIfUnused(loaded: LoadedModule): void {
+    const { value, span } = loaded.given?.settings.get("template") ?? {};
+    if (this.modules.has(loaded) || typeof value !== "string" || this.draft.templates.find(value)) return;
+    this.report({ severity: "warning", code: "unknown-template", message: `there is no template "${value}"`, span });
   }
 
   /** As in rsyslog, a legacy action takes modes and owners from directives only, never from module(). */

@@ -63,6 +63,9 @@ export function compileRegex(unit: Unit, pattern: Bytes, options: PosixOptions, 
     const { file, line } = locate(span);
     unit.run.notice("regex", `the pattern at ${file}:${line} took too long on a message, which counts as not matching`);
   };
+  if (/\\d/i.test(pattern.replaceAll("\\\\", ""))) {
+    unit.warn("perl-regex", "in a POSIX pattern, \\d is only the letter d", span, "write [0-9] for a digit");
+  }
   try {
     return unit.scope.bind(compilePosix(pattern, { ...options, onGiveUp }), "regex");
   } catch (error) {

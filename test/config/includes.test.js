@@ -40,7 +40,7 @@ test("a missing file is an error, or fatal if the config says so", async (t) => 
       ].join("\n"),
     }),
   );
-  t.deepEqual(errors, ["1:1 include", "2:1 fatal-include", "3:1 include", "4:1 include", "5:1 include"]);
+  t.deepEqual(errors, ["1:1 include", "2:1 fatal-include", "3:1 include", "5:1 include"]);
   t.is(outline(config), "/a");
   await t.throwsAsync(loadConfig({ path: "/nonexistent/x.conf" }), { message: /x\.conf: no such file/ });
 });

@@ -47,7 +47,6 @@ test("mistakes get a hint", async (t) => {
     ["*.* /a;RSYSLOG_FileFormt", "unknown-template", /"RSYSLOG_FileFormat"/],
     ['main_queue(queue.type="LinkList")', "bad-value", /"LinkedList"/],
     ['$template t,"%hostnme%"', "bad-template", /"hostname"/],
-    ["$Ruleset remote\n$DefaultRuleset remot", "unknown-ruleset", /"remote"/],
     ["$RulesetParser rsyslog.rfc316", "unknown-parser", /"rsyslog.rfc3164"/],
     ['module(load="omudpspoof")', "unsupported-module", /source spoofing/],
   ]) {
@@ -189,4 +188,29 @@ test("module() gives legacy actions its template, even against a directive, but 
       [undefined, "LOGWEIR_Raw", 0o600],
     ],
   );
+});
+
+test("what rsyslog's manual leaves as a placeholder is a warning", async (t) => {
+  const { errors, warnings } = await load(
+    [
+      'module(load="builtin:ompipe" template="mine")',
+      "$DefaultRuleset <name>",
+      "include(file=`echo $LOGWEIR_UNSET`)",
+      "mail.* ...",
+      'if re_match($msg, "\\\\d+") or re_match($msg, "c:\\\\\\\\dos") then stop',
+    ].join("\n"),
+  );
+  t.deepEqual(errors, []);
+  t.deepEqual(warnings, [
+    "1:39 unknown-template",
+    "2:17 unknown-ruleset",
+    "3:1 include",
+    "4:8 placeholder",
+    "5:19 perl-regex",
+  ]);
+});
+
+test("a parameter's value may have a short octal code", async (t) => {
+  const { config } = await load(String.raw`template(name="t" type="string" string="\7M\12\101")`);
+  t.is(config.templates.get("t").parts[0].text, "\x07M\nA");
 });

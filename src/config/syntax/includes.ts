@@ -68,6 +68,11 @@ export class ConfigFiles implements ParseContext {
     if (text !== undefined && file === undefined) {
       return this.enter(`${node.span.source.name} (included text)`, `text:${text}`, toBuffer(text), inclusion, depth);
     }
+    if (file === "" && text === undefined && mode === "required") {
+      const message = "the name of the file is empty, so nothing is included";
+      this.report({ severity: "warning", code: "include", message, span: node.span });
+      return [];
+    }
     if (file !== undefined && text === undefined) {
       return this.pathsOf(file).flatMap((path) => this.includeFile(path, mode, inclusion, depth));
     }

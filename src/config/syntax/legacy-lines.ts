@@ -91,6 +91,7 @@ export function parseLegacyAction(lexer: Lexer): LegacyActionNode | undefined {
     lexer.warn("extra-text", "the rest of the line after an action is ignored", lexer.span(lexer.at, lexer.lineEnd()));
     lexer.moveTo(lexer.lineEnd());
   }
+  if (/^\.+$/.test(target)) lexer.warn("placeholder", "these dots are taken for the name of a file", span);
   const hint = 'nothing but ";template" and a comment may follow; for a name with spaces, use action()';
   const problem =
     findLookAlike(span) ??

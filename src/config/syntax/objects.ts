@@ -11,7 +11,7 @@ const NAME = /[a-z][\w.-]*(?=\s*[=#/])/iy;
 
 function parseValue(lexer: Lexer): RawValue {
   if (lexer.sees("[")) return parseArray(lexer);
-  if (lexer.sees(/["`]/y)) return parseString(lexer);
+  if (lexer.sees(/["`]/y)) return parseString(lexer, "parameter");
   return lexer.fail("expected a value in double quotes", 'numbers and words need them too, as in port="514"');
 }
 

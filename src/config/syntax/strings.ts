@@ -8,6 +8,8 @@ import { describeFileError, readBounded } from "./source.js";
 export const QUOTE = /["'`]/y;
 
 const ESCAPE = /\\(?:([0-3][0-7]{2})|x([0-9a-fA-F]{2})|\n[ \t]*|(.))/gs;
+/** A parameter's value may have shorter octal codes too. In an expression, \1 is more likely a back-reference. */
+const ESCAPE_IN_VALUE = /\\(?:([0-3][0-7]{2}|[0-7]{1,2})|x([0-9a-fA-F]{2})|\n[ \t]*|(.))/gs;
 const LETTERS: Readonly<Record<string, string>> = {
   a: "\x07",
   b: "\b",
@@ -27,7 +29,7 @@ export function closingQuote(text: Bytes, start: number, limit = text.length): n
   return -1;
 }
 
-function undoEscapes(lexer: Lexer, body: Bytes, bodyStart: number): Bytes {
+function undoEscapes(lexer: Lexer, body: Bytes, bodyStart: number, escapes: RegExp): Bytes {
   if (!body.includes("\\")) return body;
   const decode = (all: string, octal?: string, hex?: string, letter = "", offset = 0): string => {
     if (octal !== undefined) return String.fromCharCode(Number.parseInt(octal, 8));
@@ -40,7 +42,7 @@ function undoEscapes(lexer: Lexer, body: Bytes, bodyStart: number): Bytes {
       lexer.fail("unknown escape sequence", "write \\\\ for a backslash, in a regular expression too", span)
     );
   };
-  return asBytes(body.replace(ESCAPE, decode));
+  return asBytes(body.replace(escapes, decode));
 }
 
 /** As in rsyslog, a bare name ends only at a space or a slash. */
@@ -74,7 +76,7 @@ function runBackticks(lexer: Lexer, command: Bytes, span: Span): Bytes {
   }
 }
 
-export function parseString(lexer: Lexer): Bytes {
+export function parseString(lexer: Lexer, place: "expression" | "parameter" = "expression"): Bytes {
   if (!lexer.sees(QUOTE)) lexer.fail("expected a string in quotes");
   const start = lexer.at;
   const end = closingQuote(lexer.text, start);
@@ -82,7 +84,8 @@ export function parseString(lexer: Lexer): Bytes {
   const body = lexer.text.slice(start + 1, end);
   const span = lexer.span(start, end + 1);
   if (/(?<!\\)\n/.test(body)) lexer.multiLineString = span;
-  const value = lexer.sees("`") ? runBackticks(lexer, body, span) : undoEscapes(lexer, body, start + 1);
+  const escapes = place === "parameter" ? ESCAPE_IN_VALUE : ESCAPE;
+  const value = lexer.sees("`") ? runBackticks(lexer, body, span) : undoEscapes(lexer, body, start + 1, escapes);
   lexer.moveTo(span.end);
   return value;
 }

@@ -4,6 +4,8 @@ import { importOptional } from "../../support/optional-package.js";
 import { isTopicName, seedsOf, TOPIC_RULE } from "../../transport/kafka/properties.js";
 import { parameters, patternOf, readConsumerProperties } from "./parameters.js";
 
+const DEFAULT_GROUP = "logweir";
+
 export default defineInput({
   name: "imkafka",
   help: "Reads Kafka in a consumer group, and commits only what is delivered or in a disk queue.",
@@ -12,7 +14,9 @@ export default defineInput({
   *check(values) {
     const { settings, problems } = readConsumerProperties(values);
     yield* problems;
-    if (!(values.consumerGroup ?? settings["group.id"])) yield { message: "imkafka needs a consumerGroup" };
+    if (!(values.consumerGroup || settings["group.id"])) {
+      yield { severity: "warning", message: `imkafka has no consumerGroup, and so joins the group "${DEFAULT_GROUP}"` };
+    }
     try {
       if (!patternOf(values.topic) && !isTopicName(values.topic)) yield { parameter: "topic", message: TOPIC_RULE };
     } catch (error) {
@@ -28,7 +32,7 @@ export default defineInput({
     const { Subscription } = await import("./subscription.js");
     const { settings } = readConsumerProperties(values);
     const cluster = new Cluster(seedsOf(values, settings), settings, context);
-    return new Consumer(new Group(String(values.consumerGroup ?? settings["group.id"]), cluster, settings), {
+    return new Consumer(new Group(values.consumerGroup || settings["group.id"] || DEFAULT_GROUP, cluster, settings), {
       cluster,
       settings,
       account: context.account,

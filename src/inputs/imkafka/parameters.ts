@@ -75,7 +75,9 @@ const consumerProperties = {
 export const parameters = {
   ...clientParameters,
   topic: p.text({ required: true, help: "The topic, or after a ^ a regular expression for several." }),
-  consumerGroup: p.text({ help: "The group whose members share the partitions. Needed here or as group.id." }),
+  consumerGroup: p.text({
+    help: "The group whose members share the partitions. Unless set here or as group.id, logweir.",
+  }),
   ruleset: p.ruleset({ help: "The ruleset that gets the messages." }),
   parseHostname: p.flag({ default: false, help: "Expects a host name in an RFC 3164 header." }),
 } satisfies p.Parameters;

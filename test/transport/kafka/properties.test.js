@@ -35,7 +35,7 @@ for (const [statement, expected] of [
   [output(["acks=1"], 'topic="a b"'), /error.*a topic's name/],
   [output(["acks=1"], 'topic="absent" dynaTopic="on"'), /error.*no template named "absent"/],
   [output(["acks=1"], 'topic="logs" keepFailedMessages="on"'), /warning.*queue.saveOnShutdown/],
-  [input(["client.id=a"], 'topic="logs"'), /error.*needs a consumerGroup/],
+  [input(["client.id=a"], 'topic="logs"'), /warning.*joins the group "logweir"/],
   [input(["client.id=a"], 'topic="^(" consumerGroup="g"'), /error.*faulty regular expression/],
   [input(["partition.assignment.strategy=cooperative-sticky"]), /error.*range and roundrobin only/],
 ]) {
