@@ -13,7 +13,7 @@ import { monotonicMs } from "../../support/timing.js";
 import type { Match } from "./discovery.js";
 import { FollowedFile } from "./followed-file.js";
 import { Intake, recordOptionsOf } from "./intake.js";
-import { continues, findAgain, Neighbourhood, type OpenedFile, openFile } from "./opened-file.js";
+import { continues, findAgain, findAll, Neighbourhood, type OpenedFile, openFile } from "./opened-file.js";
 import type { FileValues } from "./parameters.js";
 import type { Position, State } from "./state.js";
 
@@ -60,17 +60,14 @@ export class FileSet {
 
   /** Picks up the remembered files wherever they are now. The next update finds those made and rotated since. */
   async resume({ files, savedAtMs }: State): Promise<void> {
+    const found = await findAll(files);
     const near = new Neighbourhood();
-    const taken = new Set<string>();
     this.wholeAtMs = savedAtMs;
     for (const position of files) {
-      const siblings = await near.siblingsOf(position.path);
-      const file = await findAgain(
-        position,
-        siblings.filter(({ identity }) => !taken.has(identity)),
-      );
-      if (file) taken.add(this.follow(position.path, file, Math.min(position.offset, file.size)).file.identity);
-      else (siblings.length === 0 ? this.absent : this.unreadable).push(position);
+      const file = found.get(position);
+      if (file) this.follow(position.path, file, Math.min(position.offset, file.size));
+      else if ((await near.siblingsOf(position.path)).length === 0) this.absent.push(position);
+      else this.unreadable.push(position);
       // Any other rotation shows in the update. An empty file looks the same after copytruncate as before.
       if (!file || position.headLength === 0) this.suspect(position.path);
     }

@@ -5,6 +5,8 @@ import { beginsAs, HEAD_BYTES, type Position } from "./state.js";
 
 /** What follows a log's name once it is rotated: ".1", "-20260101" or ".old". Not ".gz". */
 const ROTATED_SUFFIX = /^[._-](?:\d[\d._T:-]*|old)$/;
+/** A rotation that is under way renames files between the listing of a folder and their opening. */
+const SEARCHES = 3;
 
 export interface OpenedFile {
   readonly handle: FileHandle;
@@ -115,4 +117,22 @@ export async function findAgain(position: Position, siblings: readonly Sibling[]
     await file?.handle.close();
   }
   return undefined;
+}
+
+/** Opens the files of as many positions as can be found, a different one for each. */
+export async function findAll(positions: readonly Position[]): Promise<Map<Position, OpenedFile>> {
+  const found = new Map<Position, OpenedFile>();
+  const taken = new Set<string>();
+  for (let search = 0; search < SEARCHES; search++) {
+    const near = new Neighbourhood();
+    for (const position of positions.filter((one) => !found.has(one))) {
+      const free = (await near.siblingsOf(position.path)).filter(({ identity }) => !taken.has(identity));
+      const file = await findAgain(position, free);
+      if (file && !taken.has(file.identity)) {
+        found.set(position, file);
+        taken.add(file.identity);
+      } else await file?.handle.close();
+    }
+  }
+  return found;
 }

@@ -58,7 +58,7 @@ export class Producer implements Output {
     const { settings } = this.parts;
     const deadlineMs = monotonicMs() + (settings["message.timeout.ms"] || Number.POSITIVE_INFINITY);
     let rejected: Failure[] = [];
-    let entries = batch.map((message, index) => this.entryOf(message, index));
+    let entries = this.entriesOf(batch);
     for (let retries = 0; ; retries++) {
       const failures = await this.attempt(entries, signal);
       const postponed = failures.filter(({ isFinal }) => !isFinal);
@@ -89,10 +89,18 @@ export class Producer implements Output {
     this.parts.cluster.close();
   }
 
-  private entryOf(message: Message, index: number): Entry {
-    // Brokers refuse times in the future, which a sender with a wrong clock or zone reports.
-    const timeMs = Math.max(0, Math.floor(Math.min(message.reported.unixMs, message.received.unixMs)));
-    return { index, topic: this.topicOf(message), key: this.keyOf(message), value: this.render(message), timeMs };
+  private entriesOf(batch: readonly Message[]): Entry[] {
+    let last: Message | undefined;
+    let timeMs = 0;
+    return batch.map((message, index) => {
+      const { reported, received } = message;
+      // Brokers refuse times in the future, which a sender with a wrong clock or zone reports.
+      if (reported !== last?.reported || received !== last.received) {
+        timeMs = Math.max(0, Math.floor(Math.min(reported.unixMs, received.unixMs)));
+      }
+      last = message;
+      return { index, topic: this.topicOf(message), key: this.keyOf(message), value: this.render(message), timeMs };
+    });
   }
 
   private async attempt(entries: readonly Entry[], signal: AbortSignal): Promise<Failure[]> {

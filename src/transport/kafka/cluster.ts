@@ -1,3 +1,4 @@
+import { setMaxListeners } from "node:events";
 import { isIP } from "node:net";
 import { type ConnectionOptions, checkServerIdentity } from "node:tls";
 import type { ModuleContext } from "../../module/context.js";
@@ -90,6 +91,8 @@ export class Cluster {
     const [endpoint, lane]: [Endpoint | undefined, Lane] =
       typeof broker === "number" ? [this.brokers.get(broker), "records"] : [broker, "group"];
     if (!endpoint) throw new Error(`broker ${broker} has left the cluster`);
+    // The requests to all brokers share one signal, and Node would warn of a leak from the eleventh on.
+    setMaxListeners(0, signal);
     try {
       return await (await this.connection(endpoint, lane, signal)).request(api, request, signal, holdMs);
     } catch (error) {
