@@ -22,6 +22,8 @@ test("GnuTLS priority strings are translated", (t) => {
     curves: "P-384",
     signatures: "RSA+SHA256",
   });
+  t.regex(parseTlsTuning("NORMAL:%PROFILE_HIGH").ciphers, /SHA1:@SECLEVEL=3$/);
+  t.notRegex(parseTlsTuning("NORMAL:%FORCE_ETM").ciphers, /SHA\d/);
   t.notRegex(parseTlsTuning("PFS").ciphers, /kRSA|aNULL/);
 });
 

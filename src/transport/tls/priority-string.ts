@@ -81,7 +81,24 @@ const KEYWORDS: Readonly<Record<string, readonly string[]>> = {
 const ABSENT =
   /^(VERS-(SSL|DTLS)|COMP-|CTYPE-|ARCFOUR|3DES|CAMELLIA|AES-\d+-CCM|NULL$|MD5$|DHE-DSS$|(\w+-)?PSK$|SRP|GOST|GROUP-|SIGN-)/;
 /** Switches that ask for nothing that is not the case anyway. */
-const HARMLESS = /^%(COMPAT|SAFE_RENEGOTIATION|PARTIAL_RENEGOTIATION|NO_TICKETS|LATEST_RECORD_VERSION|DUMBFW)$/;
+const HARMLESS =
+  /^%(COMPAT|(SAFE|PARTIAL|UNSAFE)_RENEGOTIATION|NO_TICKETS(_TLS12)?|(LATEST|SSL3)_RECORD_VERSION|DUMBFW|DISABLE_WILDCARDS)$/;
+const OPTIONS: Names = {
+  "%SERVER_PRECEDENCE": "SSL_OP_CIPHER_SERVER_PREFERENCE",
+  "%NO_ETM": "SSL_OP_NO_ENCRYPT_THEN_MAC",
+};
+/** GnuTLS's profiles, as the OpenSSL security level that asks for keys at least as strong. */
+const PROFILES: Names = {
+  "%PROFILE_VERY_WEAK": "@SECLEVEL=0",
+  "%PROFILE_LOW": "@SECLEVEL=1",
+  "%PROFILE_LEGACY": "@SECLEVEL=2",
+  "%PROFILE_MEDIUM": "@SECLEVEL=2",
+  "%PROFILE_HIGH": "@SECLEVEL=3",
+  "%PROFILE_ULTRA": "@SECLEVEL=4",
+  "%PROFILE_FUTURE": "@SECLEVEL=5",
+};
+/** Node cannot insist on encrypt-then-MAC, so the ciphers that would need it are left out. */
+const FORCE_ETM = "%FORCE_ETM";
 
 function namesOf(word: string): readonly string[] {
   const name = word.replace(/^CURVE-/, "GROUP-").replace(/^SIGN-ECDSA-SECP\d+R1-/, "SIGN-ECDSA-");
@@ -94,16 +111,15 @@ function namesOf(word: string): readonly string[] {
 
 export function parsePriorityString(text: string): TlsTuning {
   const enabled = new Set<string>();
-  const options: string[] = [];
   const words = text.toUpperCase().split(":");
   for (const word of words.map((item) => item.trim()).filter((item) => item !== "" && !HARMLESS.test(item))) {
-    if (word === "%SERVER_PRECEDENCE") options.push("SSL_OP_CIPHER_SERVER_PREFERENCE");
+    if (word in OPTIONS || word in PROFILES || word === FORCE_ETM) enabled.add(word);
     else if (/^[-!]/.test(word)) for (const name of namesOf(word.slice(1))) enabled.delete(name);
     else for (const name of namesOf(word.replace(/^\+/, ""))) enabled.add(name);
   }
   const chosen = (names: Names): string[] =>
     Object.entries(names).flatMap(([name, translated]) => (enabled.has(name) ? [translated] : []));
-  const hashes = chosen(MACS).filter((hash) => hash !== "");
+  const hashes = chosen(MACS).filter((hash) => hash !== "" && !enabled.has(FORCE_ETM));
   const bulk = Object.entries(CIPHERS).flatMap(([name, cipher]) => {
     if (!enabled.has(name)) return [];
     if (name in SUITES) return enabled.has("AEAD") ? [cipher] : [];
@@ -114,10 +130,10 @@ export function parsePriorityString(text: string): TlsTuning {
   const usable = (version: string): boolean => (version === "TLSv1.3" ? suites : ciphers).length > 0;
   return {
     versions: TLS_VERSIONS.filter((version) => chosen(VERSIONS).includes(version) && usable(version)),
-    ciphers: ciphers.join(":") || undefined,
+    ciphers: [...ciphers, ...chosen(PROFILES)].join(":") || undefined,
     suites: suites.join(":") || undefined,
     curves: chosen(GROUPS).join(":") || undefined,
     signatures: chosen(SIGNATURES).join(":") || undefined,
-    options,
+    options: chosen(OPTIONS),
   };
 }

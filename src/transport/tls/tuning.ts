@@ -47,8 +47,11 @@ class Commands {
     else if (name === "ciphersuites") this.set({ suites: value });
     else if (name === "signaturealgorithms") this.set({ signatures: value });
     else if (name === "curves" || name === "groups") this.set({ curves: value });
+    else if (name === "ecdhparameters") this.set({ curves: /^\+?auto(matic)?$/i.test(value) ? undefined : value });
     else if (name === "options") for (const [option, on] of switches(value)) this.switchOption(option, on);
-    else throw new ValueError(`has the OpenSSL command "${command}", which is not supported`);
+    // No session is ever resumed, so the number of tickets makes no difference.
+    else if (name !== "numtickets")
+      throw new ValueError(`has the OpenSSL command "${command}", which is not supported`);
   }
 
   result(): TlsTuning {
@@ -82,8 +85,9 @@ class Commands {
   }
 
   private switchOption(name: string, on: boolean): void {
-    // OpenSSL has long done both of these by itself.
-    if (/^(ec)?dhsingle$/i.test(name)) return;
+    // OpenSSL has long made fresh keys by itself, and there is no early data to replay.
+    if (/^((ec)?dhsingle|antireplay)$/i.test(name)) return;
+    if (on && /^(middleboxcompat|extendedmastersecret)$/i.test(name)) return;
     const option = Object.hasOwn(OPTIONS, name.toLowerCase()) ? OPTIONS[name.toLowerCase()] : undefined;
     if (!option) throw new ValueError(`has the OpenSSL option "${name}", which is not supported`);
     const [constant, inverted] = option;
