@@ -1,10 +1,10 @@
-import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
+import { asBytes, type Bytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { compilePosix } from "../regex/posix.js";
 import { describeError } from "../support/errors.js";
 import { checkAllowedSenders } from "../transport/allowed-senders.js";
-import { describeListener, port } from "../transport/endpoint.js";
+import { describeListener, port, statsNameOf } from "../transport/endpoint.js";
 import { StreamListener } from "../transport/stream-listener.js";
 import type { TcpAddress, UnixAddress } from "../transport/stream-server.js";
 import {
@@ -104,6 +104,8 @@ export default defineInput({
     const intake = new SyslogIntake(values, context);
     const options = { framing, intake, sanitizer, joining: joiningOf(values) };
     const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/inflating.js");
+    if (values.port !== undefined)
+      account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port);
     return new StreamListener(
       {
         ...sessionOptionsOf(values),

@@ -1,4 +1,4 @@
-import { asBytes } from "../message/bytes.js";
+import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { checkAllowedSenders } from "../transport/allowed-senders.js";
@@ -102,6 +102,7 @@ export default defineInput({
     const intake = new SyslogIntake(values, context);
     const session = { framing, intake, sanitizer, joining: undefined };
     const portFile = values.listenPortFileName;
+    account.statsName = `${decodeUtf8(values.name)}(${values.port})`;
     return new StreamListener(
       {
         ...sessionOptionsOf(values),

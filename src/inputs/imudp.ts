@@ -1,9 +1,9 @@
-import { asBytes } from "../message/bytes.js";
+import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { checkAllowedSenders } from "../transport/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../transport/datagram-listener.js";
-import { describeListener, ports, SYSLOG_PORT } from "../transport/endpoint.js";
+import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/endpoint.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
 
 const FREE_BIND = ["never", "quietly", "with-warning"] as const;
@@ -61,6 +61,7 @@ export default defineInput({
       list: "UDP" as const,
       preservesCase: module.preserveCase,
     }));
+    context.account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port.join(","));
     return new DatagramListener({ ports: listening, decoder, stopped: () => intake.stop() }, context);
   },
 });

@@ -10,6 +10,7 @@ export type State = "up" | "down";
 export interface AccountSnapshot {
   readonly name: string;
   readonly module: string;
+  readonly statsName?: string;
   readonly state: State;
   readonly lastError: string | null;
   readonly dropped: number;
@@ -36,6 +37,8 @@ export class Account {
   dropped = 0;
   /** Whether `down` and `up` are logged. */
   reportsHealth = true;
+  /** What rsyslog's impstats calls the module's own counters, where that is not the name. */
+  statsName: string | undefined = undefined;
   private downSinceMs: number | undefined = undefined;
   private downForMs = 0;
   private readonly drops = new Map<string, number>();
@@ -123,6 +126,7 @@ export class Account {
     return {
       name: this.name,
       module: this.module,
+      ...(this.statsName !== undefined && { statsName: this.statsName }),
       state: this.state,
       lastError: this.lastError ?? null,
       dropped: this.dropped,

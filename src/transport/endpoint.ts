@@ -70,3 +70,8 @@ export async function resolveHost(host: string, globals: Globals): Promise<strin
 export function describeListener(address: string | undefined, port: number | string): string {
   return `${address?.includes(":") ? `[${address}]` : (address ?? "*")}:${port}`;
 }
+
+/** How rsyslog's statistics name a socket of imudp or imptcp. */
+export function statsNameOf(inputName: string, address: string | undefined, port: number | string): string {
+  return `${inputName}(${address || "*"}/${port}/IPv${address?.includes(":") ? 6 : 4})`;
+}

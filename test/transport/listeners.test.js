@@ -104,6 +104,23 @@ needs(test.serial, "prlimit")(
   },
 );
 
+test.serial("impstats names listeners and targets as rsyslog does", async (t) => {
+  const ports = await freePorts("tcp", "udp", "relp", "out");
+  const config = `module(load="impstats" interval="1" log.file="@DIR@/stats" log.syslog="off") ${configOf(ports)}
+    action(type="omfwd" target="127.0.0.1" port="${ports.out}")`;
+  const daemon = await startDaemon(t, config);
+  await sendStream(t, ports.tcp, "one\n");
+  const expected = [
+    `tcp(${ports.tcp}): origin=imtcp submitted=1 `,
+    `udp(127.0.0.1/${ports.udp}/IPv4): origin=imudp submitted=0 `,
+    `relp(${ports.relp}): origin=imrelp submitted=0 `,
+    `UDP-127.0.0.1-${ports.out}: origin=omfwd bytes.sent=`,
+  ];
+  const missing = () => expected.filter((text) => !daemon.lines("stats").some((line) => line.includes(text)));
+  await waitFor(() => missing().length === 0, missing);
+  t.is(await daemon.stop(), 0);
+});
+
 test.serial("datagrams that the kernel drops are in the ledger", async (t) => {
   const ports = await freePorts("in");
   const daemon = await startDaemon(t, inputs("imudp", ports, { in: 'rcvbufSize="16k"' }) + BY_INPUT);

@@ -14,7 +14,9 @@ export class Deltas {
       // The buckets of dyn_stats and percentile_stats reset themselves.
       if (record.name === "resource-usage" || record.origin.endsWith(".bucket")) return record;
       const values = record.values.map(([name, value]) => {
-        const key = [record.origin, record.name, record.sender, name].join("\0");
+        let key = [record.origin, record.name, record.sender, name].join("\0");
+        // Two actions with one target have one name.
+        while (this.previous.has(key)) key += "\0";
         const before = previous.get(key) ?? 0;
         this.previous.set(key, value);
         // A counter that fell belongs to something that a reload has made anew.

@@ -42,13 +42,6 @@ function localRecords(sockets: readonly InputSnapshot[]): StatsRecord[] {
   ];
 }
 
-function listenerName({ name, module }: InputSnapshot): string {
-  const [, address, port] = /^im(?:udp|p?tcp|relp)\((?:\[?(.*?)\]?:)?(\d+)\)$/.exec(name) ?? [];
-  if (port === undefined) return name;
-  if (module === "imtcp" || module === "imrelp") return `${module}(${port})`;
-  return `${module}(${address || "*"}/${port}/IPv${address?.includes(":") ? 6 : 4})`;
-}
-
 function inputRecord(input: InputSnapshot): StatsRecord {
   const { module, counters, drops } = input;
   const own = Object.entries(counters).filter(([name]) => !name.startsWith(SENDER));
@@ -63,7 +56,7 @@ function inputRecord(input: InputSnapshot): StatsRecord {
     },
   };
   const values = { submitted: input.passed, ...always[module], ...Object.fromEntries(own), discarded: input.dropped };
-  return record(listenerName(input), module, values);
+  return record(input.statsName ?? input.name, module, values);
 }
 
 function senderRecords(inputs: readonly InputSnapshot[]): StatsRecord[] {
@@ -93,7 +86,9 @@ function actionRecords(action: OutletSnapshot, name: string): StatsRecord[] {
     "suspended.duration": counters["suspended.duration"],
     resumed: counters.resumed,
   });
-  return own.length === 0 ? [core] : [record(action.name, action.module, Object.fromEntries(own)), core];
+  return own.length === 0
+    ? [core]
+    : [record(action.statsName ?? action.name, action.module, Object.fromEntries(own)), core];
 }
 
 function queueRecord(name: string, queue: Pick<OutletSnapshot, "waiting" | "accepted" | "counters" | "drops">) {

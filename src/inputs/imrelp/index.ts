@@ -1,4 +1,4 @@
-import { asBytes } from "../../message/bytes.js";
+import { asBytes, decodeUtf8 } from "../../message/bytes.js";
 import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/endpoint.js";
@@ -64,6 +64,7 @@ export default defineInput({
     const maxDataBytes = Math.max(values.maxDataSize ?? 0, context.globals.maxMessageSize, least);
     const intake = new SyslogIntake({ ...p.defaultsOf(intakeParameters), defaultTZ: values.defaultTZ }, context);
     const options = { maxDataBytes, abortsAtOversize: values.oversizeMode === "abort", intake, context };
+    context.account.statsName = `${decodeUtf8(values.name)}(${values.port})`;
     return new StreamListener(
       {
         ...sessionOptionsOf(values),

@@ -68,6 +68,7 @@ export default defineOutput({
   },
   async create(values, module, context) {
     const { createForwarder } = await import("./forwarder.js");
+    context.account.statsName = [values.protocol.toUpperCase(), values.target, values.port].join("-");
     return createForwarder(values, values.template ?? module.template, context);
   },
 });
