@@ -1,7 +1,7 @@
 /** RFC 4180 text that a spreadsheet never takes for a formula. */
 import { asBytes, type Bytes } from "../message/bytes.js";
 
-export const CSV_ROW_END = "\r\n";
+const CSV_ROW_END = "\r\n";
 
 /**
  * What opens a formula, also behind the blanks that a spreadsheet looks past: = + - @, their full-width forms in UTF-8,
@@ -25,7 +25,13 @@ export function csvCell(text: Bytes, { delimiter, quoteAll } = USUAL): Bytes {
   return asBytes(quotes ? `"${inert.replaceAll('"', '""')}"` : inert);
 }
 
-export function csvRow(values: readonly Bytes[], dialect = USUAL): Bytes {
+/** Joins what `csvCell` gave. */
+export function csvLine(cells: readonly Bytes[], { delimiter } = USUAL): Bytes {
   // Readers skip an empty line.
-  return asBytes((values.map((value) => csvCell(value, dialect)).join(dialect.delimiter) || '""') + CSV_ROW_END);
+  return asBytes((cells.join(delimiter) || '""') + CSV_ROW_END);
+}
+
+export function csvRow(values: readonly Bytes[], dialect = USUAL): Bytes {
+  const cells = values.map((value) => csvCell(value, dialect));
+  return csvLine(cells, dialect);
 }

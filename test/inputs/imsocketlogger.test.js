@@ -47,15 +47,16 @@ test.serial("rows are appended as CSV that holds no formula, also to a file that
     ports.tcp,
     `{"rows": ["id", "name"], "csv_filename": "data.csv"}
      {"row": [1, "Rolf \\"R\\", Jr.", "two\\nlines", 1.50, -5, null, true], "csv_filename": "data.csv"}
-     {"rows": [["=1+1", "+1"], ["-1+1", "@A1", " =1", "\\t=1"]], "csv_filename": "data.csv"}`,
+     {"rows": [["=1+1", "+1"], ["-1+1", "@A1", " =1", "\\t=1"], [null]], "csv_filename": "data.csv"}`,
   );
-  await waitForCounter(daemon, "tcp", "csv.rows", 4);
+  await waitForCounter(daemon, "tcp", "csv.rows", 5);
   renameSync(daemon.path("csv/data.csv"), daemon.path("old.csv"));
   t.deepEqual(readFileSync(daemon.path("old.csv"), "utf8").split("\r\n"), [
     "id,name",
     '1,"Rolf ""R"", Jr.","two\nlines",1.50,-5,,true',
     "'=1+1,'+1",
     `'-1+1,'@A1,' =1,"'\t=1"`,
+    '""',
     "",
   ]);
   await sendUdp(ports.udp, [row("data.csv", ["caf\xc3\xa9"])]);

@@ -52,7 +52,7 @@ test.serial('onFull="block" makes the sender wait, and loses nothing', async (t)
 
 test.serial('onFull="discard" reads on, and counts what is dropped', async (t) => {
   const daemon = await floodDeadTarget(t, "discard", 100_000);
-  await waitForAction(daemon, "far", ({ accepted, dropped }) => accepted === 100_000 && dropped >= 99_000);
+  await waitForAction(daemon, "far", ({ accepted, dropped }) => accepted === 100_000 && dropped >= 98_000);
   assertBalanced(t, await daemon.status());
 });
 

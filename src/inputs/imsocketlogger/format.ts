@@ -4,7 +4,7 @@ import { JsonDecimal, JsonObject, type JsonValue } from "../../message/json.js";
 import { parseJson, printCompactJson } from "../../message/json-text.js";
 import { Severity } from "../../message/priority.js";
 import type { Account } from "../../stats/account.js";
-import { CSV_ROW_END, csvCell } from "../../support/csv.js";
+import { csvCell, csvLine } from "../../support/csv.js";
 import type { Arrival, ProgramIntake } from "../shared/program-intake.js";
 import type { ProgramFormat } from "../shared/program-listener.js";
 import type { CsvFolder } from "./csv-folder.js";
@@ -94,7 +94,7 @@ export class SocketloggerFormat implements ProgramFormat {
       this.refuse(arrival, frame, "csvDirectory is not set");
     } else if (list.length > 0) {
       const rows = rowsOf(list);
-      const text = detached(asBytes(rows.map((row) => row.map(cellOf).join(",") + CSV_ROW_END).join("")));
+      const text = detached(asBytes(rows.map((row) => csvLine(row.map(cellOf))).join("")));
       const kept = detached(frame);
       const { length: count } = rows;
       this.folder.append(detached(name), {
