@@ -8,6 +8,13 @@ process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 
 const ADDON = "build/Release/logweir.node";
 
+// npm prepares a clone with a second `npm install`. That inherits -g, and puts a link to the clone, which is about to be
+// deleted, in the place of the installation.
+if (process.env._PACOTE_NO_PREPARE_ && process.env.npm_config_global === "true") {
+  console.error("npm cannot build from a git URL with -g. Run `npm pack URL`, then `npm install -g` on the tarball.");
+  process.exit(1);
+}
+
 // npm hands its own flags down, and these would turn the commands below into something else.
 for (const flag of ["global", "location", "prefix", "dry_run", "json", "allow_scripts"]) {
   delete process.env[`npm_config_${flag}`];

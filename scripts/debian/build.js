@@ -77,8 +77,11 @@ function stageProgram() {
 function stageService() {
   const unit = read("scripts/systemd/logweir.service")
     .replaceAll("/usr/bin/env logweir", "/usr/bin/logweir")
+    .replace("Alias=syslog.service\n", "")
     .replace(/^Description=.*\n/m, "$&Documentation=man:logweir(8) man:logweir.conf(5)\n");
   write("lib/systemd/system/logweir.service", unit);
+  // The alias is a file of the package, as purging rsyslog deletes the one in /etc, whichever logger it leads to.
+  fs.symlinkSync("logweir.service", staged("lib/systemd/system/syslog.service"));
   copy(`${HERE}/files/logrotate`, "etc/logrotate.d/logweir");
   copy(`${HERE}/files/logweir.conf`, "usr/share/logweir/logweir.conf");
   copy(`${HERE}/files/rsyslog-rotate`, "usr/lib/rsyslog/rsyslog-rotate");

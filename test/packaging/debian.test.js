@@ -1,5 +1,5 @@
 /** Builds the Debian package, and installs it with apt on a private host. */
-import { mkdtempSync, readdirSync, readFileSync, readlinkSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import test from "ava";
@@ -10,7 +10,7 @@ import { bootHost, HOST_PEERS } from "../support/private-host.js";
 import { copyCheckout, PATIENCE_MS, succeed } from "./support.js";
 
 const SYSLOG = "/var/log/syslog";
-const ALIAS = "/etc/systemd/system/syslog.service";
+const ALIASES = ["/etc/systemd/system/syslog.service", "/lib/systemd/system/syslog.service"];
 
 const work = mkdtempSync(join(tmpdir(), "logweir-"));
 const tree = `${work}/tree`;
@@ -33,6 +33,18 @@ test.after.always(() => rmSync(work, { recursive: true }));
 withDpkg("lintian")("lintian has no error or warning", async (t) => {
   t.timeout(PATIENCE_MS);
   t.is(await succeed("lintian", ["--allow-root", "--fail-on", "error,warning", deb]), "");
+});
+
+withDpkg()("each bundled package loads, though its sources and documents are left out", async (t) => {
+  const cwd = `${tree}/usr/lib/logweir`;
+  const { dependencies, optionalDependencies } = JSON.parse(readFileSync(`${cwd}/package.json`, "utf8"));
+  const {
+    "node-addon-api": _headers,
+    "unix-dgram": _tiedToNode,
+    ...bundled
+  } = { ...dependencies, ...optionalDependencies };
+  const script = "for (const name of process.argv.slice(1)) await import(name);";
+  t.is(await succeed(process.execPath, ["--input-type=module", "-e", script, ...Object.keys(bundled)], { cwd }), "");
 });
 
 withDpkg("man")("the man pages have every command and module", async (t) => {
@@ -60,9 +72,9 @@ withDpkg()("bash completes commands, flags and files", async (t) => {
 });
 
 async function assertServes(t, host, text) {
-  await host.sh(`systemctl is-active logweir; logweir send ${text}`);
+  await host.sh(`systemctl is-active logweir; systemctl is-enabled logweir; logweir send ${text}`);
   await host.waitForLine(SYSLOG, new RegExp(`: ${text}$`));
-  t.regex(readlinkSync(host.path(ALIAS)), /logweir\.service$/);
+  t.is(await host.sh(`readlink ${ALIASES.join(" ")} || true`), "logweir.service\n");
 }
 
 withDpkg(...HOST_PEERS)("the package takes over from rsyslog, is upgraded, and leaves room for the next", async (t) => {
@@ -83,10 +95,13 @@ withDpkg(...HOST_PEERS)("the package takes over from rsyslog, is upgraded, and l
   await host.waitForLine(SYSLOG, /Stopped logweir.service, status 0/);
   await assertServes(t, host, "upgraded");
 
-  await host.sh("dpkg --remove logweir");
-  t.deepEqual([ALIAS, "/etc/logrotate.d/logweir", "/usr/lib/logweir"].filter(has), []);
+  await host.sh("dpkg --purge rsyslog");
+  await assertServes(t, host, "with rsyslog purged");
 
-  await host.sh(`dpkg --purge rsyslog; dpkg -i ${deb}`);
+  await host.sh("dpkg --remove logweir");
+  t.deepEqual([...ALIASES, "/etc/logrotate.d/logweir", "/usr/lib/logweir"].filter(has), []);
+
+  await host.sh(`dpkg -i ${deb}`);
   await assertServes(t, host, "on the default config");
   t.regex(await host.sh("logweir check"), /logweir.conf: no errors, no warnings/);
   t.regex(readFileSync(host.path("/etc/logrotate.d/logweir"), "utf8"), /# mine/);

@@ -137,7 +137,13 @@ test.serial("installing from git builds everything", async (t) => {
   await assertLogs(t, `${cwd}/node_modules/.bin/logweir`);
 });
 
-test.serial("installing from git succeeds globally too, and without a compiler", async (t) => {
-  const { program } = await installGlobally(t, { from: await repository(t) });
-  t.regex(await succeed(program, ["-v"]), /native addon: missing.*g\+\+/);
+test.serial("installing from git with -g, which npm gets wrong, says what to do instead", async (t) => {
+  await t.throwsAsync(installGlobally(t, { from: await repository(t) }), { message: /Run `npm pack URL`/ });
+});
+
+test.serial("packing from git succeeds without a compiler", async (t) => {
+  const [url, cwd] = [await repository(t), temporaryFolder(t)];
+  const [{ files }] = JSON.parse(await succeed("npm", ["pack", "--json", url], { cwd, env: NO_COMPILER }));
+  const paths = files.map(({ path }) => path);
+  t.deepEqual([paths.includes("dist/cli.js"), paths.includes(PREBUILT)], [true, false]);
 });
