@@ -74,6 +74,16 @@ test("a flood gets nothing and a quiet sender everything, until the flood is ove
   t.is(offer(BURST, { tag: "loud:" }), BURST);
 });
 
+test("the burst that begins a flood is thinned too, but for its quiet senders", (t) => {
+  const { feed, write, skipped, entries } = makeFeed();
+  for (let count = 0; count < 20_000; count++) write(message("", { tag: count % 1000 === 0 ? "quiet:" : "loud:" }));
+  feed.publish();
+  const shown = entries();
+  t.is(shown.filter((entry) => entry[4] === "quiet").length, 20);
+  t.true(shown.length < 250);
+  t.is(shown.length + skipped(), 20_000);
+});
+
 test("later rules do not change what is shown, even of a message that was held back", (t) => {
   const { feed, write, entries } = makeFeed();
   for (let count = 0; count < BURST + 10; count++) {

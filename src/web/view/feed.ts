@@ -1,7 +1,8 @@
 /**
  * Takes the messages of one view, and publishes them a period at a time. Its work does not depend on who watches.
  * What the sampler turns away is not formatted. Only the newest few of those are held until the period ends, so that
- * the view always ends with the message that came last.
+ * the view always ends with the message that came last. The bulk of a burst is held too, as it may turn out to be the
+ * beginning of a flood. What is held keeps its batch alive, but never for longer than a period.
  */
 import { randomUUID } from "node:crypto";
 import type { Message } from "../../message/message.js";
@@ -17,6 +18,8 @@ const PERIOD_MS = 100;
 const FLOOD_PERIOD_MS = 1000;
 /** A power of two. */
 const NEWEST = 64;
+/** So many of a period are formatted as they come, which is all of them on most hosts. */
+const PROMPT = 128;
 /** A browser that keeps up must find a whole burst still there. */
 const MIN_CAPACITY = 2 * BURST;
 
@@ -37,6 +40,7 @@ export class Feed {
   private lastId = 0;
   private readonly sampler = new Sampler();
   private items: Item[] = [];
+  private burst: { readonly id: number; readonly message: Message; readonly writer: Writer }[] = [];
   private treeChanges = 0;
   private turnedAway = 0;
   private readonly newest: (Message | undefined)[] = Array(NEWEST).fill(undefined);
@@ -51,7 +55,7 @@ export class Feed {
     if (message.variables !== undefined && this.changesTree(message, writer)) return;
     const id = ++this.lastId;
     if (this.sampler.admits(message)) {
-      this.sampler.charge(this.keep(id, message, writer, 1));
+      this.admit(id, message, writer);
       return;
     }
     const slot = this.turnedAway++ & (NEWEST - 1);
@@ -70,6 +74,7 @@ export class Feed {
   publish(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
+    this.keepBurst();
     this.keepNewest();
     const items = this.items.sort((a, b) => a.id - b.id);
     [this.items, this.treeChanges] = [[], 0];
@@ -91,6 +96,25 @@ export class Feed {
     if (this.treeChanges++ >= MAX_INPUTS) writer.account.count("skipped");
     else this.items.push({ ...placeOf(message, writer), id: this.lastId + 0.5, added: event === "input-added" });
     return true;
+  }
+
+  private admit(id: number, message: Message, writer: Writer): void {
+    // Only formatting tells the size of a template's text.
+    if (this.items.length < PROMPT || this.sampler.flooded || writer.render !== undefined) {
+      this.sampler.charge(this.keep(id, message, writer, 1));
+    } else {
+      this.sampler.charge(message.raw.length);
+      this.burst.push({ id, message: message.copy(), writer });
+    }
+  }
+
+  private keepBurst(): void {
+    const beganFlood = this.turnedAway > BURST;
+    for (const { id, message, writer } of this.burst) {
+      if (!beganFlood || this.sampler.isQuiet(message)) this.keep(id, message, writer, 1);
+      else this.turnedAway++;
+    }
+    this.burst = [];
   }
 
   /** `weight` is how many messages it stands for. Returns its size. */

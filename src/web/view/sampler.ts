@@ -50,16 +50,17 @@ export class Sampler {
     return this.allowance === BURST;
   }
 
-  admits({ hostname, tag, pri }: Message): boolean {
-    if (hostname !== this.hostname) {
-      this.hostname = hostname;
-      this.hostHash = hashOf(hostname, 0);
-    }
-    const lane = (hashOf(tag, this.hostHash) * 9 + (pri & 7)) & (LANES - 1);
+  admits(message: Message): boolean {
+    const lane = this.laneOf(message);
     const level = (this.levels[lane] as number) + 1;
     this.levels[lane] = level;
     this.seen++;
     return this.allowance > 0 || level <= this.reserve * QUIET_SHARE;
+  }
+
+  /** With hindsight: whether the sender has stayed quiet since. */
+  isQuiet(message: Message): boolean {
+    return (this.levels[this.laneOf(message)] as number) <= RESERVE * QUIET_SHARE;
   }
 
   /** For each message that was admitted. */
@@ -78,5 +79,13 @@ export class Sampler {
     const { levels } = this;
     const kept = 0.5 ** (elapsedMs / LEVEL_HALF_LIFE_MS);
     for (let lane = 0; lane < LANES; lane++) if (levels[lane] !== 0) levels[lane] = (levels[lane] as number) * kept;
+  }
+
+  private laneOf({ hostname, tag, pri }: Message): number {
+    if (hostname !== this.hostname) {
+      this.hostname = hostname;
+      this.hostHash = hashOf(hostname, 0);
+    }
+    return (hashOf(tag, this.hostHash) * 9 + (pri & 7)) & (LANES - 1);
   }
 }

@@ -10,6 +10,8 @@ import type { Row } from "../model/store.js";
 import { LineView } from "./line.js";
 
 const MIN_ROW_PX = 20;
+/** Above the screen while following, so that there is something to scroll to. */
+const SPARE_ROWS = 6;
 const STEP_ROWS = 100;
 const MAX_WINDOW_ROWS = 500;
 /** The window moves when its edge is this near. */
@@ -56,7 +58,11 @@ export function LineList({ handle, lines, following, showsGaps, opened, onOpen, 
   };
 
   if (following || lines !== view.lines) {
-    setWindow(lines.length - Math.ceil(innerHeight / MIN_ROW_PX) - 10, lines.length, scrollToEnd);
+    setWindow(
+      lines.length - Math.ceil((element.current?.clientHeight ?? innerHeight) / MIN_ROW_PX) - SPARE_ROWS,
+      lines.length,
+      scrollToEnd,
+    );
   }
   const openedAt = opened !== view.opened ? lines.findIndex(({ row }) => row === opened) : -1;
   if (openedAt >= 0) {
