@@ -25,9 +25,14 @@ async function tail(options: Options): Promise<void> {
     return colors ? colorBySeverity(line, severity) : line;
   };
   const question = { command: "tail", filter, grep, ignoreCase, json };
-  for await (const { lines, skipped } of request<TailReply>(controlPath(options), question)) {
-    if (skipped) stderr.write(`logweir: skipped ${skipped} messages that came faster than they were read\n`);
-    if (lines && !stdout.write(`${lines.map(show).join("\n")}\n`)) await once(stdout, "drain");
+  try {
+    for await (const { lines, skipped } of request<TailReply>(controlPath(options), question)) {
+      if (skipped) stderr.write(`logweir: skipped ${skipped} messages that came faster than they were read\n`);
+      if (lines && !stdout.write(`${lines.map(show).join("\n")}\n`)) await once(stdout, "drain");
+    }
+  } catch (error) {
+    // The last reply was cut short.
+    throw error instanceof SyntaxError ? new Error("the daemon stopped before all its messages were read") : error;
   }
   stderr.write("logweir: the daemon has stopped\n");
 }

@@ -13,6 +13,7 @@ import { Daemon } from "./daemon.js";
 import { OwnLog } from "./own-log.js";
 import { PidFile } from "./pid-file.js";
 import { dropPrivileges } from "./privileges.js";
+import { follow } from "./tail.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
 const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
@@ -67,7 +68,7 @@ class DaemonProcess {
       {
         status: () => this.daemon.ledger.snapshot(),
         reload: () => this.reload(),
-        tail: async (request, client) => (await import("./tail.js")).follow(this.daemon, request, client),
+        tail: (request, client) => follow(this.daemon, request, client),
       },
       started,
     );

@@ -148,6 +148,7 @@ browse("scrolling back pauses and reaches every line, and scrolling to the end f
   await button(page, "Follow").waitFor();
   t.true((await textsOf(page).count()) < 900);
   await travel(280, "number 899");
+  await page.locator(".lines").evaluate((list) => list.scrollBy(0, 20));
   await button(page, "Pause").waitFor();
 });
 

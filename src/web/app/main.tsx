@@ -1,5 +1,5 @@
 import { render } from "preact";
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { Header } from "./header.js";
 import { Help } from "./help.js";
 import { useShortcuts } from "./hooks.js";
@@ -13,7 +13,7 @@ import { restoreTheme, switchTheme } from "./theme.js";
 /** The URL is the state. A change of page is a step in the browser's history, and other changes are not. */
 function useLayout(): [Layout, (change: Partial<Layout>) => void] {
   const [layout, setLayout] = useState(() => parseLayout(location.hash));
-  useEffect(() => {
+  useLayoutEffect(() => {
     const read = (): void => setLayout(parseLayout(location.hash));
     addEventListener("hashchange", read);
     return () => removeEventListener("hashchange", read);

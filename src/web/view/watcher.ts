@@ -14,6 +14,7 @@ export class Watcher {
   private lastId: number;
   private inputsVersion = -1;
   private stalledBeats = 0;
+  private readonly heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
 
   /** `resume` is "EPOCH:ID" for a browser that has been here before. */
   constructor(
@@ -24,8 +25,6 @@ export class Watcher {
   ) {
     const [epoch, id] = resume?.split(":") ?? [];
     this.lastId = epoch === feed.epoch && Number(id) > 0 ? Number(id) : feed.history.idBefore(feed.recent);
-    const heartbeat = setInterval(() => this.beat(), HEARTBEAT_MS).unref();
-    response.on("close", () => clearInterval(heartbeat));
     response.on("drain", () => {
       this.stalledBeats = 0;
       // On loopback a drain follows at once. Waiting a turn lets the inputs run between two updates.
@@ -52,6 +51,7 @@ export class Watcher {
   }
 
   close(): void {
+    clearInterval(this.heartbeat);
     this.response.destroy();
   }
 
@@ -62,7 +62,7 @@ export class Watcher {
 
   private beat(): void {
     if (this.hasRoom) this.send({});
-    else if (++this.stalledBeats > MAX_STALLED_BEATS) this.response.destroy();
+    else if (++this.stalledBeats > MAX_STALLED_BEATS) this.close();
   }
 
   private send(update: Update): void {
