@@ -3,9 +3,8 @@ import type { Terms } from "../message/receipt.js";
 import type { Globals } from "../module/globals.js";
 import type { InlineWriter, Output } from "../module/output.js";
 import type { QueueSettings } from "../queues/parameters.js";
-import type { Ledger, OutletAccount } from "../stats/ledger.js";
+import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
-import type { Logger } from "../support/logger.js";
 import { settlesWithin } from "../support/timing.js";
 import { Delivery } from "./delivery.js";
 import type { ErrorFile } from "./error-file.js";
@@ -13,7 +12,7 @@ import { admitsOnce, type Fallback, linkFallback } from "./failover.js";
 import type { Destination, Flow } from "./flow.js";
 import type { Gate } from "./gate.js";
 import type { ActionSettings } from "./parameters.js";
-import { QueueSlot } from "./queue-slot.js";
+import { QueueSlot, type SlotHost } from "./queue-slot.js";
 import { Sender, type Settle } from "./sender.js";
 
 /** Outputs bound their own closing; this is for one that does not. */
@@ -53,7 +52,7 @@ export class Action implements Destination, Fallback {
   constructor(
     readonly account: OutletAccount,
     private readonly flow: Flow,
-    private readonly daemon: { readonly ledger: Ledger; readonly log: Logger },
+    private readonly daemon: SlotHost,
   ) {
     account.waiting = () => {
       let waiting = this.pending.length + (this.slot?.size ?? 0);
@@ -74,6 +73,14 @@ export class Action implements Destination, Fallback {
 
   get hasQueue(): boolean {
     return this.slot !== undefined;
+  }
+
+  get lacksSpool(): boolean {
+    return this.slot?.lacksSpool === true;
+  }
+
+  get gone(): boolean {
+    return this.closed && this.slot === undefined;
   }
 
   get expendable(): boolean {
@@ -135,7 +142,7 @@ export class Action implements Destination, Fallback {
   }
 
   async takeOver(batch: readonly Message[], signal: AbortSignal, settle: Settle): Promise<readonly Message[]> {
-    if (this.closed && this.slot === undefined) return batch;
+    if (this.gone) return batch;
     const { gate, account } = this;
     const admitted = gate ? batch.filter((message) => admitsOnce(gate, message)) : batch;
     const take = (count: number): void => {

@@ -9,6 +9,8 @@ import type { Gate } from "./gate.js";
 import type { Settle } from "./sender.js";
 
 export interface Fallback {
+  /** A reload has removed it. */
+  readonly gone: boolean;
   /** Takes what it can now. Resolves with the rest. */
   takeOver(batch: readonly Message[], signal: AbortSignal, settle: Settle): Promise<readonly Message[]>;
 }
@@ -27,7 +29,7 @@ export function linkFallback(queued: Message, fallback: Fallback, message: Messa
 }
 
 export function hasFallback(message: Message): boolean {
-  return links.has(message);
+  return links.get(message)?.fallback.gone === false;
 }
 
 /** Offers each message to its fallback. Resolves with those that none took. */

@@ -7,14 +7,20 @@ import type { Consumer, Parcel, Queue } from "../queues/queue.js";
 import { type Ledger, OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { type Logger, prefixed } from "../support/logger.js";
+import type { SpoolClaims } from "./spool-claims.js";
 
 /** Messages held while a queue is being replaced: about half a second of the heaviest load. */
 const MAX_HELD = 300_000;
 
-export interface SlotOwner {
-  readonly role: "action" | "ruleset" | "main";
+/** What all queues of a daemon have in common. */
+export interface SlotHost {
   readonly ledger: Ledger;
   readonly log: Logger;
+  readonly spools: SpoolClaims;
+}
+
+export interface SlotOwner extends SlotHost {
+  readonly role: "action" | "ruleset" | "main";
   /** The account of the action that the queue feeds, whose books must follow the queue's. */
   readonly books?: OutletAccount;
 }
@@ -34,6 +40,9 @@ export interface SlotPlan {
 
 /** The place of a queue. A reload may change its consumer, or the queue itself, while messages keep arriving. */
 export class QueueSlot {
+  /** The queue runs in memory as its spool would not open. The next `configure` tries again. */
+  lacksSpool = false;
+  private endClaim: () => void = () => undefined;
   private queue: Queue | undefined = undefined;
   private leaving: Queue | undefined = undefined;
   private identity: string | undefined = undefined;
@@ -82,7 +91,7 @@ export class QueueSlot {
   configure(plan: SlotPlan): Promise<void> {
     return this.inTurn(async () => {
       const identity = JSON.stringify([plan.settings, plan.settings?.["queue.filename"] && plan.globals.workDirectory]);
-      if (identity === this.identity) await this.queue?.detach();
+      if (identity === this.identity && !this.lacksSpool) await this.queue?.detach();
       else await this.replace(plan);
       this.identity = identity;
       await plan.between?.();
@@ -98,7 +107,7 @@ export class QueueSlot {
     return this.inTurn(async () => {
       const { queue } = this;
       if (!queue) return;
-      await queue.close();
+      await queue.close().finally(this.endClaim);
       this.forget(queue);
     });
   }
@@ -108,7 +117,7 @@ export class QueueSlot {
     return this.inTurn(async () => {
       const { queue } = this;
       if (!queue) return [];
-      const parcels = await queue.handOver();
+      const parcels = await queue.handOver().finally(this.endClaim);
       this.forget(queue);
       return parcels;
     });
@@ -125,11 +134,12 @@ export class QueueSlot {
     const old = this.queue;
     if (old) {
       [this.queue, this.leaving] = [undefined, old];
-      const parcels = await old.handOver();
+      const parcels = await old.handOver().finally(this.endClaim);
       this.held = [...parcels, ...this.held];
       for (const parcel of parcels) this.heldCount += parcel.messages.length;
     }
-    const queue = await this.open(plan, old !== undefined);
+    const queue = await this.open(plan);
+    this.lacksSpool = queue.account.state === "down";
     // What lies in a spool is on the books of the action that has it open.
     if (books) books.accepted += queue.size - (old?.size ?? 0);
     if (old) this.forget(old);
@@ -142,19 +152,19 @@ export class QueueSlot {
     }
   }
 
-  private async open({ name, settings, globals }: SlotPlan, running: boolean): Promise<Queue> {
-    const { role, books, log } = this.owner;
+  private async open({ name, settings, globals }: SlotPlan): Promise<Queue> {
+    const { role, books, log, spools } = this.owner;
     const account: OutletAccount = new OutletAccount(
       name,
       "queue",
       prefixed(log, () => account.name),
     );
     const onDrop = (reason: string, count: number): void => books?.dropQuietly(reason, count);
-    // Refusing to start is a choice; a daemon that is running must go on.
-    const lenient = running ? { ...globals, abortOnFailedQueueStartup: false } : globals;
+    this.endClaim = await spools.claim(settings, globals);
     try {
-      return await openQueue(settings, { role, globals: lenient, account, onDrop });
+      return await openQueue(settings, { role, globals, account, onDrop });
     } catch (error) {
+      this.endClaim();
       throw new Error(`${name}: ${describeError(error)}`);
     }
   }

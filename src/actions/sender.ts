@@ -67,7 +67,7 @@ export class Sender {
     const reason = this.account.lastError ?? "suspended";
     const saved = await this.errorFile.save(
       "suspended",
-      batch.map((message) => ({ message, reason })),
+      batch.map((message) => ({ message })),
     );
     this.account.drop("error-file", saved, reason);
     settle(saved);

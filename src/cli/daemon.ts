@@ -38,6 +38,8 @@ export async function runDaemon(args: readonly string[]): Promise<void> {
   const onReady = takeParent();
   if (!flags.foreground && !onReady) return exitSoon(await startInBackground());
 
+  // Loading takes a while, and these would end the process. Neither the config nor a file is open yet.
+  for (const signal of ["SIGHUP", "SIGUSR2"]) process.on(signal, () => undefined);
   const pidFile = flags["pid-file"] ?? DEFAULT_PID_FILE;
   const { runProcess } = await import("../daemon/process.js");
   await runProcess({

@@ -6,10 +6,10 @@ import type { ActionConfig, Config } from "../config/model.js";
 import type { Message } from "../message/message.js";
 import type { ModifierModule, OutputModule } from "../module/declaration.js";
 import { isDirect } from "../queues/parameters.js";
+import { numberedActionName } from "../stats/action-names.js";
 import { OutletAccount } from "../stats/ledger.js";
 import type { Report } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
-import { JsonLinesFile } from "../support/json-lines-file.js";
 import { prefixed } from "../support/logger.js";
 import { type Commons, fingerprint, TrackedContext, uniqueNames } from "./context.js";
 import type { Generation } from "./generation.js";
@@ -27,6 +27,8 @@ interface Wanted {
   readonly name: string;
   readonly queue: ActionConfig["queue"];
   readonly inline: boolean;
+  /** For a fallback, the action before it. */
+  readonly primary: ActionConfig | undefined;
 }
 
 interface Running {
@@ -62,7 +64,13 @@ const SUCCESSION: readonly Likeness<Running, Wanted>[] = [
     ofNew: kindOf,
     onlyIfUnique: true,
   },
+  alike(({ primary }) => primary && (primary.settings.name ?? labelOf(primary))),
 ];
+
+function labelOf({ module, values, moduleValues }: ActionConfig): string {
+  const subject = module.kind === "output" ? module.describe?.(values, moduleValues) : undefined;
+  return subject ? `${module.name}(${subject})` : module.name;
+}
 
 function wantedOf(config: Config): Wanted[] {
   const unique = uniqueNames();
@@ -71,13 +79,13 @@ function wantedOf(config: Config): Wanted[] {
   return config.actions.flatMap((action, index) => {
     const { module, settings } = action;
     if (module.kind !== "output") return [];
-    const subject = module.describe?.(action.values, action.moduleValues);
-    const label = subject ? `${module.name}(${subject})` : module.name;
+    const label = labelOf(action);
+    const primary = isFallback(action) ? config.actions[index - 1] : undefined;
     const queue = action.queue && !isDirect(action.queue, "action") ? action.queue : undefined;
     const supervised =
       settings["action.errorFile"] !== undefined || settings["action.externalState.file"] !== undefined;
     const inline = !queue && !supervised && !isFallback(action) && !isFallback(config.actions[index + 1]);
-    return [{ index, config: action, module, label, name: unique(settings.name ?? label), queue, inline }];
+    return [{ index, config: action, module, label, name: unique(settings.name ?? label), queue, inline, primary }];
   });
 }
 
@@ -100,7 +108,8 @@ export class ActionSet {
       ...alike(({ config, module, inline }) =>
         fingerprint([module.name, config.values, config.moduleValues, config.settings, config.queue, inline]),
       ),
-      accepts: (old, next) => old.wanted.module === next.module && old.context.holdsIn(generation),
+      accepts: (old, next) =>
+        old.wanted.module === next.module && !old.action.lacksSpool && old.context.holdsIn(generation),
     });
     const changed = new Map(SUCCESSION.flatMap((likeness) => [...takePairs(olds, news, likeness)]));
 
@@ -163,6 +172,7 @@ export class ActionSet {
     for (const { wanted, action, context } of next) {
       context.generation = generation;
       action.account.name = wanted.name;
+      action.account.module = wanted.module.name;
       action.account.ruleset = wanted.config.ruleset;
       // Adding it again keeps the ledger in the order of the config.
       actions.delete(action.account);
@@ -225,7 +235,9 @@ async function createTarget(wanted: Wanted, context: TrackedContext, account: Ou
   if (errorPath !== undefined) {
     const template = module.templates?.(values, moduleValues).template;
     const render = template === undefined ? context.property("rawmsg") : context.template(template).render;
-    errorFile = new ErrorFile(new JsonLinesFile(errorPath, settings["action.errorFile.maxSize"]), render, account);
+    const actionName = settings.name ?? numberedActionName(wanted.index, module.name);
+    const maxBytes = settings["action.errorFile.maxSize"];
+    errorFile = new ErrorFile({ path: errorPath, maxBytes, actionName, render }, account);
   }
   const markSeconds = context.generation.config.inputs.find((input) => input.module.name === "immark")?.moduleValues
     .interval;

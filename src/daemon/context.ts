@@ -1,15 +1,14 @@
+import type { SlotHost } from "../actions/queue-slot.js";
 import type { Bytes } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { Environment, RenderingContext, Template, TemplateOptions } from "../module/context.js";
 import type { Globals } from "../module/globals.js";
-import type { Ledger, LedgerSnapshot } from "../stats/ledger.js";
+import type { LedgerSnapshot } from "../stats/ledger.js";
 import type { Logger } from "../support/logger.js";
 import type { Generation } from "./generation.js";
 
 /** What lasts as long as the daemon. */
-export interface Commons {
-  readonly ledger: Ledger;
-  readonly log: Logger;
+export interface Commons extends SlotHost {
   shared<Value>(key: string, create: () => Value): Value;
 }
 

@@ -4,6 +4,7 @@
  * Start and reload take the same two steps. `prepare` makes everything new and changes nothing. Then one synchronous
  * turn swaps the rules, so each batch runs wholly under the old config or wholly under the new one.
  */
+import { SpoolClaims } from "../actions/spool-claims.js";
 import type { Config, LoadedConfig } from "../config/model.js";
 import { renderDiagnostic, summarizeDiagnostic } from "../config/render.js";
 import { asBytes, encodeUtf8 } from "../message/bytes.js";
@@ -39,6 +40,8 @@ interface Prepared {
 export interface ReloadResult {
   readonly ok: boolean;
   readonly diagnostics: readonly Diagnostic[];
+  /** What went wrong while a good config took effect, such as a port that is in use. */
+  readonly troubles: readonly string[];
 }
 
 export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
@@ -64,6 +67,7 @@ export class Daemon {
     this.commons = {
       ledger: this.ledger,
       log,
+      spools: new SpoolClaims(),
       shared: <Value>(key: string, create: () => Value): Value => {
         if (!shared.has(key)) shared.set(key, create());
         return shared.get(key) as Value;
@@ -111,21 +115,24 @@ export class Daemon {
     return this.inTurn(async () => {
       if (this.stopped) throw new Error("the daemon is stopping");
       const loaded = await load();
-      const prepared = hasErrors(loaded.diagnostics) ? undefined : await this.prepare(loaded);
+      const prepared = hasErrors(loaded.diagnostics) ? undefined : await this.prepare(withoutAborts(loaded));
       const diagnostics = prepared?.diagnostics ?? loaded.diagnostics;
       this.logDiagnostics(diagnostics);
       if (!prepared || hasErrors(diagnostics)) {
+        prepared?.inputs.discard();
         await prepared?.actions.discard();
         this.log.error("reload refused: the config has errors, so the old one stays in force");
-        return { ok: false, diagnostics };
+        return { ok: false, diagnostics, troubles: [] };
       }
-      const committed = this.commit(prepared);
-      await prepared.inputs.open();
-      prepared.inputs.start();
-      await Promise.all([committed, this.services.apply(prepared.generation)]);
-      await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
+      const troubles = await this.log.troublesDuring(async () => {
+        const committed = this.commit(prepared);
+        await prepared.inputs.open();
+        prepared.inputs.start();
+        await Promise.all([committed, this.services.apply(prepared.generation)]);
+        await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
+      });
       this.log.info("reloaded the config");
-      return { ok: true, diagnostics };
+      return { ok: true, diagnostics, troubles };
     });
   }
 
@@ -162,8 +169,8 @@ export class Daemon {
     const generation = new Generation(loaded.config, this.state);
     const tables = await LookupTables.load(loaded.config.lookupTables, this.log);
     const actions = await this.actions.prepare(generation, report);
-    const inputs = await this.inputs.prepare(generation, report);
     const commitRules = this.router.prepare(generation, actions.offers, tables);
+    const inputs = await this.inputs.prepare(generation, report);
     return { generation, tables, actions, inputs, commitRules, diagnostics };
   }
 
@@ -231,6 +238,12 @@ export class Daemon {
     this.ownAccount.passed += messages.length;
     this.router.submit(this.ownAccount.ruleset, messages, {});
   }
+}
+
+/** Refusing to start is a choice; a daemon that is running must go on. */
+function withoutAborts(loaded: LoadedConfig): LoadedConfig {
+  const { config } = loaded;
+  return { ...loaded, config: { ...config, globals: { ...config.globals, abortOnFailedQueueStartup: false } } };
 }
 
 function refuseIfUnfit({ globals, actions }: Config, diagnostics: readonly Diagnostic[]): void {

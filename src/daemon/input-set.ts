@@ -30,6 +30,7 @@ export interface PreparedInputs {
   /** Closes the inputs that go, then opens the new ones. */
   open(): Promise<void>;
   start(): void;
+  discard(): void;
 }
 
 /** The ruleset is left out: an input can move to another without closing its socket. */
@@ -100,6 +101,9 @@ export class InputSet {
       },
       start: () => {
         for (const one of opened) void attempt(one, "start", () => one.input.start());
+      },
+      discard: () => {
+        for (const { input } of added) input.discard?.();
       },
     };
   }

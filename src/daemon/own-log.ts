@@ -7,6 +7,7 @@ import { monotonicMs } from "../support/timing.js";
 
 /** Lines kept while the rules are not yet running. */
 const MAX_PENDING = 10_000;
+const MAX_TROUBLES = 100;
 
 export interface OwnLine {
   readonly severity: number;
@@ -20,6 +21,7 @@ export class OwnLog implements Logger {
   private deliver: ((lines: readonly OwnLine[]) => void) | undefined = undefined;
   private pending: OwnLine[] = [];
   private flushing: NodeJS.Immediate | undefined = undefined;
+  private troubles: string[] | undefined = undefined;
   private printed = 0;
   private windowEndsMs = 0;
   private inWindow = 0;
@@ -54,7 +56,8 @@ export class OwnLog implements Logger {
 
   /** Logs a line that standard error has had in a better form, or none. */
   write(severity: number, text: string, printedAs = `logweir: ${text}`): void {
-    const { globals } = this;
+    const { globals, troubles } = this;
+    if (troubles && severity <= Severity.warning && troubles.length < MAX_TROUBLES) troubles.push(text);
     if (severity > globals["internalmsg.severity"] || !this.admits()) {
       this.debug(text);
       return;
@@ -66,6 +69,16 @@ export class OwnLog implements Logger {
       this.print(printedAs);
     } else this.debug(text);
     this.enqueue({ severity, text });
+  }
+
+  /** Resolves with the errors and warnings that were logged during the work. One caller at a time. */
+  async troublesDuring(work: () => Promise<void>): Promise<string[]> {
+    const troubles: string[] = [];
+    this.troubles = troubles;
+    await work().finally(() => {
+      this.troubles = undefined;
+    });
+    return troubles;
   }
 
   /** Starts or, with undefined, ends delivery to the rules. */

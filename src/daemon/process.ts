@@ -52,6 +52,7 @@ class DaemonProcess {
   private readonly daemon = new Daemon(this.log);
   private readonly pidFile: PidFile | undefined;
   private privileges = "";
+  private stopping = false;
 
   constructor(private readonly options: ProcessOptions) {
     this.log.debugging = options.debug === true;
@@ -76,6 +77,7 @@ class DaemonProcess {
       begin(this.start(control));
       await started;
       const signal = await stopSignal;
+      this.stopping = true;
       notifySystemd("STOPPING=1");
       this.log.debugging ||= this.log.globals["debug.onShutdown"];
       this.status(`exiting on ${signal}`);
@@ -125,10 +127,12 @@ class DaemonProcess {
   }
 
   private async reload(): Promise<ReloadReply> {
+    if (this.stopping) return { ok: false, report: "the daemon is stopping" };
     notifySystemd(`RELOADING=1\nMONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
     try {
-      const { ok, diagnostics } = await this.daemon.reload(() => this.load());
+      const { ok, diagnostics, troubles } = await this.daemon.reload(() => this.load());
       const report = diagnostics.filter(({ severity }) => severity !== "note").map((one) => renderDiagnostic(one, {}));
+      report.push(...troubles.map((text) => `warning: ${text}`));
       const { globals } = this.daemon.environment;
       if (ok) this.configureProcess(globals);
       if (ok && privilegesOf(globals) !== this.privileges) {
@@ -141,7 +145,7 @@ class DaemonProcess {
       this.log.error(`reload failed: ${describeError(error)}`);
       return { ok: false, report: describeError(error) };
     } finally {
-      notifySystemd("READY=1");
+      if (!this.stopping) notifySystemd("READY=1");
     }
   }
 

@@ -96,15 +96,15 @@ export class Router {
   }
 
   private newQueue(name: string): RulesetQueue {
-    const { ledger, log } = this.commons;
+    const { commons } = this;
     if (name !== MAIN)
-      return new RulesetQueue(this.flow, (message) => this.rulesOf(name)(message), { role: "ruleset", ledger, log });
+      return new RulesetQueue(this.flow, (message) => this.rulesOf(name)(message), { ...commons, role: "ruleset" });
     const run = (message: Message): void => {
       const label = message.locals?.get(RULESET_KEY);
       message.locals = undefined;
       this.rulesOf(typeof label === "string" ? decodeUtf8(label) : this.defaultRuleset)(message);
     };
-    return new RulesetQueue(this.flow, run, { role: "main", ledger, log });
+    return new RulesetQueue(this.flow, run, { ...commons, role: "main" });
   }
 
   private retire(queue: RulesetQueue): void {

@@ -47,4 +47,6 @@ export interface Input {
   stop(): void | Promise<void>;
   /** Called after `stop`, once the receipts have settled or time is up: last acknowledgements, checkpoints. */
   close?(): void | Promise<void>;
+  /** Called instead of all the others if the reload that made the input is refused. */
+  discard?(): void;
 }

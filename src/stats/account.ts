@@ -46,9 +46,9 @@ export class Account {
   private readonly notices = new Map<string, Notice>();
 
   constructor(
-    /** A reload may change it. */
+    /** A reload may change these two. */
     public name: string,
-    readonly module: string,
+    public module: string,
     /** Prefixes each line with this account's name. */
     readonly log: Logger,
   ) {}

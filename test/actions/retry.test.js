@@ -109,6 +109,15 @@ test.serial("the error file gets what is rejected or given up, and at its limit 
   assertBalanced(t, await daemon.status());
 });
 
+test.serial("the error file has rsyslog's layout, and keeps bytes that are no UTF-8", async (t) => {
+  const config = `${SWITCH_CONFIG}action(type="ompipe" pipe="@DIR@/none" template="text" action.errorFile="@DIR@/errors")`;
+  const daemon = await startDaemon(t, config, { prologue: 'if $programname == "logweir" then stop\n' });
+  await daemon.send("log", '<14>app: a/"\xff');
+  t.deepEqual(await daemon.waitForLines("errors", 1), [
+    '{ "action": "action-0-builtin:ompipe", "status": -2007, "template0": "a\\/\\"\xff\\n" }',
+  ]);
+});
+
 test.serial("an external state file suspends an action", async (t) => {
   const daemon = await startDaemon(
     t,

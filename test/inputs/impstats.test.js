@@ -10,7 +10,9 @@ dyn_stats(name="programs" resettable="off")
 template(name="line" type="string" string="%pri% %inputname% %syslogtag%%msg%\\n")
 action(name="all" type="omfile" file="@DIR@/out" queue.type="LinkedList")
 set $.failed = dyn_inc("programs", $programname);
-ruleset(name="stats") { action(type="omfile" file="@DIR@/stats" template="line") }`;
+ruleset(name="stats") { action(type="omfile" file="@DIR@/stats" template="line") }
+template(name="byName" type="string" string="@DIR@/by-%programname%")
+action(type="omfile" dynaFile="byName")`;
 
 const THREE = Array(3).fill("<13>app: text");
 
@@ -24,6 +26,7 @@ test.serial("reports rsyslog's counters to a ruleset and to a file", async (t) =
     "all: origin=core.action processed=3 failed=0 suspended=0 suspended.duration=0 resumed=0 ",
     "all queue: origin=core.queue size=0 enqueued=3 full=0 discarded.full=0 discarded.nf=0 maxqsize=",
     "action-2-builtin:omfile: origin=core.action processed=",
+    "dynafile cache byName: origin=omfile requests=3 level0=2 missed=1 evicted=0 maxused=1 closetimeouts=0 ",
     "main Q: origin=core.queue size=0 enqueued=",
     "END",
   ];

@@ -1,7 +1,7 @@
 import type { StatsRecord } from "./records.js";
 
 /** Levels and peaks, which a reset leaves alone. */
-const LEVEL = /^(size|maxqsize|ratelimit\.numratelimiters|.*\.(open|max|bytes))$/;
+const LEVEL = /^(size|maxqsize|maxused|ratelimit\.numratelimiters|.*\.(open|max|bytes))$/;
 
 /** `resetCounters`: the ledger is never reset, so each report subtracts the one before. */
 export class Deltas {

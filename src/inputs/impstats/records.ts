@@ -1,6 +1,7 @@
 /** The ledger under the names that rsyslog gives its counters, so that what reads its statistics reads ours. */
 import { readdirSync } from "node:fs";
 import { encodeUtf8 } from "../../message/bytes.js";
+import { numberedActionName } from "../../stats/action-names.js";
 import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../../stats/ledger.js";
 
 export type Figures = readonly (readonly [name: string, value: number])[];
@@ -18,9 +19,8 @@ export interface StatsRecord {
 
 const MAIN_QUEUE = "main Q";
 const SENDER = "sender.";
-const BUILT_INTO_RSYSLOG = /^om(file|fwd|pipe|shell|usrmsg)$/;
-/** What the line of origin core.action already tells. */
-const ACTION_COUNTERS = /^(suspended|suspended\.duration|resumed|failed-attempts)$/;
+/** What the lines of the action and of its file cache already tell. */
+const ACTION_COUNTERS = /^(suspended|suspended\.duration|resumed|failed-attempts|files\..*)$/;
 
 function record(name: string, origin: string, values: Readonly<Record<string, number | undefined>>): StatsRecord {
   return { name: encodeUtf8(name), origin, values: Object.entries(values).map(([key, value]) => [key, value ?? 0]) };
@@ -73,7 +73,19 @@ function senderRecords(inputs: readonly InputSnapshot[]): StatsRecord[] {
 /** The name that the config gives it, or else the one that rsyslog would. */
 function actionName({ name, module }: OutletSnapshot, index: number): string {
   const unnamed = name.startsWith(module) && /^($|\(| #)/.test(name.slice(module.length));
-  return unnamed ? `action-${index}-${BUILT_INTO_RSYSLOG.test(module) ? "builtin:" : ""}${module}` : name;
+  return unnamed ? numberedActionName(index, module) : name;
+}
+
+function cacheRecord({ name, accepted, counters }: OutletSnapshot): StatsRecord {
+  const template = /^om(?:file|csv)\(\?(.*)\)( #\d+)?$/.exec(name);
+  return record(`dynafile cache ${template ? template.slice(1).join("") : name}`, "omfile", {
+    requests: accepted,
+    level0: Math.max(0, accepted - (counters["files.lookups"] ?? 0)),
+    missed: counters["files.missed"],
+    evicted: counters["files.evicted"],
+    maxused: counters["files.max"],
+    closetimeouts: counters["files.timed-out"],
+  });
 }
 
 function actionRecords(action: OutletSnapshot, name: string): StatsRecord[] {
@@ -86,9 +98,11 @@ function actionRecords(action: OutletSnapshot, name: string): StatsRecord[] {
     "suspended.duration": counters["suspended.duration"],
     resumed: counters.resumed,
   });
-  return own.length === 0
-    ? [core]
-    : [record(action.statsName ?? action.name, action.module, Object.fromEntries(own)), core];
+  return [
+    ...("files.held" in counters ? [cacheRecord(action)] : []),
+    ...(own.length > 0 ? [record(action.statsName ?? action.name, action.module, Object.fromEntries(own))] : []),
+    core,
+  ];
 }
 
 function queueRecord(name: string, queue: Pick<OutletSnapshot, "waiting" | "accepted" | "counters" | "drops">) {

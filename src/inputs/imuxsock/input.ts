@@ -3,7 +3,6 @@ import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
-import { monotonicMs } from "../../support/timing.js";
 import { requireAddon } from "../../system/addon.js";
 import type { ReadOptions } from "../../system/datagrams.js";
 import { FlowControl } from "./flow-control.js";
@@ -17,8 +16,6 @@ import { Upkeep } from "./upkeep.js";
 const INPUT_NAME = asBytes("imuxsock");
 const LOCALHOST = asBytes("127.0.0.1");
 const JAIL_POLL_MS = 1000;
-/** An input that is not opened this long after it was made belongs to a reload that was given up. */
-const HEIR_LIFE_MS = 60_000;
 
 /**
  * The sockets of one input(): a single one, or one in each jail.
@@ -36,7 +33,6 @@ export class LocalInput implements Input, Owner {
   /** The inputs that are made but not yet open, by `address`. */
   private readonly heirs: Map<string, LocalInput>;
   private readonly address: string;
-  private readonly madeAtMs = monotonicMs();
   /** By path. */
   private members = new Map<string, { readonly listener: Listener; readonly jail: string | undefined }>();
   private readonly failing = new Set<Listener>();
@@ -90,7 +86,7 @@ export class LocalInput implements Input, Owner {
     clearInterval(this.jailTimer);
     this.flow?.stop();
     const heir = this.heirs.get(this.address);
-    if (heir !== undefined && monotonicMs() - heir.madeAtMs < HEIR_LIFE_MS) {
+    if (heir !== undefined) {
       for (const { listener } of this.members.values()) {
         listener.stop();
         listener.owner = heir;
@@ -102,6 +98,10 @@ export class LocalInput implements Input, Owner {
     }
     this.members = new Map();
     this.reception.stop();
+  }
+
+  discard(): void {
+    this.heirs.delete(this.address);
   }
 
   healthChanged(listener: Listener): void {

@@ -56,6 +56,9 @@ export class HeldFiles {
   private last: LogFile | undefined = undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
   private timerIsForExcess = false;
+  /** How often the name was not that of the message before. */
+  private lookups = 0;
+  private mostHeld = 0;
 
   constructor(
     private readonly table: FileTable,
@@ -63,7 +66,10 @@ export class HeldFiles {
     private readonly settings: FileSettings,
   ) {
     this.template = typeof naming.name === "string" ? undefined : naming.name;
-    if (this.template) settings.account.gauge("files.held", () => this.files.size);
+    if (this.template === undefined) return;
+    settings.account.gauge("files.held", () => this.files.size);
+    settings.account.gauge("files.max", () => this.mostHeld);
+    settings.account.gauge("files.lookups", () => this.lookups);
   }
 
   get isDynamic(): boolean {
@@ -78,6 +84,7 @@ export class HeldFiles {
     if (this.template === undefined) return this.last ?? this.hold(this.naming.name as Bytes);
     const name = this.template.render(message);
     if (name === this.lastName) return this.last as LogFile;
+    this.lookups++;
     const file = this.files.get(name) ?? this.hold(detached(name));
     this.lastName = name;
     this.last = file;
@@ -95,6 +102,7 @@ export class HeldFiles {
     if (files.size >= Math.max(naming.cacheSize ?? 0, MAX_FILES_IN_USE)) this.shed(files.size / 8);
     this.last = this.table.acquire(canonicalPath(template ? this.pathOf(name, template) : name), this.settings);
     files.set(name, this.last);
+    this.mostHeld = Math.max(this.mostHeld, files.size);
     if (template) this.settings.account.count("files.missed");
     this.planSweep();
     return this.last;
