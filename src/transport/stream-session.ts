@@ -21,7 +21,8 @@ const READ_BUFFER = Buffer.allocUnsafeSlow(120 * 1024);
  * After this much, a connection waits for the next turn of the event loop. Node would read it 32 times in a row, and
  * accepts only one connection a turn, so a few floods would keep a whole fleet from connecting.
  */
-const BYTES_A_TURN = READ_BUFFER.length;
+const BYTES_A_TURN = 100 * 1024;
+const TLS_RECORD_BYTES = 16 * 1024;
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
 
 /** What an input makes of one connection's bytes. */
@@ -80,6 +81,9 @@ export class StreamSession implements Connection, Holder {
   private protocol: StreamProtocol | undefined = undefined;
   private holds = 0;
   private bytesInTurn = 0;
+  /** The TLS records of this turn. */
+  private gathered: Buffer[] = [];
+  private gatheredBytes = 0;
   /** Until the first read of a plain connection. */
   private checksForTls: boolean;
   private ended: Promise<void> | undefined = undefined;
@@ -88,7 +92,7 @@ export class StreamSession implements Connection, Holder {
     accepted: Socket,
     readonly sender: Sender,
     readonly peer: string,
-    encrypted: boolean,
+    private readonly encrypted: boolean,
     private readonly host: SessionHost,
   ) {
     this.checksForTls = !encrypted;
@@ -120,7 +124,7 @@ export class StreamSession implements Connection, Holder {
   /** Continues on the TLS socket that has taken over the accepted one. */
   adopt(secure: Socket): void {
     this.socket.removeAllListeners("close");
-    this.socket = secure.pause().on("data", (chunk: Buffer) => this.read(chunk));
+    this.socket = secure.pause().on("data", (chunk: Buffer) => this.gather(chunk));
     this.watch(secure);
   }
 
@@ -186,6 +190,7 @@ export class StreamSession implements Connection, Holder {
     await undefined;
     try {
       // A paused TLS socket holds decrypted bytes, which an error would otherwise take with it.
+      if (this.gathered.length > 0) protocol.receive(this.takeGathered());
       if (socket.readableLength > 0) protocol.receive(socket.read() as Buffer);
       await protocol.end();
     } catch (error) {
@@ -199,7 +204,8 @@ export class StreamSession implements Connection, Holder {
   private hangUp(): void {
     const { socket } = this;
     if (socket.destroyed) return;
-    if (socket.readableEnded && socket.bytesWritten === 0) return void socket.destroy();
+    // TLS owes the peer a close_notify (RFC 5425, section 4.4).
+    if (socket.readableEnded && socket.bytesWritten === 0 && !this.encrypted) return void socket.destroy();
     const timer = setTimeout(() => socket.destroy(), LINGER_MS);
     socket.end().once("close", () => clearTimeout(timer));
   }
@@ -215,6 +221,28 @@ export class StreamSession implements Connection, Holder {
         this.host.didClose(this);
       });
     });
+  }
+
+  /** TLS gives 16 KiB at a time, and much of the cost of a batch does not depend on its size. */
+  private gather(chunk: Buffer): void {
+    if (this.state !== "reading") return;
+    if (this.gathered.push(chunk) === 1) setImmediate(() => this.readGathered());
+    this.gatheredBytes += chunk.length;
+    if (this.gatheredBytes > READ_BUFFER.length - TLS_RECORD_BYTES) this.readGathered();
+  }
+
+  private readGathered(): void {
+    if (this.state === "reading" && this.gathered.length > 0) this.read(this.takeGathered());
+  }
+
+  private takeGathered(): Buffer {
+    const { gathered, gatheredBytes } = this;
+    this.gathered = [];
+    this.gatheredBytes = 0;
+    if (gatheredBytes > READ_BUFFER.length) return Buffer.concat(gathered);
+    let length = 0;
+    for (const chunk of gathered) length += chunk.copy(READ_BUFFER, length);
+    return READ_BUFFER.subarray(0, length);
   }
 
   private read(chunk: Buffer): void {

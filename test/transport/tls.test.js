@@ -3,7 +3,8 @@ import { copyFileSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:tls";
 import test from "ava";
 import { certificateMaker, driverFiles, relpFiles } from "../support/certificates.js";
-import { startDaemon, temporaryFolder } from "../support/daemon.js";
+import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { numbered } from "../support/ledger.js";
 import { BY_INPUT, entryOf, freePorts, inputs, LOOPBACK, sendStream, watched } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
@@ -153,6 +154,22 @@ withOpenSsl("versions and ciphers follow the config, and HUP reads the certifica
   daemon.child.kill("SIGHUP");
   await waitFor(async () => (await sendTls(t, ports.modern, "")).shown === "second");
   t.deepEqual(daemon.lines("modern"), []);
+});
+
+needs(test.serial, "python3")("a long stream arrives whole, and its close_notify is answered", async (t) => {
+  const ports = await freePorts("in");
+  const config = inputs("imtcp", ports, { in: 'streamDriver.mode="1" streamDriver.authMode="anon"' });
+  const daemon = await startDaemon(t, config + BY_INPUT);
+  const script = `
+import socket, ssl, sys
+context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+peer = context.wrap_socket(socket.create_connection(("${LOOPBACK}", ${ports.in})))
+peer.sendall(sys.stdin.buffer.read())
+peer.unwrap()`;
+  const messages = numbered(50_000);
+  t.like(await run("python3", ["-c", script], { input: messages.join("\n") }), { code: 0, stderr: "" });
+  t.is((await daemon.waitForLines("in", messages.length)).join(), messages.join());
 });
 
 withOpenSsl("a client sends nothing to a server that it cannot trust, says why, and keeps trying", async (t) => {
