@@ -8,13 +8,19 @@ export class JsonDecimal {
   constructor(readonly text: Bytes) {}
 }
 
+/** Filling a gap takes time in proportion to the object, so a larger one leaves none. */
+const MAX_MEMBERS_WITH_GAPS = 256;
+
 /**
- * An object that keeps key order and in which `__proto__` is only a key.
+ * An object that keeps key order and in which `__proto__` is only a key. As in rsyslog, a deleted member leaves a gap
+ * in that order, which the next new member fills.
  * Trees are copied on write: once `share()` was called, change only what `writable()` returns.
  * Arrays are never changed in place.
  */
 export class JsonObject {
   private shared = false;
+  /** Rising places, counted over members and gaps alike. Never changed in place, as copies share it. */
+  private gaps: readonly number[] | undefined = undefined;
 
   constructor(private readonly members = new Map<Bytes, JsonValue>()) {}
 
@@ -37,11 +43,19 @@ export class JsonObject {
 
   /** With `ignoreCase`, a key keeps the spelling that it was first given. */
   set(key: Bytes, value: JsonValue, ignoreCase = false): void {
-    this.members.set(ignoreCase ? this.spelling(key) : key, value);
+    const spelled = ignoreCase ? this.spelling(key) : key;
+    if (this.gaps === undefined || this.members.has(spelled)) this.members.set(spelled, value);
+    else this.fillGap(this.gaps, spelled, value);
   }
 
   delete(key: Bytes, ignoreCase = false): void {
-    this.members.delete(ignoreCase ? this.spelling(key) : key);
+    const { members, gaps = [] } = this;
+    const spelled = ignoreCase ? this.spelling(key) : key;
+    let place = members.size > MAX_MEMBERS_WITH_GAPS ? -1 : [...members.keys()].indexOf(spelled);
+    members.delete(spelled);
+    if (place < 0 || (place === members.size && gaps.length === 0)) return;
+    for (const gap of gaps) if (gap <= place) place++;
+    this.gaps = [...gaps, place].sort((left, right) => left - right);
   }
 
   /** Marks this tree as having several owners. */
@@ -54,7 +68,20 @@ export class JsonObject {
   writable(): JsonObject {
     if (!this.shared) return this;
     for (const value of this.members.values()) if (value instanceof JsonObject) value.share();
-    return new JsonObject(new Map(this.members));
+    const copy = new JsonObject(new Map(this.members));
+    copy.gaps = this.gaps;
+    return copy;
+  }
+
+  private fillGap([place, ...others]: readonly number[], key: Bytes, value: JsonValue): void {
+    const { members } = this;
+    const later = [...members].slice(place);
+    this.gaps = others.length > 0 ? others : undefined;
+    members.set(key, value);
+    for (const [name, member] of later) {
+      members.delete(name);
+      members.set(name, member);
+    }
   }
 
   private spelling(key: Bytes): Bytes {

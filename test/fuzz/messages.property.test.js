@@ -32,14 +32,16 @@ const dates = define(DATE_FORMAT_NAMES.map((name) => `%timestamp:::date-${name},
 const catalog = catalogOf([dates]);
 const templates = [dates.name, ...BUILT_IN_TEMPLATE_NAMES].map((name) => catalog.get(name));
 
+const pairs = fc.tuple(fc.constantFrom(...SAMPLES), mutations(SAMPLES)).map(([one, mutate]) => [one, mutate(one)]);
+
 for (const [name, modules] of Object.entries(CHAINS)) {
   test(`${name}: a spoilt message is parsed alike whatever came before it, and every template takes it`, async (t) => {
     const parse = await chainOf(modules);
-    const property = fc.property(fc.constantFrom(...SAMPLES), mutations(SAMPLES), (sample, mutate) => {
-      const raw = mutate(sample);
+    const property = fc.property(pairs, ([sample, raw]) => {
       const results = [sample, "<13>Jan  1 00:00:00 h a: x"].map((before) => parse(before) && parse(raw));
       assert.equal(summary(results[0]), summary(results[1]));
-      assert.ok(raw.endsWith(results[0].msg));
+      // logweir.devices takes a byte-order mark off the text.
+      assert.ok(raw.endsWith(results[0].msg) || raw.endsWith(`\xef\xbb\xbf${results[0].msg.slice(1)}`));
       assert.doesNotMatch(templates.map(({ render }) => render(results[0])).join(), /undefined|NaN|[^\0-\xff]/);
     });
     t.notThrows(() => fc.assert(property, runs(500)));

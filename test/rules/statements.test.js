@@ -132,3 +132,17 @@ test("trees stop growing in depth, by doubling, and by gathering keys", async (t
     t.regex(notices[0] ?? "", /a variable was not set/, rule);
   }
 });
+
+test("a new variable takes the place of one that was unset, as in rsyslog", async (t) => {
+  for (const [steps, order] of [
+    ["abc-a-bxy", "xyc"],
+    ["abc-b-axyz", "xycz"],
+    ["abc-cx-zy", "abxy"],
+    ["abcd-a-dc-cxyzw", "xbyzw"],
+  ]) {
+    const rules = await rulesOf(
+      steps.replace(/(-?)(\w)/g, (_, minus, key) => (minus ? `unset $!${key};` : `set $!${key} = 1;`)),
+    );
+    t.is(Object.keys(JSON.parse(rules.send().json)).join(""), order, steps);
+  }
+});

@@ -1,5 +1,5 @@
 /** Options for fc.assert: seeded and quick. FUZZ_SEED and FUZZ_SCALE give other and longer runs. */
 export function runs(numRuns = 200) {
   const { FUZZ_SEED = 20_260_101, FUZZ_SCALE = 1 } = process.env;
-  return { seed: Number(FUZZ_SEED), numRuns: Math.ceil(numRuns * Number(FUZZ_SCALE)) };
+  return { includeErrorInReport: true, seed: Number(FUZZ_SEED), numRuns: Math.ceil(numRuns * Number(FUZZ_SCALE)) };
 }
