@@ -28,7 +28,7 @@ export function startPtys(t) {
     received: (link) => call("received", link),
     /** Resolves with { baud, flags }. */
     settings: (link) => call("settings", link),
-    /** Resolves with { lines, refused }: the lines for each pty, and the bytes for which the kernel had no room. */
+    /** Resolves with { lines, refused, seconds }: the lines for each pty, and the bytes that found no room. */
     stream: (links, bytesASecond, seconds) => call("stream", links, bytesASecond, seconds),
   };
 }

@@ -2,6 +2,7 @@
 import fcntl, json, os, select, struct, sys, termios, time, tty
 
 TCGETS2 = 0x802C542A
+MAX_PIECE_SECONDS = 0.05
 ptys = {}
 
 
@@ -46,23 +47,30 @@ def settings(link):
 
 
 def stream(links, bytes_a_second, seconds):
-    """Sends numbered lines of 64 bytes to each pty, in pieces as a UART gives them. Like a UART, it never waits."""
+    """Sends numbered lines of 64 bytes to each pty, in pieces as a UART gives them. Like a UART, it never waits.
+
+    Nor does it burst: time in which this process was kept from running makes the stream last longer.
+    """
     total = int(bytes_a_second * seconds) // 64
     data = b"".join(b"%08d %s\r\n" % (number, b"x" * 53) for number in range(total))
     masters = [ptys[link][0] for link in links]
     for master in masters:
         os.set_blocking(master, False)
-    start, sent, refused = time.monotonic(), 0, 0
+    start = last = time.monotonic()
+    due, sent, refused = 0.0, 0, 0
     while sent < len(data):
         time.sleep(0.002)
-        piece = data[sent : int((time.monotonic() - start) * bytes_a_second)]
+        now = time.monotonic()
+        due += min(now - last, MAX_PIECE_SECONDS) * bytes_a_second
+        last = now
+        piece = data[sent : int(due)]
         sent += len(piece)
         for master in masters:
             try:
                 refused += len(piece) - os.write(master, piece)
             except BlockingIOError:
                 refused += len(piece)
-    return {"lines": total, "refused": refused}
+    return {"lines": total, "refused": refused, "seconds": time.monotonic() - start}
 
 
 for line in sys.stdin:

@@ -1,6 +1,6 @@
-import { readFileSync } from "node:fs";
-import { setTimeout as delay } from "node:timers/promises";
+import { readFileSync, statSync } from "node:fs";
 import { startPtys } from "../../../test/support/ptys.js";
+import { waitFor } from "../../../test/support/wait.js";
 import { startDaemon } from "../daemon.js";
 
 const PORTS = 64;
@@ -8,6 +8,7 @@ const BAUD = 256_000;
 /** A start bit, eight data bits and a stop bit. */
 const BITS_A_BYTE = 10;
 const SECONDS = 60;
+const LINE_BYTES = 64;
 
 const names = Array.from({ length: PORTS }, (_, number) => `port${number}`);
 const config = `
@@ -37,13 +38,15 @@ export default {
       for (const link of links) await ptys.plug(link);
       const daemon = await startDaemon(run, config);
       cleanUps.unshift(daemon.stop);
-      const [cpuBefore, seconds] = [daemon.cpuSeconds(), SECONDS * run.scale];
-      const { lines, refused } = await ptys.stream(links, BAUD / BITS_A_BYTE, seconds);
-      await delay(1000);
+      const cpuBefore = daemon.cpuSeconds();
+      const { lines, refused, seconds } = await ptys.stream(links, BAUD / BITS_A_BYTE, SECONDS * run.scale);
       if (refused > 0) throw new Error(`${refused} bytes found the kernel's buffer full`);
+      // A line is a byte shorter in its file. Should one never be whole, the comparison says so.
+      const isWhole = (name) => statSync(`${run.dir}/out/${name}`).size >= lines * (LINE_BYTES - 1);
+      await waitFor(() => names.every(isWhole), "the files", 10_000).catch(() => undefined);
       checkFiles(run.dir, lines);
       return {
-        "bytes/s": (PORTS * BAUD) / BITS_A_BYTE,
+        "bytes/s": (PORTS * lines * LINE_BYTES) / seconds,
         "% of a core": ((daemon.cpuSeconds() - cpuBefore) / seconds) * 100,
         "peak MiB": daemon.peakMib(),
       };
