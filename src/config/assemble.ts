@@ -145,12 +145,21 @@ class Assembler {
 
   private inputs(modules: readonly LoadedModule[], defaultRuleset: string): InputConfig[] {
     const implicit = modules.flatMap((loaded) => this.implicitInput(loaded));
-    return [...implicit, ...this.draft.inputs].flatMap((draft) => {
+    const inputs = [...implicit, ...this.draft.inputs].flatMap((draft) => {
       const input = this.checker.check<InputModule>(draft);
       if (input === undefined) return [];
       const ruleset = input.values.ruleset ?? input.moduleValues.ruleset ?? defaultRuleset;
       const name = this.checker.rulesetName({ text: String(ruleset), span: draft.head });
       return name === undefined ? [] : [{ ...input, ruleset: name }];
+    });
+    const places = inputs.map(({ module, values }) => module.occupies && `${module.name}(${module.occupies(values)})`);
+    const lastAt = new Map(places.map((place, index) => [place, index]));
+    return inputs.filter(({ span }, index) => {
+      const place = places[index];
+      if (place === undefined || lastAt.get(place) === index) return true;
+      const message = `${place} is set up again further down, so this one is left out`;
+      this.report({ severity: "warning", code: "duplicate-input", message, span });
+      return false;
     });
   }
 

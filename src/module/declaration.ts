@@ -48,6 +48,8 @@ export interface InputModule<Spec extends Parameters = Parameters, ModuleSpec ex
   implicitInput?(module: Values<ModuleSpec>): Partial<Values<Spec>> | undefined;
   /** The module has its implicit input only, and input() is an error. */
   readonly implicitOnly?: boolean;
+  /** What only one input of the module can have, such as a socket's path. The last to name it gets it. */
+  occupies?(values: Values<Spec>): string;
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: InputContext): Input | Promise<Input>;
 }
 

@@ -237,3 +237,17 @@ test("it works without the addon", async (t) => {
   for (const name of ["plain.out", "confirms.out"]) t.deepEqual(await daemon.waitForLines(name, 500), lines);
   t.is(await daemon.stop(), 0);
 });
+
+test("a record that is answered with OK ends its transaction", async (t) => {
+  const script = `echo OK
+    while read -r line; do
+      echo "$line" >>out
+      case $line in 0|2) echo DEFER_COMMIT ;; *) echo OK ;; esac
+    done`;
+  const parameters = `confirmMessages="on" useTransactions="on" beginTransactionMark="BEGIN"
+    queue.type="LinkedList" queue.minDequeueBatchSize="4" queue.minDequeueBatchSize.timeout="60000"`;
+  const daemon = await startWith(t, parameters, script);
+  await daemon.say("0", "1", "2", "3");
+  await daemon.until(({ delivered }) => delivered === 4);
+  t.deepEqual(daemon.lines("out"), ["BEGIN", "0", "1", "BEGIN", "2", "3"]);
+});

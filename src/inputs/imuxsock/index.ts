@@ -14,6 +14,10 @@ function defaultSystemSocket(): string {
   return journaldHasDevLog || existsSync(JOURNAL_SYSLOG_SOCKET) ? JOURNAL_SYSLOG_SOCKET : DEV_LOG;
 }
 
+function pathOf({ socket, jails }: Settings): string {
+  return jails === undefined ? socket : join(jails, socket);
+}
+
 function* check({ socket, jails }: Settings): Iterable<Problem> {
   if (/(^|\/)\.{0,2}$|\0/.test(socket)) yield { parameter: "socket", message: "socket must name a file" };
   if (jails === undefined) return;
@@ -35,6 +39,7 @@ export default defineInput({
       ? { ...systemSocketSettings(module), socket: module["sysSock.name"] ?? defaultSystemSocket() }
       : undefined,
   check,
-  describe: ({ socket, jails }) => (jails === undefined ? socket : join(jails, socket)),
+  describe: pathOf,
+  occupies: pathOf,
   create: (settings, _module, context) => new LocalInput(settings, context),
 });

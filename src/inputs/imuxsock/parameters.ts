@@ -5,7 +5,7 @@ import * as p from "../../module/parameters.js";
 const MAX_BURST = 2 ** 31 - 1;
 
 /** What the system socket and the other sockets have in common. Their legacy directives differ. */
-function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>) {
+function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>, expectsHostname = false) {
   const flag = (name: string, fallback: boolean, help: string): p.Parameter<boolean> =>
     p.flag({ default: fallback, legacy: legacy[name], help });
   return {
@@ -19,7 +19,11 @@ function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>) {
     "annotate.extended": flag("annotate.extended", false, "Sets $!unit, $!cgroup and $!container."),
     unlink: flag("unlink", true, "Removes the socket file at exit."),
     useSpecialParser: flag("useSpecialParser", true, "Reads the format of syslog(3). Off uses the ruleset's parsers."),
-    parseHostname: flag("parseHostname", false, "With the ruleset's parsers, expects a host name in RFC 3164 headers."),
+    parseHostname: flag(
+      "parseHostname",
+      expectsHostname,
+      "With the ruleset's parsers, expects a host name in RFC 3164 headers.",
+    ),
     "rateLimit.interval": p.integer({
       default: 0,
       legacy: legacy.interval,
@@ -72,17 +76,21 @@ export const inputParameters = {
 
 export type Settings = p.Values<typeof inputParameters>;
 
-const systemOptions = socketOptions({
-  ignoreTimestamp: "SystemLogSocketIgnoreMsgTimestamp",
-  useSysTimeStamp: "SystemLogUseSysTimeStamp",
-  flowControl: ["SystemLogSocketFlowControl", "SystemLogFlowControl"],
-  usePIDFromSystem: "SystemLogUsePIDFromSystem",
-  annotate: "SystemLogSocketAnnotate",
-  parseTrusted: "SystemLogParseTrusted",
-  interval: "SystemLogRateLimitInterval",
-  burst: "SystemLogRateLimitBurst",
-  severity: "SystemLogRateLimitSeverity",
-});
+// Whatever its manual says, rsyslog expects a host name on the system socket unless told otherwise.
+const systemOptions = socketOptions(
+  {
+    ignoreTimestamp: "SystemLogSocketIgnoreMsgTimestamp",
+    useSysTimeStamp: "SystemLogUseSysTimeStamp",
+    flowControl: ["SystemLogSocketFlowControl", "SystemLogFlowControl"],
+    usePIDFromSystem: "SystemLogUsePIDFromSystem",
+    annotate: "SystemLogSocketAnnotate",
+    parseTrusted: "SystemLogParseTrusted",
+    interval: "SystemLogRateLimitInterval",
+    burst: "SystemLogRateLimitBurst",
+    severity: "SystemLogRateLimitSeverity",
+  },
+  true,
+);
 
 const SYSTEM_PREFIX = "sysSock.";
 type SystemOptions = { [Name in keyof SocketOptions as `${typeof SYSTEM_PREFIX}${Name}`]: SocketOptions[Name] };

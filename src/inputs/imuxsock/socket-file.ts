@@ -114,6 +114,8 @@ function removeStale(path: string): void {
     if (found.isSymbolicLink()) {
       throw new Error("it is a symbolic link, such as systemd makes for journald, and is left alone");
     }
+    // A placeholder, as `touch` or a copy of a jail leaves one, holds nothing that could be lost.
+    if (found.isFile() && found.size === 0) return;
     if (!found.isSocket()) throw new Error("it is not a socket, and is left alone");
     if (isListening(file)) throw new Error("another process is listening on it, so it is left alone");
   });

@@ -25,13 +25,16 @@ export class Dialogue {
     try {
       const program = await this.ready(signal);
       const ask = (text: Bytes, ...wanted: string[]): Promise<string> => this.ask(program, text, wanted, signal);
-      if (useTransactions) await ask(asBytes(`${settings.beginTransactionMark}\n`), "OK");
+      let inTransaction = false;
       for (const [index, record] of records.entries()) {
+        if (useTransactions && !inTransaction) await ask(asBytes(`${settings.beginTransactionMark}\n`), "OK");
         const answer = await ask(record, "OK", "DEFER_COMMIT", "PREVIOUS_COMMITTED");
+        // As in rsyslog, OK ends the transaction, so no commit mark follows it.
+        inTransaction = useTransactions && answer !== "OK";
         if (answer === "OK" || !useTransactions) committed = index + 1;
         else if (answer === "PREVIOUS_COMMITTED") committed = index;
       }
-      if (useTransactions) await ask(asBytes(`${settings.commitTransactionMark}\n`), "OK");
+      if (inTransaction) await ask(asBytes(`${settings.commitTransactionMark}\n`), "OK");
       return {};
     } catch (error) {
       if (!(error instanceof Refusal)) this.retire();

@@ -197,3 +197,16 @@ test.serial("what the daemon sends to its own socket does not go round", async (
   await waitFor(async () => (await daemon.status()).inputs.some(({ drops }) => drops["own-message"] === 1));
   t.deepEqual(await daemon.waitForLines("out", 1), [" once"]);
 });
+
+test.serial("the system socket expects a host name by default, and the last input on a path gets it", async (t) => {
+  const daemon = await startDaemon(
+    t,
+    `module(load="imuxsock" SysSock.Name="@DIR@/log" SysSock.UseSpecialParser="off")
+     input(type="imuxsock" socket="@DIR@/side" hostname="early")
+     input(type="imuxsock" socket="@DIR@/side" hostname="late" useSpecialParser="off")
+     ${writing("%hostname%|%syslogtag%")}`,
+  );
+  for (const socket of ["log", "side"]) await daemon.send(socket, "<14>Mar  7 09:00:01 web app: text");
+  t.deepEqual((await daemon.waitForLines("out", 2)).sort(), ["late|web", "web|app:"]);
+  t.regex((await daemon.reload()).report, /side\) is set up again further down/);
+});

@@ -33,13 +33,17 @@ test.serial("replaces only stale sockets, says what it leaves alone, and removes
   const live = bindUnixSocket(`${dir}/live`);
   symlinkSync("stale", `${dir}/link`);
   writeFileSync(`${dir}/file`, "precious");
-  const sockets = ["stale", "live", "link", "file", "taken"].map((name) => `socket="@DIR@/${name}" hostname="${name}"`);
+  writeFileSync(`${dir}/empty`, "");
+  const sockets = ["stale", "live", "link", "file", "taken", "empty"].map(
+    (name) => `socket="@DIR@/${name}" hostname="${name}"`,
+  );
   const daemon = await startDaemon(t, configWith(...sockets, 'socket="@DIR@/kept" unlink="off"'), { dir });
   await daemon.waitForNotice(/live: another process is listening on it/);
   await daemon.waitForNotice(/link: it is a symbolic link/);
   await daemon.waitForNotice(/file: it is not a socket/);
   t.is(lstatSync(`${dir}/stale`).mode & 0o777, 0o666);
   t.true(isListening(`${dir}/kept`));
+  t.true(isListening(`${dir}/empty`));
 
   closeSync(live);
   await daemon.waitForNotice(/live\): resumed/);
