@@ -280,6 +280,7 @@ export class BoundedQueue implements Queue {
     const { dispatcher, limits, account } = this;
     const losesNothing = limits.savesOnShutdown && this.store.canSpool;
     if (losesNothing && this.size > SMALL_BACKLOG) return;
+    if (!losesNothing) dispatcher.pacer.openWindow();
     dispatcher.draining = true;
     dispatcher.wake();
     const startMs = monotonicMs();

@@ -10,6 +10,7 @@ export class Pacer {
   /** Slow-down that was too short for a timer, and is made up for later. */
   private owedMs = 0;
   private gatheringSinceMs: number | undefined = undefined;
+  private ignoresWindow = false;
 
   constructor(private readonly pace: Pace) {}
 
@@ -19,7 +20,7 @@ export class Pacer {
   }
 
   get windowIsOpen(): boolean {
-    if (!this.pace.window) return true;
+    if (!this.pace.window || this.ignoresWindow) return true;
     const { beginHour, endHour } = this.pace.window;
     const hour = new Date().getHours();
     return beginHour < endHour ? hour >= beginHour && hour < endHour : hour >= beginHour || hour < endHour;
@@ -33,6 +34,11 @@ export class Pacer {
     this.gatheringSinceMs ??= nowMs;
     const gathered = complete || count >= this.pace.minBatchSize;
     return Math.max(0, this.resumeMs - nowMs, gathered ? 0 : this.gatheringSinceMs + this.pace.minBatchWaitMs - nowMs);
+  }
+
+  /** For messages that would be lost by waiting. */
+  openWindow(): void {
+    this.ignoresWindow = true;
   }
 
   batchTaken(): void {

@@ -133,6 +133,10 @@ test("a slow-down and a closed time window hold batches back, and rule out a byp
   for (const queue of queues) queue.push(q.numbered(0, 3), {});
   await waitFor(() => queues[0].size < 3 && queues[2].size === 0);
   t.deepEqual([queues[0].size, queues[1].size], [2, 3]);
+
+  // What the window holds back would be lost at shutdown, so it goes out then.
+  await queues[1].close();
+  t.deepEqual(q.books(queues[1]), { accepted: 3, delivered: 3, waiting: 0 });
 });
 
 test("workerThreads is the number of batches in flight, if the consumer allows several", async (t) => {
