@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import { createServer, type Server, type TLSSocket } from "node:tls";
+import { createServer, type DetailedPeerCertificate, type Server, type TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
 import { authenticate } from "./authenticate.js";
 import { CredentialStore, type Credentials } from "./credentials.js";
@@ -37,6 +37,7 @@ function peek(socket: Socket): Promise<number | undefined> {
 export class TlsAcceptor {
   private readonly store: CredentialStore;
   private readonly handshakes = new WeakMap<Socket, Settle>();
+  private readonly chains = new WeakMap<TLSSocket, DetailedPeerCertificate | undefined>();
   private current: { readonly credentials: Credentials; readonly server: Server } | undefined = undefined;
 
   constructor(
@@ -59,6 +60,7 @@ export class TlsAcceptor {
     });
     server.on("secureConnection", (secure) => this.handshakes.get(wrapped(secure))?.(secure));
     server.on("tlsClientError", (error, secure) => this.handshakes.get(wrapped(secure))?.(secure, error));
+    if (this.settings.maxDepth !== undefined) server.on("keylog", (_, secure) => this.keepChain(secure));
     this.current = { credentials, server };
     return this.current;
   }
@@ -83,7 +85,8 @@ export class TlsAcceptor {
         this.handshakes.delete(socket);
         try {
           if (error) throw error;
-          authenticate(secure, { settings, authorities: credentials.authorities, peerRole: "client", peer, account });
+          const { authorities } = credentials;
+          authenticate(secure, { settings, authorities, peerRole: "client", peer, account }, this.chains.get(secure));
           resolve(secure.pause());
         } catch (cause) {
           secure.destroy();
@@ -92,5 +95,15 @@ export class TlsAcceptor {
       });
       server.emit("connection", socket);
     });
+  }
+
+  /**
+   * Node 24 discards the intermediates of a valid client before "secureConnection". Only "keylog" gives the socket
+   * early enough to see them first.
+   */
+  private keepChain(secure: TLSSocket): void {
+    if (this.chains.has(secure)) return;
+    this.chains.set(secure, undefined);
+    secure.prependOnceListener("secure", () => this.chains.set(secure, secure.getPeerCertificate(true)));
   }
 }

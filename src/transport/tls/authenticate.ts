@@ -64,6 +64,12 @@ function chainOf(leaf: DetailedPeerCertificate): DetailedPeerCertificate[] {
   return chain;
 }
 
+/** The certificates below the root. */
+function depthOf(leaf: DetailedPeerCertificate): number {
+  const isRoot = (one: DetailedPeerCertificate): boolean => one.issuerCertificate === one;
+  return chainOf(leaf).filter((one) => !isRoot(one)).length;
+}
+
 function leadsToAuthority(leaf: DetailedPeerCertificate, authorities: readonly X509Certificate[]): boolean {
   const [first, ...sent] = chainOf(leaf).map(({ raw }) => new X509Certificate(raw));
   let current = first;
@@ -88,7 +94,7 @@ function isForgiven(code: string, settings: TlsSettings): boolean {
 /** Completes "its certificate ...", or is undefined for one that is valid. */
 function chainFault(socket: TLSSocket, certificate: DetailedPeerCertificate, check: PeerCheck): string | undefined {
   const { settings, authorities, peerRole, peer, account } = check;
-  if (chainOf(certificate).length > (settings.maxDepth ?? MAX_CHAIN_LENGTH)) return "has too long a chain";
+  if (depthOf(certificate) > (settings.maxDepth ?? MAX_CHAIN_LENGTH)) return "has too long a chain";
   if (socket.authorized) return undefined;
   const code = String(socket.authorizationError);
   if (!isForgiven(code, settings)) return FAULTS[code] ?? `is not valid (${code})`;
@@ -128,10 +134,10 @@ function identity(certificate: DetailedPeerCertificate): string {
 }
 
 /** Throws a TlsFailure that names the cause and the certificate. */
-export function authenticate(socket: TLSSocket, check: PeerCheck): void {
+export function authenticate(socket: TLSSocket, check: PeerCheck, shown?: DetailedPeerCertificate): void {
   const { settings } = check;
   if (settings.authMode === "anon") return;
-  const certificate = socket.getPeerCertificate(true);
+  const certificate = shown ?? socket.getPeerCertificate(true);
   if (!certificate?.raw) throw new TlsFailure("no-certificate", "it showed no certificate");
   const invalid = settings.authMode === "fingerprint" ? undefined : chainFault(socket, certificate, check);
   const fault = invalid ?? permissionFault(certificate, settings);

@@ -31,7 +31,7 @@ export interface TlsSettings {
   readonly acceptsWildcardNames: boolean;
   /** Whether a server without a certificate makes a temporary one, or speaks anonymous ciphers only. */
   readonly makesCertificate: boolean;
-  /** The most certificates in the peer's chain, with the CA's own. */
+  /** The most certificates in the peer's chain, without the root. */
   readonly maxDepth: number | undefined;
   readonly tuning: TlsTuning;
 }
@@ -107,8 +107,8 @@ export function driverSettings(
     prefersAltNames: values["streamDriver.prioritizeSAN"] ?? false,
     acceptsWildcardNames: isOpenSsl,
     makesCertificate: true,
-    // GnuTLS does not count the CA's certificate, and OpenSSL counts neither that nor the peer's.
-    maxDepth: depth && depth + (isOpenSsl ? 2 : 1),
+    // OpenSSL does not count the peer's own certificate.
+    maxDepth: depth && depth + (isOpenSsl ? 1 : 0),
     tuning: values.gnutlsPriorityString ?? {},
   };
 }
