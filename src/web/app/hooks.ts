@@ -8,16 +8,22 @@ export function useRedraw(): () => void {
 /** Redraws when the subject changes: at once, then at most once an interval, and never in a hidden tab. */
 export function useChanges({ listeners }: { readonly listeners: Set<() => void> }, intervalMs: () => number): void {
   const redraw = useRedraw();
+  const interval = useRef(intervalMs);
+  interval.current = intervalMs;
   useLayoutEffect(() => {
     let timer: ReturnType<typeof setTimeout> | undefined;
     let drawnAtMs = Number.NEGATIVE_INFINITY;
+    let dueMs = Number.POSITIVE_INFINITY;
     const draw = (): void => {
-      [timer, drawnAtMs] = [undefined, performance.now()];
+      [dueMs, drawnAtMs] = [Number.POSITIVE_INFINITY, performance.now()];
       redraw();
     };
     const schedule = (): void => {
       // Even at once is after a moment, as one publication comes in several events.
-      if (!document.hidden) timer ??= setTimeout(draw, Math.max(15, drawnAtMs + intervalMs() - performance.now()));
+      const atMs = Math.max(performance.now() + 15, drawnAtMs + interval.current());
+      if (document.hidden || atMs >= dueMs) return;
+      clearTimeout(timer);
+      [dueMs, timer] = [atMs, setTimeout(draw, atMs - performance.now())];
     };
     listeners.add(schedule);
     document.addEventListener("visibilitychange", schedule);

@@ -25,15 +25,24 @@ interface Props {
   readonly onClose: (() => void) | undefined;
 }
 
-/** Above this many messages a second, every redraw is a whole new screen that nobody can read. */
-const READABLE_RATE = 200;
+/** For so long after its filter has changed, the screen answers at once, whatever the rate. */
+const ATTENTION_MS = 1500;
+
+/** In a flood, every redraw is a whole new screen that nobody can read, and takes CPU from the daemon. */
+function redrawIntervalMs(rate: number, narrowed: boolean): number {
+  if (rate > 20_000 && !narrowed) return 2000;
+  return rate > 200 ? 500 : 80;
+}
 
 export function Screen({ store, filter, number, active, wrap, opened, onFilter, onOpen, onClose, ...on }: Props) {
   const selection = useMemo(() => new Selection(store), [store]);
   const search = useRef<HTMLInputElement>(null);
   const list = useRef<ListHandle>(null);
   const redraw = useRedraw();
-  useChanges(selection, () => (store.rate > READABLE_RATE ? 500 : 80));
+  const narrowed = filter.bindings.length > 0 || filter.level < 7 || (filter.pattern !== "" && filter.mode !== "mark");
+  useChanges(selection, () =>
+    performance.now() - selection.changedAtMs < ATTENTION_MS ? 80 : redrawIntervalMs(store.rate, narrowed),
+  );
   useLayoutEffect(() => selection.follow(), [selection]);
   useLayoutEffect(() => selection.setFilter(filter), [selection, JSON.stringify(filter)]);
 
@@ -72,7 +81,6 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
   };
   useShortcuts(active ? shortcuts : {});
 
-  const narrowed = filter.bindings.length > 0 || filter.level < 7 || (filter.pattern !== "" && filter.mode !== "mark");
   return (
     <section
       class="screen"

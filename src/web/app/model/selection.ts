@@ -31,6 +31,8 @@ export class Selection {
   /** The lines that have come since the pause began. */
   fresh = 0;
   error: string | undefined = undefined;
+  /** When the filter was last set. */
+  changedAtMs = 0;
   readonly listeners = new Set<() => void>();
   private filter = EVERYTHING;
   private matching: Line[] = [];
@@ -55,6 +57,7 @@ export class Selection {
 
   setFilter(filter: Filter): void {
     this.filter = { ...filter };
+    this.changedAtMs = performance.now();
     this.matching = [];
     this.cursor = this.clearedKey;
     this.fresh = 0;
