@@ -31,9 +31,10 @@ function jsonRecord(fields: string): Recipe {
   );
 }
 
+/** rsyslog's manual shows drop-last-lf in the file formats, but the program keeps that line feed. */
 const PLUGINS: Readonly<Record<string, Recipe>> = {
-  RSYSLOG_FileFormat: text("%timestamp:::date-rfc3339% %hostname% %syslogtag%", SEPARATOR, "%msg:::drop-last-lf%\n"),
-  RSYSLOG_TraditionalFileFormat: text("%timestamp% %hostname% %syslogtag%", SEPARATOR, "%msg:::drop-last-lf%\n"),
+  RSYSLOG_FileFormat: text("%timestamp:::date-rfc3339% %hostname% %syslogtag%", SEPARATOR, "%msg%\n"),
+  RSYSLOG_TraditionalFileFormat: text("%timestamp% %hostname% %syslogtag%", SEPARATOR, "%msg%\n"),
   RSYSLOG_ForwardFormat: text("<%pri%>%timestamp:::date-rfc3339% %hostname% %syslogtag:1:32%", SEPARATOR, "%msg%"),
   RSYSLOG_TraditionalForwardFormat: text("<%pri%>%timestamp% %hostname% %syslogtag:1:32%", SEPARATOR, "%msg%"),
 };

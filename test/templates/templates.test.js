@@ -147,3 +147,9 @@ test("a recurring template gives what a plain one does, however many texts come"
   t.is(messages.map(recurring.render).join(), messages.map(plain.render).join());
   t.is(recurring.render(messages[0]), "/5/abc.log");
 });
+
+test("the file formats keep a line feed that ends the text", (t) => {
+  for (const name of ["RSYSLOG_FileFormat", "RSYSLOG_TraditionalFileFormat"]) {
+    t.true(catalogOf().get(name).render(messageWith("text\n")).endsWith(" text\n\n"));
+  }
+});
