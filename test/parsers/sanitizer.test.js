@@ -29,7 +29,10 @@ test("each global option changes the escaping", (t) => {
 
 test("a batch is clean only if no message in it would change", (t) => {
   const { isClean, isCleanLines } = sanitizerWith({ "parser.escapeControlCharactersOnReceive": false });
-  t.deepEqual(["a\tb", "a\nb", "a\0b"].map(isClean), [true, false, false]);
+  t.deepEqual(
+    ["a\tb", "a\nb", "a\0b"].map((text) => isClean(text)),
+    [true, false, false],
+  );
   for (const sourceOf of [() => undefined, (text) => Buffer.from(text, "latin1")]) {
     const verdicts = ["a\tb", "a\nb", "a\0b"].map((text) => isCleanLines(text, sourceOf(text)));
     t.deepEqual(verdicts, [true, true, false]);
