@@ -45,7 +45,7 @@ const MAX_READS_A_TURN = 16;
  * A UART wakes us for every few bytes. A port that does so without a break is read on a beat that all such ports
  * share: a fraction of the CPU time, while the kernel's buffer has room to spare at any rate.
  */
-const BEAT_MS = 20;
+const BEAT_MS = 40;
 const WAKES_BEFORE_BEAT = 32;
 /** How often a silent device that cannot be polled is asked. */
 const IDLE_READ_MS = 1000;
