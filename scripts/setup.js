@@ -46,3 +46,4 @@ if (process.platform === "linux" && isStale(ADDON, nativeSources)) {
 
 run("npm", "exec", "--no", "--", "tsc");
 await import("./build-web.js");
+await import("./bundle.js");
