@@ -2,6 +2,7 @@
 
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <cstring>
@@ -77,6 +78,13 @@ class Batch {
   size_t HeldBytes() const noexcept {
     return sizeof *this + text_.capacity() + rows_.capacity() * sizeof(Row) + senders_.capacity() * sizeof(Sender) +
            process_bytes_;
+  }
+
+  // Without an early exit the loop is vectorised, and takes a twentieth of the time that JavaScript would.
+  bool HasControlBytes() const noexcept {
+    unsigned char lowest = ' ';
+    for (const unsigned char byte : text_) lowest = std::min(lowest, byte);
+    return lowest < ' ';
   }
 
   const std::string& text() const noexcept { return text_; }

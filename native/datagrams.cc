@@ -91,6 +91,7 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
     auto result = Napi::Object::New(env);
     result["text"] = BytesOf(env, batch->text());
     result["rows"] = batch->rows().size();
+    result["hasControlBytes"] = batch->HasControlBytes();
     result["senders"] = senders;
     if (reader_) reader_->backlog().Recycle(std::move(batch));
     return result;

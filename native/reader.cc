@@ -14,17 +14,19 @@ using std::chrono::nanoseconds;
 
 constexpr size_t kMaxEvents = 1024;
 constexpr auto kHandOverInterval = 4ms;
+// Where the reader shares a core with JavaScript, a larger batch keeps it away for so long that a local sender blocks.
+constexpr size_t kEnoughRows = 160;
 constexpr auto kReleaseMemoryAfter = 2s;
 
 // Waking a sleeping reader costs a sender more than the send itself. So under load the reader naps between rounds
 // instead of waiting in epoll, for as long as the fastest sender needs to fill a part of the socket's queue.
 // With the kernel's default of 10 datagrams that is too short to be worth it, and there are no naps.
-constexpr nanoseconds kNapForEachQueueSlot = 250ns;
+constexpr nanoseconds kNapForEachQueueSlot = 500ns;
 constexpr nanoseconds kMinNap = 25us;
-constexpr nanoseconds kMaxNap = 125us;
+constexpr nanoseconds kMaxNap = 250us;
 // Load that is spread thinly over many sockets fills no queue soon, and costs a system call for each socket.
 constexpr size_t kManySockets = 16;
-constexpr int kNapFactorForManySockets = 4;
+constexpr int kNapFactorForManySockets = 2;
 constexpr nanoseconds kTimerSlack = 10us;
 
 void PrepareThread() {
@@ -117,7 +119,7 @@ nanoseconds Reader::ReadRound(std::span<const epoll_event> events) {
     nap = std::min(nap, count == receiver_.slots() ? 0ns : kNapForEachQueueSlot * int64_t(found->second.queue_length));
   }
   const std::lock_guard lock(mutex_);
-  if (Clock::now() - handed_over_at_ >= kHandOverInterval) HandOver();
+  if (batch_->rows().size() >= kEnoughRows || Clock::now() - handed_over_at_ >= kHandOverInterval) HandOver();
   if (nap < kMinNap) return 0ns;
   return events.size() >= kManySockets && most < kManySockets ? nap * kNapFactorForManySockets : nap;
 }

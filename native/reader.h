@@ -3,7 +3,7 @@
 // - A socket's datagrams reach the backlog in the order in which the kernel queued them.
 // - A round reads each ready socket once, so none starves another.
 // - Descriptors are borrowed: the caller keeps each open until Remove returns.
-// - A batch is handed over when it is full, and at most kHandOverInterval after the one before. So a lone message goes
+// - A batch is handed over when it is large, and at most kHandOverInterval after the one before. So a lone message goes
 //   at once, and a busy socket wakes JavaScript rarely.
 // - An idle reader sleeps without a time-out.
 #pragma once

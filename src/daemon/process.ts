@@ -6,10 +6,11 @@ import { renderDiagnostic } from "../config/render.js";
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
 import { VERSION } from "../support/version.js";
-import { returnFreeMemory, setOpenFileLimit } from "../system/limits.js";
+import { setOpenFileLimit } from "../system/limits.js";
 import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
 import { ControlServer } from "./control.js";
 import { Daemon } from "./daemon.js";
+import { keepMemoryLow } from "./memory.js";
 import { OwnLog } from "./own-log.js";
 import { PidFile } from "./pid-file.js";
 import { dropPrivileges } from "./privileges.js";
@@ -17,8 +18,6 @@ import { follow } from "./tail.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
 const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
-/** Reading a config or a burst of messages leaves megabytes free in the C library's heap. */
-const RETURN_MEMORY_EVERY_MS = 15_000;
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGQUIT"] as const;
 
 export interface ProcessOptions {
@@ -45,6 +44,15 @@ function printToStderr(line: string): void {
   const { stderr } = process;
   if (stderr.listenerCount("error") === 0) stderr.on("error", () => undefined);
   if (stderr.writable && stderr.writableLength < MAX_STDERR_BACKLOG_BYTES) stderr.write(`${line}\n`);
+}
+
+/** For `pidof` and `pkill`. process.title would also erase the flags from what `ps` shows. */
+function nameProcess(): void {
+  try {
+    writeFileSync("/proc/self/comm", "logweir");
+  } catch {
+    // Without /proc it stays "node".
+  }
 }
 
 class DaemonProcess {
@@ -93,6 +101,7 @@ class DaemonProcess {
     // Something must keep logging. The part that threw is on its own, and the rest is sound. A user's module can
     // throw from a timer as soon as it is imported.
     process.on("uncaughtException", (error) => log.error(`unexpected error: ${error?.stack ?? describeError(error)}`));
+    nameProcess();
     this.pidFile?.claimIfPresent();
     const loaded = await this.load();
     const { globals } = loaded.config;
@@ -114,8 +123,7 @@ class DaemonProcess {
     const watchdogMs = watchdogIntervalMs();
     if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs / 2).unref();
     options.onReady?.();
-    setImmediate(returnFreeMemory);
-    setInterval(returnFreeMemory, RETURN_MEMORY_EVERY_MS).unref();
+    keepMemoryLow();
   }
 
   private async load(): Promise<LoadedConfig> {

@@ -14,6 +14,7 @@ export function padded(value: number, digits: number): string {
 export class WallSecond {
   private bsdText: Bytes | undefined = undefined;
   private isoText: Bytes | undefined = undefined;
+  private isoWithPointText: Bytes | undefined = undefined;
   private zoneText: Bytes | undefined = undefined;
   private rfc3339Text: Bytes | undefined = undefined;
 
@@ -62,6 +63,12 @@ export class WallSecond {
       this.clock(),
     );
     return this.isoText;
+  }
+
+  /** "2021-03-07T09:00:01." */
+  get isoWithPoint(): Bytes {
+    this.isoWithPointText ??= flat(this.iso, ".");
+    return this.isoWithPointText;
   }
 
   /** "Z" or "+05:30" */
@@ -117,7 +124,9 @@ export class Timestamp {
     const { wall, fraction, fractionDigits } = this;
     if (fractionDigits === 0) return wall.rfc3339;
     if (fractionDigits !== 6) return asBytes(`${wall.iso}.${padded(fraction, fractionDigits)}${wall.zone}`);
-    return asBytes(`${wall.iso}.${THREE_DIGITS[(fraction / 1000) | 0]}${THREE_DIGITS[fraction % 1000]}${wall.zone}`);
+    // V8 copies a join of up to 12 bytes at once, and makes a node to be flattened later of any longer one.
+    const end = (THREE_DIGITS[(fraction / 1000) | 0] as string) + THREE_DIGITS[fraction % 1000] + wall.zone;
+    return asBytes(wall.isoWithPoint + end);
   }
 }
 

@@ -12,7 +12,7 @@ export interface Sanitizer {
   /** Escapes only. */
   escape(text: Bytes): Bytes;
   /** Whether `clean` would leave every part of this text alone. One scan of a batch saves one of each message. */
-  isClean(batch: Bytes): boolean;
+  isClean(batch: Bytes, mayHaveControlBytes?: boolean): boolean;
   /** The same for a batch whose line feeds are delimiters, and will be cut out. Its `source` is quicker to scan. */
   isCleanLines(batch: Bytes, source?: Uint8Array): boolean;
 }

@@ -49,7 +49,8 @@ export function createSanitizer(globals: Globals): Sanitizer {
       if (dropsLf && end > 0 && raw.charCodeAt(end - 1) === LF) end--;
       return escapeText(end === raw.length ? raw : raw.slice(0, end));
     },
-    isClean: (batch) => !toReplaceOrDrop.test(batch),
+    isClean: (batch, mayHaveControlBytes = true) =>
+      (onlyControlBytes && !mayHaveControlBytes) || !toReplaceOrDrop.test(batch),
     isCleanLines: (batch, source) =>
       (source !== undefined && onlyControlBytes && !hasControlBytes(source)) || !toReplaceInLines.test(batch),
   };

@@ -50,6 +50,8 @@ export interface SenderProcess {
 interface NativeBatch {
   readonly text: Bytes;
   readonly rows: number;
+  /** Whether any byte of the text is below a space. */
+  readonly hasControlBytes: boolean;
   /** A UDP sender is its address. */
   readonly senders: readonly (LocalSender | Bytes)[];
 }
@@ -76,20 +78,22 @@ export class DatagramBatch {
   /** All datagrams, with nothing between them. */
   readonly text: Bytes;
   private readonly senders: NativeBatch["senders"];
+  private readonly hasControlBytes: boolean;
   private scannedBy: unknown = undefined;
   private clean = false;
 
   constructor(
-    { text, senders }: NativeBatch,
+    { text, senders, hasControlBytes }: NativeBatch,
     private readonly table: Uint32Array,
   ) {
     this.text = text;
     this.senders = senders;
+    this.hasControlBytes = hasControlBytes;
   }
 
   /** `sanitizer.isClean(text)`, scanned once however many sockets share the batch. */
-  isClean(sanitizer: { isClean(text: Bytes): boolean }): boolean {
-    if (this.scannedBy !== sanitizer) this.clean = sanitizer.isClean(this.text);
+  isClean(sanitizer: { isClean(text: Bytes, hasControlBytes: boolean): boolean }): boolean {
+    if (this.scannedBy !== sanitizer) this.clean = sanitizer.isClean(this.text, this.hasControlBytes);
     this.scannedBy = sanitizer;
     return this.clean;
   }

@@ -55,9 +55,19 @@ function isUsualTime(raw: Bytes, at: number): boolean {
   );
 }
 
+/** Messages come in runs with the same time, and one search is quicker than a look at each character. */
+let lastUsualTime = "Jan  1 00:00:00 ";
+
+function hasUsualTime(raw: Bytes, at: number): boolean {
+  if (raw.indexOf(lastUsualTime, at) === at) return true;
+  if (!isUsualTime(raw, at)) return false;
+  lastUsualTime = raw.slice(at, at + USUAL_TIME_BYTES);
+  return true;
+}
+
 function readTime(message: Message, at: number, keepTime: boolean): number {
   const { raw } = message;
-  if (!keepTime && isUsualTime(raw, at)) return at + USUAL_TIME_BYTES;
+  if (!keepTime && hasUsualTime(raw, at)) return at + USUAL_TIME_BYTES;
   const parsed = parseRfc3339(raw, at) ?? parseRfc3164(raw, at, message.received);
   if (parsed === undefined) return at;
   if (keepTime) message.reported = parsed.time;
