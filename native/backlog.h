@@ -76,9 +76,9 @@ class Backlog {
   }
 
  private:
-  // Tens of thousands of messages: far more than arrive during a garbage collection or a reload. At the bound the
+  // Some twenty thousand messages: more than arrive during a garbage collection or a reload. At the bound the
   // reader waits, and the kernel's queues fill: local senders block, and UDP is dropped and counted by the kernel.
-  static constexpr size_t kMaxBytes = 8 << 20;
+  static constexpr size_t kMaxBytes = 4 << 20;
   static constexpr size_t kMaxSpare = 8;
   static constexpr size_t kMaxSpareBytes = 3 * Batch::kFullBytes;
 

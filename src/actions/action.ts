@@ -106,7 +106,7 @@ export class Action implements Destination, Fallback {
     this.account.accepted++;
     if (!this.touched) this.touch();
     if (this.inline !== undefined) {
-      this.inline.write(message, this.flow.canWait && !this.suspended);
+      this.inline.write(message, this.flow.canWait && !this.suspended, this.flow.hasReceipt);
     } else {
       const copy = message.copy();
       this.pending.push(copy);

@@ -22,6 +22,7 @@ const NONE: readonly Destination[] = [];
 /** The state of the one batch that is running through the rules. */
 export class Flow {
   canWait = false;
+  hasReceipt = false;
   previous: Predecessor | undefined = undefined;
   private touched: Destination[] = [];
 
@@ -35,6 +36,7 @@ export class Flow {
   /** Returns the destinations that the source should wait for. */
   run(rules: (message: Message) => void, messages: readonly Message[], terms: Terms): readonly Destination[] {
     this.canWait = terms.canWait === true;
+    this.hasReceipt = terms.receipt !== undefined;
     for (const message of messages) {
       this.previous = undefined;
       try {

@@ -10,10 +10,10 @@ import { setOpenFileLimit } from "../system/limits.js";
 import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
 import { ControlServer } from "./control.js";
 import { Daemon } from "./daemon.js";
-import { keepMemoryLow } from "./memory.js";
 import { OwnLog } from "./own-log.js";
 import { PidFile } from "./pid-file.js";
 import { dropPrivileges } from "./privileges.js";
+import { tuneRuntime } from "./runtime.js";
 import { follow } from "./tail.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
@@ -123,7 +123,7 @@ class DaemonProcess {
     const watchdogMs = watchdogIntervalMs();
     if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs / 2).unref();
     options.onReady?.();
-    keepMemoryLow();
+    tuneRuntime();
   }
 
   private async load(): Promise<LoadedConfig> {

@@ -32,7 +32,7 @@ export function failedFrom(index: number, batch: readonly unknown[], cause: unkn
  */
 export interface InlineWriter {
   /** Renders the message now, as later rules may change it. With `canWait`, a full backlog takes it anyway. */
-  write(message: Message, canWait: boolean): void;
+  write(message: Message, canWait: boolean, hasReceipt: boolean): void;
   /** Ends a batch of writes. The receipt is held until they are written. */
   endBatch(receipt: Receipt | undefined): void;
   /** The messages taken and not yet written or dropped. */

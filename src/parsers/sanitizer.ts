@@ -9,14 +9,14 @@ const C_LETTERS = new Map([..."\0\x07\b\t\n\v\f\r\x1b"].map((byte, index) => [by
 
 const hex = (code: number): string => code.toString(16).toUpperCase().padStart(2, "0");
 
-function isEscaped(code: number, globals: Globals): boolean {
+function isEscaped(code: number, globals: Settings): boolean {
   if (code > 127) return globals["parser.escape8BitCharactersOnReceive"];
   if (code === NUL) return true;
   if (code === TAB && !globals["parser.escapeControlCharacterTab"]) return false;
   return code < 32 && globals["parser.escapeControlCharactersOnReceive"];
 }
 
-function replacementOf(code: number, globals: Globals): string | undefined {
+function replacementOf(code: number, globals: Settings): string | undefined {
   if (code === LF && globals["parser.spaceLFOnReceive"]) return " ";
   if (!isEscaped(code, globals)) return undefined;
   if (globals["parser.escapeControlCharactersCStyle"]) return `\\${C_LETTERS.get(code) ?? `x${hex(code)}`}`;
@@ -28,7 +28,29 @@ function anyOf(codes: readonly number[], flags = ""): RegExp {
   return new RegExp(`[${codes.map((code) => `\\x${hex(code)}`).join("")}]`, flags);
 }
 
-export function createSanitizer(globals: Globals): Sanitizer {
+const SETTINGS = [
+  "parser.dropTrailingLFOnReception",
+  "parser.escape8BitCharactersOnReceive",
+  "parser.escapeControlCharacterTab",
+  "parser.escapeControlCharactersOnReceive",
+  "parser.escapeControlCharactersCStyle",
+  "parser.controlCharacterEscapePrefix",
+  "parser.spaceLFOnReceive",
+] as const;
+
+type Settings = Pick<Globals, (typeof SETTINGS)[number]>;
+
+const bySettings = new Map<string, Sanitizer>();
+
+/** Inputs with the same settings get the same one, so a batch from a thousand sockets is scanned once. */
+export function createSanitizer(globals: Settings): Sanitizer {
+  const key = SETTINGS.map((name) => globals[name]).join();
+  const sanitizer = bySettings.get(key) ?? build(globals);
+  bySettings.set(key, sanitizer);
+  return sanitizer;
+}
+
+function build(globals: Settings): Sanitizer {
   const dropsLf = globals["parser.dropTrailingLFOnReception"];
   const replacements = ALL_BYTES.map((code) => replacementOf(code, globals));
   const replaced = ALL_BYTES.filter((code) => replacements[code] !== undefined);

@@ -27,6 +27,14 @@ export function msgEndsRaw({ raw, msg }: Message): boolean {
   return msg.length <= raw.length && raw.slice(raw.length - msg.length) === msg;
 }
 
+/** A weight may be a little off, and comparing all of the text costs more than the rest of the weighing. */
+function msgSeemsToEndRaw({ raw, msg }: Message): boolean {
+  const start = raw.length - msg.length;
+  const middle = msg.length >> 1;
+  if (msg.length === 0 || start < 0) return start >= 0;
+  return raw.charCodeAt(start) === msg.charCodeAt(0) && raw.charCodeAt(start + middle) === msg.charCodeAt(middle);
+}
+
 function weighValue(value: JsonValue | undefined): number {
   if (value === undefined) return 0;
   if (typeof value === "string") return VALUE_BYTES + value.length;
@@ -39,7 +47,8 @@ function weighValue(value: JsonValue | undefined): number {
 
 /** The bytes of heap that a compacted message holds. */
 export function weigh(message: Message): number {
-  const text = message.raw.length + message.structuredData.length + (msgEndsRaw(message) ? 0 : message.msg.length);
+  const ownMsg = msgSeemsToEndRaw(message) ? 0 : message.msg.length;
+  const text = message.raw.length + message.structuredData.length + ownMsg;
   const companion = companions?.get(message);
   const trees = weighValue(message.variables) + weighValue(message.locals);
   return MESSAGE_BYTES + text + trees + (companion ? OBJECT_BYTES + weigh(companion) : 0);

@@ -38,7 +38,10 @@ export class FileOutput implements Output, InlineWriter {
   private readonly files: HeldFiles;
   private readonly books: Books;
   private readonly isolates: boolean;
+  /** For the running batch, if it has a receipt. */
   private ticket: Ticket;
+  /** For all other batches. With one for each, hundreds of quiet sockets keep the garbage collector busy. */
+  private readonly commonTicket: Ticket;
   private readonly firstFailures = new WeakMap<Message, number>();
   private impatientUntilMs = 0;
   private closePatienceMs = CLOSE_TIMEOUT_MS;
@@ -54,10 +57,12 @@ export class FileOutput implements Output, InlineWriter {
     this.books = Books.of(context.account);
     this.books.outputs.push(this);
     this.ticket = this.newTicket();
+    this.commonTicket = this.newTicket();
   }
 
-  write(message: Message, canWait: boolean): void {
-    const { books, ticket } = this;
+  write(message: Message, canWait: boolean, hasReceipt: boolean): void {
+    const { books } = this;
+    const ticket = hasReceipt ? this.ticket : this.commonTicket;
     const file = this.files.fileFor(message);
     const text = this.render(message);
     if (text.length === 0) {
@@ -74,12 +79,11 @@ export class FileOutput implements Output, InlineWriter {
   }
 
   endBatch(receipt: Receipt | undefined): void {
-    const { ticket } = this;
-    this.ticket = this.newTicket();
     this.table.pool.encode();
     this.books.sourceInsists = receipt !== undefined;
     if (receipt === undefined) return;
-    ticket.hold(receipt);
+    this.ticket.hold(receipt);
+    this.ticket = this.newTicket();
     // A peer that waits for its acknowledgement sends nothing more until then.
     if (receipt.level === "held") this.table.hurry();
   }
