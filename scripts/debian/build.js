@@ -27,7 +27,7 @@ const lastCommit = (format) =>
     .stdout?.toString()
     .trim();
 
-const { version, engines } = JSON.parse(read("package.json"));
+const { version, engines, files } = JSON.parse(read("package.json"));
 const { DEBFULLNAME, DEBEMAIL, SOURCE_DATE_EPOCH } = process.env;
 const maintainer = DEBEMAIL
   ? `${DEBFULLNAME ?? "logweir"} <${DEBEMAIL}>`
@@ -63,7 +63,8 @@ function stagedAddons() {
 
 function stageProgram() {
   if (!fs.existsSync(ADDON)) throw new Error("the addon is not built; it needs g++, make and python3");
-  for (const path of ["package.json", "dist", ADDON, "scripts/systemd"]) copy(path, `${LIB}/${path}`);
+  const program = files.filter((path) => path.startsWith("dist/") && !path.endsWith(".d.ts"));
+  for (const path of ["package.json", ...program, ADDON, "scripts/systemd"]) copy(path, `${LIB}/${path}`);
   // The Node that the package depends on, whichever comes first on PATH.
   write(`${LIB}/dist/cli.js`, read("dist/cli.js").replace(/^(#!.*?)(\/usr\/bin\/env )?node\b/, "$1/usr/bin/node"));
   fs.mkdirSync(staged("usr/bin"));
