@@ -24,7 +24,8 @@ int main(void) {
     if (regexec(&compiled, text, 100, groups, 0)) {
       puts("null");
     } else {
-      for (size_t i = 0; i <= compiled.re_nsub; i++) printf("%c[%d,%d]", i ? ',' : '[', groups[i].rm_so, groups[i].rm_eo);
+      for (size_t i = 0; i <= compiled.re_nsub; i++)
+        printf("%c[%d,%d]", i ? ',' : '[', groups[i].rm_so, groups[i].rm_eo);
       puts("]");
     }
     regfree(&compiled);

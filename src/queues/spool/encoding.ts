@@ -67,8 +67,16 @@ function time({ wall, fraction, fractionDigits }: Timestamp): string {
   );
 }
 
-/** The fields that follow msg, with their bits. Most messages have none. */
-function optionalFields(message: Message): [present: number, encoded: string] {
+type OptionalFields = { readonly present: number; readonly encoded: string };
+
+const NO_FIELDS: OptionalFields = { present: 0, encoded: "" };
+
+function hasOptionalFields({ appName, procId, msgId, structuredData, uuid, variables, locals }: Message): boolean {
+  return (appName ?? procId ?? uuid ?? variables ?? locals) !== undefined || msgId !== NIL || structuredData !== NIL;
+}
+
+/** The fields that follow msg, with their bits. */
+function optionalFields(message: Message): OptionalFields {
   const { appName, procId, msgId, structuredData, uuid, variables, locals } = message;
   let present = 0;
   let encoded = "";
@@ -83,7 +91,7 @@ function optionalFields(message: Message): [present: number, encoded: string] {
   if (uuid !== undefined) add(Has.uuid, text(uuid));
   if (variables) add(Has.variables, members(variables));
   if (locals) add(Has.locals, members(locals));
-  return [present, encoded];
+  return { present, encoded };
 }
 
 /** Gives bodies as strings of bytes: joining a group's and copying them once is cheaper than a copy for each field. */
@@ -92,40 +100,33 @@ export class Encoder {
   private received: Timestamp | undefined = undefined;
   private reported: Timestamp | undefined = undefined;
   private origin: Origin | undefined = undefined;
-  private encodedTimes = "";
+  private sharedPart = "";
   private encodedOrigin = "";
 
   body(message: Message): string {
     const { flags, msg } = message;
     const ownMsg = !msgEndsRaw(message);
-    const [present, optional] = optionalFields(message);
+    const { present, encoded } = hasOptionalFields(message) ? optionalFields(message) : NO_FIELDS;
     return (
       fromCharCode(message.pri, ownMsg ? present | Has.ownMsg : present, flags & 0xff, flags >> 8) +
-      this.timesOf(message) +
-      this.originOf(message) +
+      this.sharedPartOf(message) +
       text(message.hostname) +
       text(message.tag) +
       text(message.raw) +
       (ownMsg ? text(msg) : count(msg.length)) +
-      optional
+      encoded
     );
   }
 
-  private timesOf({ received, reported }: Message): string {
-    if (received !== this.received || reported !== this.reported) {
-      const first = time(received);
-      this.encodedTimes = first + (reported === received ? first : time(reported));
-      this.received = received;
-      this.reported = reported;
-    }
-    return this.encodedTimes;
-  }
-
-  private originOf({ origin }: Message): string {
+  private sharedPartOf({ received, reported, origin }: Message): string {
     if (origin !== this.origin) {
       this.encodedOrigin = [origin.inputName, origin.fromHost, origin.fromIp].map(text).join("");
-      this.origin = origin;
-    }
-    return this.encodedOrigin;
+    } else if (received === this.received && reported === this.reported) return this.sharedPart;
+    const first = time(received);
+    this.sharedPart = first + (reported === received ? first : time(reported)) + this.encodedOrigin;
+    this.received = received;
+    this.reported = reported;
+    this.origin = origin;
+    return this.sharedPart;
   }
 }
