@@ -13,6 +13,10 @@ export const actionParameters = {
     help: "Seconds between retries, growing after every ten. If unset, the pause doubles from 0.1 to 10 seconds.",
   }),
   "action.resumeIntervalMax": p.integer({ min: 1, help: "The longest pause between retries, in seconds." }),
+  "action.resumeJitter": p.integer({
+    default: 0,
+    help: "Adds a random time of up to so many seconds to each pause, so that a fleet does not return at once.",
+  }),
   "action.reportSuspension": p.flag({ help: "Logs when the action is suspended and resumes. Defaults to the global." }),
   "action.reportSuspensionContinuation": p.flag({ help: "Also logs retries that fail. Defaults to the global." }),
   "action.execOnlyWhenPreviousIsSuspended": p.flag({

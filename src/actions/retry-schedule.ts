@@ -9,6 +9,11 @@ const MAX_INTERVAL_SECONDS = 1800;
 
 /** Gives the pause in milliseconds after the nth failure in a row, counting from 1. */
 export function retrySchedule(settings: ActionSettings): (failures: number) => number {
+  const pauseAfter = growingPause(settings);
+  return (failures) => pauseAfter(failures) + Math.random() * settings["action.resumeJitter"] * 1000;
+}
+
+function growingPause(settings: ActionSettings): (failures: number) => number {
   const interval = settings["action.resumeInterval"];
   const max = settings["action.resumeIntervalMax"];
   if (interval !== undefined) {

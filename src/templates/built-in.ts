@@ -73,6 +73,7 @@ const RECIPES: Readonly<Record<string, Recipe>> = {
   LOGWEIR_RFC3164: text(writer("rfc3164")),
   LOGWEIR_RFC5424: text(writer("rfc5424")),
   LOGWEIR_CEE: text(writer("cee")),
+  LOGWEIR_CEENoMsg: text(writer("ceeWithoutText")),
   LOGWEIR_XML: text(writer("xml")),
   LOGWEIR_GELF: text(writer("gelf")),
 };

@@ -65,7 +65,7 @@ export interface ConstantPart {
 /** What only a built-in template can say. `writer` is a key of the table in writers.ts. */
 export interface WriterPart {
   readonly kind: "writer";
-  readonly writer: "separator" | "rfc3164" | "rfc5424" | "cee" | "xml" | "gelf";
+  readonly writer: "separator" | "rfc3164" | "rfc5424" | "cee" | "ceeWithoutText" | "xml" | "gelf";
 }
 
 export type TemplatePart = PropertyPart | ConstantPart | WriterPart;

@@ -92,7 +92,18 @@ function bsdHost(hostname: Bytes): string {
 
 /** A syslog line, so that a receiver's mmjsonparse finds the cookie at the start of the text. */
 function cee(message: Message, permitSlash: boolean): string {
-  const record = JsonObject.of(recordOf(message, permitSlash));
+  return ceeOf(message, recordOf(message, permitSlash));
+}
+
+function ceeWithoutText(message: Message, permitSlash: boolean): string {
+  return ceeOf(
+    message,
+    recordOf(message, permitSlash).filter(([name]) => name !== "msg"),
+  );
+}
+
+function ceeOf(message: Message, fields: [string, Bytes][]): string {
+  const record = JsonObject.of(fields);
   for (const [key, value] of message.variables?.entries() ?? []) record.set(key, value);
   const tag = headerField(asBytes(message.tag.replace(/:.*/s, "")), MAX.tag);
   const header = `<${priOf(message)}>${message.reported.rfc3339} ${bsdHost(message.hostname)}`;
@@ -159,4 +170,12 @@ function gelf(message: Message, permitSlash: boolean): string {
   return printJsonAs(record, STRICT);
 }
 
-export const WRITERS: Readonly<Record<WriterPart["writer"], Writer>> = { separator, rfc3164, rfc5424, cee, xml, gelf };
+export const WRITERS: Readonly<Record<WriterPart["writer"], Writer>> = {
+  separator,
+  rfc3164,
+  rfc5424,
+  cee,
+  ceeWithoutText,
+  xml,
+  gelf,
+};

@@ -49,3 +49,9 @@ test("pauses double with jitter by default, and follow resumeInterval when it is
     t.true(fixed(Number(failures)) >= seconds * 1000 && fixed(Number(failures)) <= seconds * 1100);
   }
 });
+
+test("resumeJitter spreads the pauses over that many more seconds", (t) => {
+  const pauses = Array.from({ length: 200 }, () => retrySchedule(settings({ "action.resumeJitter": 60 }))(1));
+  t.true(pauses.every((pause) => pause >= 80 && pause <= 60_100));
+  t.true(pauses.some((pause) => pause < 20_000) && pauses.some((pause) => pause > 40_000));
+});

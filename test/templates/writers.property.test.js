@@ -30,6 +30,7 @@ test("the records carry the header and the variables", (t) => {
     ...{ _id_: 1, _req_ms: 1.5, _req_ok: "true" },
   });
   t.like(ceeRecord(message), { host: "web1", severity: "notice", msg: "a <b> caf\ufffd", req: { ok: true } });
+  t.is(written("CEENoMsg", message), written("CEE", message).replace(/"msg":"[^"]*",/, ""));
   t.regex(
     strictUtf8(written("XML", message)),
     /<msg>a &lt;b&gt; caf\ufffd<\/msg>.*<field name="req!ms">1\.50<\/field>/,
