@@ -1,6 +1,6 @@
 import { MIB } from "./limits.js";
 
-/** Some 100,000 usual messages. With V8's slack on top, this keeps the daemon well under 160 MiB. */
+/** Some 100,000 usual messages. With V8's slack on top, the daemon then takes about 160 MiB. */
 const SHARED_BYTES = 52 * MIB;
 /** However much the others hold, so that a dead target does not starve a healthy one. */
 const OWN_BYTES = 6 * MIB;
