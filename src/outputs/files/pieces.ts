@@ -5,8 +5,6 @@ import type { Author } from "./model.js";
 const CAPACITIES = [1024, 8192, 65_536] as const;
 /** What a piece and the file that holds it cost beside the buffer. */
 const OVERHEAD_BYTES = 1024;
-/** From here on pieces stay small: hundreds of files would each leave most of a large one empty. */
-const CROWDED_BYTES = 1 << 20;
 const MAX_SPARE_BYTES = 8 << 20;
 
 /** Whole records, one after another. */
@@ -45,8 +43,8 @@ export class PiecePool {
 
   /** A piece with room for `needed` bytes, and if possible for `expected`. */
   take(needed: number, expected: number): Piece {
-    const largest = this.heldBytes < CROWDED_BYTES ? CAPACITIES[2] : CAPACITIES[1];
-    const wanted = Math.max(needed, Math.min(expected, largest));
+    // Hundreds of busy files would each leave most of a large piece empty.
+    const wanted = Math.max(needed, expected >= CAPACITIES[2] ? CAPACITIES[2] : Math.min(expected, CAPACITIES[1]));
     const capacity = CAPACITIES.find((one) => one >= wanted) ?? needed;
     const spare = this.spare.get(capacity)?.pop();
     if (spare) this.spareBytes -= spare.cost;
