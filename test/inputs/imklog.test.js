@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { appendFileSync, writeFileSync } from "node:fs";
+import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import test from "ava";
 import fc from "fast-check";
 import { RecordReader } from "../../dist/inputs/imklog/records.js";
@@ -76,4 +76,12 @@ test("records do not depend on where reads end", (t) => {
     );
   });
   fc.assert(property, runs(100));
+});
+
+test.serial("a position saved in format 1 is read", async (t) => {
+  const boot = readFileSync("/proc/sys/kernel/random/boot_id", "utf8").trim();
+  const sample = readFileSync(new URL("samples/imklog-1.state", import.meta.url), "utf8");
+  const files = { "imklog.state": sample.replace("@BOOT@", boot), kmsg: "6,0,1,-;a\n6,1,2,-;b\n6,2,3,-;c\n" };
+  const daemon = await startDaemon(t, `global(workDirectory="@DIR@") ${configOf()}`, { files });
+  t.deepEqual(await daemon.waitForLines("out", 1), ["6 kernel:[    0.000003] c"]);
 });
