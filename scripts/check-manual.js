@@ -11,8 +11,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { loadConfig } from "../dist/config/load.js";
+import { BUILT_IN } from "../dist/config/registry.js";
 import { renderDiagnostic } from "../dist/config/render.js";
-import { BUILT_IN } from "../dist/module/registry.js";
 
 const { values: options, positionals } = parseArgs({
   options: { verbose: { type: "boolean" } },

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, normalize } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
-import { loadModule, MODULE_NAMES } from "../dist/module/registry.js";
+import { loadModule, MODULE_NAMES } from "../dist/config/registry.js";
 
 const SOURCE = fileURLToPath(new URL("../src", import.meta.url));
 const FOUNDATIONS = ["message", "framing", "stats", "system", "support", "codegen"];

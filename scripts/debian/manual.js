@@ -1,5 +1,5 @@
 /** The man pages, from the declarations of the commands and modules. */
-import { BUILT_IN, loadModule, MODULE_NAMES } from "../../dist/module/registry.js";
+import { BUILT_IN, loadModule, MODULE_NAMES } from "../../dist/config/registry.js";
 import { VERSION } from "../../dist/support/version.js";
 import { flatten, root } from "./commands.js";
 

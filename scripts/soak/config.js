@@ -1,4 +1,4 @@
-import { BUILT_IN } from "../../dist/module/registry.js";
+import { BUILT_IN } from "../../dist/config/registry.js";
 import { LOOPBACK } from "../../test/support/network.js";
 
 /** An input and an action that every other reload takes away. Neither gets a message. */

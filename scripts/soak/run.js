@@ -7,7 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
 import { parseArgs } from "node:util";
-import { MODULE_NAMES } from "../../dist/module/registry.js";
+import { MODULE_NAMES } from "../../dist/config/registry.js";
 import { startDaemon } from "../../test/support/daemon.js";
 import { LOOPBACK } from "../../test/support/network.js";
 import { findProgram } from "../../test/support/peers.js";

@@ -1,11 +1,11 @@
 import { actionParameters } from "../actions/parameters.js";
 import type { Module } from "../module/declaration.js";
 import type { Parameters } from "../module/parameters.js";
-import { BUILT_IN } from "../module/registry.js";
 import { queueParameters } from "../queues/parameters.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { directivesOf, Scope, type Use } from "./directives.js";
 import { parserParameters } from "./object-parameters.js";
+import { BUILT_IN } from "./registry.js";
 import { hideSecretsNamed } from "./secrets.js";
 import { type Bound, declaredName, type Owner } from "./settings.js";
 

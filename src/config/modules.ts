@@ -1,12 +1,12 @@
 /** The modules of one config. A built-in one is imported only when something needs it, which shortens the start. */
 import { basename, dirname, resolve } from "node:path";
 import type { Module } from "../module/declaration.js";
-import { BUILT_IN, loadModule, MODULE_NAMES } from "../module/registry.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import type { Use } from "./directives.js";
 import { FOREIGN_MODULES, foreignModuleHint } from "./foreign-modules.js";
 import { LoadedModule } from "./loaded-module.js";
+import { BUILT_IN, loadModule, MODULE_NAMES } from "./registry.js";
 import { describeFileError } from "./syntax/source.js";
 import type { Word } from "./syntax/tree.js";
 

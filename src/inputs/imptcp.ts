@@ -3,10 +3,10 @@ import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { compilePosix } from "../regex/posix.js";
 import { describeError } from "../support/errors.js";
-import { checkAllowedSenders } from "../transport/allowed-senders.js";
 import { describeListener, port, statsNameOf } from "../transport/endpoint.js";
-import { StreamListener } from "../transport/stream-listener.js";
-import type { TcpAddress, UnixAddress } from "../transport/stream-server.js";
+import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
+import { StreamListener } from "../transport/listen/stream-listener.js";
+import type { TcpAddress, UnixAddress } from "../transport/listen/stream-server.js";
 import {
   framingOf,
   framingParameters,
@@ -103,7 +103,7 @@ export default defineInput({
     } as const;
     const intake = new SyslogIntake(values, context);
     const options = { framing, intake, sanitizer, joining: joiningOf(values) };
-    const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/inflating.js");
+    const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/listen/inflating.js");
     if (values.port !== undefined)
       account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port);
     return new StreamListener(

@@ -1,9 +1,9 @@
 import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { checkAllowedSenders } from "../transport/allowed-senders.js";
 import { describeListener, port, SYSLOG_PORT } from "../transport/endpoint.js";
-import { StreamListener } from "../transport/stream-listener.js";
+import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
+import { StreamListener } from "../transport/listen/stream-listener.js";
 import {
   authMode,
   checkDriverChoice,

@@ -1,9 +1,9 @@
 import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { checkAllowedSenders } from "../transport/allowed-senders.js";
-import { type DatagramDecoder, DatagramListener } from "../transport/datagram-listener.js";
 import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/endpoint.js";
+import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
+import { type DatagramDecoder, DatagramListener } from "../transport/listen/datagram-listener.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
 
 const FREE_BIND = ["never", "quietly", "with-warning"] as const;

@@ -1,6 +1,9 @@
 /** setTimeout fires at once beyond this. */
 export const MAX_TIMER_MS = 2 ** 31 - 1;
 
+/** A disk, a name server or a target that has not answered for this long counts as failed. */
+export const STALL_MS = 5000;
+
 /** Milliseconds on a clock that never jumps. */
 export function monotonicMs(): number {
   return process.uptime() * 1000;

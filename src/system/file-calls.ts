@@ -1,139 +1,157 @@
-/**
- * File system calls that never run on the event loop. They go through lanes: a lane hands all that was asked of it in
- * one turn to its own thread, so a disk that hangs stops its lane and nothing else. Without the addon, a lane makes one
- * call at a time in libuv's pool, and so holds at most one of its threads.
- */
+/** File system calls for a lane: `await lane.call(stat, path)`. Paths are bytes, so names need not be UTF-8. */
 import * as fs from "node:fs";
-import { getSystemErrorMap, promisify } from "node:util";
-import { type Bytes, decodeUtf8, toBuffer } from "../message/bytes.js";
+import { promisify } from "node:util";
+import { type Bytes, bytesOf, toBuffer } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
-import { optionalAddon } from "./addon.js";
+import type { Argument, BlockingCall } from "./lane.js";
 
 export interface FileStatus {
-  readonly dev: number;
-  readonly ino: number;
+  readonly dev: bigint;
+  readonly ino: bigint;
   readonly mode: number;
   readonly size: number;
+  readonly nlink: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly rdev: number;
   readonly mtimeMs: number;
+  readonly ctimeMs: number;
 }
 
-/** Each call as Node makes it. */
-const PORTABLE = {
-  write: async (fd: number, ...data: Buffer[]): Promise<number> => (await promisify(fs.writev)(fd, data)).bytesWritten,
-  stat: (path: Bytes): Promise<FileStatus> => fs.promises.stat(toBuffer(path)),
-  fstat: (fd: number): Promise<FileStatus> => promisify(fs.fstat)(fd),
-  open: (path: Bytes, flags: number, mode: number): Promise<number> => promisify(fs.open)(toBuffer(path), flags, mode),
-  close: (fd: number): Promise<void> => promisify(fs.close)(fd),
-  sync: (fd: number): Promise<void> => promisify(fs.fdatasync)(fd),
-  truncate: (fd: number, size: number): Promise<void> => promisify(fs.ftruncate)(fd, size),
-  /** Sets blocks aside without changing the size. Node has no such call, so there the write itself finds out. */
-  reserve: (_fd: number, _offset: number, _length: number): Promise<void> => Promise.resolve(),
-  chown: (fd: number, uid: number, gid: number): Promise<void> => promisify(fs.fchown)(fd, uid, gid),
-  mkdir: (path: Bytes, mode: number): Promise<void> => fs.promises.mkdir(toBuffer(path), mode),
-  rename: (from: Bytes, to: Bytes): Promise<void> => fs.promises.rename(toBuffer(from), toBuffer(to)),
-  remove: (path: Bytes): Promise<void> =>
-    fs.promises.unlink(toBuffer(path)).catch(() => fs.promises.rmdir(toBuffer(path))),
+export interface FolderEntry {
+  readonly name: Bytes;
+  /** Such as S_IFDIR. 0 where the file system does not tell. */
+  readonly type: number;
+}
+
+const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = fs.constants;
+const EXACT = { bigint: true } as const;
+
+/** Such as S_IFDIR. */
+export function typeOf({ mode }: FileStatus): number {
+  return mode & S_IFMT;
+}
+
+export function isSameFile(one: FileStatus | undefined, other: FileStatus | undefined): boolean {
+  return one !== undefined && one.ino === other?.ino && one.dev === other.dev;
+}
+
+/** For `catch`: turns ENOENT into undefined. */
+export function unlessMissing(error: unknown): undefined {
+  if (errorCode(error) !== "ENOENT") throw error;
+  return undefined;
+}
+
+function define<Args extends readonly Argument[], Result>(
+  name: string,
+  decode: (result: number, output: Buffer) => Result,
+  portable: (...args: Args) => Promise<NoInfer<Result>>,
+): BlockingCall<Args, Result> {
+  return { name, decode, portable };
+}
+
+const nothing = (): void => undefined;
+const number = (result: number): number => result;
+const text = (_: number, output: Buffer): Bytes => bytesOf(output);
+
+function statusOf(_: number, output: Buffer): FileStatus {
+  const fields = new BigInt64Array(output.buffer, output.byteOffset, output.length / 8);
+  const at = (index: number): number => Number(fields[index]);
+  const exact = (index: number): bigint => BigInt.asUintN(64, fields[index] as bigint);
+  const [dev, ino, mtimeMs, ctimeMs] = [exact(0), exact(1), at(8), at(9)];
+  return { dev, ino, mode: at(2), size: at(3), nlink: at(4), uid: at(5), gid: at(6), rdev: at(7), mtimeMs, ctimeMs };
+}
+
+function fromStats({ dev, ino, mode, size, nlink, uid, gid, rdev, mtimeMs, ctimeMs }: fs.BigIntStats): FileStatus {
+  return statusOf(
+    0,
+    Buffer.from(BigInt64Array.of(dev, ino, mode, size, nlink, uid, gid, rdev, mtimeMs, ctimeMs).buffer),
+  );
+}
+
+function entriesOf(_: number, output: Buffer): FolderEntry[] {
+  const entries = bytesOf(output).split("\0").slice(0, -1);
+  // A DT_ type is the S_IF type without its twelve low bits.
+  return entries.map((entry) => ({ name: entry.slice(1) as Bytes, type: (entry.charCodeAt(0) - 65) << 12 }));
+}
+
+/** The next four give the number of bytes, which may be fewer than the buffers hold. */
+export const write = define("write", number, async (fd: number, ...data: Buffer[]) => {
+  return (await promisify(fs.writev)(fd, data)).bytesWritten;
+});
+export const writeAt = define("writeAt", number, async (fd: number, position: number, ...data: Buffer[]) => {
+  return (await promisify(fs.writev)(fd, data, position)).bytesWritten;
+});
+export const read = define("read", number, async (fd: number, into: Buffer) => {
+  return (await promisify(fs.readv)(fd, [into])).bytesRead;
+});
+export const readAt = define("readAt", number, async (fd: number, position: number, into: Buffer) => {
+  return (await promisify(fs.readv)(fd, [into], position)).bytesRead;
+});
+
+export const stat = define("stat", statusOf, (path: Bytes) => fs.promises.stat(toBuffer(path), EXACT).then(fromStats));
+export const lstat = define("lstat", statusOf, (path: Bytes) =>
+  fs.promises.lstat(toBuffer(path), EXACT).then(fromStats),
+);
+export const fstat = define("fstat", statusOf, async (fd: number) => {
+  return fromStats((await promisify(fs.fstat)(fd, EXACT)) as fs.BigIntStats);
+});
+
+export const close = define("close", nothing, (fd: number) => promisify(fs.close)(fd));
+export const open: BlockingCall<[path: Bytes, flags: number, mode: number], number> = {
+  name: "open",
+  decode: number,
+  portable: (path, flags, mode) => promisify(fs.open)(toBuffer(path), flags, mode),
+  discard: (fd, lane) => void lane.call(close, fd).catch(nothing),
 };
 
-type Calls = typeof PORTABLE;
-type Argument = number | Bytes | Buffer;
+/** fdatasync(2). */
+export const sync = define("sync", nothing, (fd: number) => promisify(fs.fdatasync)(fd));
+export const truncate = define("truncate", nothing, (fd: number, size: number) => promisify(fs.ftruncate)(fd, size));
+/** Sets blocks aside without changing the size. Node has no such call, so there the write itself finds out. */
+export const reserve = define("reserve", nothing, async (_fd: number, _offset: number, _length: number) => undefined);
+export const chown = define("chown", nothing, (fd: number, uid: number, gid: number) =>
+  promisify(fs.fchown)(fd, uid, gid),
+);
+export const chmod = define("chmod", nothing, (fd: number, mode: number) => promisify(fs.fchmod)(fd, mode));
+/** Sets the times of the last access and the last change. */
+export const setTime = define("setTime", nothing, (fd: number, ms: number) =>
+  promisify(fs.futimes)(fd, ms / 1000, ms / 1000),
+);
 
-/** The addon knows a call by its place here. */
-const CALL_NAMES = Object.keys(PORTABLE);
-const NUMBERS_PER_ANSWER = 6;
+export const access = define("access", nothing, (path: Bytes, mode: number) =>
+  fs.promises.access(toBuffer(path), mode),
+);
+export const mkdir = define("mkdir", nothing, (path: Bytes, mode: number) => fs.promises.mkdir(toBuffer(path), mode));
+export const rename = define("rename", nothing, (from: Bytes, to: Bytes) =>
+  fs.promises.rename(toBuffer(from), toBuffer(to)),
+);
+/** A file, or an empty folder. */
+export const remove = define("remove", nothing, (path: Bytes) =>
+  fs.promises.unlink(toBuffer(path)).catch(() => fs.promises.rmdir(toBuffer(path))),
+);
+export const readlink = define("readlink", text, (path: Bytes) =>
+  fs.promises.readlink(toBuffer(path), "buffer").then(bytesOf),
+);
+export const realpath = define("realpath", text, (path: Bytes) =>
+  fs.promises.realpath(toBuffer(path), "buffer").then(bytesOf),
+);
 
-interface Request {
-  readonly name: keyof Calls;
-  readonly args: readonly Argument[];
-  resolve(value: unknown): void;
-  reject(error: unknown): void;
-}
+export const readdir = define("readdir", entriesOf, async (path: Bytes) => {
+  const entries = await fs.promises.readdir(toBuffer(path), { encoding: "latin1", withFileTypes: true });
+  return entries.map((entry) => ({
+    name: entry.name as Bytes,
+    type: entry.isFile() ? S_IFREG : entry.isDirectory() ? S_IFDIR : entry.isSymbolicLink() ? S_IFLNK : 0,
+  }));
+});
 
-type Ask = (calls: readonly (readonly Argument[])[]) => void;
-
-interface FileThreadCalls {
-  createFileThread(onAnswers: (answers: Float64Array) => void): Ask;
-}
-
-/** Node builds this anew for each call, and every new file costs an ENOENT. */
-let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;
-
-/** Shaped like the errors of Node's own calls. */
-function systemError(errno: number, { name, args: [subject] }: Request): Error {
-  errorTexts ??= getSystemErrorMap();
-  const [code, text] = errorTexts.get(errno) ?? [errno === -122 ? "EDQUOT" : `E${-errno}`, "failed"];
-  const path = typeof subject === "string" ? ` '${decodeUtf8(subject)}'` : "";
-  const reason = code === "EDQUOT" ? "disk quota exceeded" : text;
-  return Object.assign(new Error(`${code}: ${reason}, ${name}${path}`), { code, errno });
-}
-
-export class Lane {
-  private static readonly byKey = new Map<string, Lane>();
-  private asked: Request[] = [];
-  private running: readonly Request[] = [];
-  private readonly ask = optionalAddon<FileThreadCalls>()?.createFileThread((answers) => this.answer(answers));
-
-  /** Lanes last for ever, though their threads end when idle. So a key names a device or a folder of the config. */
-  static of(key: string): Lane {
-    const lane = Lane.byKey.get(key) ?? new Lane();
-    Lane.byKey.set(key, lane);
-    return lane;
-  }
-
-  call<Name extends keyof Calls>(name: Name, ...args: Parameters<Calls[Name]>): ReturnType<Calls[Name]> {
-    return new Promise((resolve, reject) => {
-      if (this.asked.push({ name, args, resolve, reject }) === 1) this.submitSoon();
-    }) as ReturnType<Calls[Name]>;
-  }
-
-  /** Undefined if there is no such file. */
-  find(path: Bytes): Promise<FileStatus | undefined> {
-    return this.call("stat", path).catch((error: unknown) => {
-      if (errorCode(error) === "ENOENT") return undefined;
-      throw error;
-    });
-  }
-
-  /** A tick that a microtask asks for comes after all microtasks, when every file has said what it wants next. */
-  private submitSoon(): void {
-    queueMicrotask(() => process.nextTick(() => this.submit()));
-  }
-
-  private submit(): void {
-    if (this.running.length > 0 || this.asked.length === 0) return;
-    [this.running, this.asked] = [this.asked, []];
-    try {
-      if (this.ask) this.ask(this.running.map(({ name, args }) => [CALL_NAMES.indexOf(name), ...args]));
-      else void this.runInPool();
-    } catch (error) {
-      for (const request of this.running) request.reject(error);
-      this.finish();
-    }
-  }
-
-  private answer(answers: Float64Array): void {
-    for (const [index, request] of this.running.entries()) {
-      const at = index * NUMBERS_PER_ANSWER;
-      const result = answers[at] as number;
-      if (result < 0) request.reject(systemError(result, request));
-      else if (request.name !== "stat" && request.name !== "fstat") request.resolve(result);
-      else {
-        const [dev, ino, mode, size, mtimeMs] = answers.subarray(at + 1, at + NUMBERS_PER_ANSWER);
-        request.resolve({ dev, ino, mode, size, mtimeMs });
-      }
-    }
-    this.finish();
-  }
-
-  private async runInPool(): Promise<void> {
-    for (const { name, args, resolve, reject } of this.running) {
-      await (PORTABLE[name] as (...args: Argument[]) => Promise<unknown>)(...args).then(resolve, reject);
-    }
-    this.finish();
-  }
-
-  private finish(): void {
-    this.running = [];
-    if (this.asked.length > 0) this.submitSoon();
-  }
-}
+/** Gives the file's first `maxBytes`. */
+export const readFile = define(
+  "readFile",
+  (_, output) => output,
+  async (path: Bytes, maxBytes: number) => {
+    const chunks: Buffer[] = [];
+    for await (const chunk of fs.createReadStream(toBuffer(path), { end: maxBytes - 1 })) chunks.push(chunk as Buffer);
+    return Buffer.concat(chunks);
+  },
+);

@@ -1,4 +1,5 @@
 import { optionalAddon, requireAddon } from "./addon.js";
+import { openFileLimitChanged } from "./descriptors.js";
 
 interface LimitCalls {
   setOpenFileLimit(count: number): void;
@@ -8,6 +9,7 @@ interface LimitCalls {
 /** Sets the soft and the hard limit. Raising the hard one needs privileges; a refusal is thrown. */
 export function setOpenFileLimit(count: number): void {
   requireAddon<LimitCalls>("maxOpenFiles").setOpenFileLimit(count);
+  openFileLimitChanged();
 }
 
 /** Gives the kernel the pages that the C library holds on to after they were freed. */

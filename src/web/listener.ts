@@ -5,7 +5,7 @@ import type { Socket } from "node:net";
 import type { SecureContextOptions } from "node:tls";
 import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
-import { Binder } from "../transport/binder.js";
+import { Binder } from "../transport/listen/binder.js";
 
 /** Descriptors are for log files and senders first. */
 const MAX_CONNECTIONS = 256;

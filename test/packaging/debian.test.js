@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
 import test from "ava";
 import { COMMANDS } from "../../dist/cli/commands.js";
-import { MODULE_NAMES } from "../../dist/module/registry.js";
+import { MODULE_NAMES } from "../../dist/config/registry.js";
 import { needs } from "../support/peers.js";
 import { bootHost, HOST_PEERS } from "../support/private-host.js";
 import { copyCheckout, PATIENCE_MS, succeed } from "./support.js";

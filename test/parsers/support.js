@@ -1,9 +1,9 @@
+import { loadModule } from "../../dist/config/registry.js";
 import { printCompactJson } from "../../dist/message/json-text.js";
 import { Message } from "../../dist/message/message.js";
 import { parseRfc3339 } from "../../dist/message/time-parsing.js";
 import { globalParameters } from "../../dist/module/globals.js";
 import { defaultsOf } from "../../dist/module/parameters.js";
-import { loadModule } from "../../dist/module/registry.js";
 import { createParserChain } from "../../dist/parsers/chain.js";
 
 export const ARRIVAL = "2026-03-10T12:00:00.000001+00:00";

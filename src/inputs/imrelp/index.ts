@@ -2,6 +2,7 @@ import { asBytes, decodeUtf8 } from "../../message/bytes.js";
 import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/endpoint.js";
+import { StreamListener } from "../../transport/listen/stream-listener.js";
 import {
   accessList,
   checkRelpTls,
@@ -9,7 +10,6 @@ import {
   relpTlsSettings,
   tlsLibrary,
 } from "../../transport/relp/tls-parameters.js";
-import { StreamListener } from "../../transport/stream-listener.js";
 import { sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
 import { RelpSession } from "./session.js";

@@ -8,6 +8,7 @@ import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { Receipt } from "../../message/receipt.js";
 import { now } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 import {
   formatFrame,
   formatOffers,
@@ -16,7 +17,6 @@ import {
   RelpReader,
   type RelpSink,
 } from "../../transport/relp/frames.js";
-import type { Connection, StreamProtocol } from "../../transport/stream-session.js";
 import type { SyslogIntake } from "../shared/syslog-intake.js";
 
 /** A client that leaves more replies than this unread is not read either. */

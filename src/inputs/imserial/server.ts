@@ -4,7 +4,7 @@ import type { InputContext } from "../../module/input.js";
 import type { NetworkAddress } from "../../serial/address.js";
 import { TcpLink } from "../../serial/stream-link.js";
 import { describeError } from "../../support/errors.js";
-import { Binder } from "../../transport/binder.js";
+import { Binder } from "../../transport/listen/binder.js";
 import type { Session, SessionMaker } from "./session.js";
 
 /** Each holds up to one unfinished record. At the bound, further callers are turned away and counted. */

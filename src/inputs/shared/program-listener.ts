@@ -6,11 +6,11 @@ import { now } from "../../message/time.js";
 import type { CheckContext, Problem } from "../../module/declaration.js";
 import type { Input, InputContext } from "../../module/input.js";
 import * as p from "../../module/parameters.js";
-import { checkAllowedSenders } from "../../transport/allowed-senders.js";
-import { type DatagramDecoder, DatagramListener } from "../../transport/datagram-listener.js";
 import { describeListener, port } from "../../transport/endpoint.js";
-import { StreamListener } from "../../transport/stream-listener.js";
-import type { Connection, StreamProtocol } from "../../transport/stream-session.js";
+import { checkAllowedSenders } from "../../transport/listen/allowed-senders.js";
+import { type DatagramDecoder, DatagramListener } from "../../transport/listen/datagram-listener.js";
+import { StreamListener } from "../../transport/listen/stream-listener.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 import { type Arrival, ProgramIntake } from "./program-intake.js";
 import { sessionOptionsOf, sessionParameters } from "./stream-parameters.js";
 

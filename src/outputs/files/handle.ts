@@ -8,7 +8,9 @@ import { promisify } from "node:util";
 import type { Bytes } from "../../message/bytes.js";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
-import { type FileStatus, Lane } from "../../system/file-calls.js";
+import type { FileStatus } from "../../system/file-calls.js";
+import * as fs from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
 import type { Backlog, Portion } from "./backlog.js";
 import type { FileSettings } from "./model.js";
@@ -53,11 +55,11 @@ export class Handle {
     const lane = Lane.of(`folder ${settings.root}`);
     const fd = settings.kind === "stdout" ? STDOUT : await new Opener(lane, settings).open(path);
     try {
-      const status = await lane.call("fstat", fd);
+      const status = await lane.call(fs.fstat, fd);
       const isCharacterDevice = (status.mode & constants.S_IFMT) === constants.S_IFCHR;
       return new Handle(path, fd, status, isCharacterDevice && (await import("node:tty")).isatty(fd), settings);
     } catch (error) {
-      if (settings.kind !== "stdout") await lane.call("close", fd);
+      if (settings.kind !== "stdout") await lane.call(fs.close, fd);
       throw error;
     }
   }
@@ -75,7 +77,10 @@ export class Handle {
     this.checkedAtMs = monotonicMs();
     if (this.kind === "stdout") return true;
     // A path that cannot be looked at is no reason to give up a file that works.
-    const status = await this.lane.find(this.path).catch(() => ({ ...this.status, size: this.size }));
+    const status = await this.lane
+      .call(fs.stat, this.path)
+      .catch(fs.unlessMissing)
+      .catch(() => ({ ...this.status, size: this.size }));
     if (status === undefined) await sleep(CREATE_GRACE_MS);
     if (!this.isSameFile(status)) return false;
     if (this.kind === "regular") this.size = status.size;
@@ -94,11 +99,11 @@ export class Handle {
     let done = 0;
     try {
       while (done < total) {
-        const bytes = await this.lane.call("write", this.fd, ...buffers);
+        const bytes = await this.lane.call(fs.write, this.fd, ...buffers);
         done += bytes;
         if (done < total) buffers = after(buffers, bytes);
       }
-      if (settings.sync && this.kind === "regular") await this.lane.call("sync", this.fd);
+      if (settings.sync && this.kind === "regular") await this.lane.call(fs.sync, this.fd);
     } catch (error) {
       // Half a gzip member is worth nothing, and after a failed sync nothing is known to be on the disk.
       const text = zips || done === total ? 0 : Math.max(0, done - (header?.length ?? 0));
@@ -111,7 +116,7 @@ export class Handle {
   }
 
   async close(): Promise<void> {
-    if (this.kind !== "stdout") await this.lane.call("close", this.fd);
+    if (this.kind !== "stdout") await this.lane.call(fs.close, this.fd);
   }
 
   /** Of the `done` bytes that a failed write left in the file, keeps the whole records among the last `text`. */
@@ -122,8 +127,8 @@ export class Handle {
     const excess = text === 0 ? done : backlog.torn;
     if (this.kind !== "regular" || excess === 0 || tornBefore > 0) return;
     try {
-      const { size } = await this.lane.call("fstat", this.fd);
-      if (size >= excess) await this.lane.call("truncate", this.fd, size - excess);
+      const { size } = await this.lane.call(fs.fstat, this.fd);
+      if (size >= excess) await this.lane.call(fs.truncate, this.fd, size - excess);
       backlog.torn = 0;
     } catch {
       // An append-only file: the rest of the record follows when there is room.
@@ -132,7 +137,7 @@ export class Handle {
 
   /** Asks for room first, so that those who follow a file on a full disk do not see it grow and shrink at each retry. */
   private async reserve(bytes: number): Promise<void> {
-    await this.lane.call("reserve", this.fd, this.size, bytes).catch((error: unknown) => {
+    await this.lane.call(fs.reserve, this.fd, this.size, bytes).catch((error: unknown) => {
       if (errorCode(error) === "ENOSPC") throw new Error("ENOSPC: no space left on device", { cause: error });
     });
   }

@@ -3,7 +3,8 @@ import { constants } from "node:fs";
 import { dirname } from "node:path";
 import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
-import type { Lane } from "../../system/file-calls.js";
+import * as fs from "../../system/file-calls.js";
+import type { Lane } from "../../system/lane.js";
 import type { Creation, FileSettings } from "./model.js";
 
 const { O_APPEND, O_CREAT, O_DIRECTORY, O_EXCL, O_NOCTTY, O_NOFOLLOW, O_NONBLOCK, O_RDONLY, O_RDWR, O_WRONLY } =
@@ -28,13 +29,13 @@ export class Opener {
   open(path: Bytes): Promise<number> {
     const { kind, file } = this.settings;
     // Holding a pipe's reading end too lets its reader come and go.
-    const opened = this.lane.call("open", path, APPEND | (kind === "pipe" ? O_RDWR : O_WRONLY), 0);
+    const opened = this.lane.call(fs.open, path, APPEND | (kind === "pipe" ? O_RDWR : O_WRONLY), 0);
     return file === undefined ? opened : opened.catch(on("ENOENT", () => this.create(path, file)));
   }
 
   private async create(path: Bytes, creation: Creation): Promise<number> {
     const open = (flags: number): Promise<number> =>
-      this.lane.call("open", path, APPEND | O_WRONLY | O_CREAT | flags, creation.mode);
+      this.lane.call(fs.open, path, APPEND | O_WRONLY | O_CREAT | flags, creation.mode);
     let fd: number;
     try {
       fd = await this.inFolder(path, () => open(O_EXCL));
@@ -46,7 +47,7 @@ export class Opener {
       await this.adopt(fd, path, creation);
       return fd;
     } catch (error) {
-      await this.lane.call("close", fd);
+      await this.lane.call(fs.close, fd);
       throw error;
     }
   }
@@ -60,7 +61,7 @@ export class Opener {
 
   private async makeFolder(path: Bytes, creation: Creation): Promise<void> {
     try {
-      await this.inFolder(path, () => this.lane.call("mkdir", path, creation.mode));
+      await this.inFolder(path, () => this.lane.call(fs.mkdir, path, creation.mode));
     } catch (error) {
       if (errorCode(error) === "EEXIST") return;
       throw error;
@@ -73,24 +74,24 @@ export class Opener {
   private async adopt(fd: number, path: Bytes, creation: Creation): Promise<void> {
     const { lane, settings } = this;
     try {
-      if (hasOwner(creation)) await lane.call("chown", fd, creation.uid, creation.gid);
+      if (hasOwner(creation)) await lane.call(fs.chown, fd, creation.uid, creation.gid);
     } catch (error) {
       const text = `cannot set the owner of ${decodeUtf8(path)}: ${describeError(error)}`;
       if (settings.failOnChownFailure) {
         // Left in place, it would pass for an existing file at the next attempt, and be written after all.
-        await lane.call("remove", path).catch(() => undefined);
+        await lane.call(fs.remove, path).catch(() => undefined);
         throw Object.assign(new Error(`${text} (failOnChownFailure is on)`), { code: errorCode(error) });
       }
       settings.account.notice("chown", text);
     }
     // Not every folder can be read or synced, which is no reason to refuse the file.
     if (settings.sync)
-      await this.withFolder(folderOf(path), 0, (folder) => lane.call("sync", folder)).catch(() => undefined);
+      await this.withFolder(folderOf(path), 0, (folder) => lane.call(fs.sync, folder)).catch(() => undefined);
   }
 
   private async withFolder(path: Bytes, flags: number, work: (fd: number) => Promise<void>): Promise<void> {
-    const fd = await this.lane.call("open", path, O_RDONLY | O_DIRECTORY | flags, 0);
-    await work(fd).finally(() => this.lane.call("close", fd));
+    const fd = await this.lane.call(fs.open, path, O_RDONLY | O_DIRECTORY | flags, 0);
+    await work(fd).finally(() => this.lane.call(fs.close, fd));
   }
 }
 

@@ -1,9 +1,11 @@
 /** Decides where a file ends, always between two records, and moves it away. */
+
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { localOffsetMinutes } from "../../message/time.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
+import * as fs from "../../system/file-calls.js";
 import { runProgram } from "../programs/run.js";
 import { archiveName, tidyArchives } from "./archives.js";
 import type { Backlog, Portion } from "./backlog.js";
@@ -56,7 +58,7 @@ export class Rotator {
 
   /** The handle is closed by now. Throws if the file stays at its rotation.sizeLimit. */
   async rotate(handle: Handle, rotation: Rotation, account: Account): Promise<void> {
-    const status = await handle.lane.find(this.path);
+    const status = await handle.lane.call(fs.stat, this.path).catch(fs.unlessMissing);
     // Someone else may have moved or emptied it just now.
     if (!handle.isSameFile(status) || status.size < handle.size) return;
     try {
@@ -76,11 +78,11 @@ export class Rotator {
     const { path } = this;
     const isTaken = async (stampMs: number): Promise<boolean> => {
       const names = [archiveName(path, stampMs), archiveName(path, stampMs, ".gz")];
-      return (await Promise.all(names.map((name) => lane.find(name)))).some(Boolean);
+      return (await Promise.all(names.map((name) => lane.call(fs.stat, name).catch(fs.unlessMissing)))).some(Boolean);
     };
     this.lastStampMs = Math.max(Math.floor(lastWriteMs), this.lastStampMs + 1);
     while (await isTaken(this.lastStampMs)) this.lastStampMs++;
-    await lane.call("rename", path, archiveName(path, this.lastStampMs));
+    await lane.call(fs.rename, path, archiveName(path, this.lastStampMs));
     tidyArchives(path, rotation, account);
   }
 
@@ -95,7 +97,7 @@ export class Rotator {
     if (this.failure && monotonicMs() < this.failure.untilMs) throw this.failure.error;
     const trouble = await runProgram(command).catch(describeError);
     if (trouble !== undefined) account.notice("rotation", `${full}, and ${trouble}`);
-    if (((await handle.lane.find(this.path))?.size ?? 0) < limit) return;
+    if (((await handle.lane.call(fs.stat, this.path).catch(fs.unlessMissing))?.size ?? 0) < limit) return;
     const error = new Error(`${full}, and ${trouble ?? `${command[0]} did not move it away`}`);
     this.failure = { error, untilMs: monotonicMs() + PAUSE_MS };
     throw error;

@@ -6,7 +6,7 @@ import type { Bytes } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
-import { targetError } from "../../transport/dial.js";
+import { targetError } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
 import type { Link } from "./link.js";
 

@@ -9,7 +9,7 @@ import type { Bytes } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS, monotonicMs, settlesWithin } from "../../support/timing.js";
-import { type DialOptions, dial, withTimeout } from "../../transport/dial.js";
+import { type DialOptions, dial, withTimeout } from "../../transport/dial/dial.js";
 import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { Link, Shortfall } from "./link.js";

@@ -3,7 +3,7 @@ import type { Message } from "../../message/message.js";
 import type { Outcome, Output } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
-import { type DialOptions, dial, targetError } from "../../transport/dial.js";
+import { type DialOptions, dial, targetError } from "../../transport/dial/dial.js";
 import type { Endpoint } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { RelpClient } from "./client.js";

@@ -7,7 +7,8 @@ import type { Outcome, Output } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
-import { Lane } from "../../system/file-calls.js";
+import * as fs from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
 import { type Login, listLogins } from "../../system/logins.js";
 import { isTerminalPath } from "./terminal-template.js";
 
@@ -77,11 +78,11 @@ export class UserTerminals implements Output {
     let bytes = 0;
     let fd: number | undefined;
     try {
-      fd = await this.lane.call("open", encodeUtf8(path), FLAGS, 0);
+      fd = await this.lane.call(fs.open, encodeUtf8(path), FLAGS, 0);
       // After a login that crashed, the terminal may be another user's, who must not read these messages.
       if (!isatty(fd) || (this.users && fstatSync(fd).uid !== 0 && !isRunning(login.pid))) return undefined;
       for (;;) {
-        bytes += await this.lane.call("write", fd, data.subarray(bytes)).catch(noneIfFull);
+        bytes += await this.lane.call(fs.write, fd, data.subarray(bytes)).catch(noneIfFull);
         if (bytes === data.length) return { bytes };
         if (monotonicMs() >= deadlineMs) break;
         await sleep(POLL_MS);
@@ -92,7 +93,7 @@ export class UserTerminals implements Output {
       if (["ENOENT", "ENXIO", "EIO"].includes(errorCode(error) ?? "")) return undefined;
       return { bytes, trouble: describeError(error) };
     } finally {
-      if (fd !== undefined) await this.lane.call("close", fd).catch(() => undefined);
+      if (fd !== undefined) await this.lane.call(fs.close, fd).catch(() => undefined);
     }
   }
 }

@@ -3,7 +3,7 @@ import { Socket } from "node:net";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { settlesWithin } from "../../support/timing.js";
-import { withTimeout } from "../../transport/dial.js";
+import { withTimeout } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
 import { ClientTls } from "../shared/client-tls.js";
 import type { Address, Driver, Session, TlsMode } from "./driver.js";

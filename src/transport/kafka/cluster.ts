@@ -3,7 +3,7 @@ import { isIP } from "node:net";
 import { type ConnectionOptions, checkServerIdentity } from "node:tls";
 import type { ModuleContext } from "../../module/context.js";
 import type { Account } from "../../stats/account.js";
-import { targetError } from "../dial.js";
+import { targetError } from "../dial/dial.js";
 import { type Endpoint, formatEndpoint, ipVersionOf, resolveHost } from "../endpoint.js";
 import { CredentialStore } from "../tls/credentials.js";
 import { BrokerConnection } from "./connection.js";

@@ -12,7 +12,7 @@ import {
   type Writer,
 } from "@platformatic/kafka";
 import { describeError, errorCode } from "../../support/errors.js";
-import { withTimeout } from "../dial.js";
+import { withTimeout } from "../dial/dial.js";
 import type { Endpoint } from "../endpoint.js";
 import { explainHandshake } from "../tls/failure.js";
 import { throwIfError } from "./errors.js";

@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { closeSync } from "node:fs";
-import { type Bytes, bytesOf } from "../message/bytes.js";
-import { now, type Timestamp } from "../message/time.js";
-import type { InputContext } from "../module/input.js";
-import { describeError, errorCode } from "../support/errors.js";
-import { optionalAddon, requireAddon } from "../system/addon.js";
-import { DatagramSocket } from "../system/datagrams.js";
-import { bindUdpSocket, describeSocket, setReceiveBuffer } from "../system/sockets.js";
-import { takeInheritedPort } from "../system/systemd.js";
+import { type Bytes, bytesOf } from "../../message/bytes.js";
+import { now, type Timestamp } from "../../message/time.js";
+import type { InputContext } from "../../module/input.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { optionalAddon, requireAddon } from "../../system/addon.js";
+import { DatagramSocket } from "../../system/datagrams.js";
+import { bindUdpSocket, describeSocket, setReceiveBuffer } from "../../system/sockets.js";
+import { takeInheritedPort } from "../../system/systemd.js";
 import { bindAll } from "./binder.js";
 
 const MAX_DATAGRAM_BYTES = 65_535;

@@ -1,5 +1,5 @@
-import type { InputContext } from "../module/input.js";
-import { monotonicMs } from "../support/timing.js";
+import type { InputContext } from "../../module/input.js";
+import { monotonicMs } from "../../support/timing.js";
 
 /** Senders beyond this many are served, but not tracked. */
 const MAX_TRACKED = 50_000;

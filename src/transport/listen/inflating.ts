@@ -1,6 +1,6 @@
 import { constants, createInflate, type Inflate } from "node:zlib";
-import type { Account } from "../stats/account.js";
-import { describeError } from "../support/errors.js";
+import type { Account } from "../../stats/account.js";
+import { describeError } from "../../support/errors.js";
 import type { Connection, StreamProtocol } from "./stream-session.js";
 
 /**

@@ -1,10 +1,10 @@
 import { BlockList, isIP } from "node:net";
-import type { ModuleContext } from "../module/context.js";
-import type { Problem } from "../module/declaration.js";
-import type { Globals } from "../module/globals.js";
-import { describeError } from "../support/errors.js";
-import { resolveHost } from "./endpoint.js";
-import { wildcardPattern } from "./wildcard.js";
+import type { ModuleContext } from "../../module/context.js";
+import type { Problem } from "../../module/declaration.js";
+import type { Globals } from "../../module/globals.js";
+import { describeError } from "../../support/errors.js";
+import { resolveHost } from "../endpoint.js";
+import { wildcardPattern } from "../wildcard.js";
 
 export type SenderList = "UDP" | "TCP";
 

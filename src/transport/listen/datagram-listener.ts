@@ -2,12 +2,12 @@
  * An input that receives UDP and gives each datagram to a decoder. It owns all that does not depend on the format:
  * binding, the sender's name and permission, and the kernel's count of drops. UDP cannot wait, so it never pauses.
  */
-import { type Bytes, detached } from "../message/bytes.js";
-import type { Message, Origin } from "../message/message.js";
-import type { Timestamp } from "../message/time.js";
-import type { Input, InputContext } from "../module/input.js";
+import { type Bytes, detached } from "../../message/bytes.js";
+import type { Message, Origin } from "../../message/message.js";
+import type { Timestamp } from "../../message/time.js";
+import type { Input, InputContext } from "../../module/input.js";
+import { unmapped } from "../endpoint.js";
 import { Binder } from "./binder.js";
-import { unmapped } from "./endpoint.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { bindUdp, type DatagramReceiver, type UdpAddress, type UdpSocket } from "./udp-socket.js";
 

@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
-import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
-import type { Origin } from "../message/message.js";
-import type { InputContext } from "../module/input.js";
-import { monotonicMs } from "../support/timing.js";
+import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import type { Origin } from "../../message/message.js";
+import type { InputContext } from "../../module/input.js";
+import { monotonicMs } from "../../support/timing.js";
 import { AllowedSenders, type SenderList } from "./allowed-senders.js";
 import { type NameEntry, ReverseDns } from "./reverse-dns.js";
 

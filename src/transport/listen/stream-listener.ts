@@ -5,22 +5,22 @@
 import { once } from "node:events";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Message } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
-import type { Input, InputContext } from "../module/input.js";
-import { describeError } from "../support/errors.js";
-import { monotonicMs, settlesWithin, sleep } from "../support/timing.js";
-import { enableKeepAlive, type KeepAlive } from "../system/network-options.js";
+import type { Message } from "../../message/message.js";
+import type { Receipt } from "../../message/receipt.js";
+import type { Input, InputContext } from "../../module/input.js";
+import { describeError } from "../../support/errors.js";
+import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
+import { enableKeepAlive, type KeepAlive } from "../../system/network-options.js";
+import { formatEndpoint, unmapped } from "../endpoint.js";
+import type { TlsAcceptor } from "../tls/acceptor.js";
+import { explainHandshake } from "../tls/failure.js";
 import { Binder } from "./binder.js";
-import { formatEndpoint, unmapped } from "./endpoint.js";
 import { SenderTracker } from "./sender-tracker.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { SessionBudget } from "./session-budget.js";
 import { type BoundServer, bindServers, type TcpAddress, type UnixAddress } from "./stream-server.js";
 import { type Connection, type SessionHost, type StreamProtocol, StreamSession } from "./stream-session.js";
 import { StreamThrottle } from "./stream-throttle.js";
-import type { TlsAcceptor } from "./tls/acceptor.js";
-import { explainHandshake } from "./tls/failure.js";
 
 /** Keeps the connections of one input to about 64 MB. */
 export const DEFAULT_MAX_SESSIONS = 16_384;

@@ -1,4 +1,4 @@
-import type { InputContext } from "../module/input.js";
+import type { InputContext } from "../../module/input.js";
 import type { StreamSession } from "./stream-session.js";
 
 /** What may be read after downstream said "full" before every connection is paused, busy or not. */

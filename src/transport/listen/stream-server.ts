@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { chmodSync, chownSync, lstatSync, unlinkSync } from "node:fs";
 import { type AddressInfo, connect, createServer, type ListenOptions, type Socket } from "node:net";
-import type { InputContext } from "../module/input.js";
-import { describeError, errorCode } from "../support/errors.js";
-import { takeInheritedPort } from "../system/systemd.js";
+import type { InputContext } from "../../module/input.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { takeInheritedPort } from "../../system/systemd.js";
 import { bindAll, writePortFile } from "./binder.js";
 
 /** The kernel lowers it to net.core.somaxconn. A fleet that reconnects at once needs a long one. */

@@ -5,9 +5,9 @@
  */
 import type { Resolver } from "node:dns/promises";
 import { statSync } from "node:fs";
-import { errorCode } from "../support/errors.js";
-import { monotonicMs, settlesWithin } from "../support/timing.js";
-import { readTable } from "./endpoint.js";
+import { errorCode } from "../../support/errors.js";
+import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { readTable } from "../endpoint.js";
 
 const NAME_WAIT_MS = 250;
 const MAX_ENTRIES = 20_000;

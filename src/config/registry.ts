@@ -1,4 +1,4 @@
-import type { Module } from "./declaration.js";
+import type { Module } from "../module/declaration.js";
 
 /** Each module's file, whose default export is its declaration. It is loaded only if a config uses it. */
 const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }>>> = {

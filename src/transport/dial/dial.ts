@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { Socket, type SocketConstructorOpts } from "node:net";
-import type { Globals } from "../module/globals.js";
-import { describeError } from "../support/errors.js";
-import { MAX_TIMER_MS } from "../support/timing.js";
-import { enableKeepAlive, type KeepAlive, openOutgoingSocket, type Placement } from "../system/network-options.js";
-import { type Endpoint, formatEndpoint, resolveHost } from "./endpoint.js";
-import type { TlsConnector } from "./tls/connector.js";
+import type { Globals } from "../../module/globals.js";
+import { describeError } from "../../support/errors.js";
+import { MAX_TIMER_MS } from "../../support/timing.js";
+import { enableKeepAlive, type KeepAlive, openOutgoingSocket, type Placement } from "../../system/network-options.js";
+import { type Endpoint, formatEndpoint, resolveHost } from "../endpoint.js";
+import type { TlsConnector } from "../tls/connector.js";
 
 export interface DialOptions {
   readonly globals: Globals;

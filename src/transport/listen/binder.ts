@@ -1,8 +1,8 @@
 import { writeFileSync } from "node:fs";
-import type { InputContext } from "../module/input.js";
-import { Backoff } from "../support/backoff.js";
-import { describeError, errorCode } from "../support/errors.js";
-import { ipVersionOf, resolveHost } from "./endpoint.js";
+import type { InputContext } from "../../module/input.js";
+import { Backoff } from "../../support/backoff.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { ipVersionOf, resolveHost } from "../endpoint.js";
 
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 30_000;

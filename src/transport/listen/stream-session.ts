@@ -4,12 +4,12 @@
  */
 import { Socket, type SocketConstructorOpts } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Message, Origin } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
-import type { InputContext } from "../module/input.js";
-import { describeError } from "../support/errors.js";
-import { MAX_TIMER_MS, monotonicMs } from "../support/timing.js";
-import type { WithHandle } from "../system/network-options.js";
+import type { Message, Origin } from "../../message/message.js";
+import type { Receipt } from "../../message/receipt.js";
+import type { InputContext } from "../../module/input.js";
+import { describeError } from "../../support/errors.js";
+import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
+import type { WithHandle } from "../../system/network-options.js";
 import type { Sender } from "./senders.js";
 import type { Holder } from "./session-budget.js";
 
