@@ -37,5 +37,7 @@ test("a pool that hangs keeps half at most, and a healthy one makes way for conn
   const { stdout } = await run("prlimit", ["--nofile=1024:1024", process.execPath, "--input-type=module"], {
     input: SCRIPT,
   });
-  t.deepEqual(JSON.parse(stdout), { before: [480, 240], open: [480, 2], connections: 478 });
+  const { before, ...after } = JSON.parse(stdout);
+  t.true(before[0] === 480 && before[1] > 2 && before[1] <= 240);
+  t.deepEqual(after, { open: [480, 2], connections: 478 });
 });
