@@ -33,11 +33,17 @@ export function writeMessages(path, count, local) {
   closeSync(fd);
 }
 
-/** Sends a file's lines with sender.c. A target is a socket's path or a port. */
-export async function sendFile({ cache }, path, transport, targets) {
-  const program = `${cache}/sender`;
-  const source = fileURLToPath(new URL("sender.c", import.meta.url));
+/** Compiles one of this folder's C programs, and returns its path. */
+export function compiled({ cache }, name) {
+  const program = `${cache}/${name}`;
+  const source = fileURLToPath(new URL(`${name}.c`, import.meta.url));
   if (!existsSync(program)) spawnSync("cc", ["-O2", "-o", program, source], { stdio: "inherit" });
+  return program;
+}
+
+/** Sends a file's lines with sender.c. A target is a socket's path or a port. */
+export async function sendFile(run, path, transport, targets) {
+  const program = compiled(run, "sender");
   const input = openSync(path, "r");
   const [code] = await once(spawn(program, [transport, ...targets], { stdio: [input, "inherit", "inherit"] }), "exit");
   closeSync(input);
