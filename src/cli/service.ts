@@ -2,6 +2,8 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
+import { defaultConfigPath } from "../daemon/paths.js";
+import { confine, fittedSandbox, type Sandbox } from "./service-sandbox.js";
 
 const UNIT = new URL("../../scripts/systemd/logweir.service", import.meta.url);
 const LAUNCHER = new URL("../cli.js", import.meta.url);
@@ -19,12 +21,28 @@ export function renderUnit(command: readonly string[], config?: string): string 
     .replace(/(?<=^Exec\w+=)\/usr\/bin\/env logweir/gm, () => command.map(word).join(" "));
 }
 
+async function sandboxFor(path: string): Promise<Sandbox> {
+  const [{ loadConfig }, { needsOf }] = await Promise.all([import("../config/load.js"), import("./service-needs.js")]);
+  const { config, diagnostics } = await loadConfig({ path, baseDirectory: "/" });
+  const sandbox = fittedSandbox(needsOf(config));
+  const notes = [...sandbox.comments];
+  if (diagnostics.some(({ severity }) => severity === "error")) {
+    notes.push(`${path} has errors, which \`logweir check\` lists. The sandbox fits only the parts that would run.`);
+  }
+  for (const note of notes) process.stderr.write(`logweir: ${note}\n`);
+  const heading = `Fitted to ${JSON.stringify(path)}. After changing that, run \`logweir service --sandbox\` again.`;
+  return { ...sandbox, comments: [heading, ...notes] };
+}
+
 export default function (command: Command): void {
   command
     .option("-f, --config <file>", "the config that the unit runs (default: /etc/logweir.conf, else /etc/rsyslog.conf)")
-    .action(({ config }: { config?: string }) => {
+    .option("--sandbox", "confines the daemon to what the config needs")
+    .action(async ({ config, sandbox }: { config?: string; sandbox?: boolean }) => {
       // Node is named too, as systemd's PATH lacks one that came from a version manager or from /opt.
       const launch = [process.execPath, ...process.execArgv, fileURLToPath(LAUNCHER)];
-      process.stdout.write(renderUnit(launch, config && resolve(config)));
+      const path = config && resolve(config);
+      const unit = renderUnit(launch, path);
+      process.stdout.write(sandbox ? confine(unit, await sandboxFor(path ?? defaultConfigPath())) : unit);
     });
 }

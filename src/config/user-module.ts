@@ -7,7 +7,7 @@ import type { Module } from "../module/declaration.js";
 import { resolve } from "./resolve-hook.js";
 
 const KINDS = ["input", "output", "modifier", "parser", "service"];
-const FUNCTIONS = ["create", "check", "describe", "implicitInput", "legacyAction", "templates"];
+const FUNCTIONS = ["create", "check", "describe", "implicitInput", "legacyAction", "needs", "templates"];
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null;

@@ -53,6 +53,7 @@ export default defineInput({
   name: "imlogio",
   help: "Receives from log.io's clients.",
   parameters: programParameters("imlogio", 6689),
+  needs: (values) => ({ ports: [values.port] }),
   describe: describeProgramInput,
   check: checkProgramInput,
   create: (values, _module, context) => listenForPrograms(values, context, logioFormat),

@@ -61,6 +61,7 @@ export default defineInput({
   name: "imlogz",
   help: "Receives from logz's clients.",
   parameters: programParameters("imlogz", 12_345),
+  needs: (values) => ({ ports: [values.port] }),
   describe: describeProgramInput,
   check: checkProgramInput,
   create: (values, _module, context) => listenForPrograms(values, context, logzFormat),

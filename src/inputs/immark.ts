@@ -24,6 +24,7 @@ export default defineInput({
     "use.syslogCall": p.noEffect("Marks always go straight to the rules."),
   },
   parameters: { ruleset },
+  needs: () => ({}),
   implicitOnly: true,
   implicitInput: (module) => (module.interval > 0 ? { ruleset: module.ruleset } : undefined),
   create(_values, module, context) {

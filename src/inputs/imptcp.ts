@@ -80,6 +80,7 @@ export default defineInput({
   },
   parameters,
   legacyStart: ["InputPTCPServerRun"],
+  needs: (values) => ({ ports: [values.port], files: [values.listenPortFileName, values.path] }),
   describe: (values) => values.path ?? describeListener(values.address, values.port ?? 0),
   *check(values, _module, { globals }) {
     if ((values.port === undefined) === (values.path === undefined)) {

@@ -86,6 +86,7 @@ export default defineInput({
     ...common,
   },
   legacyStart: ["InputTCPServerRun"],
+  needs: (values) => ({ ports: [values.port], files: [values.listenPortFileName] }),
   describe: (values) => describeListener(values.address, values.port),
   *check(own, module, { globals }) {
     const values = inherit(own, module);

@@ -18,6 +18,7 @@ export default defineInput({
       "discard",
     )({ help: "While a queue is full: stops reading, or drops and counts. If unset, block; UDP always discards." }),
   },
+  needs: (values) => ({ ports: [values.port] }),
   describe: (values) => describeProgramInput(values),
   *check(values, module, context) {
     yield* checkProgramInput(values, module, context);

@@ -40,6 +40,11 @@ export default defineInput({
     ...intakeParameters,
   },
   legacyStart: ["UDPServerRun"],
+  needs: ({ port, device }) => ({
+    ports: port,
+    // The first allows a receive buffer above the system's limit.
+    capabilities: ["CAP_NET_ADMIN", device !== undefined && "CAP_NET_RAW"],
+  }),
   describe: (values) => describeListener(values.address, values.port.join(",")),
   check: (_values, _module, { globals }) => checkAllowedSenders(globals, "UDP"),
   create(values, module, context) {

@@ -7,6 +7,7 @@ import type { Message } from "../message/message.js";
 import type { ModuleContext, RenderingContext } from "./context.js";
 import type { Globals } from "./globals.js";
 import type { Input, InputContext } from "./input.js";
+import type { Needs } from "./needs.js";
 import type { Output, OutputContext } from "./output.js";
 import type { Parameters, RawValue, Values } from "./parameters.js";
 import type { Parser, ParserContext } from "./parser.js";
@@ -48,6 +49,8 @@ export interface InputModule<Spec extends Parameters = Parameters, ModuleSpec ex
   implicitInput?(module: Values<ModuleSpec>): Partial<Values<Spec>> | undefined;
   /** The module has its implicit input only, and input() is an error. */
   readonly implicitOnly?: boolean;
+  /** Without it, a config that uses the module gets only the general sandbox. */
+  needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** What only one input of the module can have, such as a socket's path. The last to name it gets it. */
   occupies?(values: Values<Spec>): string;
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: InputContext): Input | Promise<Input>;
@@ -61,6 +64,8 @@ export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec e
    * marker such as `-`, `?`, `|` or `@@`. A `;template` suffix is already cut off, and becomes `template`.
    */
   legacyAction?(target: Bytes): Readonly<Record<string, RawValue>>;
+  /** Without it, a config that uses the module gets only the general sandbox. */
+  needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** The names of the templates that the action renders, by role, for `explain`. `template` is the record itself. */
   templates?(values: Values<Spec>, module: Values<ModuleSpec>): Readonly<Record<string, string | undefined>>;
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): Output | Promise<Output>;
@@ -93,6 +98,7 @@ export interface ServiceModule<ModuleSpec extends Parameters = Parameters> {
   readonly name: string;
   readonly help: string;
   readonly moduleParameters?: ModuleSpec;
+  needs?(module: Values<ModuleSpec>): Needs;
   /** Runs before privileges are dropped. */
   create?(module: Values<ModuleSpec>, context: ModuleContext): Service | Promise<Service>;
 }

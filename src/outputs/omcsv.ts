@@ -7,7 +7,7 @@ import * as p from "../module/parameters.js";
 import { csvRow } from "../support/csv.js";
 import { didYouMean } from "../support/suggest.js";
 import { PROPERTY_NAMES, resolveProperty } from "../templates/properties.js";
-import { checkFileValues, createFileOutput, describeFile, fileParameters } from "./files/parameters.js";
+import { checkFileValues, createFileOutput, describeFile, fileNeeds, fileParameters } from "./files/parameters.js";
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 
@@ -49,6 +49,7 @@ export default defineOutput({
     }
     if (/["'\r\n]/.test(delimiter)) yield { parameter: "delimiter", message: "it cannot be a quote or a line end" };
   },
+  needs: (values) => fileNeeds(values),
   describe: (values) => describeFile(values),
   templates: ({ dynaFile }) => ({ dynaFile }),
   create(values, _, context) {

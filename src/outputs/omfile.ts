@@ -6,6 +6,7 @@ import {
   createFileOutput,
   creationParameters,
   describeFile,
+  fileNeeds,
   fileParameters,
 } from "./files/parameters.js";
 import { leadsToTerminal, rendererFor } from "./shared/terminal-template.js";
@@ -66,6 +67,7 @@ export default defineOutput({
       yield { parameter: "rotation.compress", message: "with zipLevel the file is compressed already" };
     }
   },
+  needs: (values) => fileNeeds(values),
   describe: (values) => describeFile(values),
   templates: ({ template, dynaFile }, module) => ({ template: template ?? module.template, dynaFile }),
   legacyAction(target) {

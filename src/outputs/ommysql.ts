@@ -36,6 +36,7 @@ export default defineOutput({
     ...sqlParameters,
   },
   legacyAction: legacyLogin,
+  needs: () => ({ network: true }),
   describe: ({ server = "localhost", serverPort, db = "" }) => `${server}${serverPort ? `:${serverPort}` : ""}/${db}`,
   templates: ({ template }) => ({ template }),
   *check(values, _module, context) {

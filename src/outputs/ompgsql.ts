@@ -33,6 +33,7 @@ export default defineOutput({
   help: "Writes to PostgreSQL, a transaction for each batch.",
   parameters,
   legacyAction: legacyLogin,
+  needs: () => ({ network: true }),
   describe(values) {
     const { host, hostaddr, port, dbname } = conninfoOf(values);
     return `${host ?? hostaddr ?? "local"}${port ? `:${port}` : ""}/${dbname ?? ""}`;

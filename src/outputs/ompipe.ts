@@ -14,6 +14,7 @@ export default defineOutput({
     template: p.template({ help: "The format of a record. Unless set, the module's." }),
     tryResumeReopen: p.noEffect("A pipe that was replaced is always opened again."),
   },
+  needs: ({ pipe }) => ({ files: [pipe] }),
   describe: ({ pipe }) => pipe,
   templates: ({ template }, module) => ({ template: template ?? module.template }),
   legacyAction(target) {

@@ -15,6 +15,7 @@ export default defineOutput({
     program: p.text({ required: true, help: "The path of the program." }),
     template: p.template({ default: "RSYSLOG_TraditionalFileFormat", help: "The format of the argument." }),
   },
+  needs: () => ({ programs: true }),
   describe: ({ program }) => program,
   templates: ({ template }) => ({ template }),
   legacyAction(target) {

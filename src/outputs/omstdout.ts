@@ -25,6 +25,7 @@ export default defineOutput({
     }),
     arrayInterface: p.noEffect("It serves rsyslog's own tests.", "ActionOMStdoutArrayInterface"),
   },
+  needs: () => ({}),
   templates: ({ template }) => ({ template }),
   legacyAction: () => ({}),
   async create({ template, ensureLFEnding, color }, _, context) {

@@ -26,6 +26,7 @@ export default defineOutput({
   *check(values) {
     if (namesOf(values).length === 0) yield { parameter: "users", message: 'it needs a login name or "*"' };
   },
+  needs: () => ({ devices: ["/dev/console", "/dev/tty*", "/dev/pts/*"] }),
   describe: (values) => namesOf(values).join(","),
   templates: (values) => ({ template: templateOf(values) }),
   legacyAction: (users) => ({ users }),

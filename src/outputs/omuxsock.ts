@@ -60,6 +60,7 @@ export default defineOutput({
       yield { parameter: "socketName", message: `the path of a socket has 1 to ${MAX_SOCKET_PATH_BYTES} bytes` };
     }
   },
+  needs: () => ({}),
   describe: ({ socketName }) => socketName,
   templates: ({ template }) => ({ template }),
   legacyAction(target) {

@@ -27,6 +27,7 @@ export default defineOutput({
     "tls.myCert": p.text({ help: "The certificate to show, followed by its chain." }),
     "tls.myPrivKey": p.text({ help: "Its private key." }),
   },
+  needs: (values) => ({ ports: [values.port] }),
   describe: (values) => describeListener(values.address, values.port),
   templates: ({ template }) => ({ template }),
   *check({ address, port, users, tls, "tls.myCert": cert, "tls.myPrivKey": key }) {

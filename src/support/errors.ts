@@ -1,7 +1,11 @@
+import { withSandboxHint } from "./sandbox.js";
+
 /** The text of anything thrown, for a log line. */
 export function describeError(error: unknown): string {
   if (error instanceof AggregateError && error.message === "") return error.errors.map(describeError).join("; ");
-  return error instanceof Error ? error.message : String(error);
+  const text = error instanceof Error ? error.message : String(error);
+  const code = errorCode(error);
+  return code === undefined ? text : withSandboxHint(text, code);
 }
 
 /** The `code` of a system error, such as "ENOENT". */

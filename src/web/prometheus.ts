@@ -15,6 +15,7 @@ export default defineService({
       help: "Seconds for which messages may wait, with none delivered, before /healthz fails.",
     }),
   },
+  needs: (values) => ({ ports: [values.port] }),
   async create({ address, port, stallTimeout }, context) {
     const [{ HttpListener, reply }, { METRICS_TYPE, renderMetrics, stallsOf }] = await Promise.all([
       import("./listener.js"),

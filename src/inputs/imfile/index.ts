@@ -10,6 +10,7 @@ export default defineInput({
   moduleParameters,
   parameters,
   legacyStart: ["InputRunFileMonitor"],
+  needs: (_values, module) => ({ folders: [module["stateFile.directory"]] }),
   describe: ({ file }) => file,
   *check(values): Iterable<Problem> {
     const patterns = (["startmsg.regex", "endmsg.regex"] as const).filter((name) => values[name] !== undefined);

@@ -6,6 +6,7 @@ export default defineInput({
   help: "Follows systemd's journal through journalctl, with all fields in `$!`.",
   moduleParameters,
   parameters: { ruleset: moduleParameters.ruleset },
+  needs: (_values, { stateFile }) => ({ files: [stateFile?.startsWith("/") && stateFile] }),
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
   create: async (_values, module, context) => new (await import("./input.js")).JournalInput(module, context),

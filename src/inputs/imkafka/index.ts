@@ -10,6 +10,7 @@ export default defineInput({
   name: "imkafka",
   help: "Reads Kafka in a consumer group, and commits only what is delivered or in a disk queue.",
   parameters,
+  needs: () => ({ network: true }),
   describe: (values) => values.topic,
   *check(values) {
     const { settings, problems } = readConsumerProperties(values);

@@ -7,6 +7,7 @@ export default defineInput({
   help: "Reads the kernel's log.",
   moduleParameters,
   parameters: { ruleset: moduleParameters.ruleset },
+  needs: (_values, { logPath }) => ({ devices: [logPath], capabilities: ["CAP_SYSLOG"] }),
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
   create: (_values, settings, context) => new KernelInput(settings, context),

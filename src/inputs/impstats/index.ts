@@ -38,6 +38,7 @@ export default defineInput({
     ruleset: p.ruleset({ help: "The ruleset that gets the reports." }),
   },
   parameters: { ruleset: p.ruleset({ help: "Set it in module()." }) },
+  needs: (_, module) => ({ files: [module["log.file"]] }),
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
   *check(_, module) {

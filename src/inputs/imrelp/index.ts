@@ -48,6 +48,7 @@ export default defineInput({
     "tls.dhBits": p.noEffect("The Diffie-Hellman group follows from the strength of the certificate."),
   },
   legacyStart: ["InputRELPServerRun"],
+  needs: (values) => ({ ports: [values.port], files: [values.listenPortFileName] }),
   describe: (values) => describeListener(values.address, values.port),
   *check(values, _module, { globals }) {
     yield* checkRelpTls(values, "server");

@@ -24,6 +24,14 @@ export default defineInput({
   help: "Reads records from a serial or parallel port, a FIFO, or a terminal server.",
   parameters,
   check,
+  needs: ({ port, capture }) => ({
+    network: port.kind === "tcp",
+    ports: [port.kind === "listen" && port.port],
+    devices: [port.kind === "device" && port.path],
+    files: [capture],
+    // It looks in /proc for another process that has the port open.
+    capabilities: [port.kind === "device" && "CAP_SYS_PTRACE"],
+  }),
   describe: ({ port }) => port.text,
   create: async (settings, _module, context) => new (await import("./input.js")).SerialInput(settings, context),
 });

@@ -17,6 +17,7 @@ export default defineInput({
     csvDirectory: p.text({ help: "The folder for senders' CSV files. If unset, rows are logged as text." }),
     fileCreateMode: p.mode({ default: 0o644, help: "The mode of new CSV files." }),
   },
+  needs: (values) => ({ ports: [values.port], folders: [values.csvDirectory] }),
   describe: (values) => describeProgramInput(values),
   *check(values, module, context) {
     yield* checkProgramInput(values, module, context);

@@ -1,9 +1,10 @@
 import { existsSync, lstatSync } from "node:fs";
-import { isAbsolute, join } from "node:path";
+import { dirname, isAbsolute, join } from "node:path";
 import { defineInput, type Problem } from "../../module/declaration.js";
 import { isSystemdRunning, JOURNAL_SYSLOG_SOCKET } from "../../system/systemd.js";
 import { LocalInput } from "./input.js";
 import { inputParameters, moduleParameters, type Settings, systemSocketSettings } from "./parameters.js";
+import { placeOfPath } from "./socket-file.js";
 
 const DEV_LOG = "/dev/log";
 
@@ -39,6 +40,11 @@ export default defineInput({
       ? { ...systemSocketSettings(module), socket: module["sysSock.name"] ?? defaultSystemSocket() }
       : undefined,
   check,
+  needs: (settings) => ({
+    folders: [settings.jails === undefined ? placeOfPath(settings.socket).root : dirname(settings.jails)],
+    // The link to another process's program is closed to those who may not trace it.
+    capabilities: [settings.annotate && "CAP_SYS_PTRACE"],
+  }),
   describe: pathOf,
   occupies: pathOf,
   create: (settings, _module, context) => new LocalInput(settings, context),

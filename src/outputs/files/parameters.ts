@@ -2,6 +2,7 @@
 import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Problem } from "../../module/declaration.js";
+import type { Needs } from "../../module/needs.js";
 import type { Output, OutputContext } from "../../module/output.js";
 import * as p from "../../module/parameters.js";
 import type { Creation, Rotation } from "./model.js";
@@ -99,6 +100,10 @@ export function* checkFileValues(values: FileValues): Iterable<Problem> {
   if (values["rotation.sizeLimitCommand"] && !values["rotation.sizeLimit"]) {
     yield warning("rotation.sizeLimitCommand", "the command never runs without rotation.sizeLimit");
   }
+}
+
+export function fileNeeds({ file, dynaFile, "rotation.sizeLimitCommand": command }: FileValues): Needs {
+  return { files: [dynaFile === undefined && file], fileTemplates: [dynaFile], programs: command !== undefined };
 }
 
 export function describeFile({ file, dynaFile }: FileValues): string {

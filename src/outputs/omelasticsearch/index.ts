@@ -6,6 +6,7 @@ export default defineOutput({
   name: "omelasticsearch",
   help: "Indexes documents in Elasticsearch or OpenSearch.",
   parameters,
+  needs: (values) => ({ network: true, files: [values.errorFile] }),
   describe: (values) => `${describeServers(values)}/${values.searchIndex ?? "system"}`,
   templates: (values) => ({
     template: templateOf(values),

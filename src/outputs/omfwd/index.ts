@@ -56,6 +56,10 @@ export default defineOutput({
   moduleParameters,
   parameters,
   legacyAction,
+  needs: ({ device, networkNamespace }) => ({
+    network: true,
+    capabilities: [device !== undefined && "CAP_NET_RAW", networkNamespace !== undefined && "CAP_SYS_ADMIN"],
+  }),
   describe: ({ target, port }) =>
     target.map((host, at) => formatEndpoint({ host, port: (port[at] ?? port[0]) || SYSLOG_PORT })).join(","),
   templates: (values, module) => ({ template: values.template ?? module.template }),

@@ -6,6 +6,7 @@ export default defineOutput({
   name: "omhttp",
   help: "Posts records to a web server, singly or in batches.",
   parameters,
+  needs: (values) => ({ network: true, files: [values.errorFile] }),
   describe: (values) => describeServers(values),
   // The path is left out, as that of a webhook is its password.
   templates: (values) => ({ template: templateOf(values) }),

@@ -46,6 +46,7 @@ export default defineOutput({
     template: p.template({ default: "RSYSLOG_FileFormat", help: "The format of the actions that name none." }),
   },
   parameters,
+  needs: (values) => ({ network: true, files: [values.errorFile] }),
   describe: (values) => values.topic,
   templates: (values, module) => ({ template: values.template ?? module.template, ...dynamicTemplates(values) }),
   check,

@@ -32,6 +32,7 @@ export default defineOutput({
     const { host, port: service = String(SYSLOG_PORT) } = splitEndpoint(text);
     return { target: asBytes(host), port: asBytes(service) };
   },
+  needs: () => ({ network: true }),
   describe: (values) => formatEndpoint({ host: values.target, port: values.port }),
   templates: (values) => ({ template: values.template }),
   check: (values) => checkRelpTls(values, "client"),

@@ -1,0 +1,88 @@
+/**
+ * Names the setting of a systemd sandbox that may have caused a system error. The unit lists its settings in a
+ * variable. An error number can have other causes, and a drop-in can change a setting, so a hint only says "may".
+ */
+
+/** Holds "Name=value" pairs with semicolons between them. */
+export const SANDBOX_VARIABLE = "LOGWEIR_SANDBOX";
+
+export const EXPLAINED_SETTINGS = [
+  "ProtectSystem",
+  "ProtectHome",
+  "ReadWritePaths",
+  "DevicePolicy",
+  "CapabilityBoundingSet",
+  "RestrictAddressFamilies",
+  "ProtectKernelLogs",
+  "RestrictSUIDSGID",
+] as const;
+
+/** The folders that ProtectHome covers. */
+export const HOMES = ["/home", "/root", "/run/user"];
+/** The folders that ProtectSystem=full covers, with the links that lead into /usr. */
+const SYSTEM_FOLDERS = ["/usr", "/etc", "/boot", "/efi", "/bin", "/sbin", "/lib"];
+
+/** The capability without which a call, or a text that tells of one, fails. */
+const CAPABILITIES: readonly (readonly [code: string, call: RegExp, capability: string])[] = [
+  ["EACCES", /\b(bind|listen)\b(?!.*\/)/, "CAP_NET_BIND_SERVICE"],
+  ["EPERM", /\bsetns\b/, "CAP_SYS_ADMIN"],
+  ["EPERM", /\bsetrlimit\b/, "CAP_SYS_RESOURCE"],
+  ["EPERM", /^syslog\b|\/kmsg\b/, "CAP_SYSLOG"],
+];
+
+type Settings = (name: (typeof EXPLAINED_SETTINGS)[number]) => string[];
+
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(`${folder}/`);
+}
+
+function readOnlyCause(valuesOf: Settings, path: string | undefined): string | undefined {
+  const isIn = (folders: readonly string[]): boolean => folders.some((folder) => isWithin(path ?? "", folder));
+  // Then it is the disk that is read-only.
+  if (isIn(valuesOf("ReadWritePaths").map((folder) => folder.replace(/^-/, "")))) return undefined;
+  const [level] = valuesOf("ProtectSystem");
+  if (isIn(HOMES)) return valuesOf("ProtectHome").length > 0 ? "ProtectHome=read-only" : undefined;
+  return level === "strict" || path === undefined || isIn(SYSTEM_FOLDERS) ? `ProtectSystem=${level}` : undefined;
+}
+
+function causeOf(valuesOf: Settings, code: string, text: string): string | undefined {
+  if (code === "EROFS") {
+    // A path through /proc/self/fd does not tell where the file is.
+    const cause = readOnlyCause(valuesOf, /'(\/(?!proc\/)[^']*)'/.exec(text)?.[1]);
+    return cause && `${cause}, unless ReadWritePaths= names the folder`;
+  }
+  if (/^(EAFNOSUPPORT|EAI_\w+|ENOTFOUND)$/.test(code)) {
+    const [families = ""] = valuesOf("RestrictAddressFamilies");
+    return families.includes("AF_INET") ? undefined : `RestrictAddressFamilies=${families} allows no network`;
+  }
+  if (text.includes("/kmsg'") && valuesOf("ProtectKernelLogs").length > 0) return "ProtectKernelLogs=yes";
+  const causes: string[] = [];
+  const capability = CAPABILITIES.find(([known, call]) => known === code && call.test(text))?.[2];
+  if (capability && !valuesOf("CapabilityBoundingSet").some((set) => set.split(" ").includes(capability))) {
+    causes.push(`CapabilityBoundingSet= lacks ${capability}`);
+  }
+  if (causes.length > 0 && capability === "CAP_SYS_ADMIN") causes.push("RestrictNamespaces=yes");
+  if (code === "EPERM" && /\bopen\b/.test(text) && valuesOf("DevicePolicy").length > 0) {
+    causes.push("DevicePolicy=closed, unless DeviceAllow= names the device");
+  }
+  if (
+    code === "EPERM" &&
+    /\b(open|mkdir|f?chmod)\b(?! '\/dev\/)/.test(text) &&
+    valuesOf("RestrictSUIDSGID").length > 0
+  ) {
+    causes.push("RestrictSUIDSGID=yes, if the mode has such a bit");
+  }
+  if (causes.length > 0) return causes.join("; ");
+  return code === "EPERM" ? "CapabilityBoundingSet= or SystemCallFilter=" : undefined;
+}
+
+/** The text of a system error, with the setting that may have caused it. */
+export function withSandboxHint(text: string, code: string): string {
+  const pairs = process.env[SANDBOX_VARIABLE];
+  const opening = " (the unit's sandbox may be the cause: ";
+  if (!pairs || text.includes(opening)) return text;
+  const valuesOf: Settings = (name) =>
+    pairs.split(";").flatMap((pair) => (pair.startsWith(`${name}=`) ? pair.slice(name.length + 1) : []));
+  const cause = causeOf(valuesOf, code, text);
+  return cause === undefined ? text : `${text}${opening}${cause})`;
+}
