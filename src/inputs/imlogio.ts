@@ -1,4 +1,4 @@
-import { DelimitedFramer, NUL_BYTE } from "../framing/delimited.js";
+import { LogioFramer, MESSAGE_HEADER, repeatedHeader } from "../framing/logio.js";
 import { asBytes, type Bytes, trimStartAscii } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import type { Arrival, ProgramIntake } from "./shared/program-intake.js";
@@ -10,13 +10,30 @@ import {
   programParameters,
 } from "./shared/program-listener.js";
 
-const MESSAGE = /^\+msg\|([^|]*)\|([^|]*)\|/;
 const REGISTRATION = /^([+-])input\|([^|]+)\|([^|\r\n]+)\r?\n?$/;
 
+function linesOf(text: Bytes): Bytes[] {
+  const lines = text.split(/\r?\n/) as Bytes[];
+  return text.endsWith("\n") ? lines.slice(0, -1) : lines;
+}
+
+/** A piece of a file ends up here if its sender dies, or if the file holds a NUL. */
+function keepMalformed(intake: ProgramIntake, arrival: Arrival, frame: Bytes, problem: string): void {
+  for (const text of intake.fits(frame) ? [frame] : linesOf(frame)) intake.malformed(arrival, text, problem);
+}
+
 function decode(intake: ProgramIntake, arrival: Arrival, frame: Bytes): void {
-  const [header, stream, source] = (MESSAGE.exec(frame) ?? []) as Bytes[];
+  const [header, stream, source] = (MESSAGE_HEADER.exec(frame) ?? []) as Bytes[];
   if (header) {
-    intake.add(arrival, frame, frame.slice(header.length), { stream, source });
+    const text = frame.slice(header.length);
+    const heading = { stream, source };
+    // A piece of a file ends with a line feed. Any other text stays one message, unless that would lose lines.
+    if (text.endsWith("\n") || !intake.fits(text)) {
+      const start = repeatedHeader(header);
+      for (const line of linesOf(text)) intake.add(arrival, asBytes(start + line), line, heading);
+    } else {
+      intake.add(arrival, frame, text, heading);
+    }
     return;
   }
   const registration = REGISTRATION.exec(frame) as Bytes[] | null;
@@ -28,7 +45,7 @@ function decode(intake: ProgramIntake, arrival: Arrival, frame: Bytes): void {
       metadata: [["event", asBytes(`input-${change}`)]],
     });
   } else {
-    intake.malformed(arrival, frame, "is none of +msg|STREAM|SOURCE|TEXT, +input|STREAM|SOURCE and -input|…");
+    keepMalformed(intake, arrival, frame, "is none of +msg|STREAM|SOURCE|TEXT, +input|STREAM|SOURCE and -input|…");
   }
 }
 
@@ -37,11 +54,11 @@ function logioFormat(intake: ProgramIntake): ProgramFormat {
     // A shell's echo puts a line feed after the NUL.
     const command = trimStartAscii(text);
     if (command === "") return;
-    if (part === "unfinished") intake.malformed(arrival, command, "lacks its closing NUL");
+    if (part === "unfinished") keepMalformed(intake, arrival, command, "lacks its closing NUL");
     else decode(intake, arrival, command);
   };
   return {
-    framer: (maxBytes, emit) => new DelimitedFramer(NUL_BYTE, maxBytes, emit),
+    framer: (maxBytes, emit) => new LogioFramer(maxBytes, emit),
     frame,
     datagram(arrival, text) {
       for (const command of text.split("\0")) frame(arrival, command, "whole");

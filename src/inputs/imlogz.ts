@@ -14,6 +14,8 @@ import {
 /** Each client writes the time its own way: one word with a digit, or a date, a time and perhaps an offset. */
 const TIME = String.raw`\d{4}[-/]\d\d[-/]\d\d \d\d:[^ \n]{1,40}(?: [+-]\d\d:?\d\d)?|[^ \n\d]{0,8}\d[^ \n]{0,40}`;
 const HEADER_LINE = new RegExp(`^(${TIME}) ([^ \\n]+) ([^\\r\\n]+)(?:\\r?\\n|$)`);
+/** Some clients send only the source. A line of three words or more is a faulty header, or none. */
+const SOURCE_LINE = /^([^ \r\n]{1,127}(?: [^ \r\n]{1,127})?) ?\r?\n/;
 const DATAGRAM_HEADER = new RegExp(`^(${TIME}) ([^ \\n]+) ([^ \\r\\n]+)(?: |\\r?\\n|$)`);
 /** .NET's byte order mark, empty lines, and the ends of frames that had nothing in them. */
 const LEADING_FILLER = /^(?:\xef\xbb\xbf)?[\r\n]*(?:__END__(?:\r?\n|$))?/;
@@ -26,7 +28,9 @@ function bodyOf(lines: Bytes): Bytes {
 function decode(intake: ProgramIntake, arrival: Arrival, frame: Bytes, pattern: RegExp): void {
   const [header, time, source, stream] = (pattern.exec(frame) ?? []) as Bytes[];
   if (!header || !time) {
-    intake.malformed(arrival, frame, "does not begin with a time, a host name and a source");
+    const [line, only] = ((pattern === HEADER_LINE && SOURCE_LINE.exec(frame)) || []) as Bytes[];
+    if (line) intake.add(arrival, frame, bodyOf(frame.slice(line.length)), { stream: only });
+    else intake.malformed(arrival, frame, "does not begin with a time, a host name and a source");
     return;
   }
   const rest = frame.slice(header.length);

@@ -2,6 +2,7 @@ import test from "ava";
 import fc from "fast-check";
 import { DelimitedFramer, END_LINE, LINE_END, NUL_BYTE } from "../../dist/framing/delimited.js";
 import { JsonStreamFramer } from "../../dist/framing/json-stream.js";
+import { LogioFramer } from "../../dist/framing/logio.js";
 import { runs } from "../support/property.js";
 
 const delimited = (delimiter) => (maxBytes, emit) => new DelimitedFramer(delimiter, maxBytes, emit);
@@ -92,4 +93,14 @@ test("text between JSON objects is a frame of its own", (t) => {
     'unfinished:{"d":"line',
     "whole:{}",
   ]);
+});
+
+test("a long message of log.io comes as its lines, however the stream is split", (t) => {
+  const lines = fc.array(fc.stringMatching(/^[a|+]{0,15}$/), { minLength: 30, maxLength: 50 });
+  const logio = (maxBytes, emit) => new LogioFramer(maxBytes - 10, emit);
+  const property = fc.property(lines, sizes, (own, chunkSizes) => {
+    const found = frames(logio, `+msg|a|b|${own.join("\n")}\n\0next\0`, { maxBytes: 40, chunkSizes });
+    t.deepEqual(found, [...own.map((line) => `whole:+msg|a|b|${line}`), "whole:next"]);
+  });
+  fc.assert(property, runs());
 });

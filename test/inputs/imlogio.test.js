@@ -35,3 +35,18 @@ test.serial("malformed frames are kept and counted, and a long one is cut", asyn
   await daemon.waitForNotice(/a frame from 127.0.0.1 is none of \+msg/);
   assertBalanced(t, await daemon.status());
 });
+
+test.serial("each line of a piece of a file is a message, whatever the size of the frame", async (t) => {
+  const { daemon, records, ports } = await startProgramInputs(t, "imlogio", { in: "" });
+  const lines = (count) => Array.from({ length: count }, (_, at) => `${at} of ${count}`.padEnd(200, "|"));
+  const frames = ["one\r\n\ntwo\n", lines(100).join("\n"), `${lines(3000).join("\n")}\n`, lines(1400).join("\r\n")];
+  await sendStream(t, ports.in, frames.map((text) => `+msg|app|web1|${text}\0\n`).join(""));
+  const expected = ["one", "", "two", ...lines(100), ...lines(3000), ...lines(1400)];
+  const found = await records("in", expected.length);
+  t.deepEqual(texts(found), expected);
+  t.true(found.every(({ tag, host, raw, msg }) => tag === "app:" && host === "web1" && raw === `+msg|app|web1|${msg}`));
+  t.like((await entryOf(daemon, "in")).counters, { malformed: undefined, oversize: undefined });
+
+  await sendStream(t, ports.in, `+msg|app|web1|\n${lines(100).join("\n")}`);
+  t.deepEqual(texts(await records("in", expected.length + 101)).slice(-100), lines(100));
+});

@@ -32,8 +32,20 @@ test.serial("a datagram is one line, and what lacks a header or an end is kept a
   t.like(datagrams[0], { host: "web1", tag: "MY-SRC:", metadata: { stream: "MY-SRC", source: "web1" } });
   t.is((await entryOf(daemon, "udp")).counters.malformed, 1);
 
-  await sendStream(t, ports.tcp, "oops\nbody\n__END__\n1 h s\ngood\n__END__");
+  await sendStream(t, ports.tcp, "this is no header\nbody\n__END__\n1 h s\ngood\n__END__");
   await sendStream(t, ports.tcp, "1 h s\ncut short\n");
-  t.deepEqual(texts(await records("tcp", 3)), ["oops#012body", "good", "1 h s#012cut short"]);
+  t.deepEqual(texts(await records("tcp", 3)), ["this is no header#012body", "good", "1 h s#012cut short"]);
   t.is((await entryOf(daemon, "tcp")).counters.malformed, 2);
+});
+
+test.serial("a header may hold only the source", async (t) => {
+  const { records, ports } = await startProgramInputs(t, "imlogz", { in: "" });
+  await sendStream(t, ports.in, "BILLING\none\ntwo\n__END__\nMy App2\r\n__END____END__\r\n__END__\r\nE\n\n__END__\n");
+  const found = await records("in", 3);
+  t.like(found, [
+    { tag: "BILLING:", host: "127.0.0.1", msg: "one#012two" },
+    { tag: "My_App2:", msg: "__END__" },
+    { tag: "E:", msg: "" },
+  ]);
+  t.deepEqual(found[0].metadata, { stream: "BILLING", source: "127.0.0.1" });
 });

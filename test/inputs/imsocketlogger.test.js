@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { existsSync, linkSync, readdirSync, readFileSync, renameSync, symlinkSync } from "node:fs";
 import test from "ava";
+import { freePort, startDaemon } from "../support/daemon.js";
 import { entryOf, sendStream, sendUdp, waitForCounter } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { startProgramInputs, texts } from "../support/programs.js";
@@ -99,4 +100,24 @@ needs(test.serial, "prlimit")("a write that fails half way leaves no half row", 
   await sendStream(t, ports.in, row("a.csv", ["too long to fit"]));
   t.deepEqual(texts(await records("in", 1)), [row("a.csv", ["too long to fit"])]);
   t.is(readFileSync(daemon.path("csv/a.csv"), "utf8"), files["csv/a.csv"]);
+});
+
+test.serial("the documented config hears the ports of socketlogger's examples", async (t) => {
+  const page = readFileSync(new URL("../../docs/program-inputs.md", import.meta.url), "utf8");
+  const ports = {};
+  for (const port of [40_000, 40_001, 50_000, 50_001]) ports[port] = await freePort();
+  const inputs = page
+    .match(/^input\(type="imsocketlogger".*$/gm)
+    .map((line) => line.replace(/port="(\d+)"/, (_, port) => `port="${ports[port]}"`).replace("/var/log", "@DIR@"));
+  const daemon = await startDaemon(
+    t,
+    `module(load="imsocketlogger")\n${inputs.join("\n")}
+    ruleset(name="programs") { action(type="omfile" file="@DIR@/out") }`,
+  );
+  await sendUdp(ports[40_000], ['{"message":"udp"}']);
+  await sendStream(t, ports[40_001], '{"message":"tcp"}');
+  await sendUdp(ports[50_000], [row("udp.csv", [1])]);
+  await sendStream(t, ports[50_001], row("tcp.csv", [2]));
+  t.is((await daemon.waitForLines("out", 2)).length, 2);
+  t.regex(`${await daemon.waitForLines("csv/udp.csv", 1)}${await daemon.waitForLines("csv/tcp.csv", 1)}`, /^1\s*2\s*$/);
 });

@@ -73,9 +73,13 @@ export class ProgramIntake {
     return batch;
   }
 
+  fits(text: Bytes): boolean {
+    return text.length <= this.maxBytes;
+  }
+
   /** `frame` becomes `rawmsg`, and `text` becomes `msg`. */
   add(arrival: Arrival, frame: Bytes, text: Bytes, heading: Heading = {}): void {
-    if (text.length <= this.maxBytes) {
+    if (this.fits(text)) {
       this.push(arrival, frame, text, heading);
     } else if (this.oversizeMode === "accept") {
       this.context.oversize(this.push(arrival, frame, text, heading));
