@@ -141,7 +141,7 @@ export const SINKS = {
   /** What the sources sent is compared with this one. */
   file: rotatedFile("omfile", 'template="plain"'),
   csv: rotatedFile("omcsv", 'fields=["timereported", "msg"]'),
-  http: webServer("omhttp", 'batch="on" template="plain"', () => ({})),
+  http: webServer("omhttp", 'useHttps="off" batch="on" template="plain"', () => ({})),
   elasticsearch: webServer("omelasticsearch", 'bulkMode="on" queue.type="LinkedList" queue.size="50000"', bulkAnswer),
   postgres: database(POSTGRES),
   mariadb: database(MARIADB),

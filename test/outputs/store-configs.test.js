@@ -15,7 +15,7 @@ for (const [action, problem] of [
     'type="ompgsql" conninfo="host=h channel_binding=require"',
     /channel_binding a value that is wrong or not supported/,
   ],
-  ['type="omhttp" tls.caCert="ca"', /needs TLS/],
+  ['type="omhttp" useHttps="off" tls.caCert="ca"', /needs TLS/],
   ['type="omhttp" server="ftp://h"', /must be HOST/],
   ['type="omhttp" httpHeaders=["A: b\\r\\nC: d"]', /must not hold a line end/],
   ['type="omhttp" httpHeaders=["Content-Length: 1"]', /cannot set Content-Length/],

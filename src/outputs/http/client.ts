@@ -8,20 +8,22 @@ import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import type { OutputContext } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
-import { describeError, errorCode } from "../../support/errors.js";
+import { describeError } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { VERSION } from "../../support/version.js";
 import { ipVersionOf } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { ClientTls } from "../shared/client-tls.js";
-import { exchange, type Reply, StaleConnection } from "./exchange.js";
+import { exchange, isHangUp, NoAnswer, type Reply, StaleConnection } from "./exchange.js";
 import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf } from "./parameters.js";
+import { isHandshakeError, Scheme } from "./scheme.js";
 import { originOf, type Server } from "./servers.js";
 
 /** How long a server that failed is passed over, while another is in good standing. */
 const REST_MS = 10_000;
 /** A longer Retry-After is more likely a mistake than a need. */
 const MAX_RETRY_AFTER_MS = 300_000;
+const TOO_MANY = 429;
 const MAX_EXCERPT_LENGTH = 500;
 /** Hiding a shorter header value, such as "1", would only garble the answer. */
 const MIN_SECRET_LENGTH = 4;
@@ -30,6 +32,8 @@ export interface ClientOptions {
   readonly headers: Readonly<OutgoingHttpHeaders>;
   /** What must not be quoted from an answer, beside the password. */
   readonly secrets: readonly string[];
+  /** Whether a request to a path, with those headers, holds something that proves who we are. */
+  hasCredentials(path: string): boolean;
   /** 0 for the default. */
   readonly timeoutMs: number;
   /** Must answer a GET before a server that failed is used again. */
@@ -46,13 +50,28 @@ export interface Post {
   readonly maxReplyBytes: number;
 }
 
+type Request = Omit<Post, "body"> & Partial<Post>;
+
 export interface Answer extends Reply {
   /** Without the query, which may hold a token. */
   readonly url: string;
 }
 
+/** No server took a request. */
+export class Outage extends Error {
+  constructor(
+    message: string,
+    /** A server had the request and then failed in a way that its size could explain. */
+    readonly mayBeSize: boolean,
+  ) {
+    super(message);
+  }
+}
+
 interface Peer {
   readonly server: Server;
+  readonly scheme: Scheme;
+  readonly hasLogin: boolean;
   readonly headers: Readonly<OutgoingHttpHeaders>;
   /** Undefined while it is in good standing. */
   failedAtMs: number | undefined;
@@ -65,8 +84,13 @@ function retryAfterMs(header: string | undefined): number {
   return ms > 0 ? Math.min(ms, MAX_RETRY_AFTER_MS) : 0;
 }
 
+/** A server that hangs up on a request that is too large may take its 413 with it. */
+function mayBeSize(error: unknown): boolean {
+  return error instanceof Outage ? error.mayBeSize : isHangUp(error) || error instanceof NoAnswer;
+}
+
 function explain(error: unknown): string {
-  return describeError(/^(?:EPROTO|ERR_SSL)/.test(errorCode(error) ?? "") ? explainHandshake(error) : error);
+  return describeError(isHandshakeError(error) ? explainHandshake(error) : error);
 }
 
 export class HttpClient {
@@ -99,20 +123,22 @@ export class HttpClient {
     const { compress, "compress.level": level } = this.values;
     const packed = compress ? await promisify(gzip)(body, { level }) : body;
     const failures: string[] = [];
+    let suspectsSize = false;
     for (const peer of await this.candidates(signal)) {
-      const origin = originOf(peer.server);
       try {
         const reply = await this.postTo(peer, { path, body: packed, maxReplyBytes }, signal);
+        const origin = originOf(peer.server, peer.scheme.isSecure);
         peer.failedAtMs = undefined;
         if (failures.length > 0) this.account.notice("failover", `used ${origin} in place of ${failures.join("; ")}`);
         return { ...reply, url: origin + peer.server.prefix + path.replace(/\?.*/s, "") };
       } catch (error) {
         signal.throwIfAborted();
         peer.failedAtMs = monotonicMs();
-        failures.push(`${origin}: ${explain(error)}`);
+        failures.push(`${originOf(peer.server, peer.scheme.isSecure)}: ${explain(error)}`);
+        suspectsSize ||= mayBeSize(error);
       }
     }
-    throw new Error(failures.join("; "));
+    throw new Outage(failures.join("; "), suspectsSize);
   }
 
   /** Some of a server's words, on one line and without our credentials, which some servers repeat. */
@@ -130,6 +156,7 @@ export class HttpClient {
 
   refresh(): void {
     this.tls?.refresh();
+    for (const { scheme } of this.peers) scheme.reset();
     this.dropConnections();
   }
 
@@ -148,7 +175,15 @@ export class HttpClient {
       ...(compress && { "content-encoding": "gzip" }),
       ...this.options.headers,
     };
-    return { server, headers, failedAtMs: undefined, notBeforeMs: 0 };
+    const hasLogin = login !== undefined;
+    return {
+      server,
+      scheme: new Scheme(server, this.account),
+      hasLogin,
+      headers,
+      failedAtMs: undefined,
+      notBeforeMs: 0,
+    };
   }
 
   /** The servers to try, in order. If all have asked for a pause, it waits for the first to be ready. */
@@ -183,12 +218,20 @@ export class HttpClient {
     onRequest(reply);
     if (!isOutage(reply)) return reply;
     peer.notBeforeMs = monotonicMs() + retryAfterMs(reply.retryAfter);
-    throw new Error(this.describe(reply));
+    throw new Outage(this.describe(reply), reply.status === TOO_MANY || reply.status >= 500);
   }
 
   /** Without a body, it is a health check. */
-  private async request(peer: Peer, post: Omit<Post, "body"> & Partial<Post>, signal: AbortSignal): Promise<Reply> {
-    const { secure, host, port, prefix } = peer.server;
+  private request(peer: Peer, post: Request, signal: AbortSignal): Promise<Reply> {
+    return peer.scheme.use(
+      peer.hasLogin || this.options.hasCredentials(post.path),
+      (secure) => this.requestOver(secure, peer, post, signal),
+      () => this.requestOver(false, peer, { path: "/", maxReplyBytes: post.maxReplyBytes }, signal),
+    );
+  }
+
+  private async requestOver(secure: boolean, peer: Peer, post: Request, signal: AbortSignal): Promise<Reply> {
+    const { host, port, prefix } = peer.server;
     const { path, body, maxReplyBytes } = post;
     const connectMs = this.values.healthCheckTimeout;
     const limits = {

@@ -21,6 +21,18 @@ export interface Reply {
 /** The server closed a kept connection just as the request set out. That says nothing about its health. */
 export class StaleConnection extends Error {}
 
+export class NoConnection extends Error {}
+export class NoAnswer extends Error {}
+
+export function isHangUp(error: unknown): boolean {
+  return ["ECONNRESET", "EPIPE"].includes(errorCode(error) ?? "");
+}
+
+/** nginx, Apache and Go say this with a status of 400 to a plain request on a port for TLS. */
+export function wantsTls({ status, text }: Reply): boolean {
+  return status >= 400 && /plain HTTP|HTTP request to an HTTPS server/.test(text);
+}
+
 function gather(response: IncomingMessage, maxBytes: number): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
@@ -49,15 +61,15 @@ export async function exchange(options: RequestOptions, body: Buffer | undefined
   let isAnswered = false;
   try {
     return await new Promise<Reply>((resolve, reject) => {
-      const limit = (ms: number, what: string): NodeJS.Timeout | undefined => {
+      const limit = (ms: number, what: string, Failure: typeof NoAnswer): NodeJS.Timeout | undefined => {
         if (ms === 0) return undefined;
-        timers.push(setTimeout(() => reject(new Error(`no ${what} within ${ms} ms`)), Math.min(ms, MAX_TIMER_MS)));
+        timers.push(setTimeout(() => reject(new Failure(`no ${what} within ${ms} ms`)), Math.min(ms, MAX_TIMER_MS)));
         return timers.at(-1);
       };
-      limit(limits.answerMs, "answer");
+      limit(limits.answerMs, "answer", NoAnswer);
       request.on("socket", (socket) => {
         if (request.reusedSocket) return;
-        const timer = limit(limits.connectMs, "connection");
+        const timer = limit(limits.connectMs, "connection", NoConnection);
         socket.once(isSecure ? "secureConnect" : "connect", () => clearTimeout(timer));
       });
       request.on("response", (response) => {
@@ -67,7 +79,7 @@ export async function exchange(options: RequestOptions, body: Buffer | undefined
       request.on("error", (error) => {
         // A server that refuses a body may answer and hang up before it is all sent. Its answer counts.
         if (isAnswered) return;
-        const isStale = request.reusedSocket && ["ECONNRESET", "EPIPE"].includes(errorCode(error) ?? "");
+        const isStale = request.reusedSocket && isHangUp(error);
         reject(isStale ? new StaleConnection(error.message) : error);
       });
       request.end(body);

@@ -8,13 +8,11 @@ import type { Outcome, Output, OutputContext, Rejection } from "../../module/out
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { JsonLinesFile } from "../../support/json-lines-file.js";
-import { type Answer, type ClientOptions, HttpClient } from "./client.js";
+import { type Answer, type ClientOptions, HttpClient, Outage } from "./client.js";
 import type { HttpValues } from "./parameters.js";
+import { SizeLimit } from "./size-limit.js";
 
 const TOO_LARGE = 413;
-const HUNG_UP = /EPIPE|ECONNRESET|socket hang up/;
-/** A request of this size is in the socket's buffers before a server can hang up on it. */
-const ALWAYS_FITS_BYTES = 64 * 1024;
 /** Each record of a batch may need a request of its own, and a shutdown waits only a second for them. */
 const BATCH_SIZE = { singly: 128, packed: 1024 };
 
@@ -24,6 +22,8 @@ export interface HttpRecord {
   readonly text: Bytes;
   /** Why it must not be sent. */
   readonly fault?: string | undefined;
+  /** Called if its message will be offered again. */
+  readonly onRetry?: (() => void) | undefined;
 }
 
 /** What a server says of a record. Undefined stands for delivered. */
@@ -70,8 +70,7 @@ export class HttpOutput implements Output {
   private readonly account: Account;
   private readonly client: HttpClient;
   private readonly errorFile: JsonLinesFile | undefined;
-  /** Lowered when a server calls a request too large. */
-  private maxBytes: number;
+  private limit: SizeLimit;
 
   constructor(
     private readonly protocol: Protocol,
@@ -83,7 +82,7 @@ export class HttpOutput implements Output {
     this.account = context.account;
     this.client = new HttpClient(values, clientOptions, context);
     this.errorFile = values.errorFile ? new JsonLinesFile(values.errorFile, values["errorFile.maxSize"]) : undefined;
-    this.maxBytes = protocol.maxBytes;
+    this.limit = new SizeLimit(protocol.maxBytes);
     // A whole number of requests, so that none is short while there is a backlog.
     const requests = Math.min(Math.ceil(BATCH_SIZE.packed / maxRecords), BATCH_SIZE.singly);
     this.batchSize = Number.isFinite(maxRecords) ? requests * maxRecords : BATCH_SIZE.packed;
@@ -97,8 +96,9 @@ export class HttpOutput implements Output {
       errorLines: [],
       cause: undefined,
     };
+    const records = batch.map((message) => this.protocol.recordOf(message));
     try {
-      for (const entries of this.byPath(batch, attempt)) {
+      for (const entries of this.byPath(records, attempt)) {
         for (let start = 0; start < entries.length && attempt.cause === undefined; ) {
           const end = this.endOfRequest(entries, start);
           await this.send(entries.slice(start, end), attempt);
@@ -109,6 +109,7 @@ export class HttpOutput implements Output {
       attempt.cause = error;
     }
     const { unsettled, rejected, cause } = attempt;
+    for (const index of unsettled) records[index]?.onRetry?.();
     await this.saveErrors(attempt.errorLines);
     const delivered = batch.length - unsettled.size - rejected.length;
     this.protocol.onBatch({ submitted: batch.length, delivered, rejected: rejected.length, retried: unsettled.size });
@@ -116,7 +117,7 @@ export class HttpOutput implements Output {
   }
 
   refresh(): void {
-    this.maxBytes = this.protocol.maxBytes;
+    this.limit = new SizeLimit(this.protocol.maxBytes);
     this.client.refresh();
   }
 
@@ -124,10 +125,9 @@ export class HttpOutput implements Output {
     this.client.close();
   }
 
-  private byPath(batch: readonly Message[], attempt: Attempt): Iterable<Entry[]> {
+  private byPath(records: readonly HttpRecord[], attempt: Attempt): Iterable<Entry[]> {
     const groups = new Map<string, Entry[]>();
-    batch.forEach((message, index) => {
-      const { path, text, fault } = this.protocol.recordOf(message);
+    records.forEach(({ path, text, fault }, index) => {
       const entry = { path, text, index };
       if (fault !== undefined) this.reject(entry, fault, undefined, attempt);
       else if (groups.has(path)) groups.get(path)?.push(entry);
@@ -143,7 +143,7 @@ export class HttpOutput implements Output {
     let bytes = protocol.bodyOf([]).length;
     for (let end = start; end < last; end++) {
       bytes += (entries[end] as Entry).text.length + protocol.separatorBytes;
-      if (bytes > this.maxBytes) return Math.max(end, start + 1);
+      if (bytes > this.limit.bytes) return Math.max(end, start + 1);
     }
     return last;
   }
@@ -154,15 +154,17 @@ export class HttpOutput implements Output {
     const body = toBuffer(protocol.bodyOf(entries.map(({ text }) => text)));
     const maxReplyBytes = protocol.maxReplyBytes(entries.length, body.length);
     const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal).catch((error) => {
-      // A server that hangs up on a request that is too large may take its 413 with it.
-      const maySayTooLarge = body.length > ALWAYS_FITS_BYTES && HUNG_UP.test(describeError(error));
-      if (maySayTooLarge) this.maxBytes = Math.min(this.maxBytes, Math.ceil(body.length / 2));
+      if (error instanceof Outage && error.mayBeSize) this.limit.failed(body.length);
       throw error;
     });
-    if (!protocol.refuses(answer)) return this.settle(entries, answer, attempt);
+    if (!protocol.refuses(answer)) {
+      this.limit.succeeded(body.length);
+      return this.settle(entries, answer, attempt);
+    }
     if (answer.status === TOO_LARGE) {
       // If one record alone is too large, the requests before it told nothing about the limit.
-      this.maxBytes = entries.length > 1 ? Math.min(this.maxBytes, Math.ceil(body.length / 2)) : protocol.maxBytes;
+      if (entries.length > 1) this.limit.tooLarge(body.length);
+      else this.limit = new SizeLimit(protocol.maxBytes);
     }
     if (entries.length === 1) return this.reject(first, client.describe(answer), answer, attempt);
     const half = Math.ceil(entries.length / 2);

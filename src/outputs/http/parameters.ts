@@ -45,7 +45,10 @@ export function httpParameters(defaultPort: number) {
   } satisfies p.Parameters;
 }
 
-export type HttpValues = p.Values<ReturnType<typeof httpParameters>>;
+/** An unset `useHttps` means TLS, unless the server speaks none and the action has no secret to keep. */
+export type HttpValues = Omit<p.Values<ReturnType<typeof httpParameters>>, "useHttps"> & {
+  readonly useHttps: boolean | undefined;
+};
 
 export const retrySwitch = p.noEffect(`${IN_PLACE} That cannot be switched off.`);
 export const retryRuleset = p.noEffect(`${IN_PLACE} What is rejected for good goes to the error file.`);
@@ -57,7 +60,8 @@ export function templateOf(values: HttpValues): string {
 export function serversOf(values: HttpValues): Server[] {
   return (values.server ?? [parseServer("localhost")]).map((server) => ({
     ...server,
-    secure: server.secure ?? values.useHttps,
+    secure: server.secure ?? values.useHttps ?? true,
+    isSchemeUnset: (server.secure ?? values.useHttps ?? values["tls.caCert"] ?? values["tls.myCert"]) === undefined,
     port: server.port ?? values.serverPort,
   }));
 }

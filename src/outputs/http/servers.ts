@@ -15,6 +15,8 @@ export interface ServerName {
 
 export interface Server extends ServerName {
   readonly secure: boolean;
+  /** The config asks neither for TLS nor for plain HTTP. */
+  readonly isSchemeUnset: boolean;
   readonly port: number;
 }
 
@@ -43,6 +45,6 @@ export function parseServer(text: string): ServerName {
   };
 }
 
-export function originOf(server: Server): string {
-  return `${server.secure ? "https" : "http"}://${formatEndpoint(server)}`;
+export function originOf(server: Server, isSecure: boolean): string {
+  return `${isSecure ? "https" : "http"}://${formatEndpoint(server)}`;
 }

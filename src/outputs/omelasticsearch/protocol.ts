@@ -37,6 +37,7 @@ export function createOutput(values: Values, context: OutputContext): Output {
       ...(apiKey && { authorization: `ApiKey ${apiKey}` }),
     },
     secrets: apiKey ? [apiKey] : [],
+    hasCredentials: () => apiKey !== undefined,
     timeoutMs: values.indexTimeout,
     isOutage: (reply) => replies.isOutage(reply),
     onRequest(reply) {

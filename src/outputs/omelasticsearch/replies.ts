@@ -40,6 +40,15 @@ function describe(error: unknown, depth = 1): string {
   return `${member(error, "type")}: ${member(error, "reason")}${cause ? `; caused by ${describe(cause, depth + 1)}` : ""}`;
 }
 
+function resultOf(item: unknown): unknown {
+  return member(item, "index") ?? member(item, "create");
+}
+
+/** Early versions of the failure store show only in the name of the index. */
+function isInFailureStore(result: unknown): boolean {
+  return member(result, "failure_store") === "used" || String(member(result, "_index")).startsWith(".fs-");
+}
+
 export class Replies {
   constructor(
     private readonly createsById: boolean,
@@ -57,22 +66,20 @@ export class Replies {
   ofDocument({ status, text }: Reply): Verdict | undefined {
     const body = parsed(text);
     if (typeof body !== "object") this.unreadable();
-    return this.verdictOf(status, member(body, "error"));
+    return this.verdictOf(status, body);
   }
 
   ofBulk({ text }: Reply, count: number): (Verdict | undefined)[] {
     const body = parsed(text);
-    if (member(body, "errors") === false) {
+    const items = member(body, "items");
+    // A document in the failure store is no error to the server.
+    if (member(body, "errors") === false && !(Array.isArray(items) && items.map(resultOf).some(isInFailureStore))) {
       this.account.count("response.success", count);
       return [];
     }
-    const items = member(body, "items");
     if (!Array.isArray(items) || items.length !== count) this.unreadable();
-    this.account.count("fail.es");
-    return items.map((item: unknown) => {
-      const result = member(item, "index") ?? member(item, "create");
-      return this.verdictOf(Number(member(result, "status")), member(result, "error"));
-    });
+    if (member(body, "errors") !== false) this.account.count("fail.es");
+    return items.map(resultOf).map((result) => this.verdictOf(Number(member(result, "status")), result));
   }
 
   private unreadable(): never {
@@ -88,15 +95,21 @@ export class Replies {
     );
   }
 
-  private verdictOf(status: number, error: unknown): Verdict | undefined {
+  private verdictOf(status: number, result: unknown): Verdict | undefined {
     const { account } = this;
+    const isStored = status >= 200 && status < 300;
+    if (isStored && isInFailureStore(result)) {
+      account.count("response.failurestore");
+      account.notice("failure-store", "a document could not be indexed, and is in its data stream's failure store");
+      return undefined;
+    }
     // A document that exists already is what an earlier attempt, whose answer was lost, left behind.
     const isDuplicate = status === CONFLICT && this.createsById;
-    if (isDuplicate || (status >= 200 && status < 300)) {
+    if (isDuplicate || isStored) {
       account.count(isDuplicate ? "response.duplicate" : "response.success");
       return undefined;
     }
-    const reason = describe(error);
+    const reason = describe(member(result, "error"));
     const kind = status === TOO_MANY ? "bulkrejection" : status === BAD_REQUEST ? "badargument" : "other";
     account.count(`response.${kind}`);
     return { fate: this.blamesDocument(status, reason) ? "rejected" : "retry", reason: `status ${status}: ${reason}` };

@@ -1,10 +1,5 @@
 /** The ways to join records into the body of a request. */
 import { asBytes, type Bytes } from "../../message/bytes.js";
-import { escapeJson } from "../../message/json-text.js";
-import type { Message } from "../../message/message.js";
-import { FACILITY_NAMES, SEVERITY_NAMES } from "../../message/priority.js";
-import { padded } from "../../message/time.js";
-import { validUtf8 } from "../http/text.js";
 
 export interface Format {
   readonly contentType: string;
@@ -39,11 +34,3 @@ export const FORMATS = {
     join: (texts) => kafkaRecords.join(texts.map((text) => asBytes(`{"value":${text}}`))),
   },
 } satisfies Record<string, Format>;
-
-/** A stream of one entry, for an action that has no template to make one. Loki refuses times far from its own. */
-export function lokiStream(message: Message, line: Bytes): Bytes {
-  const { hostname, facility, severity, received } = message;
-  const labels = `"host":"${escapeJson(validUtf8(hostname))}","facility":"${FACILITY_NAMES[facility]}","severity":"${SEVERITY_NAMES[severity]}"`;
-  const nanoseconds = `${received.wall.unixSeconds}${padded(received.microseconds, 6)}000`;
-  return asBytes(`{"stream":{${labels}},"values":[["${nanoseconds}","${escapeJson(line)}"]]}`);
-}

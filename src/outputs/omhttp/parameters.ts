@@ -25,6 +25,9 @@ const statuses = p.listOf("list", (text) => p.parseInteger(text, { min: 300, max
 
 export const parameters = {
   ...httpParameters(443),
+  useHttps: p.flag({
+    help: "Uses TLS for a server that names no scheme. If unset, on; but an action without credentials falls back to plain HTTP, with a warning, for a server that speaks no TLS.",
+  }),
   restPath: p.text({ secret: true, help: "The path to post to, without its first slash." }),
   dynRestPath: p.flag({ default: false, help: "Takes `restPath` for the name of a template that gives the path." }),
   restPathTimeout: p.integer({ default: 0, help: `Milliseconds to wait for an answer; 0 for ${DEFAULT_TIMEOUT_MS}.` }),
@@ -47,7 +50,7 @@ export const parameters = {
     default: 10 * 2 ** 20,
     min: 1,
     aliases: ["maxBytes"],
-    help: "The most bytes in a request, before compression.",
+    help: "The most bytes in a request, before compression. For Loki, 1 MiB at most.",
   }),
   retry: retrySwitch,
   "retry.ruleset": retryRuleset,

@@ -2,17 +2,17 @@ import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Output, OutputContext } from "../../module/output.js";
 import type { ClientOptions } from "../http/client.js";
-import type { Reply } from "../http/exchange.js";
+import { type Reply, wantsTls } from "../http/exchange.js";
 import { HttpOutput, type Protocol } from "../http/output.js";
 import { templateOf } from "../http/parameters.js";
 import { escapeComponent, escapeUnprintable, jsonFault, pathFault, recordRenderer } from "../http/text.js";
-import { FORMATS, type Format, lokiStream } from "./formats.js";
+import { credentialFinder } from "./credentials.js";
+import { FORMATS, type Format } from "./formats.js";
+import { DistinctTimes, lokiStream, MAX_PUSH_BYTES, PUSH_PATH } from "./loki.js";
 import type { Header, Values } from "./parameters.js";
 
 /** The statuses that blame what was sent. Any other that is no success blames the server or the config. */
 const REFUSALS = [400, 409, 413, 414, 422];
-/** nginx, Apache and Go say this with a status of 400. */
-const WANTS_TLS = /plain HTTP|HTTP request to an HTTPS server/;
 /** Only the status counts; the text is for the log. */
 const MAX_REPLY_BYTES = 64 * 1024;
 
@@ -60,12 +60,13 @@ function clientOptions(values: Values, format: Format, { account }: OutputContex
   const credentials = added.filter(([name]) => name !== "content-type").map(([, value]) => value.replace(/^\w+ /, ""));
   return {
     headers,
+    hasCredentials: credentialFinder(values, added),
     secrets: [...credentials, ...queryValues],
     timeoutMs: values.restPathTimeout,
     checkPath: checkPath === undefined ? undefined : absolute(encodeUtf8(checkPath)),
     isOutage: (reply) =>
       !isSuccess(reply, values) &&
-      (!REFUSALS.includes(reply.status) || httpRetryCodes?.includes(reply.status) || WANTS_TLS.test(reply.text)),
+      (!REFUSALS.includes(reply.status) || httpRetryCodes?.includes(reply.status) || wantsTls(reply)),
     onRequest(reply) {
       account.count("request.count");
       account.count(reply ? "request.success" : "request.fail");
@@ -81,11 +82,14 @@ function isSuccess({ status }: Reply, { httpIgnorableCodes = [] }: Values): bool
 export function createOutput(values: Values, context: OutputContext): Output {
   const { account } = context;
   const format: Format = FORMATS[values.batch ? values["batch.format"] : "single"];
+  const isLoki = format === FORMATS.lokirest || values.restPath?.includes(PUSH_PATH);
+  const times = isLoki ? new DistinctTimes() : undefined;
+  const recordOf = recordMaker(values, format, context);
   const protocol: Protocol = {
     maxRecords: values.batch ? values["batch.maxSize"] : 1,
-    maxBytes: values["batch.maxBytes"],
+    maxBytes: Math.min(values["batch.maxBytes"], isLoki ? MAX_PUSH_BYTES : Number.POSITIVE_INFINITY),
     separatorBytes: format.separatorBytes,
-    recordOf: recordMaker(values, format, context),
+    recordOf: times ? (message) => times.apply(recordOf(message)) : recordOf,
     bodyOf: format.join,
     maxReplyBytes: () => MAX_REPLY_BYTES,
     refuses: (answer) => !isSuccess(answer, values),

@@ -126,3 +126,15 @@ test.serial("a record that is not one JSON document cannot add operations to a b
   t.deepEqual(server.messages(), [2]);
   t.false(server.requests.some(({ body }) => body.includes("delete")));
 });
+
+for (const bulkMode of ["on", "off"]) {
+  test.serial(`a document in the failure store is counted as such, with bulkMode ${bulkMode}`, async (t) => {
+    const diverted = { status: 201, _index: ".fs-logs-000001", failure_store: "used" };
+    const server = await startSearchServer(t, ({ message }) => message === "odd" && diverted);
+    const store = await startIndexing(t, server, `bulkMode="${bulkMode}"`);
+    await store.log("one", "odd", "two");
+    const counters = { "response.success": 2, "response.failurestore": 1, "fail.es": undefined };
+    t.like(await store.settled(3), { delivered: 3, counters });
+    await store.waitForNotice(/could not be indexed, and is in its data stream's failure store/);
+  });
+}

@@ -16,7 +16,9 @@ const together = (count) =>
 
 function startPosting(t, servers, parameters) {
   const list = [servers].flat().map((server) => `"${server.address ?? server}"`);
-  return startStore(t, `type="omhttp" server=[${list}] healthCheckTimeout="0" ${parameters}`, { before });
+  return startStore(t, `type="omhttp" server=[${list}] useHttps="off" healthCheckTimeout="0" ${parameters}`, {
+    before,
+  });
 }
 
 test.serial("posts each message as JSON, with authentication and headers", async (t) => {
