@@ -1,9 +1,10 @@
 import { spawn } from "node:child_process";
+import { writeFileSync } from "node:fs";
 import { hostname } from "node:os";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
 import { list, QUICK_GROUP, startKafka, waitForAccount } from "../support/kafka.js";
-import { Api, startKafkaProxy } from "../support/kafka-proxy.js";
+import { Api, framed, int, short, startKafkaProxy, string } from "../support/kafka-proxy.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
@@ -83,33 +84,36 @@ withKafka("a pattern reads topics in each of kcat's codecs, and one that appears
   t.deepEqual(sorted(daemon.lines("out")), sorted([...codecs.flatMap(texts), "<14>late"]));
 });
 
-withKafka("a new group begins at the end, and a restart or a reload goes on where it stopped", async (t) => {
-  const kafka = await startKafka(t);
-  await kafka.spread("logs", numbered(8, 0, "<14>old:"));
-  const config = (...more) =>
-    HEAD + TO_FILE + input(kafka, { properties: ["auto.offset.reset=latest", "session.timeout.ms=10000", ...more] });
-  const first = await startDaemon(t, config());
-  // Each partition has a position only once its leader has answered.
-  await waitFor(
-    async () => {
-      await kafka.spread("logs", numbered(4, 0, "<14>probe:"));
-      return new Set(first.lines("out")).size === 4;
-    },
-    "all partitions to be read",
-    PATIENCE_MS,
-  );
-  await kafka.spread("logs", numbered(100));
-  await hasAll([first], numbered(100));
-  t.is(await first.stop(), 0);
+withKafka(
+  "with auto.offset.reset=latest a new group begins at the end, and a restart or a reload goes on where it stopped",
+  async (t) => {
+    const kafka = await startKafka(t);
+    await kafka.spread("logs", numbered(8, 0, "<14>old:"));
+    const config = (...more) =>
+      HEAD + TO_FILE + input(kafka, { properties: ["auto.offset.reset=latest", "session.timeout.ms=10000", ...more] });
+    const first = await startDaemon(t, config());
+    // Each partition has a position only once its leader has answered.
+    await waitFor(
+      async () => {
+        await kafka.spread("logs", numbered(4, 0, "<14>probe:"));
+        return new Set(first.lines("out")).size === 4;
+      },
+      "all partitions to be read",
+      PATIENCE_MS,
+    );
+    await kafka.spread("logs", numbered(100));
+    await hasAll([first], numbered(100));
+    t.is(await first.stop(), 0);
 
-  await kafka.spread("logs", numbered(100, 100));
-  const second = await startDaemon(t, config("auto.commit.interval.ms=600000"), { dir: first.dir });
-  await hasAll([second], numbered(200));
-  t.true((await second.reload(config("client.id=renamed"))).ok);
-  await kafka.spread("logs", numbered(100, 200));
-  await hasAll([second], numbered(300));
-  t.deepEqual(sorted(second.lines("out").filter((line) => !line.includes("probe"))), sorted(numbered(300)));
-});
+    await kafka.spread("logs", numbered(100, 100));
+    const second = await startDaemon(t, config("auto.commit.interval.ms=600000"), { dir: first.dir });
+    await hasAll([second], numbered(200));
+    t.true((await second.reload(config("client.id=renamed"))).ok);
+    await kafka.spread("logs", numbered(100, 200));
+    await hasAll([second], numbered(300));
+    t.deepEqual(sorted(second.lines("out").filter((line) => !line.includes("probe"))), sorted(numbered(300)));
+  },
+);
 
 for (const signal of ["SIGKILL", "SIGTERM"]) {
   withKafka(`a stuck output stops the reading, and what it held is read again after ${signal}`, async (t) => {
@@ -213,3 +217,52 @@ withKafka("records that Kafka deleted before they were read are counted, and the
   await hasAll([daemon], kept);
   t.like(await until(daemon, (own) => own.dropped > 0), { drops: { expired: 7000 - kept.length } });
 });
+
+withKafka("a rebalance in the middle of a large batch repeats nothing", async (t) => {
+  const kafka = await startKafka(t, 1);
+  const proxy = await startKafkaProxy(t, kafka);
+  const texts = numbered(10_000);
+  await kafka.write("logs", texts, "-p", "0", "-X", "linger.ms=500");
+  const daemon = await startDaemon(t, HEAD + GATED + input(proxy), SHUT);
+  await until(daemon, (own) => own.passed >= 1000);
+  const REBALANCE_IN_PROGRESS = 27;
+  proxy.intercept = ({ key }) => {
+    if (key === Api.join) proxy.intercept = undefined;
+    return key === Api.heartbeat && Buffer.concat([int(0), short(REBALANCE_IN_PROGRESS)]);
+  };
+  await until(daemon, (own) => own.counters.rebalances >= 2);
+  writeFileSync(daemon.path("gate"), "");
+  await hasAll([daemon], texts);
+  t.deepEqual(daemon.lines("out"), texts);
+});
+
+for (const [change, topic, expected] of [
+  ["is another", "new", ["<14>new"]],
+  ["takes in another", "^(old|new)$", ["<14>new", "<14>old"]],
+]) {
+  withKafka(`a member with a fixed name reads the right topics if its topic ${change}`, async (t) => {
+    const kafka = await startKafka(t, 1);
+    const proxy = await startKafkaProxy(t, kafka);
+    for (const name of ["old", "new"]) await kafka.write(name, [`<14>${name}`], "-p", "0");
+    // As a broker does, it hands out the old partitions until the member joins with a subscription unlike its last.
+    let known;
+    proxy.intercept = ({ key, body }) => {
+      const fine = [int(0), short(0)];
+      if (key === Api.heartbeat) return Buffer.concat(fine);
+      if (key === Api.sync) {
+        return Buffer.concat([...fine, framed(short(0), int(1), string("old"), int(1), int(0), int(0))]);
+      }
+      if (key !== Api.join) return undefined;
+      const protocols = body.subarray(body.indexOf(string("consumer")));
+      known ??= protocols;
+      if (known.equals(protocols)) {
+        return Buffer.concat([...fine, int(7), string("range"), string("other"), string("fixed-1"), int(0)]);
+      }
+      proxy.intercept = undefined;
+    };
+    const properties = ["group.instance.id=fixed"];
+    const daemon = await startDaemon(t, HEAD + TO_FILE + input(proxy, { topic, properties }));
+    await hasAll([daemon], expected);
+    t.deepEqual(sorted(daemon.lines("out")), expected);
+  });
+}

@@ -16,6 +16,8 @@ export const Api = {
   commit: 8,
   coordinator: 10,
   join: 11,
+  heartbeat: 12,
+  sync: 14,
   handshake: 17,
   versions: 18,
   login: 36,
@@ -26,11 +28,11 @@ function integer(size, value) {
   buffer.writeIntBE(value, 0, size);
   return buffer;
 }
-const short = (value) => integer(2, value);
-const int = (value) => integer(4, value);
-const string = (text) => Buffer.concat([short(text.length), Buffer.from(text)]);
+export const short = (value) => integer(2, value);
+export const int = (value) => integer(4, value);
+export const string = (text) => Buffer.concat([short(text.length), Buffer.from(text)]);
 const afterString = (buffer, at) => at + 2 + Math.max(0, buffer.readInt16BE(at));
-const framed = (...parts) => Buffer.concat([int(Buffer.concat(parts).length), ...parts]);
+export const framed = (...parts) => Buffer.concat([int(Buffer.concat(parts).length), ...parts]);
 
 async function* framesOf(socket) {
   let data = Buffer.alloc(0);
@@ -103,6 +105,8 @@ export async function startKafkaProxy(t, kafka, { tls, sasl } = {}) {
     /** The error that Metadata gives for a topic, by its name. */
     topicErrors: new Map(),
     logins: 0,
+    /** The connections that were ended for a request without a valid login. */
+    refusals: 0,
     isDown: false,
     /** Cuts all connections, and ends new ones at once until `up`. The ports stay ours. */
     down() {
@@ -134,6 +138,8 @@ export async function startKafkaProxy(t, kafka, { tls, sasl } = {}) {
       if (key === Api.handshake) {
         const { mechanisms = ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] } = sasl;
         const mechanism = body.toString("utf8", 2);
+        // Until this login is complete, a broker takes no other request.
+        trustedUntilMs = 0;
         steps = loginSteps(mechanism, sasl);
         steps.next();
         return [short(mechanisms.includes(mechanism) ? 0 : 33), int(mechanisms.length), ...mechanisms.map(string)];
@@ -160,7 +166,10 @@ export async function startKafkaProxy(t, kafka, { tls, sasl } = {}) {
       };
       if (key === Api.versions) return withMoreVersions(await forward());
       if (key === Api.handshake || key === Api.login) return Buffer.concat(logIn(key, version, body));
-      if (performance.now() > trustedUntilMs) throw new Error("not logged in");
+      if (performance.now() > trustedUntilMs) {
+        proxy.refusals++;
+        throw new Error("not logged in");
+      }
       const own = await proxy.intercept?.({ key, body, forward });
       if (own) return own;
       if (key === Api.metadata && version === 4) {

@@ -7,7 +7,6 @@ export const PARTITIONS = [0, 1, 2, 3];
 
 /** A short session, as the mock cluster lets every rebalance take nearly all of it. */
 export const QUICK_GROUP = [
-  "auto.offset.reset=earliest",
   "session.timeout.ms=6000",
   "heartbeat.interval.ms=300",
   "auto.commit.interval.ms=100",

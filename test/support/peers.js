@@ -1,10 +1,17 @@
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { delimiter, join } from "node:path";
 
 /** The path of a program, looking in the sbin folders too. */
 export function findProgram(name, extraFolders = []) {
   const folders = [...process.env.PATH.split(delimiter), "/usr/sbin", "/sbin", "/lib/systemd", ...extraFolders];
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+/** The path of one of rsyslog's modules, for `needs`. Debian keeps them in the folder of the architecture. */
+export function rsyslogModule(name) {
+  const folders = ["/usr/lib", "/usr/lib64", ...readdirSync("/usr/lib").map((folder) => join("/usr/lib", folder))];
+  const paths = folders.map((folder) => join(folder, "rsyslog", `${name}.so`));
+  return paths.find((path) => existsSync(path)) ?? paths[0];
 }
 
 /**

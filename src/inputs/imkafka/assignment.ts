@@ -24,8 +24,9 @@ const subscription = struct({ version: int16, topics: array(string), extra: byte
 const share = struct({ version: int16, partitions: perPartition({}), extra: bytes });
 const NOTHING = Buffer.alloc(0);
 
-export function encodeSubscription(topics: readonly string[]): Buffer {
-  return writerOf(subscription, { version: 0, topics, extra: NOTHING }).buffer;
+/** No strategy of ours reads the mark. It only makes one subscription differ from another. */
+export function encodeSubscription(topics: readonly string[], mark = ""): Buffer {
+  return writerOf(subscription, { version: 0, topics, extra: Buffer.from(mark) }).buffer;
 }
 
 export function decodeSubscription(data: Buffer): readonly string[] {

@@ -4,8 +4,9 @@ import { Checkpoint } from "../shared/checkpoint.js";
 import type { Position } from "./group.js";
 
 /**
- * A partition that the group has given to this input. Its offsets keep this order, unless the partition was cut back:
- * committed <= checkpoint (all before it is delivered or in a disk queue) <= next (all before it is submitted).
+ * A partition that the group has given to this input. Its offsets keep this order, unless the partition was cut back
+ * or another member has read it: committed <= checkpoint (all before it is delivered or in a disk queue) <= next
+ * (all before it is submitted).
  */
 export class Claim implements TopicPartition {
   readonly topic: string;
@@ -37,6 +38,16 @@ export class Claim implements TopicPartition {
   /** The records that are not safely handled yet. */
   get lag(): number {
     return this.checkpoint.position < 0 ? 0 : Math.max(0, this.end - this.checkpoint.position);
+  }
+
+  /**
+   * Takes the group's offset after a rebalance, unless it lies outside what we have read. It may differ from our last
+   * commit: an answer was lost, another member read a part, or the group has lost its offsets.
+   */
+  resumesAt(offset: number): boolean {
+    if (offset >= 0 && (offset < this.committed || offset > this.next)) return false;
+    this.committed = offset;
+    return true;
   }
 
   /** Goes on from an offset, with nothing to wait for but the batches that are already on their way. */

@@ -22,6 +22,8 @@ const FAREWELL_MS = 3000;
 
 export class Consumer implements Input {
   private claims: readonly Claim[] = [];
+  /** Partitions that went to another member before all that we read from them was committed. They may come back. */
+  private revoked: readonly Claim[] = [];
   /** Ends the reading for good. The membership lasts until `closing`, for the last commit. */
   private readonly stopping = new AbortController();
   private readonly closing = new AbortController();
@@ -52,7 +54,7 @@ export class Consumer implements Input {
   stop(): void {
     this.stopping.abort();
     this.reading.abort();
-    for (const { checkpoint } of this.claims) checkpoint.stop();
+    for (const { checkpoint } of [...this.claims, ...this.revoked]) checkpoint.stop();
   }
 
   async close(): Promise<void> {
@@ -87,16 +89,18 @@ export class Consumer implements Input {
     }
   }
 
-  /** A partition that stays with us goes on where it was, unless another member has moved it in the meantime. */
+  /** A partition that we have read goes on where it was, unless the group's offset has been moved elsewhere. */
   private adopt(positions: readonly Position[]): void {
     const { subscription, settings, account } = this.parts;
-    const before = new Map(this.claims.map((claim) => [nameOf(claim), claim]));
+    const before = new Set(this.claims.map(nameOf));
+    const known = new Map([...this.revoked, ...this.claims].map((claim) => [nameOf(claim), claim]));
     this.claims = positions.map((position) => {
-      const kept = before.get(nameOf(position));
-      // A commit may have arrived though its answer was lost.
-      if (kept && position.offset >= kept.committed && position.offset <= kept.checkpoint.position) return kept;
+      const kept = known.get(nameOf(position));
+      known.delete(nameOf(position));
+      if (kept?.resumesAt(position.offset)) return kept;
       return new Claim(position, subscription.isNew(position) ? "oldest" : settings["auto.offset.reset"]);
     });
+    this.revoked = [...known.values()].filter(({ committed, next }) => committed < next);
     account.count("rebalances");
     const names = positions.map(nameOf);
     if (names.length !== before.size || names.some((name) => !before.has(name))) {

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import type { Endpoint } from "../../transport/endpoint.js";
 import type { Cluster } from "../../transport/kafka/cluster.js";
 import { Code, hasCode, throwIfError } from "../../transport/kafka/errors.js";
@@ -26,21 +27,49 @@ export function isRebalance(error: unknown): boolean {
   return hasCode(error, Code.REBALANCE_IN_PROGRESS, Code.ILLEGAL_GENERATION, Code.UNKNOWN_MEMBER_ID);
 }
 
+function hasSameTopics(share: readonly TopicPartition[], topics: readonly string[]): boolean {
+  const shared = new Set(share.map(({ topic }) => topic));
+  return shared.size === topics.length && topics.every((topic) => shared.has(topic));
+}
+
 /** One member's side of Kafka's classic group protocol. Its calls must not overlap, and nothing is retried here. */
 export class Group {
   private coordinator: Endpoint | undefined = undefined;
   private member = "";
   private generation = -1;
+  /** A broker starts a rebalance for a member whose subscription has changed, if only by this. */
+  private mark = "";
+  /** A member with a fixed name first gets the partitions that it had before its restart, whatever it asks for now. */
+  private mayInherit: boolean;
 
   constructor(
     private readonly group: string,
     private readonly cluster: Cluster,
     private readonly settings: ConsumerSettings,
-  ) {}
+  ) {
+    this.mayInherit = settings["group.instance.id"] !== undefined;
+  }
 
   /** Resolves, once all members have joined, with our partitions and the group's offsets in them. */
   async join(subscription: Subscription, signal: AbortSignal): Promise<readonly Position[]> {
     const topics = await subscription.resolve(signal);
+    let share = await this.enter(topics, subscription, signal);
+    if (this.mayInherit && !hasSameTopics(share, topics)) {
+      this.mark = randomUUID();
+      share = await this.enter(topics, subscription, signal);
+    }
+    this.mayInherit = false;
+    return this.committed(
+      share.filter(({ topic }) => topics.includes(topic)),
+      signal,
+    );
+  }
+
+  private async enter(
+    topics: readonly string[],
+    subscription: Subscription,
+    signal: AbortSignal,
+  ): Promise<readonly TopicPartition[]> {
     let joined = await this.askToJoin(topics, signal);
     if (joined.error === Code.MEMBER_ID_REQUIRED) {
       this.member = joined.member;
@@ -57,7 +86,7 @@ export class Group {
       this.settings["session.timeout.ms"],
     );
     this.check(synced.error);
-    return this.committed(decodeShare(synced.share), signal);
+    return decodeShare(synced.share);
   }
 
   async heartbeat(signal: AbortSignal): Promise<void> {
@@ -97,7 +126,7 @@ export class Group {
   private askToJoin(topics: readonly string[], signal: AbortSignal): Promise<ValueOf<typeof JoinGroup.response>> {
     const { settings } = this;
     const rebalanceTimeoutMs = settings["max.poll.interval.ms"];
-    const subscription = encodeSubscription(topics);
+    const subscription = encodeSubscription(topics, this.mark);
     const request = {
       ...this.membership,
       sessionTimeoutMs: settings["session.timeout.ms"],

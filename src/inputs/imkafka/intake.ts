@@ -1,18 +1,22 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { asBytes, type Bytes } from "../../message/bytes.js";
+import { asBytes } from "../../message/bytes.js";
 import type { Origin } from "../../message/message.js";
 import { now } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
 import { defaultsOf } from "../../module/parameters.js";
 import { describeError } from "../../support/errors.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import { CODECS, loadCompression } from "../../transport/kafka/compression.js";
-import { decodeValues, type FetchedBatch, splitBatches } from "../../transport/kafka/record-batch.js";
+import {
+  decodeRecords,
+  type FetchedBatch,
+  type FetchedRecord,
+  splitBatches,
+} from "../../transport/kafka/record-batch.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
 import type { Claim } from "./claim.js";
 
-/** Small batches of Kafka's are joined up to this many messages, and large ones are cut at four times as many. */
-const JOIN_COUNT = 1024;
-const CUT_COUNT = 4 * JOIN_COUNT;
+/** Kafka's batches are joined or cut to this many messages, which the rules handle within a few milliseconds. */
+const STEP_COUNT = 512;
 
 export interface Fetched {
   readonly records: Buffer;
@@ -49,45 +53,53 @@ export class Intake {
   /** What is not submitted when the signal aborts, or after a batch that cannot be read, is fetched again later. */
   async take(claim: Claim, { records, aborted }: Fetched, signal: AbortSignal): Promise<void> {
     const skips = skipRule(aborted);
-    let values: Bytes[] = [];
+    let waiting: FetchedRecord[] = [];
     let end = claim.next;
     try {
       for (const batch of splitBatches(records)) {
+        if (sliceIsOver()) await nextSlice();
         // A fetch begins with the whole batch that holds the offset, so its first records may be old.
         const fresh = skips(batch) || batch.endOffset <= end ? [] : await this.unpack(batch, end);
-        for (const value of fresh) values.push(value);
+        for (const record of fresh) waiting.push(record);
         end = Math.max(end, batch.endOffset);
-        if (values.length < JOIN_COUNT) continue;
-        await this.submit(claim, values, end, signal);
-        values = [];
+        if (waiting.length < STEP_COUNT) continue;
+        await this.submit(claim, waiting, end, signal);
+        waiting = [];
         if (signal.aborted) return;
       }
     } finally {
-      if (end > claim.next) await this.submit(claim, values, end, signal);
+      await this.submit(claim, waiting, end, signal);
     }
   }
 
-  private async unpack(batch: FetchedBatch, from: number): Promise<Bytes[]> {
+  private async unpack(batch: FetchedBatch, from: number): Promise<FetchedRecord[]> {
     try {
       const codec = CODECS[batch.codec];
       if (!codec) throw new Error(`its compression, number ${batch.codec}, is unknown`);
-      return decodeValues(batch, await (await loadCompression(codec)).unpack(batch.body, this.maxUnpackedBytes), from);
+      return decodeRecords(batch, await (await loadCompression(codec)).unpack(batch.body, this.maxUnpackedBytes), from);
     } catch (cause) {
       throw new Error(`cannot read the batch at offset ${batch.firstOffset}: ${describeError(cause)}`, { cause });
     }
   }
 
-  private async submit(claim: Claim, values: readonly Bytes[], end: number, signal: AbortSignal): Promise<void> {
+  /** The claim moves on with each step, so a rebalance in the middle of one of Kafka's batches repeats nothing. */
+  private async submit(
+    claim: Claim,
+    records: readonly FetchedRecord[],
+    end: number,
+    signal: AbortSignal,
+  ): Promise<void> {
     const { syslog, context } = this;
-    for (let start = 0; claim.next < end; start += CUT_COUNT) {
+    for (let start = 0; claim.next < end; start += STEP_COUNT) {
       await this.whenClear(signal);
+      if (sliceIsOver()) await nextSlice();
       if (signal.aborted) return;
       syslog.begin(this.origin, now(), false);
-      for (const value of values.slice(start, start + CUT_COUNT)) {
+      for (const { value } of records.slice(start, start + STEP_COUNT)) {
         if (value.length === 0) context.account.dropQuietly("empty");
         else syslog.frame(value, false);
       }
-      if (start + CUT_COUNT >= values.length) claim.next = end;
+      claim.next = records[start + STEP_COUNT]?.offset ?? end;
       if (context.submit(syslog.take(), { canWait: true, receipt: claim.checkpoint.expect(claim.next) })) continue;
       this.congestion ??= context.whenClear().then(() => {
         this.congestion = undefined;
@@ -95,9 +107,7 @@ export class Intake {
     }
   }
 
-  /** Also gives the other inputs their turn. */
   private async whenClear(signal: AbortSignal): Promise<void> {
-    await nextTurn();
     while (this.congestion && !signal.aborted) {
       const { congestion } = this;
       await new Promise<void>((resolve) => {

@@ -41,7 +41,7 @@ const consumerProperties = {
   "heartbeat.interval.ms": milliseconds(3000, "How often it hears from this one."),
   "max.poll.interval.ms": milliseconds(300_000, "How long a rebalance waits for a member."),
   "auto.commit.interval.ms": milliseconds(1000, "How often what is safely handled is committed."),
-  "auto.offset.reset": offsetReset({ default: "newest", help: "Where a new group begins." }),
+  "auto.offset.reset": offsetReset({ default: "oldest", help: "Where a new group begins." }),
   "isolation.level": p.choice(
     "read_committed",
     "read_uncommitted",

@@ -131,7 +131,8 @@ export class Cluster {
     for (let known = this.connections.get(key); known; known = this.connections.get(key)) {
       const connection = await known.catch(() => undefined);
       if (connection?.isUsable) return connection;
-      if (this.connections.get(key) === known) this.drop(key);
+      connection?.retire();
+      if (this.connections.get(key) === known) this.connections.delete(key);
     }
     signal.throwIfAborted();
     const opening = this.open(endpoint, signal);

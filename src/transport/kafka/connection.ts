@@ -12,6 +12,7 @@ import {
   type Writer,
 } from "@platformatic/kafka";
 import { describeError, errorCode } from "../../support/errors.js";
+import { monotonicMs } from "../../support/timing.js";
 import { withTimeout } from "../dial/dial.js";
 import type { Endpoint } from "../endpoint.js";
 import { explainHandshake } from "../tls/failure.js";
@@ -19,6 +20,11 @@ import { throwIfError } from "./errors.js";
 import type { ClientSettings } from "./properties.js";
 import { type Api, ApiVersions } from "./requests.js";
 import { writerOf } from "./wire.js";
+
+/** The library numbers its requests without ever starting again, and the protocol has 31 bits for that number. */
+const MAX_REQUESTS = 2 ** 30;
+/** The part of a login's lifetime in which requests set out. The rest is for them to reach the broker. */
+const USABLE_LIFETIME = 0.7;
 
 /** The library wraps an error in others, whose words say less. */
 function rootOf(error: unknown): unknown {
@@ -32,6 +38,9 @@ export class BrokerConnection extends Connection {
   /** What to suspect if the broker hangs up before its next answer. */
   private hint: string | undefined = undefined;
   private unansweredBytes = 0;
+  private requests = 0;
+  private usableUntilMs = Number.POSITIVE_INFINITY;
+  private isRetired = false;
   private versions: readonly { key: number; min: number; max: number }[] | undefined = undefined;
   private readonly waiters = new Set<(cause: unknown) => void>();
 
@@ -45,8 +54,9 @@ export class BrokerConnection extends Connection {
     this.on("close", () => this.abort(this.withHint("the broker closed the connection")));
   }
 
+  /** Whether it can take another request. If not, a new connection takes its place. */
   get isUsable(): boolean {
-    return this.failure === undefined;
+    return this.failure === undefined && this.requests < MAX_REQUESTS && monotonicMs() < this.usableUntilMs;
   }
 
   async open({ host, port }: Endpoint, signal: AbortSignal): Promise<void> {
@@ -102,15 +112,25 @@ export class BrokerConnection extends Connection {
     responseHasTags: boolean,
     callback: Callback<Response>,
   ): void {
+    const sentAtMs = monotonicMs();
+    this.requests++;
     super.send(key, version, write, read, requestHasTags, responseHasTags, (error, response) => {
       this.unansweredBytes = 0;
       this.hint = undefined;
+      this.takeLifetime(response, sentAtMs);
       try {
         callback(error, response);
       } catch (thrown) {
         this.abort(new Error(`the broker's answer is malformed: ${describeError(thrown)}`));
       }
     });
+  }
+
+  /** Closes it once the requests that are on their way have their answers. */
+  retire(): void {
+    this.isRetired = true;
+    // Whoever was given the connection in this turn of the event loop has sent its request by the next.
+    setImmediate(() => this.waiters.size === 0 && this.abort());
   }
 
   abort(cause: unknown = new Error("the connection was closed")): void {
@@ -120,6 +140,17 @@ export class BrokerConnection extends Connection {
     // The library's own way of closing clears its timers, but would wait for the broker.
     this.close(() => undefined);
     this.socket?.destroy();
+  }
+
+  /**
+   * Hides a login's lifetime from the library, which would log in again on this connection and let other requests
+   * through meanwhile. A broker hangs up on those.
+   */
+  private takeLifetime(response: unknown, sentAtMs: number): void {
+    const login = response as { sessionLifetimeMs?: bigint } | undefined;
+    if (!login?.sessionLifetimeMs) return;
+    this.usableUntilMs = sentAtMs + Number(login.sessionLifetimeMs) * USABLE_LIFETIME;
+    login.sessionLifetimeMs = 0n;
   }
 
   private within<Result>(
@@ -135,6 +166,7 @@ export class BrokerConnection extends Connection {
         this.waiters.add(reject);
         start((result) => {
           this.waiters.delete(reject);
+          if (this.isRetired) this.retire();
           resolve(result);
         });
       });

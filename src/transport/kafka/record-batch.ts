@@ -132,8 +132,14 @@ export function* splitBatches(data: Buffer): Generator<FetchedBatch> {
   }
 }
 
-/** The values of the records from offset `from` on, out of the batch's unpacked body. Null is read as empty. */
-export function decodeValues({ firstOffset, count }: FetchedBatch, body: Buffer, from: number): Bytes[] {
+export interface FetchedRecord {
+  readonly offset: number;
+  /** Null is read as empty. */
+  readonly value: Bytes;
+}
+
+/** The records from offset `from` on, out of the batch's unpacked body. */
+export function decodeRecords({ firstOffset, count }: FetchedBatch, body: Buffer, from: number): FetchedRecord[] {
   const text = bytesOf(body);
   let at = 0;
   const varint = (): number => {
@@ -145,7 +151,7 @@ export function decodeValues({ firstOffset, count }: FetchedBatch, body: Buffer,
       if (byte < 128) return value & 1 ? -(value + 1) / 2 : value / 2;
     }
   };
-  const values: Bytes[] = [];
+  const records: FetchedRecord[] = [];
   for (let left = count; left > 0; left--) {
     const end = varint() + at;
     at++; // attributes
@@ -155,8 +161,8 @@ export function decodeValues({ firstOffset, count }: FetchedBatch, body: Buffer,
     at += keyLength;
     const length = Math.max(varint(), 0);
     if (!(at + length <= end && end <= body.length)) throw new Error("a record is longer than its place");
-    if (offset >= from) values.push(text.slice(at, at + length));
+    if (offset >= from) records.push({ offset, value: text.slice(at, at + length) });
     at = end;
   }
-  return values;
+  return records;
 }

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { assign } from "../../../dist/inputs/imkafka/assignment.js";
 import { skipRule } from "../../../dist/inputs/imkafka/intake.js";
 import { CODECS, loadCompression } from "../../../dist/transport/kafka/compression.js";
-import { decodeValues, encodeBatch, encodeRecords, splitBatches } from "../../../dist/transport/kafka/record-batch.js";
+import { decodeRecords, encodeBatch, encodeRecords, splitBatches } from "../../../dist/transport/kafka/record-batch.js";
 import { runs } from "../../support/property.js";
 
 const bytes = fc.uint8Array({ maxLength: 300, size: "max" }).map((data) => Buffer.from(data).toString("latin1"));
@@ -12,7 +12,8 @@ const records = fc.array(
   fc.record({ key: fc.option(bytes, { nil: undefined }), value: bytes, timeMs: fc.integer({ min: 0, max: 2 ** 42 }) }),
   { minLength: 1 },
 );
-const valuesOf = (data, from = 0) => [...splitBatches(data)].flatMap((batch) => decodeValues(batch, batch.body, from));
+const valuesOf = (data, from = 0) =>
+  [...splitBatches(data)].flatMap((batch) => decodeRecords(batch, batch.body, from).map(({ value }) => value));
 
 test("records come back from any offset, and a batch that is cut short waits for the next fetch", (t) => {
   fc.assert(
@@ -32,7 +33,7 @@ test("any bytes in place of records give values or an error, and come to an end"
   fc.assert(
     fc.property(fc.uint8Array(), fc.integer(), (body, count) => {
       try {
-        t.true(decodeValues({ firstOffset: 0, count }, Buffer.from(body), 0).length <= body.length);
+        t.true(decodeRecords({ firstOffset: 0, count }, Buffer.from(body), 0).length <= body.length);
       } catch (error) {
         t.regex(error.message, /cut short|longer than its place/);
       }
