@@ -10,6 +10,13 @@ export class JsonDecimal {
 
 /** Filling a gap takes time in proportion to the object, so a larger one leaves none. */
 const MAX_MEMBERS_WITH_GAPS = 256;
+/** Most objects are small or searched only a few times, and for those an index would cost more than it saves. */
+const MAX_UNINDEXED = { members: 32, searches: 8 };
+
+function addSpelling(spellings: Map<Bytes, Bytes>, key: Bytes): void {
+  const folded = lowerAscii(key);
+  if (!spellings.has(folded)) spellings.set(folded, key);
+}
 
 /**
  * An object that keeps key order and in which `__proto__` is only a key. As in rsyslog, a deleted member leaves a gap
@@ -21,8 +28,11 @@ export class JsonObject {
   private shared = false;
   /** Rising places, counted over members and gaps alike. Never changed in place, as copies share it. */
   private gaps: readonly number[] | undefined = undefined;
+  /** The first key for each lower-case form, once there is an index. Until then, the number of searches. */
+  private spellings: Map<Bytes, Bytes> | number = 0;
+  private deletions = 0;
 
-  constructor(private readonly members = new Map<Bytes, JsonValue>()) {}
+  constructor(private members = new Map<Bytes, JsonValue>()) {}
 
   static of(entries: Iterable<readonly [string, JsonValue]>): JsonObject {
     return new JsonObject(new Map(entries as Iterable<readonly [Bytes, JsonValue]>));
@@ -44,6 +54,7 @@ export class JsonObject {
   /** With `ignoreCase`, a key keeps the spelling that it was first given. */
   set(key: Bytes, value: JsonValue, ignoreCase = false): void {
     const spelled = ignoreCase ? this.spelling(key) : key;
+    if (typeof this.spellings !== "number") addSpelling(this.spellings, spelled);
     if (this.gaps === undefined || this.members.has(spelled)) this.members.set(spelled, value);
     else this.fillGap(this.gaps, spelled, value);
   }
@@ -52,7 +63,8 @@ export class JsonObject {
     const { members, gaps = [] } = this;
     const spelled = ignoreCase ? this.spelling(key) : key;
     let place = members.size > MAX_MEMBERS_WITH_GAPS ? -1 : [...members.keys()].indexOf(spelled);
-    members.delete(spelled);
+    if (members.delete(spelled)) this.forgetSpelling(spelled);
+    if (members.size >= MAX_MEMBERS_WITH_GAPS && (++this.deletions) ** 2 > 16 * members.size) this.compact();
     if (place < 0 || (place === members.size && gaps.length === 0)) return;
     for (const gap of gaps) if (gap <= place) place++;
     this.gaps = [...gaps, place].sort((left, right) => left - right);
@@ -84,10 +96,34 @@ export class JsonObject {
     }
   }
 
+  /** V8 keeps a deleted entry in its hash chain, so a key that is set and deleted in a loop is ever slower to find. */
+  private compact(): void {
+    this.deletions = 0;
+    this.members = new Map(this.members);
+    if (typeof this.spellings !== "number") this.spellings = new Map(this.spellings);
+  }
+
+  private forgetSpelling(key: Bytes): void {
+    if (typeof this.spellings === "number") return;
+    // With fewer forms than keys, some keys differ only in case, and another may now be the first of its form.
+    if (this.spellings.size > this.members.size) this.spellings.delete(lowerAscii(key));
+    else this.spellings = 0;
+  }
+
   private spelling(key: Bytes): Bytes {
-    if (this.members.has(key)) return key;
+    const { members } = this;
+    if (members.has(key)) return key;
+    if (
+      typeof this.spellings === "number" &&
+      members.size > MAX_UNINDEXED.members &&
+      ++this.spellings > MAX_UNINDEXED.searches
+    ) {
+      this.spellings = new Map();
+      for (const known of members.keys()) addSpelling(this.spellings, known);
+    }
+    if (typeof this.spellings !== "number") return this.spellings.get(lowerAscii(key)) ?? key;
     let folded: Bytes | undefined;
-    for (const known of this.members.keys()) {
+    for (const known of members.keys()) {
       if (known.length !== key.length) continue;
       folded ??= lowerAscii(key);
       if (lowerAscii(known) === folded) return known;

@@ -110,6 +110,9 @@ function ceeOf(message: Message, fields: [string, Bytes][]): string {
   return `${header} ${tag}: @cee: ${printJsonAs(record, STRICT)}`;
 }
 
+/** An object with a longer name stays one JSON text, as its name would be repeated for each of its leaves. */
+const MAX_PREFIX_BYTES = 256;
+
 /** The leaves of `$!` as strings and numbers, with their keys joined by `joint`. */
 function* leavesOf(tree: JsonObject | undefined, joint: string): Generator<[Bytes, JsonValue]> {
   const open = tree === undefined ? [] : [{ prefix: "", members: tree.entries() }];
@@ -120,8 +123,10 @@ function* leavesOf(tree: JsonObject | undefined, joint: string): Generator<[Byte
       continue;
     }
     const [key, value] = next.value;
-    if (value instanceof JsonObject) open.push({ prefix: level.prefix + key + joint, members: value.entries() });
-    else if (value !== null) yield [asBytes(level.prefix + key), isScalar(value) ? value : printJsonAs(value, STRICT)];
+    const name = asBytes(level.prefix + key);
+    if (value instanceof JsonObject && name.length <= MAX_PREFIX_BYTES)
+      open.push({ prefix: name + joint, members: value.entries() });
+    else if (value !== null) yield [name, isScalar(value) ? value : printJsonAs(value, STRICT)];
   }
 }
 
