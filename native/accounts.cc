@@ -1,18 +1,20 @@
-// User and group look-ups through NSS, which Node offers for the current user only.
+// User and group look-ups through NSS, for src/system/accounts.ts. Each gives fields that end in a NUL, or none.
 #include <grp.h>
 #include <pwd.h>
 
 #include <cerrno>
+#include <initializer_list>
 #include <string>
 #include <vector>
 
-#include "exports.h"
+#include "blocking_call.h"
 
 namespace logweir {
 namespace {
 
 constexpr size_t kFirstEntryBytes = 4096;
 constexpr size_t kMaxEntryBytes = 16 << 20;  // A directory's group can list a great many members.
+constexpr int kMaxGroups = 65536;            // The kernel's limit for a process.
 
 // Calls a get*_r function with a buffer that grows until the entry fits. Returns whether it was found.
 template <typename Key, typename Entry>
@@ -25,35 +27,40 @@ bool Find(int (*lookup)(Key, Entry*, char*, size_t, Entry**), Key key, Entry& en
   return found != nullptr;
 }
 
-Napi::Value FindUser(const Napi::CallbackInfo& info) {
+void AddFields(Call& call, std::initializer_list<std::string> fields) {
+  for (const std::string& field : fields) call.output.append(field).append(1, '\0');
+}
+
+// Takes a name or a number.
+int64_t FindUser(Call& call) {
   passwd entry{};
   std::vector<char> text;
-  const bool found = info[0].IsNumber() ? Find(getpwuid_r, uid_t{info[0].As<Napi::Number>().Uint32Value()}, entry, text)
-                                        : Find(getpwnam_r, info[0].As<Napi::String>().Utf8Value().c_str(), entry, text);
-  if (!found) return info.Env().Undefined();
-  auto user = Napi::Object::New(info.Env());
-  user["name"] = entry.pw_name;
-  user["uid"] = entry.pw_uid;
-  user["gid"] = entry.pw_gid;
-  return user;
+  const bool found = call.texts.empty() ? Find(getpwuid_r, static_cast<uid_t>(call.Number(0)), entry, text)
+                                        : Find(getpwnam_r, call.Text(0), entry, text);
+  if (found) AddFields(call, {entry.pw_name, std::to_string(entry.pw_uid), std::to_string(entry.pw_gid), entry.pw_dir});
+  return 0;
 }
 
-Napi::Value FindGroup(const Napi::CallbackInfo& info) {
+// Takes a name or a number.
+int64_t FindGroup(Call& call) {
   group entry{};
   std::vector<char> text;
-  const bool found = info[0].IsNumber() ? Find(getgrgid_r, gid_t{info[0].As<Napi::Number>().Uint32Value()}, entry, text)
-                                        : Find(getgrnam_r, info[0].As<Napi::String>().Utf8Value().c_str(), entry, text);
-  if (!found) return info.Env().Undefined();
-  auto result = Napi::Object::New(info.Env());
-  result["name"] = entry.gr_name;
-  result["gid"] = entry.gr_gid;
-  return result;
+  const bool found = call.texts.empty() ? Find(getgrgid_r, static_cast<gid_t>(call.Number(0)), entry, text)
+                                        : Find(getgrnam_r, call.Text(0), entry, text);
+  if (found) AddFields(call, {entry.gr_name, std::to_string(entry.gr_gid)});
+  return 0;
 }
 
-const Exports kExports([](Napi::Env env, Napi::Object exports) {
-  exports["findUser"] = Napi::Function::New<FindUser>(env);
-  exports["findGroup"] = Napi::Function::New<FindGroup>(env);
-});
+// Takes a user's name and a group that the list includes.
+int64_t ListGroups(Call& call) {
+  std::vector<gid_t> groups(kMaxGroups);
+  int count = kMaxGroups;
+  if (getgrouplist(call.Text(0), static_cast<gid_t>(call.Number(0)), groups.data(), &count) >= 0) groups.resize(count);
+  for (const gid_t gid : groups) AddFields(call, {std::to_string(gid)});
+  return 0;
+}
+
+const BlockingCall kCalls[] = {{"getpwnam", FindUser}, {"getgrnam", FindGroup}, {"getgrouplist", ListGroups}};
 
 }  // namespace
 }  // namespace logweir

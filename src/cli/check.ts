@@ -5,6 +5,7 @@ import { renderVerdict, verdictOf } from "../config/verdict.js";
 import { checkLookupFiles } from "../rules/lookup.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
+import { exitSoon } from "./exit.js";
 import { configOption } from "./options.js";
 
 interface CheckOptions {
@@ -68,6 +69,6 @@ export default function (command: Command): void {
     .addOption(configOption())
     .option("--json", "prints the result as JSON, for tools")
     .action(async (file: string | undefined, options: CheckOptions) => {
-      process.exitCode = await runCheck({ ...options, config: file ?? options.config });
+      await exitSoon(await runCheck({ ...options, config: file ?? options.config }));
     });
 }

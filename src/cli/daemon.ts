@@ -32,8 +32,7 @@ export async function runDaemon(args: readonly string[]): Promise<void> {
   if (flags.version) return printVersion();
   if (Number(flags.check) > 0) {
     const { runCheck } = await import("./check.js");
-    process.exitCode = await runCheck({ config });
-    return;
+    return exitSoon(await runCheck({ config }));
   }
   const onReady = takeParent();
   if (!flags.foreground && !onReady) return exitSoon(await startInBackground());

@@ -2,7 +2,7 @@ import { settlesWithin } from "../support/timing.js";
 
 const FLUSH_TIMEOUT_MS = 500;
 
-/** Exits once standard error is written, whatever handle a module may have left open. */
+/** Exits once standard error is written, even if a module has left a handle open or a call still hangs. */
 export async function exitSoon(status: number): Promise<never> {
   await settlesWithin(
     new Promise((resolve) => process.stderr.on("error", resolve).write("", resolve)),

@@ -6,6 +6,7 @@ import { chooseInput } from "../explain/arrival.js";
 import { renderJson, renderText } from "../explain/render.js";
 import { explain } from "../explain/trace.js";
 import { bytesOf, encodeUtf8 } from "../message/bytes.js";
+import { exitSoon } from "./exit.js";
 import { configOption } from "./options.js";
 
 interface Options {
@@ -23,7 +24,9 @@ async function run(message: string, { config: path, input: name, from, json }: O
   const input = chooseInput(config, name, from !== undefined);
   const text = message === "-" ? bytesOf(await buffer(process.stdin)) : encodeUtf8(message);
   const explanation = await explain(config, text, { input, from });
-  process.stdout.write(`${json ? renderJson(explanation) : renderText(explanation)}\n`);
+  const report = json ? renderJson(explanation) : renderText(explanation);
+  await new Promise((resolve) => process.stdout.write(`${report}\n`, resolve));
+  await exitSoon(0);
 }
 
 export default function (command: Command): void {

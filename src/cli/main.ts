@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { describeError } from "../support/errors.js";
 import { COMMANDS, type CommandName } from "./commands.js";
+import { exitSoon } from "./exit.js";
 
 const FILES: Readonly<Record<CommandName, () => Promise<{ default: (command: Command) => void }>>> = {
   check: () => import("./check.js"),
@@ -33,6 +34,6 @@ export async function main(args: readonly string[]): Promise<void> {
     else await (await import("./daemon.js")).runDaemon(args);
   } catch (error) {
     process.stderr.write(`logweir: ${describeError(error)}\n`);
-    process.exitCode = 1;
+    await exitSoon(1);
   }
 }

@@ -37,8 +37,8 @@ function parseSize(text: string): number {
 }
 
 /** On the network a header names the host; on a local socket it does not, as with syslog(3). */
-function headerMaker({ udp, tcp, tag, id, priority }: SendOptions): () => Bytes {
-  const name = tag ?? findUser(process.getuid?.() ?? 0)?.name ?? "user";
+async function headerMaker({ udp, tcp, tag, id, priority }: SendOptions): Promise<() => Bytes> {
+  const name = tag ?? (await findUser(process.getuid?.() ?? 0))?.name ?? "user";
   const sender = encodeUtf8(`${name}${id ? `[${process.pid}]` : ""}: `);
   if (udp === undefined && tcp === undefined) return () => asBytes(`<${priority}>${now().wall.bsd} ${sender}`);
   const host = encodeUtf8(hostname());
@@ -76,7 +76,7 @@ function openTarget({ socket, udp, tcp }: SendOptions): Target | Promise<Target>
 }
 
 async function send(words: readonly string[], options: SendOptions): Promise<void> {
-  const header = headerMaker(options);
+  const header = await headerMaker(options);
   const room = Math.max(options.size - header().length, MIN_TEXT_BYTES);
   const target = await openTarget(options);
   try {

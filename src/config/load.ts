@@ -1,28 +1,32 @@
 /** Text becomes a syntax tree (syntax/), the tree a draft (reader.ts), and the draft the checked model (assemble.ts). */
-import { realpathSync } from "node:fs";
+
 import { resolve } from "node:path";
-import type { Diagnostic, Source, Span } from "../support/diagnostic.js";
+import type { Diagnostic, Report, Source, Span } from "../support/diagnostic.js";
+import { withPrefetch } from "../system/prefetch.js";
+import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
 import type { LoadedConfig } from "./model.js";
 import { readDraft } from "./reader.js";
 import { review } from "./review.js";
+import { IncludedFiles } from "./syntax/included-files.js";
 import { ConfigFiles } from "./syntax/includes.js";
-import { decodeConfig, describeFileError, readBounded } from "./syntax/source.js";
+import { MAX_CONFIG_BYTES } from "./syntax/limits.js";
+import { decodeConfig, describeFileError } from "./syntax/source.js";
 
 export type ConfigSource = ({ readonly path: string } | { readonly text: string; readonly name?: string }) & {
   /** Where relative paths of the config and its includes begin; the working directory by default. */
   readonly baseDirectory?: string;
 };
 
-function readMain(from: ConfigSource, baseDirectory: string): { source: Source; identity: string } {
+async function readMain(from: ConfigSource, baseDirectory: string): Promise<{ source: Source; identity: string }> {
   if ("text" in from) {
     return { source: { name: from.name ?? "config", text: decodeConfig(Buffer.from(from.text)) }, identity: "" };
   }
   const path = resolve(baseDirectory, from.path);
   try {
-    const source = { name: from.path, text: decodeConfig(readBounded(path)) };
+    const source = { name: from.path, text: decodeConfig(await readUserFile(path, MAX_CONFIG_BYTES)) };
     // A pipe has no real path, and cannot be included again.
-    return { source, identity: /^\/(dev|proc)\//.test(path) ? path : realpathSync.native(path) };
+    return { source, identity: /^\/(dev|proc)\//.test(path) ? path : await realPathOf(path) };
   } catch (cause) {
     throw new Error(`cannot read the config ${from.path}: ${describeFileError(cause)}`, { cause });
   }
@@ -42,20 +46,36 @@ function inTextOrder(diagnostics: readonly Diagnostic[], sources: readonly Sourc
   return [...unique.values()].sort((left, right) => compare(left.key, right.key)).map((entry) => entry.diagnostic);
 }
 
+/** Runs a step until it has the answers of the disk that it needs, and keeps the diagnostics of its last run only. */
+async function runStep<Result>(step: (report: Report) => Result | Promise<Result>, report: Report): Promise<Result> {
+  let diagnostics: Diagnostic[] = [];
+  const result = await withPrefetch(() => {
+    diagnostics = [];
+    return step((diagnostic) => void diagnostics.push(diagnostic));
+  });
+  for (const diagnostic of diagnostics) report(diagnostic);
+  return result;
+}
+
 /** Throws only if the main file cannot be read. Every other problem is a diagnostic, and the rest still runs. */
 export async function loadConfig(from: ConfigSource): Promise<LoadedConfig> {
   const baseDirectory = from.baseDirectory ?? process.cwd();
   const diagnostics: Diagnostic[] = [];
-  const report = (diagnostic: Diagnostic): void => void diagnostics.push(diagnostic);
-  const { source, identity } = readMain(from, baseDirectory);
-  const files = new ConfigFiles(baseDirectory, report);
-  const tree = files.parse(source, identity);
-  const draft = await readDraft(tree, baseDirectory, report);
+  const keep: Report = (diagnostic) => void diagnostics.push(diagnostic);
+  const { source, identity } = await readMain(from, baseDirectory);
+  const included = new IncludedFiles(baseDirectory);
+  const { files, tree } = await runStep((report) => {
+    const files = new ConfigFiles(included, report);
+    return { files, tree: files.parse(source, identity) };
+  }, keep);
   const top = { source, start: 0, end: 0 };
   if (tree.length === 0 && diagnostics.length === 0) {
-    report({ severity: "warning", code: "empty", message: "this config has no input and no rule", span: top });
+    keep({ severity: "warning", code: "empty", message: "this config has no input and no rule", span: top });
   }
-  const config = await assemble(draft, top, report);
-  review(tree, draft, report);
+  const { draft, config } = await runStep(async (report) => {
+    const draft = await readDraft(tree, baseDirectory, report);
+    return { draft, config: await assemble(draft, top, report) };
+  }, keep);
+  await review(tree, draft, keep);
   return { config, diagnostics: inTextOrder(diagnostics, files.sources), expandedText: () => files.expand(source) };
 }

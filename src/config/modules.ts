@@ -152,6 +152,8 @@ export class Modules {
 
   /** Imports every module to see which one has the directive. That is slow, but only an error leads here. */
   async suggestFor({ text, span }: Word): Promise<string | undefined> {
+    // The directive may be one of the user's module that did not load.
+    if (this.hasNamelessFailure) return undefined;
     this.everyModule ??= Promise.allSettled(MODULE_NAMES.map(loadModule)).then((results) =>
       results.flatMap((result) =>
         result.status === "fulfilled" && result.value ? [new LoadedModule(result.value, span)] : [],

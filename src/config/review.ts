@@ -1,10 +1,10 @@
 /** Findings about a config as a whole. They read the syntax tree, so that what is left out still counts. */
-import { statSync } from "node:fs";
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Expression } from "../rules/model.js";
 import type { Report, Span } from "../support/diagnostic.js";
-import { errorCode } from "../support/errors.js";
+import { problemWithFolder } from "../system/user-files.js";
 import type { Draft } from "./draft.js";
+import type { Setting } from "./settings.js";
 import { childrenOf, type Node } from "./syntax/tree.js";
 
 function flatten(nodes: readonly Node[], into: Node[] = []): Node[] {
@@ -85,21 +85,32 @@ function checkPrivileges(nodes: readonly Node[], draft: Draft, report: Report): 
   }
 }
 
-function checkWorkDirectory(draft: Draft, report: Report): void {
-  const { value, span } = draft.globals.get("workDirectory") ?? {};
-  if (typeof value !== "string") return;
-  try {
-    if (statSync(value).isDirectory()) return;
-  } catch (error) {
-    // A folder that this user may not look at can still be the daemon's.
-    if (errorCode(error) === "EACCES") return;
-  }
-  report({ severity: "warning", code: "missing-folder", message: `the work directory ${value} does not exist`, span });
+async function checkFolder(what: string, code: string, setting: Setting | undefined, report: Report): Promise<void> {
+  if (typeof setting?.value !== "string") return;
+  const { value, span } = setting;
+  const problem = await problemWithFolder(value);
+  if (problem !== undefined) report({ severity: "warning", code, message: `the ${what} ${value} ${problem}`, span });
 }
 
-export function review(tree: readonly Node[], draft: Draft, report: Report): void {
+/** All at once, so that any number of hung folders costs one wait. */
+async function checkFolders(draft: Draft, report: Report): Promise<void> {
+  const queues = [
+    draft.mainQueue,
+    ...[...draft.rulesets.values()].map(({ queue }) => queue),
+    ...[...draft.actions.values()].map(({ bound }) => bound),
+  ];
+  const spools = queues.filter((queue) => queue?.settings.has("queue.filename"));
+  await Promise.all([
+    checkFolder("work directory", "missing-folder", draft.globals.get("workDirectory"), report),
+    ...spools.map((queue) =>
+      checkFolder("spool directory", "bad-settings", queue?.settings.get("queue.spoolDirectory"), report),
+    ),
+  ]);
+}
+
+export async function review(tree: readonly Node[], draft: Draft, report: Report): Promise<void> {
   const nodes = flatten(tree);
   reportUnused(nodes, draft, report);
   checkPrivileges(nodes, draft, report);
-  checkWorkDirectory(draft, report);
+  await checkFolders(draft, report);
 }

@@ -1,9 +1,11 @@
 /** A module from a user's own file. Nothing about it is taken on trust, as a mistake in it must not stop the daemon. */
-import { statSync } from "node:fs";
+
 import nodeModule from "node:module";
 import { pathToFileURL } from "node:url";
 import { contain, inTime, PATIENCE } from "../module/contain.js";
 import type { Module } from "../module/declaration.js";
+import { prefetched } from "../system/prefetch.js";
+import { readUserFile, statusOf } from "../system/user-files.js";
 import { resolve } from "./resolve-hook.js";
 
 const KINDS = ["input", "output", "modifier", "parser", "service"];
@@ -81,10 +83,16 @@ function hookImports(): void {
 /** By URL, so that a reload gets the same object for a file that has not changed. */
 const loaded = new Map<string, Module>();
 
+/** Node's loader cannot be kept off a hung disk, so it gets only a file that has just been read. */
+async function versionOf(path: string): Promise<string> {
+  const [{ mtimeMs }, content] = await Promise.all([statusOf(path), readUserFile(path)]);
+  return `${mtimeMs}-${content.length}`;
+}
+
 /** Throws if the file cannot be imported or is no module. */
 export async function loadUserModule(path: string): Promise<Module> {
   // Node never imports one URL twice; with the time in it, a reload reads a file that has changed.
-  const url = `${pathToFileURL(path)}?modified=${statSync(path).mtimeMs}`;
+  const url = `${pathToFileURL(path)}?modified=${prefetched(`module ${path}`, () => versionOf(path))}`;
   const known = loaded.get(url);
   if (known) return known;
   hookImports();

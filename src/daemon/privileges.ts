@@ -1,25 +1,22 @@
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
-import { findUser } from "../system/accounts.js";
+import { findUser, groupsOf } from "../system/accounts.js";
+import { whenRootReadsEnd } from "../system/root-reads.js";
 
-/** Node has it on POSIX systems, though its types leave it out. */
-const { initgroups } = process as { initgroups?: (user: string, group: number) => void };
-
-/** Becomes the user and group of the config for good, or throws. */
-export function dropPrivileges(globals: Globals): void {
-  const uid = globals["privDrop.user.name"];
-  const user = uid === undefined ? undefined : findUser(uid);
-  const gid = globals["privDrop.group.name"] ?? user?.gid;
-  if (uid === undefined && gid === undefined) return;
+/** Becomes the user and group of the config for good, or rejects. */
+export async function dropPrivileges(globals: Globals): Promise<void> {
+  const { "privDrop.user.name": uid, "privDrop.group.name": named } = globals;
+  if (uid === undefined && named === undefined) return;
+  await whenRootReadsEnd();
   const { getuid, setuid, setgid, setgroups } = process;
   try {
     if (!getuid || !setuid || !setgid || !setgroups) throw new Error("this platform has no user ids");
+    const user = uid === undefined ? undefined : await findUser(uid);
+    const gid = named ?? user?.gid;
     if (gid !== undefined) {
-      if (getuid() === 0 && !globals["privDrop.group.keepSupplemental"]) {
-        // The user's own groups count: Ubuntu's `syslog` needs `adm` to give files that group.
-        if (user && initgroups) initgroups(user.name, gid);
-        else setgroups([]);
-      }
+      // The user's own groups count: Ubuntu's `syslog` needs `adm` to give files that group.
+      if (getuid() === 0 && !globals["privDrop.group.keepSupplemental"])
+        setgroups(user ? await groupsOf(user, gid) : []);
       setgid(gid);
     }
     if (uid !== undefined) setuid(uid);

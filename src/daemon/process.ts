@@ -116,7 +116,7 @@ class DaemonProcess {
       await control.listen(options.controlPath).catch((error: unknown) => {
         log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
       });
-      dropPrivileges(globals);
+      await dropPrivileges(globals);
     });
     this.status(`version ${VERSION} started, pid ${process.pid}`);
     notifySystemd(`READY=1\nMAINPID=${process.pid}`);

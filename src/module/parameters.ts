@@ -5,6 +5,7 @@
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { FACILITY_NAMES, parseFacility, parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
 import { findGroup, findUser } from "../system/accounts.js";
+import { prefetched } from "../system/prefetch.js";
 
 /** A value as the config gives it, with its escapes undone. */
 export type RawValue = Bytes | readonly Bytes[];
@@ -146,13 +147,19 @@ export const mode = scalar("mode", (value) =>
 export const facility = scalar("facility", (value) => known(parseFacility(value), "is no facility", FACILITY_NAMES));
 export const severity = scalar("severity", (value) => known(parseSeverity(value), "is no severity", SEVERITY_NAMES));
 
-/** A name or number; the value is the uid. */
-export const user = scalar("user", (value) =>
-  known(findUser(value)?.uid ?? (/^\d+$/.test(value) ? Number(value) : undefined), "names no user of this host"),
-);
-export const group = scalar("group", (value) =>
-  known(findGroup(value)?.gid ?? (/^\d+$/.test(value) ? Number(value) : undefined), "names no group of this host"),
-);
+/** A name, or else a number, which stays good while the directory server is down. */
+function account(kind: "user" | "group", find: (name: string) => Promise<number | undefined>): Declare<number> {
+  return scalar(kind, (value) => {
+    const number = /^\d+$/.test(value) ? Number(value) : undefined;
+    const id = prefetched(`${kind} ${value}`, () =>
+      number === undefined ? find(value) : find(value).catch(() => number),
+    );
+    return known(id ?? number, `names no ${kind} of this host`);
+  });
+}
+
+export const user = account("user", async (name) => (await findUser(name))?.uid);
+export const group = account("group", async (name) => (await findGroup(name))?.gid);
 
 /** One of some words, in any letter case: `choice("udp", "tcp")({ default: "udp", help })`. */
 export function choice<const Word extends string>(...words: Word[]): Declare<Word> {

@@ -52,8 +52,9 @@ export default defineOutput({
   async create(values, _module, context) {
     const [{ SqlOutput }, { mysqlDriver }] = await Promise.all([import("./sql/output.js"), import("./sql/mysql.js")]);
     const { template, timeout: timeoutSeconds, "mysqlConfig.file": file } = values;
-    const options = file === undefined ? new Map() : readOptions(file, values["mysqlConfig.section"], context.log);
-    const driver = await mysqlDriver(withParameters(mysqlServer(values, options), values));
+    const options =
+      file === undefined ? new Map() : await readOptions(file, values["mysqlConfig.section"], context.log);
+    const driver = await mysqlDriver(withParameters(await mysqlServer(values, options), values));
     return new SqlOutput(driver, { template, isStandard: template === STANDARD_TEMPLATE, timeoutSeconds }, context);
   },
 });

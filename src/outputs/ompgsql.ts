@@ -56,7 +56,7 @@ export default defineOutput({
       import("./sql/postgres-server.js"),
     ]);
     const { template, timeout: timeoutSeconds } = values;
-    const driver = await postgresDriver(withParameters(postgresServer(conninfoOf(values)), values));
+    const driver = await postgresDriver(withParameters(await postgresServer(conninfoOf(values)), values));
     return new SqlOutput(driver, { template, isStandard: template === STANDARD_TEMPLATE, timeoutSeconds }, context);
   },
 });

@@ -1,4 +1,3 @@
-import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
 import type { Problem } from "../module/declaration.js";
@@ -188,20 +187,8 @@ function* checkSpool(settings: QueueSettings, globals: Globals): Iterable<Proble
     }
     return;
   }
-  const directory = spoolDirectoryOf(settings, globals);
-  if (directory === undefined) {
+  if (spoolDirectoryOf(settings, globals) === undefined) {
     yield warning("queue.filename", "a spool needs workDirectory or queue.spoolDirectory; this queue stays in memory");
-  } else if (settings["queue.spoolDirectory"] !== undefined && isMissing(directory)) {
-    yield warning("queue.spoolDirectory", `the spool directory ${directory} does not exist`);
-  }
-}
-
-/** A folder that this user may not look at can still be the daemon's. */
-function isMissing(directory: string): boolean {
-  try {
-    return !statSync(directory, { throwIfNoEntry: false })?.isDirectory();
-  } catch {
-    return false;
   }
 }
 

@@ -71,7 +71,7 @@ const SEARCHES = new Map([
 
 /** Throws an Error that says what is wrong with the text. */
 export function parseLookupTable(text: Bytes): Finder {
-  const root = parseJsonPrefix(text, text.startsWith("\xef\xbb\xbf") ? 3 : 0)?.value;
+  const root = parseJsonPrefix(text)?.value;
   if (root === undefined) throw new Error("it is not valid JSON");
   const [version = 1, type = "string", rows] = ["version", "type", "table"].map((key) => member(root, key));
   if (numericValue(version as Value) !== 1) throw new Error('its "version" must be 1');

@@ -1,11 +1,13 @@
-import { readFile, stat } from "node:fs/promises";
+import { constants } from "node:fs";
 import { resolve } from "node:path";
-import { type Bytes, bytesOf, EMPTY } from "../message/bytes.js";
+import { type Bytes, EMPTY } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { type Logger, prefixed } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
+import { typeOf } from "../system/file-calls.js";
+import { readUserText, statusOf } from "../system/user-files.js";
 import { type Finder, parseLookupTable } from "./lookup-file.js";
 import type { LookupTableDefinition } from "./model.js";
 
@@ -14,22 +16,24 @@ const MAX_FILE_BYTES = 256 * 2 ** 20;
 const REQUEST_INTERVAL_MS = 250;
 
 async function readLookupTable(path: string): Promise<Finder> {
-  const file = await stat(path);
-  if (!file.isFile()) throw new Error("it is not a regular file");
+  const file = await statusOf(path);
+  if (typeOf(file) !== constants.S_IFREG) throw new Error("it is not a regular file");
   if (file.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
-  return parseLookupTable(bytesOf(await readFile(path)));
+  return parseLookupTable(await readUserText(path, MAX_FILE_BYTES));
 }
 
 /** For `check`. The daemon reads each file once, and logs the same faults then. */
 export async function checkLookupFiles(definitions: readonly LookupTableDefinition[]): Promise<Diagnostic[]> {
-  const diagnostics: Diagnostic[] = [];
-  for (const { file, span } of definitions) {
-    await readLookupTable(file).catch((error: unknown) => {
-      const message = `cannot load the lookup table ${file}: ${describeError(error)}`;
-      diagnostics.push({ severity: "error", code: "bad-lookup-table", message, span });
-    });
-  }
-  return diagnostics;
+  const checks = definitions.map(({ file, span }) =>
+    readLookupTable(file).then(
+      () => [],
+      (error: unknown): Diagnostic[] => {
+        const message = `cannot load the lookup table ${file}: ${describeError(error)}`;
+        return [{ severity: "error", code: "bad-lookup-table", message, span }];
+      },
+    ),
+  );
+  return (await Promise.all(checks)).flat();
 }
 
 /** Messages are looked up in the old contents until the new ones are whole. */

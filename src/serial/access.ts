@@ -70,13 +70,13 @@ export async function findOpener(path: string): Promise<number | undefined> {
   return undefined;
 }
 
-export function explainPermission(path: string): string {
+export async function explainPermission(path: string): Promise<string> {
   const uid = process.getuid?.() ?? 0;
-  const user = findUser(uid)?.name ?? String(uid);
+  const user = (await findUser(uid).catch(() => undefined))?.name ?? String(uid);
   const denied = `permission denied for user ${user} on ${path}`;
   try {
     const { gid, mode } = statSync(path);
-    const group = findGroup(gid)?.name ?? String(gid);
+    const group = (await findGroup(gid).catch(() => undefined))?.name ?? String(gid);
     if ((mode & 0o040) === 0)
       return `${denied}: its mode, ${(mode & 0o777).toString(8)}, does not let its group ${group} read`;
     if (process.getgroups?.().includes(gid)) return `${denied}, in spite of being in its group ${group}`;
@@ -91,7 +91,7 @@ export async function explainOpenFailure(path: string, error: unknown): Promise<
     case "ENOENT":
       return new Error(`${path} does not exist; "logweir ports" lists the ports that do`);
     case "EACCES":
-      return new Error(explainPermission(path));
+      return new Error(await explainPermission(path));
     case "EBUSY":
       return inUse(path, findFlockHolder(statSync(path)) ?? (await findOpener(path)));
     default:

@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { closeSync, constants, openSync } from "node:fs";
 import { connect, Socket } from "node:net";
+import { lookup } from "../system/names.js";
 import type { NetworkAddress } from "./address.js";
 import type { Link, LinkListener } from "./link.js";
 import { PathWatch } from "./path-watch.js";
@@ -75,7 +76,7 @@ export class TcpLink extends StreamLink {
 
 /** Rejects if the signal aborts first. */
 export async function dial({ host, port }: NetworkAddress, signal?: AbortSignal): Promise<Link> {
-  const socket = connect({ host, port });
+  const socket = connect({ host, port, lookup });
   const giveUp = (): unknown => socket.destroy(new Error(`no answer from ${host} port ${port}`));
   const timer = setTimeout(giveUp, CONNECT_TIMEOUT_MS);
   try {

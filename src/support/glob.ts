@@ -1,5 +1,4 @@
 /** File name patterns as glob(3) reads them: `*`, `?`, `[a-z]`, `[!a-z]`, `[[:digit:]]` and backslash. */
-import { lstatSync, readdirSync, statSync } from "node:fs";
 
 const CLASSES: Readonly<Record<string, string>> = {
   alnum: "0-9A-Za-z",
@@ -64,32 +63,4 @@ function matches(pieces: readonly Piece[], characters: readonly string[]): boole
     else return false;
   }
   return pieces.slice(next).every((piece) => piece === "*");
-}
-
-function attempt<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    // As in glob(3), what cannot be read does not match.
-    return undefined;
-  }
-}
-
-/** The paths that exist and match, in byte order. A pattern that ends with a slash matches folders only. */
-export function expandGlob(pattern: string): string[] {
-  let paths = [""];
-  for (const [index, segment] of pattern.split("/").entries()) {
-    const folders = index === 0 ? paths : paths.map((path) => `${path}/`);
-    if (hasWildcard(segment)) {
-      const wanted = segmentMatcher(segment);
-      paths = folders.flatMap((folder) =>
-        (attempt(() => readdirSync(folder || ".")) ?? []).filter(wanted).map((name) => folder + name),
-      );
-    } else {
-      paths = folders.map((folder) => folder + segment.replace(/\\(.)/gs, "$1"));
-    }
-  }
-  return paths
-    .filter((path) => attempt(() => (path.endsWith("/") ? statSync(path) : lstatSync(path))))
-    .sort((left, right) => Buffer.compare(Buffer.from(left), Buffer.from(right)));
 }

@@ -1,4 +1,5 @@
 /** Loads the packages that an installation may lack, and says how to get one that is missing. */
+// biome-ignore lint/style/noRestrictedImports: it reads only the daemon's own installation.
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";

@@ -1,3 +1,4 @@
+// biome-ignore lint/style/noRestrictedImports: it reads only the daemon's own installation.
 import { readFileSync } from "node:fs";
 
 export const VERSION: string = (

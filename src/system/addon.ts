@@ -1,3 +1,4 @@
+// biome-ignore lint/style/noRestrictedImports: it reads only the daemon's own installation.
 import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";

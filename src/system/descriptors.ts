@@ -6,6 +6,7 @@
  * - Dynamic and followed files take turns in pools. A pool has at most half of what all others leave, so one that
  *   hangs with its descriptors open starves nobody, and it shrinks when connections come.
  */
+// biome-ignore lint/style/noRestrictedImports: it reads only /proc/self.
 import { readFileSync } from "node:fs";
 
 const USUAL_LIMIT = 1024;

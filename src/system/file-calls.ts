@@ -1,4 +1,5 @@
 /** File system calls for a lane: `await lane.call(stat, path)`. Paths are bytes, so names need not be UTF-8. */
+// biome-ignore lint/style/noRestrictedImports: these are the lanes' portable calls.
 import * as fs from "node:fs";
 import { promisify } from "node:util";
 import { type Bytes, bytesOf, toBuffer } from "../message/bytes.js";

@@ -91,9 +91,9 @@ function answer(request: Request, answers: Answers, index: number): void {
   }
 }
 
-/** All descriptors of a lane count as one folder. */
+/** All descriptors of a lane count as one folder. A name without a slash, such as a host's, is a folder by itself. */
 function folderOf(subject: Argument | undefined): string {
-  return typeof subject === "string" ? subject.slice(0, subject.lastIndexOf("/") + 1) : "";
+  return typeof subject === "string" ? subject.slice(0, subject.lastIndexOf("/") + 1) || subject : "";
 }
 
 export class Lane {

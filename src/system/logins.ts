@@ -1,7 +1,8 @@
 /** Who is logged in, and on which terminal. */
-import { readdir, readFile } from "node:fs/promises";
+
 import { endianness } from "node:os";
 import { errorCode } from "../support/errors.js";
+import { namesIn, readUserFile } from "./user-files.js";
 
 export interface Login {
   readonly user: string;
@@ -29,7 +30,8 @@ function parseUtmp(file: Buffer): Login[] {
   return logins;
 }
 
-function parseSession(text: string): Login[] {
+function parseSession(file: Buffer): Login[] {
+  const text = file.toString();
   const field = (name: string): string | undefined => new RegExp(`^${name}=(.*)$`, "m").exec(text)?.[1];
   const [user, terminal] = [field("USER"), field("TTY")];
   if (!user || !terminal || field("STATE") === "closing" || !(field("CLASS") ?? "user").startsWith("user")) return [];
@@ -46,10 +48,10 @@ function noneIfMissing(error: unknown): never[] {
  * utmp is read without the C library, which would wait for a lock with SIGALRM.
  */
 export async function listLogins(): Promise<Login[]> {
-  const logins: Login[] = await readFile(UTMP).then(parseUtmp, noneIfMissing);
+  const logins: Login[] = await readUserFile(UTMP).then(parseUtmp, noneIfMissing);
   // The names with a dot are pipes and unfinished files.
-  for (const name of (await readdir(LOGIND_SESSIONS).catch(noneIfMissing)).filter((one) => !one.includes("."))) {
-    logins.push(...(await readFile(`${LOGIND_SESSIONS}/${name}`, "utf8").then(parseSession, noneIfMissing)));
+  for (const name of (await namesIn(LOGIND_SESSIONS).catch(noneIfMissing)).filter((one) => !one.includes("."))) {
+    logins.push(...(await readUserFile(`${LOGIND_SESSIONS}/${name}`).then(parseSession, noneIfMissing)));
   }
   return logins;
 }

@@ -1,7 +1,8 @@
-import { existsSync, readFileSync } from "node:fs";
-import { isIP } from "node:net";
 import type { Globals } from "../module/globals.js";
 import * as p from "../module/parameters.js";
+import { addressesOf, type IpVersion } from "../system/names.js";
+import { prefetched } from "../system/prefetch.js";
+import { readUserText, unlessHung } from "../system/user-files.js";
 
 export interface Endpoint {
   readonly host: string;
@@ -11,9 +12,8 @@ export interface Endpoint {
 export const SYSLOG_PORT = 514;
 
 /** The rows of a file such as /etc/hosts or /etc/services, as words. */
-export function readTable(path: string): string[][] {
-  if (!existsSync(path)) return [];
-  return readFileSync(path, "latin1")
+export async function readTable(path: string): Promise<string[][]> {
+  return ((await readUserText(path).catch(unlessHung)) ?? "")
     .split("\n")
     .map((line) => line.replace(/#.*/, "").trim().split(/\s+/))
     .filter((row) => row.length > 1);
@@ -28,7 +28,7 @@ const SYSLOG_SERVICES = [
 
 function parsePort(text: string): number {
   if (/^\d+$/.test(text)) return p.parseInteger(text, { max: 65_535 });
-  const services = [...readTable("/etc/services"), ...SYSLOG_SERVICES];
+  const services = [...prefetched("/etc/services", () => readTable("/etc/services")), ...SYSLOG_SERVICES];
   const service = services.find(([name, , ...aliases]) => name === text || aliases.includes(text));
   if (!service) throw new p.ValueError("must be a port number or a name in /etc/services");
   return Number.parseInt(String(service[1]), 10);
@@ -54,16 +54,12 @@ export function unmapped(address: string): string {
   return address.startsWith("::ffff:") && address.includes(".") ? address.slice(7) : address;
 }
 
-/** 0 stands for both. */
-export function ipVersionOf(globals: Globals): 0 | 4 | 6 {
+export function ipVersionOf(globals: Globals): IpVersion {
   return ({ unspecified: 0, "ipv4-only": 4, "ipv6-only": 6 } as const)[globals["net.ipProtocol"]];
 }
 
-export async function resolveHost(host: string, globals: Globals): Promise<string[]> {
-  if (isIP(host)) return [host];
-  const { lookup } = await import("node:dns/promises");
-  const found = await lookup(host, { all: true, family: ipVersionOf(globals) });
-  return [...new Set(found.map(({ address }) => address))];
+export function resolveHost(host: string, globals: Globals): Promise<string[]> {
+  return addressesOf(host, ipVersionOf(globals));
 }
 
 /** How an input names its address in logs: "*:514". */

@@ -214,3 +214,11 @@ test("a parameter's value may have a short octal code", async (t) => {
   const { config } = await load(String.raw`template(name="t" type="string" string="\7M\12\101")`);
   t.is(config.templates.get("t").parts[0].text, "\x07M\nA");
 });
+
+test("a spool directory that does not exist is a warning at its setting", async (t) => {
+  const queue = 'queue.type="Disk" queue.filename="q" queue.spoolDirectory="/no/such/folder"';
+  const text = `action(type="omfwd" target="127.0.0.1" ${queue})`;
+  const { diagnostics } = await load(text);
+  t.like(diagnostics, [{ severity: "warning", message: "the spool directory /no/such/folder does not exist" }]);
+  t.true(diagnostics[0].span.start >= text.indexOf("queue.spoolDirectory"));
+});

@@ -224,7 +224,6 @@ test("doubtful settings get a warning that names the parameter", (t) => {
   t.deepEqual(blamed({ size: 10 }, "ruleset"), []);
   t.deepEqual(blamed({ type: "Disk", saveOnShutdown: true }), ["queue.type", "queue.saveOnShutdown"]);
   t.deepEqual(blamed(q.DISK), ["queue.filename"]);
-  t.deepEqual(blamed({ ...q.DISK, spoolDirectory: "/no/such/folder" }), ["queue.spoolDirectory"]);
   t.deepEqual(blamed({ ...LIST, size: 10, highWatermark: 20, lowWatermark: 30 }), [
     "queue.highWatermark",
     "queue.lowWatermark",

@@ -31,6 +31,26 @@ test("a faulty file says what is wrong", (t) => {
   for (const [text, message] of Object.entries(faults)) t.throws(() => parseLookupTable(text), { message });
 });
 
+test("a table is the same however an editor saved it", async (t) => {
+  const dir = temporaryFolder(t);
+  const text = `// Teams\n${JSON.stringify(JSON.parse(table("string", ["café", "crème"])), null, 2)}\n`;
+  const windows = `\ufeff${text.replaceAll("\n", "\r\n")}`;
+  const forms = [
+    Buffer.from(windows),
+    Buffer.from(windows, "utf16le"),
+    Buffer.from(windows, "utf16le").swap16(),
+    Buffer.from(text, "utf16le"),
+    Buffer.from(text.replaceAll("\n", "\r")),
+  ];
+  for (const [number, content] of forms.entries()) {
+    writeFileSync(join(dir, `${number}`), content);
+    const { send } = await rulesOf(
+      `lookup_table(name="t" file="${dir}/${number}") set $!a = lookup("t", "café"); ${to("out")}`,
+    );
+    t.is(Buffer.from(send().message.variables.get("a"), "latin1").toString(), "crème", `form ${number}`);
+  }
+});
+
 test("a table reloads on HUP and by request, and a faulty file leaves it or stubs it", async (t) => {
   const file = join(temporaryFolder(t), "table.json");
   const { send, tables, notices } = await rulesOf(`

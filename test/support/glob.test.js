@@ -1,7 +1,8 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import test from "ava";
-import { expandGlob, hasWildcard, segmentMatcher } from "../../dist/support/glob.js";
+import { hasWildcard, segmentMatcher } from "../../dist/support/glob.js";
+import { expandGlob } from "../../dist/system/expand-glob.js";
 import { temporaryFolder } from "./daemon.js";
 
 test("one segment matches as in glob(3)", (t) => {
@@ -23,15 +24,15 @@ test("one segment matches as in glob(3)", (t) => {
   t.deepEqual(["a*", "a\\*", "[ab]", "a["].map(hasWildcard), [true, false, true, false]);
 });
 
-test("paths come in byte order, and only those that exist", (t) => {
+test("paths come in byte order, and only those that exist", async (t) => {
   const dir = temporaryFolder(t);
   for (const name of ["a/20.conf", "a/100.conf", "a/x.off", "B/1.conf", "file"]) {
     mkdirSync(dirname(join(dir, name)), { recursive: true });
     writeFileSync(join(dir, name), "");
   }
-  const expand = (pattern) => expandGlob(`${dir}/${pattern}`).map((path) => path.slice(dir.length + 1));
-  t.deepEqual(expand("*/*.conf"), ["B/1.conf", "a/100.conf", "a/20.conf"]);
-  t.deepEqual(expand("*/"), ["B/", "a/"]);
-  t.deepEqual(expand("*/x.off"), ["a/x.off"]);
-  t.deepEqual(expand("absent/*"), []);
+  const expand = async (pattern) => (await expandGlob(`${dir}/${pattern}`)).map((path) => path.slice(dir.length + 1));
+  t.deepEqual(await expand("*/*.conf"), ["B/1.conf", "a/100.conf", "a/20.conf"]);
+  t.deepEqual(await expand("*/"), ["B/", "a/"]);
+  t.deepEqual(await expand("*/x.off"), ["a/x.off"]);
+  t.deepEqual(await expand("absent/*"), []);
 });

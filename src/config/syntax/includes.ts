@@ -1,17 +1,15 @@
 /** Reads a config and, depth first, all that it includes. */
-import { readdirSync, realpathSync, statSync } from "node:fs";
-import { join, resolve } from "node:path";
 import { asBytes, type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import { defaultsOf, type Values } from "../../module/parameters.js";
 import type { Report, Source, Span } from "../../support/diagnostic.js";
 import { errorCode } from "../../support/errors.js";
-import { expandGlob, hasWildcard } from "../../support/glob.js";
 import { includeParameters } from "../object-parameters.js";
 import { bindValues } from "../settings.js";
+import type { IncludedFile, IncludedFiles } from "./included-files.js";
 import { wordOf } from "./legacy-lines.js";
 import { MAX_CONFIG_BYTES, MAX_INCLUDE_DEPTH, MAX_INCLUDES } from "./limits.js";
 import { type ParseContext, parseSource } from "./parser.js";
-import { decodeConfig, describeFileError, readBounded } from "./source.js";
+import { decodeConfig, describeFileError } from "./source.js";
 import type { DirectiveNode, Node, ObjectNode } from "./tree.js";
 
 type Mode = Values<typeof includeParameters>["mode"];
@@ -30,9 +28,13 @@ export class ConfigFiles implements ParseContext {
   private exhausted = false;
 
   constructor(
-    readonly baseDirectory: string,
+    private readonly files: IncludedFiles,
     readonly report: Report,
   ) {}
+
+  get baseDirectory(): string {
+    return this.files.baseDirectory;
+  }
 
   parse(source: Source, identity: string, depth = 0): Node[] {
     this.inclusions.set(source, []);
@@ -74,7 +76,8 @@ export class ConfigFiles implements ParseContext {
       return [];
     }
     if (file !== undefined && text === undefined) {
-      return this.pathsOf(file).flatMap((path) => this.includeFile(path, mode, inclusion, depth));
+      if (this.exhausted) return [];
+      return this.files.matching(file).flatMap((one) => this.includeFile(one, mode, inclusion, depth));
     }
     return this.refuse("include", "include() takes either file or text", node.span);
   }
@@ -90,33 +93,20 @@ export class ConfigFiles implements ParseContext {
     return [];
   }
 
-  /** A pattern that matches nothing is no error, so an empty rsyslog.d is fine. */
-  private pathsOf(pattern: string): string[] {
-    if (!hasWildcard(pattern)) return [pattern];
-    return expandGlob(resolve(this.baseDirectory.replace(/[\\*?[]/g, "\\$&"), pattern));
-  }
-
-  private includeFile(name: string, mode: Mode, inclusion: Inclusion, depth: number): Node[] {
+  private includeFile(file: IncludedFile, mode: Mode, inclusion: Inclusion, depth: number): Node[] {
     if (this.exhausted) return [];
-    let identity: string;
-    let content: Buffer | string[];
-    try {
-      identity = realpathSync.native(name && resolve(this.baseDirectory, name));
-      const status = statSync(identity);
-      if (status.isDirectory()) content = readdirSync(identity).sort();
-      else if (status.isFile() || identity === "/dev/null") content = readBounded(identity);
-      else throw new Error("it is no regular file");
-    } catch (error) {
+    const { name } = file;
+    if ("error" in file) {
+      const { error } = file;
       if (mode === "optional" && errorCode(error) === "ENOENT") return [];
       const message = name ? `cannot include ${name}: ${describeFileError(error)}` : "the name of the file is empty";
       return this.refuse(mode === "abort-if-missing" ? "fatal-include" : "include", message, inclusion.span);
     }
+    const { identity, content } = file;
     if (!Array.isArray(content)) return this.enter(name, identity, content, inclusion, depth);
     if (!this.admits(name, identity, 0, inclusion.span)) return [];
     this.open.push(identity);
-    const nodes = content
-      .filter((entry) => !entry.startsWith("."))
-      .flatMap((entry) => this.includeFile(join(name, entry), mode, inclusion, depth));
+    const nodes = this.files.inFolder(name, content).flatMap((one) => this.includeFile(one, mode, inclusion, depth));
     this.open.pop();
     return nodes;
   }

@@ -2,8 +2,11 @@
 import { resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
 import type { Span } from "../../support/diagnostic.js";
+import { prefetched } from "../../system/prefetch.js";
+import { readUserFile } from "../../system/user-files.js";
 import { type Lexer, SyntaxFault } from "./lexer.js";
-import { describeFileError, readBounded } from "./source.js";
+import { MAX_CONFIG_BYTES } from "./limits.js";
+import { describeFileError } from "./source.js";
 
 export const QUOTE = /["'`]/y;
 
@@ -69,7 +72,8 @@ function runBackticks(lexer: Lexer, command: Bytes, span: Span): Bytes {
   if (!command.startsWith("cat ")) lexer.fail("backticks can hold only `echo TEXT` or `cat FILE`", undefined, span);
   const path = decodeUtf8(command.slice(4));
   try {
-    return bytesOf(readBounded(resolve(lexer.baseDirectory, path)));
+    const file = resolve(lexer.baseDirectory, path);
+    return bytesOf(prefetched(`file ${file}`, () => readUserFile(file, MAX_CONFIG_BYTES)));
   } catch (error) {
     const message = `cannot read ${path}: ${describeFileError(error)}`;
     throw new SyntaxFault({ severity: "error", code: "unreadable-file", message, span });

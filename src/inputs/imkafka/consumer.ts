@@ -47,8 +47,8 @@ export class Consumer implements Input {
     this.running = this.run();
   }
 
-  refresh(): void {
-    this.parts.cluster.refresh();
+  refresh(): Promise<void> {
+    return this.parts.cluster.refresh();
   }
 
   stop(): void {

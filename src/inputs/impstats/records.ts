@@ -1,4 +1,5 @@
 /** The ledger under the names that rsyslog gives its counters, so that what reads its statistics reads ours. */
+// biome-ignore lint/style/noRestrictedImports: it reads only /proc/self.
 import { readdirSync } from "node:fs";
 import { encodeUtf8 } from "../../message/bytes.js";
 import { numberedActionName } from "../../stats/action-names.js";

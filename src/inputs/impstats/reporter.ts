@@ -1,11 +1,12 @@
-import { appendFile } from "node:fs/promises";
-import { asBytes, type Bytes } from "../../message/bytes.js";
+import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import { Message } from "../../message/message.js";
 import { now, type Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { RULE_STATS, RuleStats } from "../../stats/rule-stats.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
+import { appendOnce } from "../../system/append.js";
+import { Lane } from "../../system/lane.js";
 import { Deltas } from "./deltas.js";
 import { FORMATS } from "./formats.js";
 import { recordsOf } from "./records.js";
@@ -77,7 +78,7 @@ export class Reporter implements Input {
       account.notice("slow-file", `left a report out of ${path}, as the last one is still being written`);
       return;
     }
-    this.writing = appendFile(path, text, { encoding: "latin1", mode: 0o600 })
+    this.writing = appendOnce(Lane.of("impstats"), encodeUtf8(path), Buffer.from(text, "latin1"), { mode: 0o600 })
       .then(
         () => account.up(),
         (error) => account.down(`cannot write log.file: ${describeError(error)}`),

@@ -7,12 +7,15 @@
  * - Whatever cannot be written is handed back, and no half row stays behind.
  */
 import { constants } from "node:fs";
-import { type FileHandle, mkdir, open } from "node:fs/promises";
+import { dirname } from "node:path";
 import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
+import { appendOnce } from "../../system/append.js";
+import { type FileStatus, mkdir, typeOf } from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
+import { isTimeout } from "../../system/user-files.js";
 
-const { O_WRONLY, O_APPEND, O_CREAT, O_NOFOLLOW, O_NONBLOCK, O_NOCTTY } = constants;
-const FLAGS = O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY;
+const FLAGS = constants.O_NOFOLLOW | constants.O_NONBLOCK;
 const PLAIN_NAME = /^(?!\.)[^\0-\x1f\x7f/\\]{1,255}$/;
 /** Beyond this, senders that can wait do. */
 const BUSY_BYTES = 2 ** 20;
@@ -30,7 +33,15 @@ export interface CsvEntry {
   refused(cause: string): void;
 }
 
+function checkFile(status: FileStatus): void {
+  if (typeOf(status) !== constants.S_IFREG) throw new Error("the file is no regular file");
+  if (status.nlink > 1) throw new Error("the file has another name, a hard link");
+}
+
 export class CsvFolder {
+  private readonly lane = Lane.of("imsocketlogger");
+  /** Once the disk has hung, the rest of the round is handed back without another wait. */
+  private hang: unknown = undefined;
   private waiting = new Map<Bytes, CsvEntry[]>();
   private backlogBytes = 0;
   private writing: Promise<void> | undefined = undefined;
@@ -71,6 +82,7 @@ export class CsvFolder {
     while (this.waiting.size > 0) {
       const round = this.waiting;
       this.waiting = new Map();
+      this.hang = undefined;
       for (const [name, entries] of round) await this.writeEntries(name, entries);
     }
     this.writing = undefined;
@@ -78,9 +90,11 @@ export class CsvFolder {
 
   private async writeEntries(name: Bytes, entries: readonly CsvEntry[]): Promise<void> {
     try {
+      if (this.hang) throw this.hang;
       await this.write(name, toBuffer(asBytes(entries.map(({ text }) => text).join(""))));
       for (const entry of entries) entry.written();
     } catch (error) {
+      if (isTimeout(error)) this.hang = error;
       const cause = errorCode(error) === "ELOOP" ? "the file is a symbolic link" : describeError(error);
       for (const entry of entries) entry.refused(cause);
     }
@@ -88,30 +102,27 @@ export class CsvFolder {
     this.settled();
   }
 
+  /** The folder is made when it is first needed, so that it belongs to the user that the daemon runs as. */
   private async write(name: Bytes, rows: Buffer): Promise<void> {
-    const file = await this.open(name);
+    const path = asBytes(`${encodeUtf8(this.path)}/${name}`);
+    const options = { mode: this.fileMode, flags: FLAGS, check: checkFile };
     try {
-      const before = await file.stat();
-      if (!before.isFile()) throw new Error("the file is no regular file");
-      if (before.nlink > 1) throw new Error("the file has another name, a hard link");
-      await file.appendFile(rows).catch(async (error: unknown) => {
-        await file.truncate(before.size);
-        throw error;
-      });
-    } finally {
-      await file.close();
+      await appendOnce(this.lane, path, rows, options);
+    } catch (error) {
+      if (errorCode(error) !== "ENOENT") throw error;
+      await this.makeFolder(this.path);
+      await appendOnce(this.lane, path, rows, options);
     }
   }
 
-  /** The folder is made when it is first needed, so that it belongs to the user that the daemon runs as. */
-  private async open(name: Bytes): Promise<FileHandle> {
-    const path = toBuffer(asBytes(`${encodeUtf8(this.path)}/${name}`));
+  private async makeFolder(path: string, makesParents = true): Promise<void> {
     try {
-      return await open(path, FLAGS, this.fileMode);
+      await this.lane.callInTime(mkdir, encodeUtf8(path), 0o755);
     } catch (error) {
-      if (errorCode(error) !== "ENOENT") throw error;
-      await mkdir(this.path, { recursive: true, mode: 0o755 });
-      return open(path, FLAGS, this.fileMode);
+      if (errorCode(error) === "EEXIST") return;
+      if (errorCode(error) !== "ENOENT" || !makesParents || dirname(path) === path) throw error;
+      await this.makeFolder(dirname(path));
+      await this.makeFolder(path, false);
     }
   }
 }

@@ -11,9 +11,11 @@ import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { VERSION } from "../../support/version.js";
+import { lookup } from "../../system/names.js";
 import { ipVersionOf } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
-import { ClientTls } from "../shared/client-tls.js";
+import type { TlsStore } from "../../transport/tls/store.js";
+import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";
 import { exchange, isHangUp, NoAnswer, type Reply, StaleConnection } from "./exchange.js";
 import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf } from "./parameters.js";
 import { isHandshakeError, Scheme } from "./scheme.js";
@@ -97,7 +99,7 @@ export class HttpClient {
   private readonly account: Account;
   private readonly peers: readonly Peer[];
   private readonly secrets: string[];
-  private readonly tls: ClientTls | undefined;
+  private readonly tls: TlsStore<ClientTls> | undefined;
   private readonly family: number;
   private agents: { plain?: Agent; secure?: SecureAgent } = {};
   private turn = 0;
@@ -115,7 +117,7 @@ export class HttpClient {
     this.peers = servers.map((server) => this.peerOf(server));
     const files = { caFile: values["tls.caCert"], certFile: values["tls.myCert"], keyFile: values["tls.myPrivKey"] };
     const settings = { ...files, verifies: !values.allowUnsignedCerts };
-    this.tls = servers.some(({ secure }) => secure) ? new ClientTls(settings, account.log) : undefined;
+    this.tls = servers.some(({ secure }) => secure) ? clientTlsStore(settings, account.log) : undefined;
   }
 
   /** Resolves with the first answer that is no outage. Throws if no server gives one. */
@@ -154,8 +156,8 @@ export class HttpClient {
     return `HTTP ${status}${text.trim() && `: ${this.excerpt(text)}`}`;
   }
 
-  refresh(): void {
-    this.tls?.refresh();
+  async refresh(): Promise<void> {
+    await this.tls?.refresh(this.account.log);
     for (const { scheme } of this.peers) scheme.reset();
     this.dropConnections();
   }
@@ -239,9 +241,10 @@ export class HttpClient {
       answerMs: body ? this.options.timeoutMs || DEFAULT_TIMEOUT_MS : connectMs,
       maxReplyBytes,
     };
+    const tls = secure ? await this.tls?.current() : undefined;
     const options = {
-      ...{ protocol: secure ? "https:" : "http:", host, port, family: this.family, path: prefix + path },
-      ...{ method: body ? "POST" : "GET", headers: peer.headers, agent: this.agentFor(secure), signal },
+      ...{ protocol: secure ? "https:" : "http:", host, port, family: this.family, lookup, path: prefix + path },
+      ...{ method: body ? "POST" : "GET", headers: peer.headers, agent: this.agentFor(tls), signal },
     };
     for (;;) {
       try {
@@ -253,16 +256,16 @@ export class HttpClient {
     }
   }
 
-  private agentFor(secure: boolean): Agent {
-    const { agents, tls, values } = this;
-    if (!secure) {
+  private agentFor(tls: ClientTls | undefined): Agent {
+    const { agents, values } = this;
+    if (!tls) {
       agents.plain ??= new Agent({ keepAlive: true });
       return agents.plain;
     }
     agents.secure ??= new SecureAgent({
       keepAlive: true,
       // Otherwise the agent would turn the whole bundle of CAs into a key for its pool at each request.
-      ...tls?.context,
+      ...tls.context,
       ...(values.skipVerifyHost && { checkServerIdentity: () => undefined }),
     });
     return agents.secure;

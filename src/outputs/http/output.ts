@@ -116,9 +116,9 @@ export class HttpOutput implements Output {
     return unsettled.size === 0 ? { rejected } : { rejected, retry: { indexes: [...unsettled], cause } };
   }
 
-  refresh(): void {
+  async refresh(): Promise<void> {
     this.limit = new SizeLimit(this.protocol.maxBytes);
-    this.client.refresh();
+    await this.client.refresh();
   }
 
   close(): void {

@@ -80,9 +80,9 @@ export class Producer implements Output {
     }
   }
 
-  refresh(): void {
-    this.parts.cluster.refresh();
+  refresh(): Promise<void> {
     this.topics.expire();
+    return this.parts.cluster.refresh();
   }
 
   close(): void {

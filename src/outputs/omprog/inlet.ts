@@ -1,4 +1,5 @@
 /** A program's standard input. */
+// biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking pipe.
 import { closeSync, writeSync } from "node:fs";
 import type { Writable } from "node:stream";
 import { errorCode } from "../../support/errors.js";

@@ -1,5 +1,6 @@
 /** One running copy of the program. */
 import { once } from "node:events";
+// biome-ignore lint/style/noRestrictedImports: it closes only pipes.
 import { closeSync } from "node:fs";
 import { Socket } from "node:net";
 import type { Readable, Writable } from "node:stream";

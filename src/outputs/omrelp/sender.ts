@@ -60,8 +60,8 @@ export class RelpSender implements Output {
     }
   }
 
-  refresh(): void {
-    this.options.tls?.refresh();
+  async refresh(): Promise<void> {
+    await this.options.tls?.refresh();
   }
 
   async close(): Promise<void> {

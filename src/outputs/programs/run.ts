@@ -3,6 +3,7 @@ import type { ChildProcess, StdioOptions } from "node:child_process";
 import { once } from "node:events";
 import { describeError, errorCode } from "../../support/errors.js";
 import { sleep } from "../../support/timing.js";
+import { probeProgram } from "../../system/programs.js";
 
 const RUN_TIMEOUT_MS = 60_000;
 /** What systemd has told the daemon is not meant for its children. */
@@ -16,9 +17,11 @@ export interface Started {
 
 /** Throws if the program cannot be started. */
 export async function startProgram([program = "", ...args]: readonly string[], stdio: StdioOptions): Promise<Started> {
+  // biome-ignore lint/style/noRestrictedImports: probeProgram comes first.
   const { spawn } = await import("node:child_process");
   const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !PRIVATE_VARIABLES.test(name)));
   try {
+    await probeProgram(program);
     // In its own session, it gets no Ctrl-C that is meant for the daemon, and so can finish its input.
     const child = spawn(program, args, { stdio, env, detached: true });
     const ended = new Promise<string | undefined>((resolve) => {

@@ -1,15 +1,10 @@
 /** TLS towards databases and web servers, which are judged by the rules of the web rather than by rsyslog's. */
-import { existsSync, readFileSync } from "node:fs";
 import { createSecureContext, type SecureContext, type SecureContextOptions, type SecureVersion } from "node:tls";
+import { toBuffer } from "../../message/bytes.js";
 import { describeError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
-
-/** Node brings a list of its own, which lacks the CAs that the administrator has installed. */
-const SYSTEM_BUNDLES = [
-  "/etc/ssl/certs/ca-certificates.crt",
-  "/etc/pki/tls/certs/ca-bundle.crt",
-  "/etc/ssl/ca-bundle.pem",
-];
+import { readUserText } from "../../system/user-files.js";
+import { systemCaFile, TlsStore } from "../../transport/tls/store.js";
 
 export interface ClientTlsSettings {
   /** Whether the server's certificate must lead to a trusted CA. */
@@ -24,61 +19,34 @@ export interface ClientTlsSettings {
   readonly minVersion?: SecureVersion | undefined;
 }
 
-function load(settings: ClientTlsSettings): SecureContextOptions {
-  const { verifies, caFile, certFile, keyFile, crlFile, passphrase, minVersion } = settings;
-  const read = (path: string | undefined): Buffer | undefined => (path === undefined ? undefined : readFileSync(path));
-  const authorities = caFile ?? process.env.SSL_CERT_FILE ?? SYSTEM_BUNDLES.find((path) => existsSync(path));
-  const options = {
-    ...(verifies && { ca: read(authorities), crl: read(crlFile) }),
-    cert: read(certFile),
-    key: read(keyFile ?? certFile),
-    passphrase,
-    minVersion,
-  };
-  if (options.ca?.includes("CERTIFICATE-----") === false) throw new Error(`${authorities} holds no PEM certificate`);
-  createSecureContext(options);
-  return options;
+/** Two forms of the same settings, for `tls.connect` and the libraries that wrap it. */
+export interface ClientTls {
+  readonly options: SecureContextOptions & { readonly rejectUnauthorized: boolean };
+  /** With the files already parsed. */
+  readonly context: { readonly secureContext: SecureContext; readonly rejectUnauthorized: boolean };
 }
 
-/** Reads the files at once, as a key may be out of reach when privileges are dropped, and again on request. */
-export class ClientTls {
-  private loaded: SecureContextOptions | undefined = undefined;
-  private parsed: SecureContext | undefined = undefined;
+async function read(path: string | undefined): Promise<Buffer | undefined> {
+  return path === undefined ? undefined : toBuffer(await readUserText(path));
+}
 
-  constructor(
-    private readonly settings: ClientTlsSettings,
-    private readonly log: Logger,
-  ) {
-    this.refresh();
+async function load(settings: ClientTlsSettings): Promise<ClientTls> {
+  const { verifies, caFile, certFile, keyFile, crlFile, passphrase, minVersion } = settings;
+  try {
+    const authorities = verifies ? (caFile ?? process.env.SSL_CERT_FILE ?? (await systemCaFile())) : undefined;
+    const paths = [authorities, verifies ? crlFile : undefined, certFile, keyFile ?? certFile];
+    const [ca, crl, cert, key] = await Promise.all(paths.map(read));
+    if (ca?.includes("CERTIFICATE-----") === false) throw new Error(`${authorities} holds no PEM certificate`);
+    const options = { ca, crl, cert, key, passphrase, minVersion, rejectUnauthorized: verifies };
+    return { options, context: { secureContext: createSecureContext(options), rejectUnauthorized: verifies } };
+  } catch (cause) {
+    throw new Error(`cannot use the TLS files: ${describeError(cause)}`, { cause });
   }
+}
 
-  /** Throws until the files have been read once. */
-  get options(): SecureContextOptions & { rejectUnauthorized: boolean } {
-    this.loaded ??= this.read();
-    return { ...this.loaded, rejectUnauthorized: this.settings.verifies };
-  }
-
-  /** The same, with the files already parsed. */
-  get context(): { secureContext: SecureContext; rejectUnauthorized: boolean } {
-    const { rejectUnauthorized, ...files } = this.options;
-    this.parsed ??= createSecureContext(files);
-    return { secureContext: this.parsed, rejectUnauthorized };
-  }
-
-  refresh(): void {
-    try {
-      this.loaded = this.read();
-      this.parsed = undefined;
-    } catch (error) {
-      this.log.error(`${describeError(error)}${this.loaded ? "; those that were read before stay in use" : ""}`);
-    }
-  }
-
-  private read(): SecureContextOptions {
-    try {
-      return load(this.settings);
-    } catch (cause) {
-      throw new Error(`cannot use the TLS files: ${describeError(cause)}`, { cause });
-    }
-  }
+/** Begins to read the files at once, as a key may be out of reach when privileges are dropped. */
+export function clientTlsStore(settings: ClientTlsSettings, log: Logger): TlsStore<ClientTls> {
+  const store = new TlsStore(() => load(settings));
+  void store.refresh(log);
+  return store;
 }

@@ -1,5 +1,5 @@
 /** Writes to the terminals of those who are logged in. A terminal is theirs to stop, so none is waited for long. */
-import { constants, fstatSync } from "node:fs";
+import { constants } from "node:fs";
 import { isatty } from "node:tty";
 import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
@@ -80,7 +80,8 @@ export class UserTerminals implements Output {
     try {
       fd = await this.lane.call(fs.open, encodeUtf8(path), FLAGS, 0);
       // After a login that crashed, the terminal may be another user's, who must not read these messages.
-      if (!isatty(fd) || (this.users && fstatSync(fd).uid !== 0 && !isRunning(login.pid))) return undefined;
+      if (!isatty(fd) || (this.users && (await this.lane.call(fs.fstat, fd)).uid !== 0 && !isRunning(login.pid)))
+        return undefined;
       for (;;) {
         bytes += await this.lane.call(fs.write, fd, data.subarray(bytes)).catch(noneIfFull);
         if (bytes === data.length) return { bytes };

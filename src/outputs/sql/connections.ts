@@ -3,9 +3,11 @@ import { Socket } from "node:net";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { settlesWithin } from "../../support/timing.js";
+import { lookup } from "../../system/names.js";
 import { withTimeout } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
-import { ClientTls } from "../shared/client-tls.js";
+import type { TlsStore } from "../../transport/tls/store.js";
+import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";
 import type { Address, Driver, Session, TlsMode } from "./driver.js";
 import { Statement } from "./statement.js";
 
@@ -30,6 +32,16 @@ function limited<Result>(
       });
       work().then(resolve, reject);
     });
+  });
+}
+
+/** The client libraries call `connect(port, host)`, which would look the name up in libuv's pool. */
+function createSocket(): Socket {
+  const socket = new Socket();
+  const connect = socket.connect.bind(socket);
+  return Object.assign(socket, {
+    connect: (to: number | string, host?: string) =>
+      connect(host === undefined ? { path: String(to) } : { port: Number(to), host, lookup }),
   });
 }
 
@@ -62,7 +74,7 @@ export class Connections {
   private idle: Connection[] = [];
   private isClosed = false;
   private readonly tlsMode: TlsMode;
-  private readonly tls: ClientTls | undefined;
+  private readonly tls: TlsStore<ClientTls> | undefined;
 
   constructor(
     private readonly driver: Driver,
@@ -76,7 +88,7 @@ export class Connections {
     this.tlsMode = mode === "require" && server.caFile ? "verify-ca" : mode;
     const verifies = this.tlsMode.startsWith("verify");
     if (this.tlsMode === "verify-ca" && !server.caFile) throw new Error("the TLS mode verify-ca needs a CA file");
-    this.tls = mode === "disable" ? undefined : new ClientTls({ ...server, verifies }, account.log);
+    this.tls = mode === "disable" ? undefined : clientTlsStore({ ...server, verifies }, account.log);
   }
 
   async take(signal: AbortSignal): Promise<Connection> {
@@ -89,8 +101,8 @@ export class Connections {
     else this.idle.push(connection);
   }
 
-  refresh(): void {
-    this.tls?.refresh();
+  async refresh(): Promise<void> {
+    await this.tls?.refresh(this.account.log);
   }
 
   async close(): Promise<void> {
@@ -124,8 +136,8 @@ export class Connections {
 
   private async open(address: Address, secure: boolean, signal: AbortSignal): Promise<Connection> {
     const { driver, statement, timeoutSeconds } = this;
-    const tls = secure ? this.tls?.options : undefined;
-    const socket = new Socket().setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
+    const tls = secure ? (await this.tls?.current())?.options : undefined;
+    const socket = createSocket().setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on("error", () => socket.destroy());
     const opening = { address, socket, tls, checksName: this.tlsMode === "verify-full", statement, timeoutSeconds };
     try {

@@ -1,8 +1,10 @@
 /** The option files of MySQL's and MariaDB's clients, such as my.cnf. */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+
+import { dirname, join } from "node:path";
+import { decodeUtf8 } from "../../message/bytes.js";
 import { describeError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
+import { existing, namesIn, readUserText } from "../../system/user-files.js";
 import type { Address, Server, TlsMode } from "./driver.js";
 
 const DEFAULT_PORT = 3306;
@@ -43,16 +45,16 @@ function unquoted(text: string): string {
   return value.replace(/\\([btnrs\\"'])/g, (_, letter: string) => ESCAPES[letter] ?? letter);
 }
 
-function* settingsOf(path: string, sections: readonly string[], depth = 0): Generator<[string, string]> {
+async function* settingsOf(path: string, sections: readonly string[], depth = 0): AsyncGenerator<[string, string]> {
   if (depth > MAX_INCLUDE_DEPTH) throw new Error(`${path} includes itself`);
   let applies = false;
-  for (const line of readFileSync(path, "utf8").split("\n")) {
+  for (const line of decodeUtf8(await readUserText(path)).split("\n")) {
     const [, folder, included] = /^\s*!include(dir)?\s+(.*\S)/.exec(line) ?? [];
     const section = /^\s*\[\s*(.*?)\s*\]/.exec(line)?.[1];
     const [, written, value] = /^\s*([\w-]+)\s*(?:=\s*(.*?))?\s*(?:$|(?<!=.*)#)/.exec(line) ?? [];
     if (included) {
-      const names = folder ? readdirSync(included).filter((name) => name.endsWith(".cnf")) : [""];
-      for (const name of names.sort()) yield* settingsOf(join(included, name), sections, depth + 1);
+      const names = folder ? (await namesIn(included)).filter((name) => name.endsWith(".cnf")) : [""];
+      for (const name of names) yield* settingsOf(join(included, name), sections, depth + 1);
     } else if (section !== undefined) {
       applies = sections.includes(section.toLowerCase());
     } else if (applies && written) {
@@ -67,9 +69,11 @@ function* settingsOf(path: string, sections: readonly string[], depth = 0): Gene
 }
 
 /** As the client libraries do, it reads [client] as well as the section that is asked for. The last value counts. */
-export function readOptions(path: string, section: string, log: Logger): Options {
+export async function readOptions(path: string, section: string, log: Logger): Promise<Options> {
   try {
-    const options = new Map(settingsOf(path, ["client", "client-server", "client-mariadb", section.toLowerCase()]));
+    const sections = ["client", "client-server", "client-mariadb", section.toLowerCase()];
+    const options = new Map<string, string>();
+    for await (const [name, value] of settingsOf(path, sections)) options.set(name, value);
     const ignored = [...options.keys()].filter((name) => !UNDERSTOOD.has(name));
     const security = ignored.filter((name) => /^(?:ssl|tls)-/.test(name));
     if (security.length > 0) throw new Error(`${security.join(", ")} is not supported`);
@@ -94,7 +98,7 @@ function tlsModeOf(options: Options): TlsMode | undefined {
 }
 
 /** To MySQL's clients "localhost" means the unix socket. Here, an action that names a port and no socket means TCP. */
-function addressesOf(login: Login, options: Options): Address[] {
+async function addressesOf(login: Login, options: Options): Promise<Address[]> {
   const host = login.server ?? options.get("host") ?? "localhost";
   const port = login.serverPort || Number(options.get("port") ?? DEFAULT_PORT);
   const meansTcp = login.serverPort > 0 || options.get("protocol")?.toLowerCase() === "tcp";
@@ -103,14 +107,15 @@ function addressesOf(login: Login, options: Options): Address[] {
   if (socket !== undefined) return [{ host: socket.startsWith("/") ? socket : join(process.cwd(), socket), port }];
   if (port !== DEFAULT_PORT) return [{ host, port }];
   // The server may not have started yet, but its folder is there.
-  const usual = USUAL_SOCKETS.filter((path) => existsSync(join(path, "..")));
+  const folders = await existing(USUAL_SOCKETS.map((path) => dirname(path)));
+  const usual = USUAL_SOCKETS.filter((path) => folders.includes(dirname(path)));
   return [...usual, host].map((one) => ({ host: one, port }));
 }
 
-export function mysqlServer(login: Login, options: Options): MysqlServer {
+export async function mysqlServer(login: Login, options: Options): Promise<MysqlServer> {
   const timeout = options.get("connect-timeout");
   return {
-    addresses: addressesOf(login, options),
+    addresses: await addressesOf(login, options),
     user: login.uid ?? options.get("user"),
     password: login.pwd ?? options.get("password"),
     database: login.db ?? options.get("database"),

@@ -75,8 +75,8 @@ export class SqlOutput implements Output {
     }
   }
 
-  refresh(): void {
-    this.connections.refresh();
+  refresh(): Promise<void> {
+    return this.connections.refresh();
   }
 
   close(): Promise<void> {

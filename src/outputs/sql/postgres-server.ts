@@ -1,7 +1,9 @@
 /** Completes a connection string as libpq does, from the environment and from the files in the home directory. */
-import { existsSync, readFileSync, statSync } from "node:fs";
-import { homedir, userInfo } from "node:os";
+
 import type { SecureVersion } from "node:tls";
+import { decodeUtf8 } from "../../message/bytes.js";
+import { findUser, type User } from "../../system/accounts.js";
+import { readUserText, statusIfAny, statusOf } from "../../system/user-files.js";
 import { type Conninfo, conninfoOf } from "./conninfo.js";
 import type { Address, Server, TlsMode } from "./driver.js";
 
@@ -23,17 +25,23 @@ export function addressesOf({ host = "", hostaddr = "", port = "" }: Conninfo): 
   }));
 }
 
-function inHome(name: string): string | undefined {
-  const path = `${homedir()}/${name}`;
-  return existsSync(path) ? path : undefined;
+function ownAccount(): Promise<User | undefined> {
+  return findUser(process.geteuid?.() ?? 0);
 }
 
-function readLogins(path: string | undefined): string[][] {
+async function inHome(name: string): Promise<string | undefined> {
+  const home = process.env.HOME ?? (await ownAccount())?.home;
+  return home !== undefined && (await statusIfAny(`${home}/${name}`)) ? `${home}/${name}` : undefined;
+}
+
+async function readLogins(path: string | undefined): Promise<string[][]> {
   if (path === undefined) return [];
-  if (statSync(path).mode & 0o077) throw new Error(`the password file ${path} must be open to its owner only`);
+  if ((await statusOf(path)).mode & 0o077) throw new Error(`the password file ${path} must be open to its owner only`);
   const fieldsOf = (line: string): string[] =>
     [...`${line}:`.matchAll(/((?:\\.|[^\\:])*):/g)].map(([, field = ""]) => field.replace(/\\(.)/g, "$1"));
-  return readFileSync(path, "utf8").split(/\r?\n/).map(fieldsOf);
+  return decodeUtf8(await readUserText(path))
+    .split("\n")
+    .map(fieldsOf);
 }
 
 export function passwordFor(server: PostgresServer, { host, name = host, port }: Address): string | undefined {
@@ -42,27 +50,28 @@ export function passwordFor(server: PostgresServer, { host, name = host, port }:
   return server.password ?? server.logins.find(matches)?.[4];
 }
 
-export function postgresServer(given: Conninfo): PostgresServer {
+export async function postgresServer(given: Conninfo): Promise<PostgresServer> {
   const conninfo = { ...conninfoOf(process.env), ...given };
-  const { user = userInfo().username, password, sslrootcert, connect_timeout: timeout } = conninfo;
+  const { user = (await ownAccount())?.name, password, sslrootcert, connect_timeout: timeout } = conninfo;
+  if (user === undefined) throw new Error("the conninfo names no user, and the user of the daemon has no name");
   const trustsSystem = sslrootcert === "system";
   const mode = conninfo.sslmode?.toLowerCase().replace("allow", "prefer") as TlsMode | undefined;
   const usesHome = mode !== undefined && mode !== "disable";
-  const file = (named: string | undefined, usual: string): string | undefined =>
+  const file = async (named: string | undefined, usual: string): Promise<string | undefined> =>
     named ?? (usesHome ? inHome(`.postgresql/${usual}`) : undefined);
   return {
     conninfo,
-    logins: password === undefined ? readLogins(conninfo.passfile ?? inHome(".pgpass")) : [],
+    logins: password === undefined ? await readLogins(conninfo.passfile ?? (await inHome(".pgpass"))) : [],
     addresses: addressesOf(conninfo),
     user,
     password,
     database: conninfo.dbname ?? user,
     connectSeconds: timeout === undefined ? undefined : Number(timeout),
     tlsMode: trustsSystem ? "verify-full" : mode,
-    caFile: trustsSystem ? undefined : file(sslrootcert, "root.crt"),
-    certFile: file(conninfo.sslcert, "postgresql.crt"),
-    keyFile: file(conninfo.sslkey, "postgresql.key"),
-    crlFile: file(conninfo.sslcrl, "root.crl"),
+    caFile: trustsSystem ? undefined : await file(sslrootcert, "root.crt"),
+    certFile: await file(conninfo.sslcert, "postgresql.crt"),
+    keyFile: await file(conninfo.sslkey, "postgresql.key"),
+    crlFile: await file(conninfo.sslcrl, "root.crl"),
     passphrase: conninfo.sslpassword,
     minVersion: conninfo.ssl_min_protocol_version as SecureVersion | undefined,
   };

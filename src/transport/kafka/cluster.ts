@@ -3,9 +3,11 @@ import { isIP } from "node:net";
 import { type ConnectionOptions, checkServerIdentity } from "node:tls";
 import type { ModuleContext } from "../../module/context.js";
 import type { Account } from "../../stats/account.js";
+import { errorCode } from "../../support/errors.js";
 import { targetError } from "../dial/dial.js";
-import { type Endpoint, formatEndpoint, ipVersionOf, resolveHost } from "../endpoint.js";
-import { CredentialStore } from "../tls/credentials.js";
+import { type Endpoint, formatEndpoint, resolveHost } from "../endpoint.js";
+import { type Credentials, loadCredentials } from "../tls/credentials.js";
+import { TlsStore } from "../tls/store.js";
 import { BrokerConnection } from "./connection.js";
 import type { ClientSettings } from "./properties.js";
 import { type Api, Metadata, MetadataV2 } from "./requests.js";
@@ -28,7 +30,7 @@ export class Cluster {
   /** The broker that answered the last question about the cluster. */
   private guide: Endpoint | undefined = undefined;
   private readonly connections = new Map<string, Promise<BrokerConnection>>();
-  private readonly credentials: CredentialStore | undefined;
+  private readonly credentials: TlsStore<Credentials> | undefined;
 
   /** Reads the certificates, while privileges allow it, but connects to nothing yet. */
   constructor(
@@ -36,9 +38,10 @@ export class Cluster {
     private readonly settings: ClientSettings,
     private readonly context: ModuleContext & { readonly account: Account },
   ) {
-    const tls = tlsSettingsOf(settings);
-    this.credentials = tls && new CredentialStore(tls, "client", context.account);
-    this.refresh();
+    const load = async (): Promise<Credentials> =>
+      loadCredentials(await tlsSettingsOf(settings), "client", context.account);
+    this.credentials = settings["security.protocol"].endsWith("ssl") ? new TlsStore(load) : undefined;
+    void this.refresh();
   }
 
   /** The layout of some topics, or with undefined of all. */
@@ -101,9 +104,8 @@ export class Cluster {
   }
 
   /** Reads the certificates again, for the connections to come. */
-  refresh(): void {
-    const problem = this.credentials?.refresh();
-    if (problem !== undefined) this.context.log.error(problem);
+  async refresh(): Promise<void> {
+    await this.credentials?.refresh(this.context.log);
   }
 
   close(): void {
@@ -142,26 +144,31 @@ export class Cluster {
 
   private async open({ host, port }: Endpoint, signal: AbortSignal): Promise<BrokerConnection> {
     const { settings, context } = this;
-    // Left to itself, Node tries the addresses of both IP versions.
-    const [address = host] = ipVersionOf(context.globals) === 0 ? [] : await resolveHost(host, context.globals);
-    const connection = new BrokerConnection(settings, { tls: this.tlsFor(host), sasl: loginOf(settings) });
-    try {
-      await connection.open({ host: address, port }, signal);
-      return connection;
-    } catch (error) {
-      connection.abort();
-      // A renewed certificate then takes effect at the next attempt, even if nobody sends a HUP.
-      this.credentials?.refresh();
-      throw error;
+    const security = { tls: await this.tlsFor(host), sasl: loginOf(settings) };
+    let failure: unknown;
+    // Given a name, the library would look it up in libuv's pool.
+    for (const address of await resolveHost(host, context.globals)) {
+      const connection = new BrokerConnection(settings, security);
+      try {
+        await connection.open({ host: address, port }, signal);
+        return connection;
+      } catch (error) {
+        // What a broker said tells more than a refusal at another of its addresses.
+        if (failure === undefined || errorCode(error) !== "ECONNREFUSED") failure = error;
+        connection.abort();
+      }
     }
+    // A renewed certificate then takes effect at the next attempt, even if nobody sends a HUP.
+    void this.credentials?.refresh();
+    throw failure;
   }
 
-  private tlsFor(host: string): ConnectionOptions | undefined {
+  private async tlsFor(host: string): Promise<ConnectionOptions | undefined> {
     const { settings, credentials } = this;
     const checksName = settings["ssl.endpoint.identification.algorithm"] === "https";
     return (
       credentials && {
-        secureContext: credentials.current.context,
+        secureContext: (await credentials.current()).context,
         servername: isIP(host) ? undefined : host,
         rejectUnauthorized: settings["enable.ssl.certificate.verification"],
         checkServerIdentity: checksName ? checkServerIdentity : () => undefined,

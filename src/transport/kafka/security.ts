@@ -1,34 +1,26 @@
 /** What the `security.protocol`, `ssl.*` and `sasl.*` properties ask for. */
-import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { SASLOptions } from "@platformatic/kafka";
 import type { Problem } from "../../module/declaration.js";
+import { existing, namesIn, unlessHung } from "../../system/user-files.js";
 import type { TlsSettings } from "../tls/settings.js";
+import { systemCaFile } from "../tls/store.js";
 import type { ClientSettings } from "./properties.js";
 
-/** Where Debian, Red Hat, SUSE and Alpine keep the public authorities. */
-const SYSTEM_CA_FILES = [
-  "/etc/ssl/certs/ca-certificates.crt",
-  "/etc/pki/tls/certs/ca-bundle.crt",
-  "/etc/ssl/ca-bundle.pem",
-  "/etc/ssl/cert.pem",
-];
-
-function caFilesAt(location: string): string[] {
-  if (location === "probe") return SYSTEM_CA_FILES.filter(existsSync).slice(0, 1);
-  if (!statSync(location, { throwIfNoEntry: false })?.isDirectory()) return [location];
-  const names = readdirSync(location).filter((name) => /\.(?:pem|crt|\d)$/.test(name));
-  return names.map((name) => join(location, name)).filter(existsSync);
+async function caFilesAt(location: string): Promise<string[]> {
+  if (location === "probe") return [await systemCaFile()].filter((path) => path !== undefined);
+  const names = await namesIn(location).catch(unlessHung);
+  if (names === undefined) return [location];
+  return existing(names.filter((name) => /\.(?:pem|crt|\d)$/.test(name)).map((name) => join(location, name)));
 }
 
-export function tlsSettingsOf(settings: ClientSettings): TlsSettings | undefined {
-  if (!settings["security.protocol"].endsWith("ssl")) return undefined;
+export async function tlsSettingsOf(settings: ClientSettings): Promise<TlsSettings> {
   const verified = settings["ssl.endpoint.identification.algorithm"] === "https" ? "name" : "certvalid";
   return {
     authMode: settings["enable.ssl.certificate.verification"] ? verified : "anon",
     permittedPeers: [],
     accessRules: [],
-    caFiles: caFilesAt(settings["ssl.ca.location"]),
+    caFiles: await caFilesAt(settings["ssl.ca.location"]),
     crlFile: settings["ssl.crl.location"],
     certFile: settings["ssl.certificate.location"],
     keyFile: settings["ssl.key.location"],

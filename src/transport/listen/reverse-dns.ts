@@ -1,12 +1,12 @@
 /**
- * The names of senders. /etc/hosts answers at once. DNS is asked through c-ares, which takes no thread, so a dead name
+ * The names of senders. /etc/hosts is kept in memory. DNS is asked through c-ares, which takes no thread, so a dead name
  * server cannot starve file writes. A caller waits at most NAME_WAIT_MS for an address that is new; after that the
  * answer is "no name" until the real one comes.
  */
 import type { Resolver } from "node:dns/promises";
-import { statSync } from "node:fs";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { statusOf } from "../../system/user-files.js";
 import { readTable } from "../endpoint.js";
 
 const NAME_WAIT_MS = 250;
@@ -64,8 +64,11 @@ export class ReverseDns {
   private hosts = new Map<string, string>();
   private hostsChangedMs: number | undefined = undefined;
   private hostsCheckAtMs = 0;
+  private readingHosts: Promise<void> | undefined = undefined;
 
-  constructor(private readonly lookup: NameLookup = dnsLookup()) {}
+  constructor(private readonly lookup: NameLookup = dnsLookup()) {
+    this.checkHosts(monotonicMs());
+  }
 
   /** The entry is filled in later if the answer is not at hand. An expired name is used until the new one comes. */
   find(address: string, ttlMs: number): NameEntry {
@@ -76,16 +79,18 @@ export class ReverseDns {
     if (!known && this.entries.size >= MAX_ENTRIES) this.entries.clear();
     this.entries.set(address, entry);
 
-    const listed = this.listedName(address, nowMs);
+    this.checkHosts(nowMs);
+    const listed = this.hosts.get(address);
     entry.expiresAtMs = nowMs + (listed === undefined ? FAILURE_TTL_MS : ttlMs);
     if (listed !== undefined) entry.name = listed;
-    else if (this.lookups < MAX_LOOKUPS) this.ask(address, entry, ttlMs, !known);
+    const isSure = listed !== undefined && this.readingHosts === undefined;
+    if (!isSure && this.lookups < MAX_LOOKUPS) this.ask(address, entry, ttlMs, !known);
     return entry;
   }
 
   private ask(address: string, entry: NameEntry, ttlMs: number, isNew: boolean): void {
     this.lookups++;
-    const answer = this.lookup(address).then((name) => {
+    const answer = this.nameOf(address).then((name) => {
       entry.name = name;
       entry.expiresAtMs = monotonicMs() + ttlMs;
     });
@@ -97,19 +102,28 @@ export class ReverseDns {
     });
   }
 
-  private listedName(address: string, nowMs: number): string | undefined {
-    if (nowMs >= this.hostsCheckAtMs) {
-      this.hostsCheckAtMs = nowMs + HOSTS_CHECK_MS;
-      try {
-        const { mtimeMs } = statSync(HOSTS_FILE);
-        // Reversed, so that the first row for an address wins.
-        if (mtimeMs !== this.hostsChangedMs)
-          this.hosts = new Map(readTable(HOSTS_FILE).reverse() as [string, string][]);
-        this.hostsChangedMs = mtimeMs;
-      } catch {
-        // Without a readable hosts file, DNS is all there is.
-      }
+  private async nameOf(address: string): Promise<string | undefined> {
+    await this.readingHosts;
+    return this.hosts.get(address) ?? this.lookup(address);
+  }
+
+  private checkHosts(nowMs: number): void {
+    if (nowMs < this.hostsCheckAtMs) return;
+    this.hostsCheckAtMs = nowMs + HOSTS_CHECK_MS;
+    this.readingHosts ??= this.readHosts().finally(() => {
+      this.readingHosts = undefined;
+    });
+  }
+
+  private async readHosts(): Promise<void> {
+    try {
+      const { mtimeMs } = await statusOf(HOSTS_FILE);
+      if (mtimeMs === this.hostsChangedMs) return;
+      // Reversed, so that the first row for an address wins.
+      this.hosts = new Map((await readTable(HOSTS_FILE)).reverse() as [string, string][]);
+      this.hostsChangedMs = mtimeMs;
+    } catch {
+      // Without a readable hosts file, DNS is all there is.
     }
-    return this.hosts.get(address);
   }
 }

@@ -77,7 +77,7 @@ export class StreamListener implements Input, SessionHost {
     this.budget.allowFramesOf(options.maxFrameBytes);
     this.tracker = context.globals["senders.keepTrack"] ? new SenderTracker(context) : undefined;
     const bind = async (): Promise<void> => {
-      options.tls?.load();
+      await options.tls?.load();
       this.servers = await bindServers(options.address, context, (socket) => this.accept(socket));
     };
     this.binder = new Binder(context, [bind]);
@@ -95,8 +95,8 @@ export class StreamListener implements Input, SessionHost {
     for (const session of this.sessions) session.release();
   }
 
-  refresh(): void {
-    this.options.tls?.refresh();
+  async refresh(): Promise<void> {
+    await this.options.tls?.refresh();
   }
 
   async stop(): Promise<void> {

@@ -2,9 +2,10 @@ import type { Socket } from "node:net";
 import { createServer, type DetailedPeerCertificate, type Server, type TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
 import { authenticate } from "./authenticate.js";
-import { CredentialStore, type Credentials } from "./credentials.js";
+import { type Credentials, loadCredentials } from "./credentials.js";
 import { explainHandshake, TlsFailure } from "./failure.js";
 import type { TlsSettings } from "./settings.js";
+import { TlsStore } from "./store.js";
 
 const HANDSHAKE_TIMEOUT_MS = 30_000;
 const HANDSHAKE_RECORD = 0x16;
@@ -35,7 +36,7 @@ function peek(socket: Socket): Promise<number | undefined> {
 
 /** The server's side of TLS, for connections that were accepted elsewhere. */
 export class TlsAcceptor {
-  private readonly store: CredentialStore;
+  private readonly store: TlsStore<Credentials>;
   private readonly handshakes = new WeakMap<Socket, Settle>();
   private readonly chains = new WeakMap<TLSSocket, DetailedPeerCertificate | undefined>();
   private current: { readonly credentials: Credentials; readonly server: Server } | undefined = undefined;
@@ -44,12 +45,12 @@ export class TlsAcceptor {
     private readonly settings: TlsSettings,
     private readonly account: Account,
   ) {
-    this.store = new CredentialStore(settings, "server", account);
+    this.store = new TlsStore(() => loadCredentials(settings, "server", account));
   }
 
-  /** Throws if the certificates cannot be read. */
-  load(): { readonly credentials: Credentials; readonly server: Server } {
-    const credentials = this.store.current;
+  /** Rejects if the certificates cannot be read. */
+  async load(): Promise<{ readonly credentials: Credentials; readonly server: Server }> {
+    const credentials = await this.store.current();
     if (this.current?.credentials === credentials) return this.current;
     const server = createServer({
       ...credentials.options,
@@ -65,9 +66,8 @@ export class TlsAcceptor {
     return this.current;
   }
 
-  refresh(): void {
-    const problem = this.store.refresh();
-    if (problem !== undefined) this.account.log.error(problem);
+  refresh(): Promise<void> {
+    return this.store.refresh(this.account.log);
   }
 
   /**
@@ -76,10 +76,10 @@ export class TlsAcceptor {
    */
   async accept(socket: Socket, peer: string): Promise<TLSSocket | undefined> {
     const first = await peek(socket);
+    const { server, credentials } = await this.load();
     if (first === undefined || socket.destroyed) return undefined;
     if (first !== HANDSHAKE_RECORD) throw new TlsFailure("plain", "it sent plain text to a TLS port");
     const { settings, account } = this;
-    const { server, credentials } = this.load();
     return new Promise((resolve, reject) => {
       this.handshakes.set(socket, (secure, error) => {
         this.handshakes.delete(socket);

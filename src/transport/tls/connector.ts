@@ -4,26 +4,26 @@ import { connect, type TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
 import { type Endpoint, formatEndpoint } from "../endpoint.js";
 import { authenticate } from "./authenticate.js";
-import { CredentialStore } from "./credentials.js";
+import { type Credentials, loadCredentials } from "./credentials.js";
 import { explainHandshake } from "./failure.js";
 import type { TlsSettings } from "./settings.js";
+import { TlsStore } from "./store.js";
 
 /** The client's side of TLS. */
 export class TlsConnector {
-  private readonly store: CredentialStore;
+  private readonly store: TlsStore<Credentials>;
 
   constructor(
     private readonly settings: TlsSettings,
     private readonly account: Account,
   ) {
-    this.store = new CredentialStore(settings, "client", account);
+    this.store = new TlsStore(() => loadCredentials(settings, "client", account));
     // Now, as a private key may be out of reach once privileges are dropped.
-    this.refresh();
+    void this.refresh();
   }
 
-  refresh(): void {
-    const problem = this.store.refresh();
-    if (problem !== undefined) this.account.log.error(problem);
+  refresh(): Promise<void> {
+    return this.store.refresh(this.account.log);
   }
 
   /** Resolves only if the server is trusted. Otherwise the socket is destroyed, and nothing was sent. */
@@ -32,7 +32,7 @@ export class TlsConnector {
     const { account } = this;
     const expectsHost = this.settings.authMode === "name" && this.settings.permittedPeers.length === 0;
     const settings = expectsHost ? { ...this.settings, permittedPeers: [host] } : this.settings;
-    const { context, authorities } = this.store.current;
+    const { context, authorities } = await this.store.current();
     const secure = connect({
       socket,
       secureContext: context,
@@ -49,7 +49,7 @@ export class TlsConnector {
     } catch (error) {
       secure.destroy();
       // A renewed certificate then takes effect at the next attempt, even if nobody sends a HUP.
-      this.store.refresh();
+      void this.store.refresh();
       throw signal.aborted ? error : explainHandshake(error);
     }
   }

@@ -1,8 +1,10 @@
 import { constants, X509Certificate } from "node:crypto";
-import { readFileSync } from "node:fs";
 import { createSecureContext, DEFAULT_CIPHERS, type SecureContext, type SecureContextOptions } from "node:tls";
+import { toBuffer } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
+import { decodeSavedText } from "../../support/saved-text.js";
+import { readUserFile } from "../../system/user-files.js";
 import { ephemeralCertificate, toPem } from "./ephemeral.js";
 import type { TlsSettings } from "./settings.js";
 import { TLS_VERSIONS, type TlsTuning } from "./tuning-model.js";
@@ -26,35 +28,35 @@ export interface Credentials {
   readonly authorities: readonly X509Certificate[];
 }
 
-function read(what: string, path: string): Buffer {
+async function read(what: string, path: string): Promise<Buffer> {
   try {
-    return readFileSync(path);
+    return await readUserFile(path);
   } catch (error) {
     throw new Error(`cannot read the ${what}: ${describeError(error)}`);
   }
 }
 
 function pemBlocks(data: Buffer, label: string): string[] {
-  return data.toString("latin1").match(new RegExp(`-----BEGIN ${label}-----[^-]+-----END ${label}-----`, "g")) ?? [];
+  return decodeSavedText(data).match(new RegExp(`-----BEGIN ${label}-----[^-]+-----END ${label}-----`, "g")) ?? [];
 }
 
-function readCertificates(what: string, path: string): X509Certificate[] {
-  const blocks = pemBlocks(read(what, path), "(?:TRUSTED )?CERTIFICATE");
+async function readCertificates(what: string, path: string): Promise<X509Certificate[]> {
+  const blocks = pemBlocks(await read(what, path), "(?:TRUSTED )?CERTIFICATE");
   if (blocks.length === 0) throw new Error(`the ${what} ${path} holds no certificate in PEM format`);
   return blocks.map((block) => new X509Certificate(block));
 }
 
 /** Node reads only the first list of a text. */
-function readRevocationLists(path: string): string[] {
-  const data = read("CRL file", path);
+async function readRevocationLists(path: string): Promise<string[]> {
+  const data = await read("CRL file", path);
   const blocks = pemBlocks(data, "X509 CRL");
   return blocks.length > 0 ? blocks : [toPem("X509 CRL", data)];
 }
 
-function ownIdentity(settings: TlsSettings, account: Account): SecureContextOptions {
+async function ownIdentity(settings: TlsSettings, account: Account): Promise<SecureContextOptions> {
   const { certFile, keyFile, keyPassword } = settings;
   if (certFile === undefined || keyFile === undefined) return {};
-  const chain = readCertificates("certificate file", certFile);
+  const chain = await readCertificates("certificate file", certFile);
   const validTo = new Date(chain[0]?.validTo ?? "");
   const leftMs = validTo.getTime() - Date.now();
   if (leftMs < EXPIRY_WARNING_MS) {
@@ -63,7 +65,8 @@ function ownIdentity(settings: TlsSettings, account: Account): SecureContextOpti
       `the certificate ${certFile} ${leftMs < 0 ? "expired" : "expires"} on ${validTo.toISOString()}`,
     );
   }
-  return { cert: chain.join(""), key: read("private key", keyFile), passphrase: keyPassword };
+  const key = toBuffer(decodeSavedText(await read("private key", keyFile)));
+  return { cert: chain.join(""), key, passphrase: keyPassword };
 }
 
 function protocolOptions(tuning: TlsTuning, anonymous: boolean): SecureContextOptions {
@@ -98,49 +101,29 @@ function withoutCertificate({ makesCertificate, tuning }: TlsSettings): SecureCo
   return canStayAnonymous ? { maxVersion: "TLSv1.2" } : ephemeralCertificate();
 }
 
-function load(settings: TlsSettings, isServer: boolean, account: Account): Credentials {
+export async function loadCredentials(
+  settings: TlsSettings,
+  role: "server" | "client",
+  account: Account,
+): Promise<Credentials> {
+  const isServer = role === "server";
   const { authMode, caFiles, crlFile, tuning } = settings;
   const verifies = authMode === "certvalid" || authMode === "name";
-  const authorities = verifies ? caFiles.flatMap((path) => readCertificates("CA file", path)) : [];
+  const authorities = verifies
+    ? (await Promise.all(caFiles.map((path) => readCertificates("CA file", path)))).flat()
+    : [];
   const options: SecureContextOptions = {
-    ...ownIdentity(settings, account),
+    ...(await ownIdentity(settings, account)),
     ...protocolOptions(tuning, authMode === "anon"),
     ...(isServer && settings.certFile === undefined && withoutCertificate(settings)),
     // Even an empty list keeps Node from trusting the public authorities.
     ca: authorities.map(String),
-    crl: verifies && crlFile !== undefined ? readRevocationLists(crlFile) : undefined,
+    crl: verifies && crlFile !== undefined ? await readRevocationLists(crlFile) : undefined,
     dhparam: isServer ? "auto" : undefined,
   };
   try {
     return { options, authorities, context: createSecureContext(options) };
   } catch (error) {
     throw new Error(`cannot set up TLS (check the key, the certificate and the ciphers): ${describeError(error)}`);
-  }
-}
-
-/** Reads the files when they are first needed, and again on request. */
-export class CredentialStore {
-  private loaded: Credentials | undefined = undefined;
-
-  constructor(
-    private readonly settings: TlsSettings,
-    private readonly role: "server" | "client",
-    private readonly account: Account,
-  ) {}
-
-  /** Throws until the files have been read once. */
-  get current(): Credentials {
-    this.loaded ??= load(this.settings, this.role === "server", this.account);
-    return this.loaded;
-  }
-
-  /** Files that are broken or out of reach leave the earlier ones in use. Returns what was wrong with them. */
-  refresh(): string | undefined {
-    try {
-      this.loaded = load(this.settings, this.role === "server", this.account);
-      return undefined;
-    } catch (error) {
-      return `${describeError(error)}${this.loaded ? "; the certificates that were read before stay in use" : ""}`;
-    }
   }
 }

@@ -2,7 +2,8 @@ import { X509Certificate } from "node:crypto";
 import { decodeUtf8 } from "../../message/bytes.js";
 import type { OutputContext } from "../../module/output.js";
 import type { OutletAccount } from "../../stats/ledger.js";
-import { CredentialStore } from "../../transport/tls/credentials.js";
+import { type Credentials, loadCredentials } from "../../transport/tls/credentials.js";
+import { TlsStore } from "../../transport/tls/store.js";
 import { Login } from "../access/login.js";
 import type { User } from "../access/users.js";
 import type { Writer } from "./feed.js";
@@ -16,13 +17,14 @@ export interface MemberSettings {
   readonly keyFile: string | undefined;
 }
 
-/** What one action brings to a view. Making one throws if its certificate cannot be read. */
+/** What one action brings to a view. Call `load` before it joins one. */
 export class Member implements Writer {
   readonly account: OutletAccount;
   readonly permitSlash: boolean;
   readonly render: Writer["render"];
   readonly login: Login | undefined;
-  readonly credentials: CredentialStore | undefined;
+  credentials: Credentials | undefined = undefined;
+  private readonly store: TlsStore<Credentials> | undefined;
   private readonly hostname: string;
   private certificate: X509Certificate | undefined;
 
@@ -36,26 +38,26 @@ export class Member implements Writer {
     this.render = template === undefined ? undefined : context.template(template).render;
     this.hostname = decodeUtf8(context.hostname).toLowerCase();
     this.login = users.length > 0 ? new Login(users) : undefined;
-    this.credentials =
+    this.store =
       certFile === undefined
         ? undefined
-        : new CredentialStore({ ...SERVER_ONLY, certFile, keyFile }, "server", context.account);
-    this.certificate = this.readCertificate();
+        : new TlsStore(() => loadCredentials({ ...SERVER_ONLY, certFile, keyFile }, "server", context.account));
+  }
+
+  /** Rejects if the certificate cannot be read. */
+  async load(): Promise<void> {
+    this.credentials = await this.store?.current();
+    this.certificate = this.credentials && new X509Certificate(String(this.credentials.options.cert));
   }
 
   /** Reads the certificate again. */
-  refresh(): void {
-    const problem = this.credentials?.refresh();
-    if (problem !== undefined) this.context.log.error(problem);
-    this.certificate = this.readCertificate();
+  async refresh(): Promise<void> {
+    await this.store?.refresh(this.context.log);
+    await this.load();
   }
 
   answersTo(name: string): boolean {
     return name === this.hostname || this.certificate?.checkHost(name) !== undefined;
-  }
-
-  private readCertificate(): X509Certificate | undefined {
-    return this.credentials && new X509Certificate(String(this.credentials.current.options.cert));
   }
 }
 

@@ -10,6 +10,7 @@ export async function openView(
   context: OutputContext,
 ): Promise<Output> {
   const member = new Member(settings, context);
+  await member.load();
   const servers = context.shared("live views", () => new Map<string, ViewServer>());
   const key = `${address} ${port}`;
   const server = servers.get(key) ?? new ViewServer(address, port);
@@ -32,8 +33,8 @@ export async function openView(
       for (const message of batch) feed.write(message, member);
       feed.endBatch();
     },
-    refresh() {
-      member.refresh();
+    async refresh() {
+      await member.refresh();
       return server.adjust();
     },
     async close() {

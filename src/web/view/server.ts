@@ -68,7 +68,7 @@ export class ViewServer {
   adjust(): Promise<void> {
     this.feed.recent = Math.max(0, ...this.members.map(({ settings }) => settings.history));
     const adjusted = this.changes.then(async () => {
-      const tls = this.members.find(({ credentials }) => credentials)?.credentials?.current.options;
+      const tls = this.members.find(({ credentials }) => credentials)?.credentials?.options;
       if (this.listener && (this.deserted || this.listener.secure !== (tls !== undefined))) {
         await this.listener.close();
         this.listener = undefined;

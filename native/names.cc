@@ -1,0 +1,38 @@
+// Host name look-ups for src/system/names.ts.
+#include <netdb.h>
+#include <sys/socket.h>
+
+#include <array>
+#include <memory>
+
+#include "blocking_call.h"
+
+namespace logweir {
+namespace {
+
+// In the order of FAILURES in names.ts.
+enum Result : int64_t { kFound, kNotFound, kTryAgain, kFailed };
+
+// Takes a name and an IP version, or 0 for both. Gives each address and a space.
+int64_t GetAddresses(Call& call) {
+  addrinfo hints = {};
+  hints.ai_family = call.Int(0) == 4 ? AF_INET : call.Int(0) == 6 ? AF_INET6 : AF_UNSPEC;
+  hints.ai_socktype = SOCK_STREAM;
+  addrinfo* first = nullptr;
+  const int error = getaddrinfo(call.Text(0), nullptr, &hints, &first);
+  if (error == EAI_SYSTEM) return -1;
+  if (error == EAI_NONAME || error == EAI_NODATA || error == EAI_ADDRFAMILY) return kNotFound;
+  if (error != 0) return error == EAI_AGAIN ? kTryAgain : kFailed;
+  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, freeaddrinfo);
+  std::array<char, NI_MAXHOST> text;
+  for (const addrinfo* one = first; one != nullptr; one = one->ai_next) {
+    if (getnameinfo(one->ai_addr, one->ai_addrlen, text.data(), text.size(), nullptr, 0, NI_NUMERICHOST) != 0) continue;
+    call.output.append(text.data()).append(1, ' ');
+  }
+  return call.output.empty() ? kNotFound : kFound;
+}
+
+const BlockingCall kGetAddresses("getaddrinfo", GetAddresses);
+
+}  // namespace
+}  // namespace logweir
