@@ -1,4 +1,4 @@
-// One thread that drains all datagram sockets, and goes on while JavaScript pauses.
+// One thread that drains a set of datagram sockets, and goes on while JavaScript pauses.
 //
 // - A socket's datagrams reach the backlog in the order in which the kernel queued them.
 // - A round reads each ready socket once, so none starves another.

@@ -5,7 +5,7 @@ import { InputAccount } from "../stats/ledger.js";
 import type { Report } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
-import { settlesWithin } from "../support/timing.js";
+import { STALL_MS, settlesWithin } from "../support/timing.js";
 import { type Commons, fingerprint, uniqueNames } from "./context.js";
 import type { Generation } from "./generation.js";
 import { Inlet, type ParserChain } from "./input-context.js";
@@ -16,18 +16,40 @@ import type { Router } from "./router.js";
 const CLOSE_TIMEOUT_MS = 5000;
 /** How long a reload lets the receipts of a stopped input settle before it closes that input. */
 const RECEIPTS_TIMEOUT_MS = 2000;
+/** An input that has not stopped in time is unlikely to close in time. */
+const CLOSE_HUNG_TIMEOUT_MS = 500;
+/** How long a new input waits for unrelated ones to stop, as one of them may hold its port under another address. */
+const OTHERS_STOP_MS = 250;
+/** How long a start or a SIGHUP waits for its inputs. One that takes longer goes on by itself. */
+const PATIENCE_MS = 1000;
+/** A reload waits longer, to tell what failed. Its inputs start as they open, so only its answer is late. */
+const RELOAD_PATIENCE_MS = 3000;
 
 interface Running {
   readonly config: InputConfig;
   readonly input: Input;
   readonly inlet: Inlet;
+  /** "made" until `open` or `takeOver` gives it something to stop, and "ended" once it has failed or was told to stop. */
+  state: "made" | "opening" | "open" | "started" | "ended";
+  /** While its `open` is under way. */
+  opening: Promise<boolean> | undefined;
+  /** Set once it has been stopped, and so must be closed. */
+  closeTimeoutMs: number | undefined;
+}
+
+/** An input of an earlier config that has yet to close. */
+interface Leaving {
+  readonly module: string;
+  readonly name: string;
+  readonly stopped: Promise<void>;
+  readonly closed: Promise<void>;
 }
 
 /** The inputs of a new config, made but not yet open. */
 export interface PreparedInputs {
   /** Points the inputs that stay at the new rules. Call it in the same turn in which those take effect. */
   bind(): void;
-  /** Closes the inputs that go, then opens the new ones. */
+  /** Closes the inputs that go, and opens the new ones. It does not wait long for any. */
   open(): Promise<void>;
   start(): void;
   discard(): void;
@@ -47,6 +69,8 @@ function nameOf({ module, values, moduleValues }: InputConfig): string {
 /** The daemon's inputs, and how they carry over from one config to the next. */
 export class InputSet {
   private running: readonly Running[] = [];
+  private readonly leaving = new Set<Leaving>();
+  private hasStarted = false;
 
   constructor(
     private readonly commons: Commons,
@@ -59,12 +83,13 @@ export class InputSet {
     const unchanged = takePairs(olds, new Set(generation.config.inputs), {
       ofOld: (old) => identityOf(old.config),
       ofNew: identityOf,
-      accepts: (old, next) => old.config.module === next.module && old.inlet.holdsIn(generation),
+      accepts: (old, next) =>
+        old.state !== "ended" && old.config.module === next.module && old.inlet.holdsIn(generation),
     });
     const accounts = new Map([...olds].map(({ inlet: { account } }) => [`${account.module} ${account.name}`, account]));
     const chains = new Map<string, ParserChain>();
     const unique = uniqueNames();
-    const next: (Running & { readonly name: string })[] = [];
+    const next: { readonly one: Running; readonly config: InputConfig; readonly name: string }[] = [];
     for (const config of generation.config.inputs) {
       const { module, values, moduleValues, span, ruleset } = config;
       try {
@@ -73,57 +98,103 @@ export class InputSet {
         const kept = unchanged.get(config);
         const account = accounts.get(`${module.name} ${name}`) ?? this.newAccount(name, module.name);
         const inlet = kept?.inlet ?? new Inlet(generation, this.commons, account, this.router);
-        next.push({ config, name, inlet, input: kept?.input ?? (await module.create(values, moduleValues, inlet)) });
+        const input = kept?.input ?? (await module.create(values, moduleValues, inlet));
+        const one = kept ?? { config, input, inlet, state: "made", opening: undefined, closeTimeoutMs: undefined };
+        next.push({ one, config, name });
       } catch (error) {
         report({ severity: "error", code: "input-failed", message: `${module.name}: ${describeError(error)}`, span });
       }
     }
 
     const added = next.filter(({ config }) => !unchanged.has(config));
-    const opened = new Set<Running>();
-    const bind = (one: (typeof next)[number]): void => {
-      one.inlet.account.name = one.name;
-      one.inlet.bind(generation, one.config.ruleset, chains.get(one.config.ruleset) as ParserChain);
+    const bind = ({ one: { inlet }, config, name }: (typeof next)[number]): void => {
+      inlet.account.name = name;
+      inlet.bind(generation, config.ruleset, chains.get(config.ruleset) as ParserChain);
     };
+    const news = added.map(({ one }) => one);
     return {
       bind: () => next.filter(({ config }) => unchanged.has(config)).forEach(bind),
-      open: async () => {
-        await Promise.all([...olds].map((old) => this.retire(old)));
-        for (const one of added) {
-          bind(one);
-          one.inlet.account.state = "up";
-          if (await attempt(one, "open", () => one.input.open())) opened.add(one);
-        }
-        this.running = next.filter((one) => unchanged.has(one.config) || opened.has(one));
+      open: () => {
+        added.forEach(bind);
+        this.running = next.map(({ one }) => one);
         const { inputs } = this.commons.ledger;
-        for (const { inlet } of [...olds, ...next]) inputs.delete(inlet.account);
-        for (const { inlet } of next) inputs.add(inlet.account);
+        for (const { inlet } of [...olds, ...this.running]) inputs.delete(inlet.account);
+        for (const { inlet } of this.running) inputs.add(inlet.account);
+        return this.replace([...olds], news, generation);
       },
       start: () => {
-        for (const one of opened) void attempt(one, "start", () => one.input.start());
+        this.hasStarted = true;
+        news.forEach(start);
       },
       discard: () => {
-        for (const { input } of added) input.discard?.();
+        for (const { input } of news) input.discard?.();
       },
     };
   }
 
   async refresh(): Promise<void> {
-    await Promise.all(this.running.map((one) => attempt(one, "reopen", () => one.input.refresh?.())));
+    const started = this.running.filter(({ state }) => state === "started");
+    const refreshing = started.map((one) => attempt(one, "reopen", () => one.input.refresh?.()));
+    await settlesWithin(Promise.all(refreshing), PATIENCE_MS);
   }
 
   async stop(): Promise<void> {
-    await Promise.all(this.running.map(stop));
+    await Promise.all([...this.running.map(stop), ...[...this.leaving].map(({ stopped }) => stopped)]);
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.running.map(close));
+    await Promise.all([...this.running.map(close), ...[...this.leaving].map(({ closed }) => closed)]);
   }
 
-  private async retire(old: Running): Promise<void> {
-    await stop(old);
-    await settlesWithin(old.inlet.whenSettled(), RECEIPTS_TIMEOUT_MS);
-    await close(old);
+  /** Sockets change hands before this first waits, and so in the turn in which the rules change. */
+  private async replace(olds: readonly Running[], news: readonly Running[], generation: Generation): Promise<void> {
+    const heirs = news.filter((one) => olds.filter((old) => one.input.takeOver?.(old.input)).length > 0);
+    for (const one of heirs) one.state = "opening";
+    for (const old of olds) this.retire(old);
+    const opening = news.map((one) => this.open(one, heirs.includes(one) ? [] : this.predecessorsOf(one, news)));
+    const closing = [...this.leaving].map(({ closed }) => closed);
+    const patienceMs = this.hasStarted ? RELOAD_PATIENCE_MS : startPatienceMs(generation);
+    if (await settlesWithin(Promise.all([...opening, ...closing]), patienceMs)) return;
+    for (const { state, inlet } of news) {
+      if (state === "made" || state === "opening") inlet.log.warn("is slow to open; the others go on without it");
+    }
+  }
+
+  /** The inputs whose files and saved positions a new one may need: its namesake, or else those that have none. */
+  private predecessorsOf({ inlet: { account } }: Running, news: readonly Running[]): Leaving[] {
+    const alike = [...this.leaving].filter(({ module }) => module === account.module);
+    const namesakes = alike.filter(({ name }) => name === account.name);
+    if (namesakes.length > 0) return namesakes;
+    return alike.filter(({ name }) => !news.some(({ inlet }) => inlet.account.name === name));
+  }
+
+  private async open(one: Running, predecessors: readonly Leaving[]): Promise<void> {
+    if (this.leaving.size > 0) {
+      const stopped = Promise.all([...this.leaving].map((old) => old.stopped));
+      await Promise.all([settlesWithin(stopped, OTHERS_STOP_MS), ...predecessors.map(({ closed }) => closed)]);
+    }
+    if (one.state === "ended") return;
+    one.state = "opening";
+    one.inlet.account.state = "up";
+    one.opening = attempt(one, "open", () => one.input.open());
+    const opened = await one.opening;
+    one.opening = undefined;
+    if (one.state !== "opening") return;
+    if (!opened && one.input.takeOver) return stop(one);
+    one.state = opened ? "open" : "ended";
+    if (this.hasStarted) start(one);
+  }
+
+  private retire(old: Running): void {
+    const { module, name } = old.inlet.account;
+    const stopped = stop(old);
+    const closed = stopped.then(async () => {
+      await settlesWithin(old.inlet.whenSettled(), RECEIPTS_TIMEOUT_MS);
+      await close(old);
+      this.leaving.delete(leaving);
+    });
+    const leaving = { module, name, stopped, closed };
+    this.leaving.add(leaving);
   }
 
   private newAccount(name: string, module: string): InputAccount {
@@ -161,15 +232,40 @@ async function attempt(
   }
 }
 
+/** What is not open when privileges are dropped may never open, so such a start waits out a stalled call. */
+function startPatienceMs({ config: { globals } }: Generation): number {
+  const dropsPrivileges = (globals["privDrop.user.name"] ?? globals["privDrop.group.name"]) !== undefined;
+  return dropsPrivileges ? STALL_MS + PATIENCE_MS : PATIENCE_MS;
+}
+
+function start(one: Running): void {
+  if (one.state !== "open") return;
+  one.state = "started";
+  void attempt(one, "start", () => one.input.start());
+}
+
 async function stop(one: Running): Promise<void> {
-  const timeoutMs = one.inlet.generation.config.globals["inputs.timeout.shutdown"];
-  const stopping = attempt(one, "stop", () => one.input.stop());
-  if (!(await settlesWithin(stopping, timeoutMs))) one.inlet.log.warn("did not stop within inputs.timeout.shutdown");
-  one.inlet.flush();
+  const { state, input, inlet, opening } = one;
+  one.state = "ended";
+  if (state === "made") input.discard?.();
+  if (state === "made" || state === "ended") return;
+  const timeoutMs = inlet.generation.config.globals["inputs.timeout.shutdown"];
+  // An input that listens may be submitting already, and its `stop` ends its `open`.
+  const stopping = attempt(one, "stop", async () => {
+    if (!opening || input.takeOver || (await opening)) await input.stop();
+  });
+  const inTime = await settlesWithin(stopping, timeoutMs);
+  if (!inTime) inlet.log.warn("did not stop within inputs.timeout.shutdown");
+  one.closeTimeoutMs = inTime ? CLOSE_TIMEOUT_MS : CLOSE_HUNG_TIMEOUT_MS;
+  inlet.flush();
 }
 
 async function close(one: Running): Promise<void> {
-  const closing = attempt(one, "close", () => one.input.close?.());
-  if (!(await settlesWithin(closing, CLOSE_TIMEOUT_MS))) one.inlet.log.warn("did not close in time");
-  one.inlet.account.flushNotices();
+  const { input, inlet, opening, closeTimeoutMs } = one;
+  if (closeTimeoutMs === undefined) return;
+  const closing = attempt(one, "close", async () => {
+    if (!opening || (await opening)) await input.close?.();
+  });
+  if (!(await settlesWithin(closing, closeTimeoutMs))) inlet.log.warn("did not close in time");
+  inlet.account.flushNotices();
 }

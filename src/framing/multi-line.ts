@@ -30,7 +30,8 @@ export class MultiLineJoiner implements FrameSink {
     this.sink.absurdLength(length);
   }
 
-  flush(): void {
-    if (this.partial.length > 0) this.sink.frame(this.partial.take(), false);
+  /** Hands over the unfinished message, to another sink if one takes this one's place. */
+  flush(sink = this.sink): void {
+    if (this.partial.length > 0) sink.frame(this.partial.take(), false);
   }
 }

@@ -63,12 +63,19 @@ export class SyslogFramer implements Framer {
   private extraAt = -1;
 
   constructor(
-    private readonly framing: SyslogFraming,
-    private readonly sink: FrameSink,
+    private framing: SyslogFraming,
+    private sink: FrameSink,
   ) {}
 
   get heldBytes(): number {
     return this.partial.length + this.undecided.length;
+  }
+
+  /** Goes on with other settings. The unfinished frame stays, but is cut if it is over the new limit. */
+  reconfigure(framing: SyslogFraming, sink: FrameSink): void {
+    this.framing = framing;
+    this.sink = sink;
+    if (this.partial.length > framing.maxBytes) this.keep(this.partial.take());
   }
 
   push(chunk: Bytes): void {

@@ -15,7 +15,7 @@ import {
   sessionParameters,
 } from "./shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
-import { type LineJoining, SyslogSession } from "./shared/syslog-session.js";
+import { type LineJoining, syslogProtocol } from "./shared/syslog-session.js";
 
 /** How long the last message waits for more lines, when only the next message's start could end it. */
 const JOIN_WAIT_MS = 2000;
@@ -103,7 +103,7 @@ export default defineInput({
       discardsExcess: values.discardTruncatedMsg ? "always" : "counted",
     } as const;
     const intake = new SyslogIntake(values, context);
-    const options = { framing, intake, sanitizer, joining: joiningOf(values) };
+    const syslog = syslogProtocol({ framing, intake, sanitizer, joining: joiningOf(values) });
     const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/listen/inflating.js");
     if (values.port !== undefined)
       account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port);
@@ -116,10 +116,8 @@ export default defineInput({
         preservesCase: true,
         neverWaits: !values.flowControl,
         maxFrameBytes: framing.maxBytes,
-        protocol: (connection) => {
-          const session = new SyslogSession(connection, options);
-          return zlib ? new zlib.Inflating(connection, session, account) : session;
-        },
+        maxReadBytes: zlib?.MAX_PACKED_READ_BYTES,
+        protocol: zlib ? zlib.inflating(syslog, account) : syslog,
         stopped: () => intake.stop(),
       },
       context,

@@ -22,7 +22,7 @@ import {
   withoutLegacy,
 } from "./shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
-import { SyslogSession } from "./shared/syslog-session.js";
+import { syslogProtocol } from "./shared/syslog-session.js";
 
 /** A TLS connection takes many times the memory of a plain one. */
 const DEFAULT_MAX_TLS_SESSIONS = 1000;
@@ -101,7 +101,6 @@ export default defineInput({
     const tls = settings && new (await import("../transport/tls/acceptor.js")).TlsAcceptor(settings, account);
     const framing = { ...framingOf(values, globals), endsAtLineFeed: !values.disableLFDelimiter };
     const intake = new SyslogIntake(values, context);
-    const session = { framing, intake, sanitizer, joining: undefined };
     const portFile = values.listenPortFileName;
     account.statsName = `${decodeUtf8(values.name)}(${values.port})`;
     return new StreamListener(
@@ -115,7 +114,7 @@ export default defineInput({
         neverWaits: values.flowControl === false,
         tls,
         maxFrameBytes: framing.maxBytes,
-        protocol: (connection) => new SyslogSession(connection, session),
+        protocol: syslogProtocol({ framing, intake, sanitizer, joining: undefined }),
         stopped: () => intake.stop(),
       },
       context,

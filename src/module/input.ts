@@ -35,8 +35,15 @@ export interface InputContext extends ModuleContext {
 
 export interface Input {
   /**
+   * Called at a reload, before `open`, with each input that is about to stop. It takes the sockets that it would
+   * otherwise have to bind again, and may submit from then on. Returns whether it took any.
+   * An input that has this method may be stopped before its `open` has finished.
+   */
+  takeOver?(old: Input): boolean;
+  /**
    * Opens what needs privileges (sockets, ports, devices) but submits nothing yet. A failure that may pass (an absent
    * device, a port in use) is the input's to report with `account.down` and to retry. Throwing gives the input up.
+   * The daemon does not wait long for it, so `start` may come well after the other inputs have started.
    */
   open(): void | Promise<void>;
   /** Begins to submit. Privileges may have been dropped since `open`. */

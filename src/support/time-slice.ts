@@ -1,41 +1,75 @@
 /**
- * Shares the JavaScript thread by time. Bulk work (connections, followed files, backlogs) gets one slice of each turn
- * of the event loop, in order of asking. Local sockets, serial ports, the control socket and finished writes never
- * ask, so they wait for one slice at most.
+ * Shares the JavaScript thread by time. In each turn of the event loop, bulk work (connections, followed files,
+ * backlogs) gets two slices: one for work that has just come up, and one for work that waits, in order of asking.
+ * So a quiet sender seldom queues behind the busy ones. Local sockets, serial ports, the control socket and finished
+ * writes never ask, and wait for these two slices at most.
  */
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { monotonicMs } from "./timing.js";
 
 /** A file's first write takes some five turns, and a local message must be written within 250 ms. */
-const SLICE_MS = 5;
+export const SLICE_MS = 4;
 
+/** Undefined until someone asks in this turn. */
 let sliceEndsMs: number | undefined;
+let turnEndIsScheduled = false;
+let servedAtMs = 0;
+let shortTurnWanted = false;
 const waiting: (() => void)[] = [];
 
 /** Whether bulk work must `await nextSlice()` before its next step. */
 export function sliceIsOver(): boolean {
   if (sliceEndsMs !== undefined) return monotonicMs() >= sliceEndsMs;
-  void runSlices();
+  sliceEndsMs = monotonicMs() + SLICE_MS;
+  scheduleTurnEnd();
   return false;
 }
 
-/** Resolves in a later turn, when those that asked earlier have had their step. */
+/** Resolves in a later slice, when those that asked earlier have had their step. */
 export function nextSlice(): Promise<void> {
-  if (sliceEndsMs === undefined) void runSlices();
-  return new Promise((resolve) => waiting.push(resolve));
+  return new Promise(inNextSlice);
 }
 
-async function runSlices(): Promise<void> {
+/** The same for a step that is a function. It must not throw. */
+export function inNextSlice(step: () => void): void {
+  waiting.push(step);
+  scheduleTurnEnd();
+}
+
+/**
+ * For work of which Node does only one piece in a turn, such as accepting a connection. Such turns skip the work that
+ * waits, for up to half of the time.
+ */
+export function keepTurnShort(): void {
+  shortTurnWanted = waiting.length > 0;
+}
+
+function scheduleTurnEnd(): void {
+  if (turnEndIsScheduled) return;
+  turnEndIsScheduled = true;
+  setImmediate(atTurnEnd);
+}
+
+function atTurnEnd(): void {
+  const skips = shortTurnWanted && monotonicMs() < servedAtMs + 2 * SLICE_MS;
+  shortTurnWanted = false;
+  if (waiting.length === 0 || skips) endTurn();
+  else void serveWaiting();
+}
+
+async function serveWaiting(): Promise<void> {
   sliceEndsMs = monotonicMs() + SLICE_MS;
-  await nextTurn();
-  while (waiting.length > 0) {
-    sliceEndsMs = monotonicMs() + SLICE_MS;
-    for (let left = waiting.length; left > 0 && monotonicMs() < sliceEndsMs; left--) {
-      waiting.shift()?.();
-      // Lets the step that was just woken run, so that its time counts.
-      await new Promise(process.nextTick);
-    }
-    await nextTurn();
-  }
+  let left = waiting.length;
+  do {
+    waiting.shift()?.();
+    // Lets the promise callbacks of that step run, so that their time counts.
+    await new Promise(process.nextTick);
+  } while (--left > 0 && !sliceIsOver());
+  servedAtMs = monotonicMs();
+  endTurn();
+}
+
+function endTurn(): void {
   sliceEndsMs = undefined;
+  turnEndIsScheduled = false;
+  if (waiting.length > 0) scheduleTurnEnd();
 }

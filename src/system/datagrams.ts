@@ -1,13 +1,16 @@
 /**
- * The typed face of the addon's reader: one thread that drains every unix and UDP datagram socket of the process.
+ * The typed face of the addon's reader: a thread that drains datagram sockets. Unix sockets share one and UDP sockets
+ * another, each with its own backlog, so a flood from the network never makes a local sender wait.
  *
  * The thread packs datagrams into batches, in the order in which it read them, and rings when one is ready. This file
  * takes each batch with one call and hands its runs of datagrams to their sockets' receivers. A batch is valid only
- * during that call, except for its text. The thread exists only while a socket is started.
+ * during that call, except for its text. A thread exists only while one of its sockets is started.
  */
 import { closeSync, readFileSync } from "node:fs";
 import type { Bytes } from "../message/bytes.js";
 import { localTimestamp, type Timestamp } from "../message/time.js";
+import { SLICE_MS } from "../support/time-slice.js";
+import { monotonicMs } from "../support/timing.js";
 import { requireAddon } from "./addon.js";
 import { describeSocket } from "./sockets.js";
 
@@ -23,7 +26,7 @@ const PORT = 7;
 const COLUMNS = 8;
 const MAX_ROWS = 1024;
 
-/** After so many batches in a row, timers, signals and other inputs get their turn. */
+/** After so many batches in a row, or a slice of time, others get their turn. Datagrams never queue behind them. */
 const BATCHES_A_TURN = 8;
 /** What the kernel charges to a receive buffer for a short datagram. */
 const BYTES_A_QUEUED_DATAGRAM = 1024;
@@ -164,9 +167,11 @@ class Dispatcher {
   }
 
   private takeTurn(): void {
+    const endMs = monotonicMs() + SLICE_MS;
     let more = true;
     try {
-      for (let count = 0; more && count < BATCHES_A_TURN; count++) more = this.deliverOne();
+      for (let count = 0; more && count < BATCHES_A_TURN && (count === 0 || monotonicMs() < endMs); count++)
+        more = this.deliverOne();
     } finally {
       // The reader rings again only once it was found empty, so this must go on even if a receiver threw.
       if (more) setImmediate(() => this.takeTurn());
@@ -174,7 +179,7 @@ class Dispatcher {
   }
 }
 
-let dispatcher: Dispatcher | undefined;
+const dispatchers = new Map<"unix" | "udp", Dispatcher>();
 let lastId = 0;
 
 function calls(): ReaderCalls {
@@ -203,7 +208,9 @@ export class DatagramSocket {
     if (description?.type !== "datagram") throw new Error(`descriptor ${this.fd} is no datagram socket`);
     const queueLength =
       description.family === "unix" ? unixQueueLength() : description.receiveBufferBytes / BYTES_A_QUEUED_DATAGRAM;
-    dispatcher ??= new Dispatcher();
+    const kind = description.family === "unix" ? "unix" : "udp";
+    const dispatcher = dispatchers.get(kind) ?? new Dispatcher();
+    dispatchers.set(kind, dispatcher);
     try {
       dispatcher.native.add(this.id, this.fd, maxBytes, DETAILS.indexOf(detail), queueLength);
       dispatcher.receivers.set(this.id, receiver);
@@ -263,7 +270,9 @@ export class DatagramSocket {
 }
 
 function endIfUnused(): void {
-  if (dispatcher?.receivers.size !== 0) return;
-  dispatcher.native.close();
-  dispatcher = undefined;
+  for (const [kind, dispatcher] of dispatchers) {
+    if (dispatcher.receivers.size > 0) continue;
+    dispatcher.native.close();
+    dispatchers.delete(kind);
+  }
 }

@@ -1,4 +1,6 @@
-import type { Socket } from "node:net";
+// biome-ignore lint/style/noRestrictedImports: Reading a non-blocking socket cannot hang.
+import { readSync } from "node:fs";
+import type { Server, Socket } from "node:net";
 import { optionalAddon, requireAddon } from "./addon.js";
 
 /** Zero keeps the system's default. */
@@ -32,6 +34,22 @@ interface NetworkCalls {
 /** Node keeps a socket's libuv handle in a field that is not in its types. */
 export interface WithHandle {
   _handle: { readonly fd: number } | null;
+}
+
+/** Reads what the kernel has for a socket, without waiting. 0 if there is nothing, or the connection has ended. */
+export function readWaiting(socket: Socket, into: Buffer, offset: number, length: number): number {
+  const fd = (socket as unknown as WithHandle)._handle?.fd ?? -1;
+  try {
+    return fd < 0 ? 0 : readSync(fd, into, offset, length, null);
+  } catch {
+    // After an error other than EAGAIN, Node's next read finds the end of the stream.
+    return 0;
+  }
+}
+
+/** Changes how many connections may wait for a server that is listening. */
+export function setBacklog(server: Server, backlog: number): void {
+  (server as unknown as { _handle: { listen(backlog: number): number } | null })._handle?.listen(backlog);
 }
 
 /** Without the addon, the interval and the number of probes are Node's. */

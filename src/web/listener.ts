@@ -1,16 +1,47 @@
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type Server, ServerResponse } from "node:http";
 import { createServer as createSecureServer, Server as SecureServer } from "node:https";
 import type { Socket } from "node:net";
 import type { SecureContextOptions } from "node:tls";
 import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
+import { nextSlice, sliceIsOver } from "../support/time-slice.js";
+import { connectionBudget, reserveDescriptors } from "../system/descriptors.js";
 import { Binder } from "../transport/listen/binder.js";
 
 /** Descriptors are for log files and senders first. */
 const MAX_CONNECTIONS = 256;
+/** A client that sends more requests than this ahead of the answers loses its connection. Browsers send one. */
+const MAX_UNANSWERED = 16;
 const REQUEST_TIMEOUT_MS = 10_000;
+
+const unanswered = new WeakMap<Socket, number>();
+
+/** Node parses all that it has read, thousands of requests at a time, even once the connection is closed. */
+function stopParsing(socket: Socket): void {
+  const { parser } = socket as { parser?: { onIncoming: () => number } };
+  if (parser) parser.onIncoming = () => -1;
+}
+
+/** Node makes one for each request, also for those that it answers itself. */
+class CountedResponse extends ServerResponse {
+  constructor(...args: [request: IncomingMessage]) {
+    super(...args);
+    const [{ socket }] = args;
+    const add = (change: number): number => {
+      const count = (unanswered.get(socket) ?? 0) + change;
+      unanswered.set(socket, count);
+      return count;
+    };
+    this.once("finish", () => add(-1));
+    if (add(1) <= MAX_UNANSWERED) return;
+    stopParsing(socket);
+    socket.destroy();
+  }
+}
+
 const LIMITS = {
+  ServerResponse: CountedResponse as typeof ServerResponse,
   requestTimeout: REQUEST_TIMEOUT_MS,
   headersTimeout: REQUEST_TIMEOUT_MS,
   handshakeTimeout: REQUEST_TIMEOUT_MS,
@@ -37,6 +68,7 @@ export class HttpListener {
   private readonly server: Server;
   private readonly binder: Binder;
   private readonly sockets = new Set<Socket>();
+  private endReservation: (() => void) | undefined = reserveDescriptors(1);
 
   constructor(private readonly options: ListenerOptions) {
     const { port, tls, health } = options;
@@ -45,8 +77,13 @@ export class HttpListener {
     server.maxConnections = MAX_CONNECTIONS;
     server.on("request", (request, response) => void this.answer(request, response));
     server.on("connection", (socket: Socket) => {
+      if (!connectionBudget.hasRoom) return void socket.destroy();
+      connectionBudget.opened();
       this.sockets.add(socket);
-      socket.on("close", () => this.sockets.delete(socket));
+      socket.on("close", () => {
+        this.sockets.delete(socket);
+        connectionBudget.closed();
+      });
     });
     // A failed accept, as when descriptors run out, is the client's to notice.
     server.on("error", () => undefined);
@@ -72,10 +109,19 @@ export class HttpListener {
   async close(): Promise<void> {
     await this.binder.stop();
     this.server.close();
+    this.endReservation?.();
+    this.endReservation = undefined;
     for (const socket of this.sockets) socket.destroy();
   }
 
   private async answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    // An answer is made only once the one before it has gone out, so a client that does not read costs one.
+    if (!response.socket) await new Promise((resolve) => response.once("socket", resolve));
+    if (sliceIsOver()) await nextSlice();
+    if (request.socket.destroyed) return;
+    // Node would otherwise read a body of any length, to get at the next request.
+    const { "content-length": length = "0", "transfer-encoding": encoding } = request.headers;
+    if (length !== "0" || encoding !== undefined) response.setHeader("Connection", "close");
     response.setHeader("Cache-Control", "no-store").setHeader("X-Content-Type-Options", "nosniff");
     if (request.method !== "GET" && request.method !== "HEAD") {
       return reply(response.setHeader("Allow", "GET, HEAD"), 405, "Only GET and HEAD are served.\n");

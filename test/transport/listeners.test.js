@@ -56,13 +56,14 @@ test.serial("connections and their unfinished frames outlive a reload that leave
   for (const name of ["tcp", "relp"]) t.deepEqual(await daemon.waitForLines(name, 2), ["before", "new: half and half"]);
   await waitFor(() => relp.received.endsWith("2 rsp 6 200 OK\n3 rsp 6 200 OK\n"));
 
-  // A changed input hands in what it has, tells its peers, and its successor takes the port.
+  // An input that moves hands in what it has, and tells its peers.
   tcp.write("unended");
   await waitForCounter(daemon, "tcp", "bytes.received", 28);
-  t.like(await daemon.reload(configOf(ports, 'defaultTZ="+01:00"')), { ok: true });
+  const moved = await freePorts("tcp", "udp", "relp");
+  t.like(await daemon.reload(configOf(moved)), { ok: true });
   await Promise.all([tcp.whenClosed, relp.whenClosed]);
   t.true(relp.received.endsWith("0 serverclose 0\n"));
-  await sendStream(t, ports.tcp, "after\n");
+  await sendStream(t, moved.tcp, "after\n");
   t.regex((await daemon.waitForLines("tcp", 4)).slice(2).join(), /unended,after$/);
   assertBalanced(t, await daemon.status());
 });
@@ -103,6 +104,16 @@ needs(test.serial, "prlimit")(
     t.deepEqual((await daemon.waitForLines("in", 4)).slice(1), numbered(3));
   },
 );
+
+needs(test.serial, "prlimit")("700 connections are served with a limit of 1,024 descriptors", async (t) => {
+  const ports = await freePorts("in");
+  const config = inputs("imtcp", ports, { in: "" }) + BY_INPUT;
+  const daemon = await startDaemon(t, config, { wrapper: ["prlimit", "--nofile=1024"] });
+  const lines = numbered(700);
+  await Promise.all(lines.map(async (line) => (await connectTo(t, ports.in)).write(`${line}\n`)));
+  t.deepEqual((await daemon.waitForLines("in", 700)).sort(), lines.sort());
+  t.is((await entryOf(daemon, "in")).counters["sessions.open"], 700);
+});
 
 test.serial("impstats names listeners and targets as rsyslog does", async (t) => {
   const ports = await freePorts("tcp", "udp", "relp", "out");

@@ -172,6 +172,31 @@ peer.unwrap()`;
   t.is((await daemon.waitForLines("in", messages.length)).join(), messages.join());
 });
 
+needs(
+  test.serial,
+  "python3",
+  "openssl",
+)("a TLS 1.3 sender that never reads is sent nothing, and loses nothing", async (t) => {
+  const own = certificateMaker(temporaryFolder(t)).make("logs");
+  const ports = await freePorts("in");
+  const tls = `streamDriver.mode="1" streamDriver.authMode="anon" ${driverFiles(own, own)}`;
+  const daemon = await startDaemon(t, inputs("imtcp", ports, { in: tls }) + BY_INPUT);
+  const script = `
+import os, select, socket, ssl, sys, time
+context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+peer = context.wrap_socket(socket.create_connection(("${LOOPBACK}", ${ports.in})))
+peer.sendall(b"first\\n")
+while not os.path.exists(sys.argv[1]): time.sleep(0.01)
+print(peer.version(), select.select([peer], [], [], 0)[0])
+peer.sendall(sys.stdin.buffer.read())
+peer.close()`;
+  const messages = numbered(20_000);
+  const sent = await run("python3", ["-c", script, daemon.path("in")], { input: messages.join("\n") });
+  t.like(sent, { code: 0, stdout: "TLSv1.3 []\n" });
+  t.is((await daemon.waitForLines("in", messages.length + 1)).join(), `first,${messages}`);
+});
+
 withOpenSsl("a client sends nothing to a server that it cannot trust, says why, and keeps trying", async (t) => {
   const { ca, clients } = makeCertificates(t);
   const sockets = [];

@@ -8,7 +8,7 @@ import { refusalOf } from "../../dist/web/access/hosts.js";
 import { certificateMaker } from "../support/certificates.js";
 import { temporaryFolder } from "../support/daemon.js";
 import { assertBalanced } from "../support/ledger.js";
-import { entryOf, freePorts, LOOPBACK, sendStream } from "../support/network.js";
+import { connectTo, entryOf, freePorts, LOOPBACK, sendStream } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 import { get, line, startView, watch } from "./support.js";
@@ -173,4 +173,24 @@ test.serial("a port in use is reported and tried again, and no message is lost t
   await waitFor(async () => (await entryOf(view.daemon, "view")).state === "up");
   await (await watch(t, view.url)).until("early");
   t.pass();
+});
+
+test("a few pipelined requests are answered in order, and a flood of them ends the connection", async (t) => {
+  const { ports, url } = await startView(t);
+  const request = (path, headers = "Host: localhost\r\n") => `GET ${path} HTTP/1.1\r\n${headers}\r\n`;
+  const statusesOf = ({ received }) => [...received.matchAll(/HTTP\/1\.1 (\d+)/g)].map(([, status]) => status);
+  const modest = await connectTo(t, ports.web);
+  for (const rounds of [1, 2, 3]) {
+    modest.write((request("/ledger") + request("/none")).repeat(5));
+    await waitFor(() => statusesOf(modest).length === rounds * 10);
+  }
+  t.is(statusesOf(modest).join(), Array(15).fill("200,404").join());
+
+  for (const one of [request("/ledger"), request("/events"), request("/", "Host: localhost\r\nExpect: more\r\n")]) {
+    const greedy = await connectTo(t, ports.web);
+    greedy.write(one.repeat(1000));
+    await greedy.whenClosed;
+    t.true(statusesOf(greedy).length <= 16);
+  }
+  t.like(await get(`${url}ledger`), { status: 200 });
 });

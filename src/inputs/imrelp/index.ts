@@ -3,6 +3,7 @@ import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/endpoint.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
+import type { Connection } from "../../transport/listen/stream-session.js";
 import {
   accessList,
   checkRelpTls,
@@ -12,11 +13,25 @@ import {
 } from "../../transport/relp/tls-parameters.js";
 import { sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
-import { RelpSession } from "./session.js";
+import { RelpSession, type RelpSessionOptions } from "./session.js";
 
 /** Even oversizeMode="accept" cuts a message here. */
 const MAX_ACCEPTED_BYTES = 16 * 2 ** 20;
 const MAX_DATA_SIZE = 2 ** 26;
+
+/** Has settings of its own, which a reload overwrites. */
+class RenewableSession extends RelpSession {
+  constructor(
+    connection: Connection,
+    readonly settings: RelpSessionOptions,
+  ) {
+    super(connection, settings);
+  }
+
+  get maxDataBytes(): number {
+    return this.settings.maxDataBytes;
+  }
+}
 
 export default defineInput({
   name: "imrelp",
@@ -76,9 +91,10 @@ export default defineInput({
         acknowledges: true,
         tls,
         maxFrameBytes: maxDataBytes,
-        protocol(connection) {
-          connection.socket.setNoDelay();
-          return new RelpSession(connection, options);
+        protocol: {
+          name: "relp",
+          create: (connection) => new RenewableSession(connection, { ...options }),
+          renew: (session: RenewableSession) => void Object.assign(session.settings, options),
         },
       },
       context,

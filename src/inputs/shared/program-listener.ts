@@ -65,14 +65,15 @@ class ProgramSession implements StreamProtocol {
 
   constructor(
     private readonly connection: Connection,
-    private readonly format: ProgramFormat,
-    private readonly intake: ProgramIntake,
+    /** A reload replaces these two. */
+    public format: ProgramFormat,
+    public intake: ProgramIntake,
     maxBytes: number,
   ) {
     this.arrival = { origin: connection.origin, time: now() };
     this.framer = format.framer(maxBytes, (text, part) => {
-      if (part === "rest") intake.addRest(this.arrival, text);
-      else format.frame(this.arrival, text, part);
+      if (part === "rest") this.intake.addRest(this.arrival, text);
+      else this.format.frame(this.arrival, text, part);
     });
   }
 
@@ -99,12 +100,14 @@ class ProgramSession implements StreamProtocol {
   }
 }
 
-function listenerFor(
+export function listenForPrograms(
   values: ProgramValues,
   context: InputContext,
-  format: ProgramFormat,
-  intake: ProgramIntake,
+  formatFor: (intake: ProgramIntake) => ProgramFormat,
 ): Input {
+  const intake = new ProgramIntake(values, values.name, context);
+  const format = formatFor(intake);
+  const stopped = async (): Promise<void> => await format.flush?.();
   const address = { host: values.address, port: values.port };
   const senders = { inputName: values.name, preservesCase: true };
   if (values.protocol === "udp") {
@@ -112,7 +115,7 @@ function listenerFor(
       decode: (text, origin, time) => format.datagram({ origin, time }, text),
       take: () => intake.take(),
     };
-    return new DatagramListener({ ports: [{ ...address, ...senders, list: "UDP" }], decoder }, context);
+    return new DatagramListener({ ports: [{ ...address, ...senders, list: "UDP" }], decoder, stopped }, context);
   }
   const maxFrameBytes = Math.max(MIN_FRAME_BYTES, 2 * context.globals.maxMessageSize);
   return new StreamListener(
@@ -123,27 +126,14 @@ function listenerFor(
       address,
       maxFrameBytes,
       neverWaits: format.neverWaits,
-      protocol: (connection) => new ProgramSession(connection, format, intake, maxFrameBytes),
+      protocol: {
+        // A connection keeps its framer, and with it the size limit.
+        name: `${context.account.module} ${maxFrameBytes}`,
+        create: (connection) => new ProgramSession(connection, format, intake, maxFrameBytes),
+        renew: (session: ProgramSession) => void Object.assign(session, { format, intake }),
+      },
+      stopped,
     },
     context,
   );
-}
-
-export function listenForPrograms(
-  values: ProgramValues,
-  context: InputContext,
-  formatFor: (intake: ProgramIntake) => ProgramFormat,
-): Input {
-  const intake = new ProgramIntake(values, values.name, context);
-  const format = formatFor(intake);
-  const listener = listenerFor(values, context, format, intake);
-  return {
-    open: () => listener.open(),
-    start: () => listener.start(),
-    async stop() {
-      await listener.stop();
-      await format.flush?.();
-    },
-    close: () => listener.close?.(),
-  };
 }

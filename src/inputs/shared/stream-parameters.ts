@@ -3,7 +3,8 @@ import { asBytes } from "../../message/bytes.js";
 import type { Globals } from "../../module/globals.js";
 import * as p from "../../module/parameters.js";
 import { keepAliveOf, keepAliveParameters } from "../../transport/keep-alive.js";
-import { DEFAULT_MAX_SESSIONS, type StreamListenerOptions } from "../../transport/listen/stream-listener.js";
+import { DEFAULT_MAX_SESSIONS } from "../../transport/listen/admission.js";
+import type { StreamListenerOptions } from "../../transport/listen/stream-listener.js";
 
 const DEFAULT_MAX_FRAME_SIZE = 200_000;
 const MAX_FRAME_SIZE = 200_000_000;

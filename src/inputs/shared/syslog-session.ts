@@ -4,6 +4,7 @@ import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { now } from "../../message/time.js";
 import type { Sanitizer } from "../../module/input.js";
 import { sleep } from "../../support/timing.js";
+import type { ProtocolFactory } from "../../transport/listen/stream-listener.js";
 import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 import type { SyslogIntake } from "./syslog-intake.js";
 
@@ -24,19 +25,30 @@ export interface SyslogSessionOptions {
   readonly sanitizer: Sanitizer;
 }
 
+function joinerFor({ framing, joining, intake }: SyslogSessionOptions): MultiLineJoiner | undefined {
+  return joining && new MultiLineJoiner(joining.startsMessage, framing.maxBytes, intake);
+}
+
+export function syslogProtocol(options: SyslogSessionOptions): ProtocolFactory {
+  return {
+    name: "syslog",
+    create: (connection) => new SyslogSession(connection, options),
+    renew: (session: SyslogSession) => session.renew(options),
+  };
+}
+
 /** Syslog over one connection. */
 export class SyslogSession implements StreamProtocol {
   private readonly framer: SyslogFramer;
-  private readonly joiner: MultiLineJoiner | undefined;
+  private joiner: MultiLineJoiner | undefined;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
     private readonly connection: Connection,
-    private readonly options: SyslogSessionOptions,
+    private options: SyslogSessionOptions,
   ) {
-    const { framing, joining, intake } = options;
-    this.joiner = joining && new MultiLineJoiner(joining.startsMessage, framing.maxBytes, intake);
-    this.framer = new SyslogFramer(framing, this.joiner ?? intake);
+    this.joiner = joinerFor(options);
+    this.framer = new SyslogFramer(options.framing, this.joiner ?? options.intake);
   }
 
   get heldBytes(): number {
@@ -51,6 +63,20 @@ export class SyslogSession implements StreamProtocol {
     if (joining) this.awaitMoreLines(joining.waitMs);
     const { unpackedBytes } = intake;
     if (unpackedBytes > USUAL_UNPACKED_BYTES) this.connection.holdUntil(sleep(unpackedBytes * PENALTY_MS_A_BYTE));
+    this.submit();
+  }
+
+  /** Takes the settings of a reload, and keeps the unfinished frame. */
+  renew(options: SyslogSessionOptions): void {
+    const { framing, joining, intake } = options;
+    const joiner = joinerFor(options);
+    intake.begin(this.connection.origin, now(), false);
+    this.joiner?.flush(joiner ?? intake);
+    this.framer.reconfigure(framing, joiner ?? intake);
+    this.joiner = joiner;
+    this.options = options;
+    clearTimeout(this.timer);
+    if (joining && this.heldBytes > 0) this.awaitMoreLines(joining.waitMs);
     this.submit();
   }
 
@@ -69,7 +95,7 @@ export class SyslogSession implements StreamProtocol {
       this.joiner?.flush();
       return;
     }
-    this.timer = setTimeout(() => this.end(), waitMs);
+    this.timer = setTimeout(() => this.connection.attempt(() => this.end()), waitMs);
   }
 
   private submit(): void {

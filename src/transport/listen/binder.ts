@@ -1,7 +1,8 @@
-import { writeFileSync } from "node:fs";
+import { isIP } from "node:net";
+import type { Globals } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
 import { Backoff } from "../../support/backoff.js";
-import { describeError, errorCode } from "../../support/errors.js";
+import { errorCode } from "../../support/errors.js";
 import { ipVersionOf, resolveHost } from "../endpoint.js";
 
 const FIRST_RETRY_MS = 1000;
@@ -22,7 +23,7 @@ export class Binder {
 
   /** Resolves after the first attempt, whatever became of it. */
   open(): Promise<void> {
-    this.attempt = this.tryPending();
+    this.attempt = this.stopped ? Promise.resolve() : this.tryPending();
     return this.attempt;
   }
 
@@ -52,6 +53,15 @@ export class Binder {
 /** How a host says that it lacks an IP version. */
 const UNAVAILABLE = ["EAFNOSUPPORT", "EPROTONOSUPPORT", "EADDRNOTAVAIL"];
 
+function namesAll(host: string | undefined): host is undefined | "*" | "" {
+  return host === undefined || host === "*" || host === "";
+}
+
+/** Equal for two inputs if `bindAll` would give them the same sockets. */
+export function bindingKey(host: string | undefined, port: number, globals: Globals): string {
+  return `${namesAll(host) ? "*" : host} ${port} ${isIP(host ?? "") ? "" : ipVersionOf(globals)}`;
+}
+
 /**
  * Binds one socket for each address of a name, or for each IP version if there is no name: all of them or none.
  * With port 0, all share the port that the first was given.
@@ -63,7 +73,7 @@ export async function bindAll<Bound extends { readonly port: number; close(): vo
   bind: (address: string, port: number) => Promise<Bound>,
 ): Promise<Bound[]> {
   const wildcards = { 0: ["0.0.0.0", "::"], 4: ["0.0.0.0"], 6: ["::"] }[ipVersionOf(globals)];
-  const addresses = host === undefined || host === "*" || host === "" ? wildcards : await resolveHost(host, globals);
+  const addresses = namesAll(host) ? wildcards : await resolveHost(host, globals);
   const bound: Bound[] = [];
   let unavailable: unknown;
   for (const address of addresses) {
@@ -78,12 +88,4 @@ export async function bindAll<Bound extends { readonly port: number; close(): vo
   }
   if (bound.length === 0) throw unavailable;
   return bound;
-}
-
-export function writePortFile(path: string, port: number, { log }: InputContext): void {
-  try {
-    writeFileSync(path, String(port));
-  } catch (error) {
-    log.error(`cannot write the port number: ${describeError(error)}`);
-  }
 }

@@ -6,8 +6,10 @@ import { type Bytes, detached } from "../../message/bytes.js";
 import type { Message, Origin } from "../../message/message.js";
 import type { Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
+import { describeError } from "../../support/errors.js";
+import { reserveDescriptors } from "../../system/descriptors.js";
 import { unmapped } from "../endpoint.js";
-import { Binder } from "./binder.js";
+import { Binder, bindingKey } from "./binder.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { bindUdp, type DatagramReceiver, type UdpAddress, type UdpSocket } from "./udp-socket.js";
 
@@ -29,7 +31,7 @@ export interface DatagramListenerOptions {
   readonly ports: readonly (UdpAddress & SenderOptions)[];
   readonly decoder: DatagramDecoder;
   /** Called once all is submitted. */
-  readonly stopped?: () => void;
+  readonly stopped?: () => void | Promise<void>;
 }
 
 /** Finds the sender of each datagram to one port. The datagrams of one sender stay in order. */
@@ -43,7 +45,7 @@ class PortReceiver implements DatagramReceiver {
   constructor(
     readonly senders: Senders,
     private readonly decoder: DatagramDecoder,
-    private readonly context: InputContext,
+    readonly context: InputContext,
     private readonly didReceive: () => void,
   ) {}
 
@@ -60,8 +62,20 @@ class PortReceiver implements DatagramReceiver {
   endBatch(): void {
     this.lastSender = undefined;
     const messages = this.decoder.take();
-    if (messages.length > 0) this.context.submit(messages);
+    try {
+      if (messages.length > 0) this.context.submit(messages);
+    } catch (error) {
+      this.context.account.count("batches.failed");
+      this.context.account.notice("batch", `a batch of datagrams could not be handled: ${describeError(error)}`);
+    }
     this.didReceive();
+  }
+
+  /** Senders that were judged by the list from before a reload are judged again. */
+  async loadSenders(): Promise<void> {
+    await this.senders.load();
+    this.flush();
+    this.known.clear();
   }
 
   flush(): void {
@@ -106,7 +120,11 @@ class PortReceiver implements DatagramReceiver {
 
   private pass({ refusal, origin, address }: Sender, text: Bytes, time: Timestamp, clean: boolean): void {
     if (refusal === undefined) {
-      this.decoder.decode(text, origin, time, clean);
+      try {
+        this.decoder.decode(text, origin, time, clean);
+      } catch (error) {
+        this.context.account.drop("error", 1, `the last from ${address}: ${describeError(error)}`);
+      }
     } else if (refusal === "sender-not-allowed" && !this.context.globals["net.permitACLWarning"]) {
       this.context.account.dropQuietly(refusal);
     } else {
@@ -115,9 +133,21 @@ class PortReceiver implements DatagramReceiver {
   }
 }
 
+/** One port of an input. It has a socket for each address, once it is bound. */
+interface Port {
+  readonly address: UdpAddress;
+  /** Equal for two ports that can use the same sockets. */
+  readonly key: string;
+  readonly receiver: PortReceiver;
+  bound: { readonly sockets: readonly UdpSocket[]; readonly endReservation: () => void } | undefined;
+}
+
+function startPort({ bound, receiver }: Port): void {
+  for (const socket of bound?.sockets ?? []) socket.start(receiver);
+}
+
 export class DatagramListener implements Input {
-  private readonly receivers: PortReceiver[] = [];
-  private readonly sockets = new Map<UdpSocket, PortReceiver>();
+  private readonly ports: readonly Port[];
   private readonly binder: Binder;
   private started = false;
   private dropCheck: NodeJS.Timeout | undefined = undefined;
@@ -126,47 +156,84 @@ export class DatagramListener implements Input {
     private readonly options: DatagramListenerOptions,
     private readonly context: InputContext,
   ) {
-    const binds = options.ports.map((port) => {
-      const receiver = new PortReceiver(new Senders(port, context), options.decoder, context, () => this.watchDrops());
-      this.receivers.push(receiver);
-      return () => this.bind(port, receiver);
-    });
-    this.binder = new Binder(context, binds);
+    this.ports = options.ports.map((address) => ({
+      address,
+      key: `${bindingKey(address.host, address.port, context.globals)} ${address.device ?? ""}`,
+      receiver: new PortReceiver(new Senders(address, context), options.decoder, context, () => this.watchDrops()),
+      bound: undefined,
+    }));
+    this.binder = new Binder(
+      context,
+      this.ports.map((port) => () => this.bind(port)),
+    );
+  }
+
+  takeOver(old: Input): boolean {
+    if (!(old instanceof DatagramListener)) return false;
+    let took = false;
+    for (const port of this.ports) {
+      const donor = old.ports.find(({ key, bound }) => bound && key === port.key);
+      if (!donor || port.bound) continue;
+      old.countDrops();
+      donor.receiver.flush();
+      [port.bound, donor.bound] = [donor.bound, undefined];
+      port.receiver.senders.inherit(donor.receiver.senders);
+      startPort(port);
+      took = true;
+    }
+    return took;
   }
 
   async open(): Promise<void> {
-    await Promise.all(this.receivers.map(({ senders }) => senders.load()));
+    await Promise.all(this.ports.map(({ receiver }) => receiver.loadSenders()));
     await this.binder.open();
   }
 
   start(): void {
     this.started = true;
-    for (const [socket, receiver] of this.sockets) socket.start(receiver);
+    this.ports.forEach(startPort);
   }
 
   async stop(): Promise<void> {
-    await this.binder.stop();
-    for (const socket of this.sockets.keys()) socket.stop();
-    for (const receiver of this.receivers) receiver.flush();
-    this.countDrops();
-    for (const socket of this.sockets.keys()) socket.close();
-    this.sockets.clear();
-    this.options.stopped?.();
+    const unbound = this.binder.stop();
+    // A port that waits for its address to be looked up must not keep the others from handing in what they have.
+    this.closePorts();
+    await unbound;
+    this.closePorts();
+    await this.options.stopped?.();
   }
 
-  private async bind(address: UdpAddress, receiver: PortReceiver): Promise<void> {
-    const { account, log } = this.context;
-    for (const socket of await bindUdp(address, this.context)) {
-      const { receiveBufferBytes: granted } = socket;
-      this.sockets.set(socket, receiver);
-      account.gauge("receive-buffer.bytes", () => granted);
-      if (granted < (address.receiveBufferBytes ?? 0)) {
-        log.warn(
-          `got a receive buffer of ${granted} bytes, not ${address.receiveBufferBytes}; raise net.core.rmem_max`,
-        );
-      }
-      if (this.started) socket.start(receiver);
+  private get sockets(): UdpSocket[] {
+    return this.ports.flatMap(({ bound }) => bound?.sockets ?? []);
+  }
+
+  private closePorts(): void {
+    const { sockets } = this;
+    for (const socket of sockets) socket.stop();
+    for (const { receiver } of this.ports) receiver.flush();
+    this.countDrops();
+    for (const socket of sockets) socket.close();
+    for (const port of this.ports) {
+      port.bound?.endReservation();
+      port.bound = undefined;
     }
+  }
+
+  private async bind(port: Port): Promise<void> {
+    const { account, log } = this.context;
+    const wanted = port.address.receiveBufferBytes;
+    if (!port.bound) {
+      const sockets = await bindUdp(port.address, this.context);
+      port.bound = { sockets, endReservation: reserveDescriptors(sockets.length) };
+    }
+    for (const socket of port.bound.sockets) {
+      const granted = socket.sizeReceiveBuffer(wanted);
+      account.gauge("receive-buffer.bytes", () => granted);
+      if (granted < (wanted ?? 0)) {
+        log.warn(`got a receive buffer of ${granted} bytes, not ${wanted}; raise net.core.rmem_max`);
+      }
+    }
+    if (this.started) startPort(port);
   }
 
   /** The kernel drops only while datagrams are waiting, so an idle socket needs no timer. */
@@ -177,7 +244,7 @@ export class DatagramListener implements Input {
   private countDrops(): void {
     clearTimeout(this.dropCheck);
     this.dropCheck = undefined;
-    for (const socket of this.sockets.keys()) {
+    for (const socket of this.sockets) {
       this.context.account.drop("kernel", socket.takeKernelDrops(), "the receive buffer was full; raise rcvbufSize");
     }
   }

@@ -71,6 +71,11 @@ export class Senders {
     this.allowed = list && (await AllowedSenders.load(this.context, list));
   }
 
+  /** Keeps the list from before a reload in force until `load` has finished. */
+  inherit(old: Senders): void {
+    this.allowed = old.allowed;
+  }
+
   identify(address: string): Sender {
     const { globals } = this.context;
     // A sender that its address already rules out must not be able to cause DNS traffic.

@@ -1,13 +1,7 @@
-import { readFileSync } from "node:fs";
-
 /** The bytes that the unfinished frames of all connections may hold together. */
 const MIN_HELD_BYTES = 24 * 2 ** 20;
 /** With a high size limit, the bound grows so that this many of the longest messages fit. */
 const LONGEST_MESSAGES_HELD = 4;
-/** Connections leave this share of the open-file limit to log files, queues and outputs. */
-const RESERVED_FILES_SHARE = 1 / 8;
-/** Node itself has some 25 open. Beyond the limit, it closes new connections without a word. */
-const MIN_RESERVED_FILES = 64;
 
 export interface Holder {
   readonly heldBytes: number;
@@ -15,31 +9,11 @@ export interface Holder {
   evict(): void;
 }
 
-function openFileLimit(): number {
-  try {
-    return Number(/^Max open files +(\d+)/m.exec(readFileSync("/proc/self/limits", "latin1"))?.[1] ?? Number.NaN);
-  } catch {
-    return Number.NaN;
-  }
-}
-
-function connectionLimit(): number {
-  const files = openFileLimit();
-  if (Number.isNaN(files)) return Number.POSITIVE_INFINITY;
-  return Math.max(1, files - Math.max(files * RESERVED_FILES_SHARE, MIN_RESERVED_FILES));
-}
-
-/** What the connections of all inputs share: descriptors, and memory for unfinished frames. */
+/** The memory for unfinished frames, which the connections of all inputs share. */
 export class SessionBudget {
-  connections = 0;
-  private readonly maxConnections = connectionLimit();
   private readonly held = new Map<Holder, number>();
   private heldBytes = 0;
   private maxHeldBytes = MIN_HELD_BYTES;
-
-  get hasRoom(): boolean {
-    return this.connections < this.maxConnections;
-  }
 
   allowFramesOf(bytes: number): void {
     this.maxHeldBytes = Math.max(this.maxHeldBytes, bytes * LONGEST_MESSAGES_HELD);

@@ -1,6 +1,6 @@
 /**
  * An input that accepts connections and gives each to a protocol. It owns all that does not depend on the protocol:
- * binding, limits, the check of the sender, TLS, back-pressure and draining at the end.
+ * binding, limits, the check of the sender, TLS, back-pressure, a reload's hand-over and draining at the end.
  */
 import { once } from "node:events";
 import type { Socket } from "node:net";
@@ -9,120 +9,170 @@ import type { Message } from "../../message/message.js";
 import type { Receipt } from "../../message/receipt.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
+import { keepTurnShort } from "../../support/time-slice.js";
 import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
+import { connectionBudget } from "../../system/descriptors.js";
 import { enableKeepAlive, type KeepAlive } from "../../system/network-options.js";
 import { formatEndpoint, unmapped } from "../endpoint.js";
 import type { TlsAcceptor } from "../tls/acceptor.js";
 import { explainHandshake } from "../tls/failure.js";
+import { Admission, explainRefusal, type SessionLimits } from "./admission.js";
 import { Binder } from "./binder.js";
 import { SenderTracker } from "./sender-tracker.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { SessionBudget } from "./session-budget.js";
-import { type BoundServer, bindServers, type TcpAddress, type UnixAddress } from "./stream-server.js";
+import { StreamServer, serverKey, type TcpAddress, type UnixAddress } from "./stream-server.js";
 import { type Connection, type SessionHost, type StreamProtocol, StreamSession } from "./stream-session.js";
 import { StreamThrottle } from "./stream-throttle.js";
 
-/** Keeps the connections of one input to about 64 MB. */
-export const DEFAULT_MAX_SESSIONS = 16_384;
-/** At the session limit, a connection that has sent nothing for this long makes room for a new one. */
-const SILENT_GRACE_MS = 5000;
 /** At the end, reading goes on until nothing has come for this long. */
 const QUIET_MS = 20;
 /** The most to read at the end while downstream is full. */
 const MAX_DRAIN_OVERRUN_BYTES = 32 * 2 ** 20;
 const LAST_REPLIES_MS = 250;
 
-export interface StreamListenerOptions extends SenderOptions {
+/** What an input speaks on its connections. */
+export interface ProtocolFactory {
+  /** Connections outlive a reload only if this stays the same. */
+  readonly name: string;
+  create(connection: Connection): StreamProtocol;
+  /** Gives this input's settings to a protocol that another factory of the same name has made. */
+  renew(protocol: StreamProtocol): void;
+}
+
+export interface StreamListenerOptions extends SenderOptions, SessionLimits {
   readonly address: TcpAddress | UnixAddress;
-  readonly protocol: (connection: Connection) => StreamProtocol;
+  readonly protocol: ProtocolFactory;
   /** The most that one protocol holds of an unfinished frame. */
   readonly maxFrameBytes: number;
+  /** For a protocol that keeps each read until a later turn. */
+  readonly maxReadBytes?: number | undefined;
   readonly tls?: TlsAcceptor | undefined;
-  readonly maxSessions?: number | undefined;
-  readonly maxConnectionsPerSecond?: number | undefined;
   readonly idleSeconds?: number | undefined;
   readonly keepAlive?: KeepAlive | undefined;
   /** Reading never stops, and what a full queue cannot take is dropped there. */
   readonly neverWaits?: boolean | undefined;
-  /** Peers send again what was not acknowledged, so there is no need to drain their connections at the end. */
+  /** Peers wait for replies, and send again what was not acknowledged. So nothing is drained at the end. */
   readonly acknowledges?: boolean | undefined;
   readonly logsOpen?: boolean | undefined;
   readonly logsClose?: boolean | undefined;
   /** Called once all is submitted. */
-  readonly stopped?: () => void;
+  readonly stopped?: () => void | Promise<void>;
 }
+
+type Session = StreamSession<StreamListener>;
 
 export class StreamListener implements Input, SessionHost {
   private state: "open" | "started" | "stopping" = "open";
-  private servers: readonly BoundServer[] = [];
-  private readonly sessions = new Set<StreamSession>();
-  /** Those that have sent nothing yet, oldest first. */
-  private readonly silent = new Set<StreamSession>();
+  private server: StreamServer | undefined = undefined;
+  private readonly sessions = new Set<Session>();
   private readonly binder: Binder;
   private readonly senders: Senders;
+  private readonly admission: Admission;
   private readonly throttle: StreamThrottle;
   private readonly budget: SessionBudget;
   private readonly tracker: SenderTracker | undefined;
+  private readonly serverKey: string;
+  private tls: TlsAcceptor | undefined;
   private bytesRead = 0;
   private congestedAtBytes = Number.POSITIVE_INFINITY;
-  private second = { endsAtMs: 0, connections: 0 };
 
   constructor(
     private readonly options: StreamListenerOptions,
     readonly context: InputContext,
   ) {
+    this.tls = options.tls;
+    this.serverKey = serverKey(options.address, context.globals);
     this.senders = new Senders(options, context);
+    this.admission = new Admission(options, context);
     this.throttle = new StreamThrottle(this.sessions, context);
     this.budget = context.shared("session-budget", () => new SessionBudget());
     this.budget.allowFramesOf(options.maxFrameBytes);
     this.tracker = context.globals["senders.keepTrack"] ? new SenderTracker(context) : undefined;
-    const bind = async (): Promise<void> => {
-      await options.tls?.load();
-      this.servers = await bindServers(options.address, context, (socket) => this.accept(socket));
-    };
-    this.binder = new Binder(context, [bind]);
-    context.account.gauge("sessions.open", () => this.sessions.size);
-    context.account.gauge("bytes.received", () => this.bytesRead);
+    this.binder = new Binder(context, [() => this.listen()]);
+  }
+
+  get maxReadBytes(): number {
+    return Math.min(this.throttle.maxReadBytes, this.options.maxReadBytes ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Connections that cannot go on, as their protocol or TLS settings have changed, are left to the old one's `stop`. */
+  takeOver(old: Input): boolean {
+    if (!(old instanceof StreamListener) || this.server || old.serverKey !== this.serverKey) return false;
+    if (!old.server || old.state !== "started") return false;
+    [this.server, old.server] = [old.server, undefined];
+    this.server.owner = this;
+    this.state = "started";
+    this.senders.inherit(old.senders);
+    if (old.context.account === this.context.account) this.bytesRead = old.bytesRead;
+    if (old.tls?.settingsKey !== this.tls?.settingsKey) return true;
+    // The files may be out of reach since privileges were dropped.
+    if (old.tls) this.tls = old.tls.reportTo(this.context.account);
+    if (old.options.protocol.name !== this.options.protocol.name) return true;
+    old.throttle.resumeAll();
+    for (const session of old.sessions) this.adopt(session, old);
+    return true;
   }
 
   async open(): Promise<void> {
+    this.context.account.gauge("sessions.open", () => this.sessions.size);
+    this.context.account.gauge("bytes.received", () => this.bytesRead);
     await this.senders.load();
+    for (const session of this.sessions) this.checkAgain(session);
     await this.binder.open();
   }
 
   start(): void {
+    if (this.state !== "open") return;
     this.state = "started";
-    for (const session of this.sessions) session.release();
+    for (const session of this.sessions) session.reader.release();
   }
 
   async refresh(): Promise<void> {
-    await this.options.tls?.refresh();
+    await this.tls?.refresh();
   }
 
   async stop(): Promise<void> {
     const drains = this.state === "started" && !this.options.acknowledges;
-    const deadlineMs = monotonicMs() + this.context.globals["inputs.timeout.shutdown"] * 0.7;
-    await this.binder.stop();
-    // One more poll, for the connections that the kernel has already accepted.
-    if (drains) await nextTurn().then(() => nextTurn());
+    const timeMs = this.context.globals["inputs.timeout.shutdown"] * 0.7;
+    const deadlineMs = monotonicMs() + timeMs;
+    const unbound = this.binder.stop();
+    if (drains) await this.server?.acceptWaiting(deadlineMs - timeMs / 2);
     this.state = "stopping";
-    for (const server of this.servers) server.close();
+    const closed = this.server?.close();
     this.throttle.resumeAll();
     if (drains) await this.drain(deadlineMs);
     await Promise.all([...this.sessions].map((session) => session.finish()));
     this.tracker?.stop();
-    this.options.stopped?.();
+    await this.options.stopped?.();
+    await Promise.all([unbound, closed]);
   }
 
   async close(): Promise<void> {
-    const sockets = [...this.sessions].map(({ socket }) => socket).filter((socket) => !socket.destroyed);
+    const sockets = [...this.sessions].map(({ reader }) => reader.socket).filter((socket) => !socket.destroyed);
     if (this.options.acknowledges) {
       await settlesWithin(Promise.allSettled(sockets.map((socket) => once(socket, "close"))), LAST_REPLIES_MS);
     }
     for (const socket of sockets) socket.destroy();
   }
 
-  submit(session: StreamSession, messages: Message[], receipt: Receipt | undefined): void {
+  accept(socket: Socket): void {
+    const { address } = this.options;
+    const { remoteAddress, remotePort = 0 } = socket;
+    const isLocal = "path" in address;
+    keepTurnShort();
+    // A peer that has already reset the connection has no address.
+    if ((!isLocal && remoteAddress === undefined) || this.state === "stopping") return void socket.destroy();
+    const host = unmapped(remoteAddress ?? "");
+    const peer = isLocal ? address.path : formatEndpoint({ host, port: remotePort });
+    const sender = this.identify(host);
+    // A forbidden sender uses up nobody's allowance.
+    if (!sender.wait && sender.refusal) this.admission.refusedSender(peer, sender.refusal);
+    else if (this.admission.makeRoom(peer, this.sessions.size)) return void this.admit(socket, peer, sender);
+    socket.destroy();
+  }
+
+  submit(session: Session, messages: Message[], receipt: Receipt | undefined): void {
     const canWait = !this.options.neverWaits;
     this.tracker?.record(session.origin.fromHost, messages.length);
     if (this.context.submit(messages, { canWait, receipt }) || !canWait) return;
@@ -130,26 +180,40 @@ export class StreamListener implements Input, SessionHost {
     else this.throttle.congested(session);
   }
 
-  whenClear(): Promise<void> {
-    return this.throttle.whenClear();
+  whenClear(session: Session): Promise<void> {
+    return this.throttle.whenClear(session);
   }
 
-  didRead(session: StreamSession, bytes: number): void {
+  didRead(session: Session, bytes: number): void {
     this.bytesRead += bytes;
-    this.silent.delete(session);
+    this.admission.silent.delete(session);
     this.budget.record(session);
-    this.throttle.didRead(bytes);
-    if (this.bytesRead - this.congestedAtBytes > MAX_DRAIN_OVERRUN_BYTES) session.hold();
+    if (this.bytesRead - this.congestedAtBytes > MAX_DRAIN_OVERRUN_BYTES) session.reader.hold();
   }
 
-  didClose(session: StreamSession): void {
+  didClose(session: Session): void {
     if (!this.sessions.delete(session)) return;
-    this.silent.delete(session);
+    this.admission.silent.delete(session);
     this.throttle.forget(session);
     this.budget.release(session);
-    this.budget.connections--;
+    connectionBudget.closed();
     this.context.account.count("sessions.closed");
     if (this.options.logsClose) this.context.log.info(`connection from ${session.peer} closed`);
+  }
+
+  private async listen(): Promise<void> {
+    await this.tls?.load();
+    const server = this.server ?? (await StreamServer.bind(this.options.address, this));
+    if (this.state === "stopping") return server.close();
+    this.server = server;
+    try {
+      await server.configure(this.options.address);
+    } catch (error) {
+      if (this.server !== server) return;
+      this.server = undefined;
+      await server.close();
+      throw error;
+    }
   }
 
   /** Senders that watch their connection stop at our FIN, so all that they wrote is read. */
@@ -163,87 +227,82 @@ export class StreamListener implements Input, SessionHost {
     }
   }
 
-  private accept(socket: Socket): void {
-    const { address } = this.options;
-    const { remoteAddress, remotePort = 0 } = socket;
-    const isLocal = "path" in address;
-    // A peer that has already reset the connection has no address.
-    if (!isLocal && remoteAddress === undefined) return void socket.destroy();
-    const host = unmapped(remoteAddress ?? "");
-    const peer = isLocal ? address.path : formatEndpoint({ host, port: remotePort });
-    const sender = isLocal ? this.senders.local() : this.senders.identify(host);
-    // A forbidden sender uses up nobody's allowance.
-    const forbidden = !sender.wait && sender.refusal !== undefined;
-    const limit = forbidden ? undefined : this.limitReached();
-    if (forbidden) this.refuseSender(socket, peer, sender);
-    else if (limit) this.refuse(socket, peer, ...limit);
-    else this.admit(socket, peer, sender);
+  private identify(address: string): Sender {
+    return "path" in this.options.address ? this.senders.local() : this.senders.identify(address);
+  }
+
+  private adopt(session: Session, old: StreamListener): void {
+    const { protocol } = session;
+    old.sessions.delete(session);
+    this.sessions.add(session);
+    if (old.admission.silent.delete(session)) this.admission.silent.add(session);
+    session.host = this;
+    session.sender = this.identify(session.sender.address);
+    session.attempt(() => {
+      this.setOptions(session);
+      if (protocol) this.options.protocol.renew(protocol);
+    });
+  }
+
+  /** For a connection that was let in by the list of allowed senders from before a reload. */
+  private checkAgain(session: Session): void {
+    const sender = this.identify(session.sender.address);
+    session.sender = sender;
+    const check = (): void => {
+      sender.update();
+      if (sender.refusal) session.abort(sender.refusal, explainRefusal(sender.refusal));
+    };
+    if (sender.wait) session.holdUntil(sender.wait.then(check));
+    else check();
+  }
+
+  private setOptions(session: Session): void {
+    const { address, keepAlive, acknowledges, idleSeconds = 0 } = this.options;
+    const { socket } = session.reader;
+    session.closeWhenIdleFor(idleSeconds);
+    if ("path" in address) return;
+    if (keepAlive) enableKeepAlive(socket, keepAlive);
+    if (acknowledges) socket.setNoDelay();
   }
 
   private admit(socket: Socket, peer: string, sender: Sender): void {
-    const { address, tls, keepAlive } = this.options;
-    if (keepAlive && !("path" in address)) enableKeepAlive(socket, keepAlive);
-    const session = new StreamSession(socket, sender, peer, tls !== undefined, this);
+    const session: Session = new StreamSession(socket, sender, peer, this.tls !== undefined, this);
     this.sessions.add(session);
-    this.silent.add(session);
-    this.budget.connections++;
+    this.admission.silent.add(session);
+    connectionBudget.opened();
     this.context.account.count("sessions.opened");
-    if (this.state === "open") session.hold();
+    if (this.state === "open") session.reader.hold();
     this.throttle.admit(session);
-    void this.introduce(session);
+    this.introduce(session).catch((error: unknown) => session.fail(error));
   }
 
-  private async introduce(session: StreamSession): Promise<void> {
-    const { tls, protocol, idleSeconds = 0, logsOpen } = this.options;
-    const { sender, peer } = session;
-    if (sender.wait) await sender.wait;
-    sender.update();
-    if (sender.refusal) return this.refuseSender(session.socket, peer, sender);
-    if (tls) {
-      try {
-        const secure = await tls.accept(session.socket, peer);
-        if (!secure) return void session.socket.destroy();
-        session.adopt(secure);
-        this.silent.delete(session);
-      } catch (error) {
-        return this.refuse(session.socket, peer, "tls", describeError(error), explainHandshake(error).kind);
-      }
+  /** A reload may give the session to another listener during either wait. */
+  private async introduce(session: Session): Promise<void> {
+    const { peer, wire } = session;
+    if (session.sender.wait) await session.sender.wait;
+    session.sender.update();
+    if (session.sender.refusal) {
+      session.host.admission.refusedSender(peer, session.sender.refusal);
+      return session.destroy();
     }
-    if (!session.isOpening || session.socket.destroyed) return void session.socket.destroy();
-    if (logsOpen) this.context.log.info(`connection from ${peer} (${sender.origin.fromHost}) opened`);
-    session.begin(protocol(session), idleSeconds);
-  }
-
-  private limitReached(): [reason: string, detail: string] | undefined {
-    const { maxSessions = DEFAULT_MAX_SESSIONS, maxConnectionsPerSecond = 0 } = this.options;
-    const nowMs = monotonicMs();
-    if (nowMs >= this.second.endsAtMs) this.second = { endsAtMs: nowMs + 1000, connections: 0 };
-    if (maxConnectionsPerSecond > 0 && ++this.second.connections > maxConnectionsPerSecond) {
-      return ["rate", `more than ${maxConnectionsPerSecond} new connections a second`];
+    session.reader.release();
+    let secure: Socket | undefined;
+    try {
+      secure = wire && (await session.host.tls?.accept(wire, peer));
+    } catch (error) {
+      session.host.admission.refused(peer, "tls", describeError(error), explainHandshake(error).kind);
     }
-    if (this.sessions.size < maxSessions && this.budget.hasRoom) return undefined;
-    const [oldest] = this.silent;
-    if (oldest && nowMs - oldest.openedAtMs > SILENT_GRACE_MS && !oldest.isHeld) {
-      oldest.abort("silent", "it has sent nothing, and another needs its place");
-      oldest.socket.destroy();
-      this.didClose(oldest);
-      return undefined;
+    if (wire && !secure) session.destroy();
+    else session.host.begin(session, secure);
+  }
+
+  private begin(session: Session, secure: Socket | undefined): void {
+    if (!session.isOpening) return;
+    if (secure) this.admission.silent.delete(session);
+    if (this.options.logsOpen) {
+      this.context.log.info(`connection from ${session.peer} (${session.origin.fromHost}) opened`);
     }
-    if (this.budget.hasRoom) return ["limit", `${maxSessions} sessions are open; raise maxSessions`];
-    return ["limit", "too few file descriptors are left; raise maxOpenFiles"];
-  }
-
-  private refuseSender(socket: Socket, peer: string, { refusal }: Sender): void {
-    const forbidden = refusal === "sender-not-allowed";
-    const detail = forbidden ? "$AllowedSender does not list it" : "its DNS name poses as an address";
-    const quiet = forbidden && !this.context.globals["net.permitACLWarning"];
-    this.refuse(socket, peer, String(refusal), quiet ? undefined : detail);
-  }
-
-  private refuse(socket: Socket, peer: string, reason: string, detail: string | undefined, kind = reason): void {
-    const { account } = this.context;
-    socket.destroy();
-    account.count(`sessions.refused.${reason}`);
-    if (detail !== undefined) account.notice(`refused ${kind}`, `refused the connection from ${peer}: ${detail}`);
+    this.setOptions(session);
+    session.begin(this.options.protocol.create(session), secure);
   }
 }

@@ -1,13 +1,24 @@
 import { once } from "node:events";
-import { chmodSync, chownSync, lstatSync, unlinkSync } from "node:fs";
-import { type AddressInfo, connect, createServer, type ListenOptions, type Socket } from "node:net";
+import { constants } from "node:fs";
+import { type AddressInfo, createServer, type ListenOptions, type Server, type Socket } from "node:net";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import type { Globals } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
-import { describeError, errorCode } from "../../support/errors.js";
+import { describeError } from "../../support/errors.js";
+import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { reserveDescriptors } from "../../system/descriptors.js";
+import * as calls from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
+import { setBacklog } from "../../system/network-options.js";
+import { bindStreamSocket, setPermissions } from "../../system/stream-sockets.js";
 import { takeInheritedPort } from "../../system/systemd.js";
-import { bindAll, writePortFile } from "./binder.js";
+import { bindAll, bindingKey } from "./binder.js";
 
 /** The kernel lowers it to net.core.somaxconn. A fleet that reconnects at once needs a long one. */
 const DEFAULT_BACKLOG = 4096;
+/** The listener works without its port file, so it waits only this long for a slow disk. */
+const PORT_FILE_WAIT_MS = 500;
 
 export interface TcpAddress {
   /** A name or address; undefined for all of the host's. */
@@ -30,66 +41,136 @@ export interface UnixAddress {
   readonly backlog?: number | undefined;
 }
 
-export interface BoundServer {
+export interface ServerOwner {
+  readonly context: InputContext;
+  /** Gets each connection before anything was read from it. */
+  accept(socket: Socket): void;
+}
+
+interface Listening {
+  readonly server: Server;
   readonly port: number;
   close(): void;
 }
 
-/** Connections are handed over before anything was read from them. */
-export function bindServers(
-  address: TcpAddress | UnixAddress,
-  context: InputContext,
-  accept: (socket: Socket) => void,
-): Promise<BoundServer[]> {
-  const listen: Listen = async (options) => {
-    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, accept);
-    const backlog = address.backlog ?? DEFAULT_BACKLOG;
-    await once(server.listen({ ...options, backlog }, backlog), "listening");
-    server.on("error", (error) => context.account.notice("accept", `cannot accept: ${describeError(error)}`));
-    return { port: (server.address() as AddressInfo).port, close: () => server.close() };
-  };
-  return "path" in address ? bindUnix(address, context, listen) : bindTcp(address, context, listen);
+/** Equal for two addresses that can use the same server. */
+export function serverKey(address: TcpAddress | UnixAddress, globals: Globals): string {
+  return "path" in address ? `unix ${address.path}` : `tcp ${bindingKey(address.host, address.port, globals)}`;
 }
 
-type Listen = (options: ListenOptions | { fd: number }) => Promise<BoundServer>;
-
-async function bindTcp(address: TcpAddress, context: InputContext, listen: Listen): Promise<BoundServer[]> {
-  const inherited = takeInheritedPort("tcp", address.port, address.host === "*" ? undefined : address.host);
-  if (inherited.length > 0) context.log.info(`using the socket that systemd passed for port ${address.port}`);
-  const servers = await (inherited.length > 0
-    ? Promise.all(inherited.map((fd) => listen({ fd })))
-    : bindAll(address.host, address.port, context, (host, port) => listen({ host, port, ipv6Only: host === "::" })));
-  if (address.portFile !== undefined && servers[0]) writePortFile(address.portFile, servers[0].port, context);
-  return servers;
+function laneOf(path: string): Lane {
+  return Lane.of(`listener ${path}`);
 }
 
-async function bindUnix(address: UnixAddress, { log }: InputContext, listen: Listen): Promise<BoundServer[]> {
-  const { path, uid, gid } = address;
-  const exists = lstatSync(path, { throwIfNoEntry: false })?.isSocket();
-  if (exists && (address.replacesLive || (await isStale(path)))) unlinkSync(path);
-  const server = await listen({ path });
-  try {
-    if (uid !== undefined || gid !== undefined) chownSync(path, uid ?? -1, gid ?? -1);
-    chmodSync(path, address.mode);
-  } catch (error) {
-    if (address.strictPermissions) {
-      server.close();
+async function writePortFile(path: string, port: number): Promise<void> {
+  const lane = laneOf(path);
+  const { O_WRONLY, O_CREAT, O_TRUNC } = constants;
+  const fd = await lane.callInTime(calls.open, encodeUtf8(path), O_WRONLY | O_CREAT | O_TRUNC, 0o666);
+  await lane.call(calls.write, fd, Buffer.from(String(port))).finally(() => lane.call(calls.close, fd));
+}
+
+/** The listening sockets of one address. A reload passes them from one input to the next by changing the owner. */
+export class StreamServer {
+  private listening: readonly Listening[] = [];
+  /** The socket file that is ours to remove. Node removes one that it has bound itself. */
+  private file: { readonly path: Bytes; readonly lane: Lane } | undefined = undefined;
+  private permissions: string | undefined = undefined;
+  private accepted = 0;
+  private endReservation = (): void => {};
+
+  private constructor(public owner: ServerOwner) {}
+
+  /** Call `configure` next. */
+  static async bind(address: TcpAddress | UnixAddress, owner: ServerOwner): Promise<StreamServer> {
+    const server = new StreamServer(owner);
+    server.listening = await ("path" in address ? server.bindUnix(address) : server.bindTcp(address));
+    server.endReservation = reserveDescriptors(server.listening.length);
+    return server;
+  }
+
+  /** Applies all that can change without a new socket. If it rejects, the server must be closed. */
+  async configure(address: TcpAddress | UnixAddress): Promise<void> {
+    const { log } = this.owner.context;
+    for (const { server } of this.listening) setBacklog(server, address.backlog ?? DEFAULT_BACKLOG);
+    if ("path" in address) {
+      await this.setPermissions(address);
+    } else if (address.portFile !== undefined && this.listening[0]) {
+      const writing = writePortFile(address.portFile, this.listening[0].port).catch((error: unknown) => {
+        log.error(`cannot write the port number: ${describeError(error)}`);
+      });
+      await settlesWithin(writing, PORT_FILE_WAIT_MS);
+    }
+  }
+
+  /** Takes the connections that the kernel has accepted. Node takes one in each turn. */
+  async acceptWaiting(deadlineMs: number): Promise<void> {
+    await nextTurn();
+    for (let before = -1; before !== this.accepted && monotonicMs() < deadlineMs; await nextTurn()) {
+      before = this.accepted;
+    }
+  }
+
+  /** The sockets close at once. It resolves when the socket file is gone too, or cannot be removed. */
+  async close(): Promise<void> {
+    const { listening, file, endReservation } = this;
+    this.listening = [];
+    this.file = undefined;
+    if (listening.length === 0) return;
+    for (const socket of listening) socket.close();
+    endReservation();
+    await file?.lane.callInTime(calls.remove, file.path).catch(() => undefined);
+  }
+
+  private async listen(options: ListenOptions | { fd: number }): Promise<Listening> {
+    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
+      this.accepted++;
+      this.owner.accept(socket);
+    });
+    await once(server.listen({ ...options, backlog: DEFAULT_BACKLOG }, DEFAULT_BACKLOG), "listening");
+    server.on("error", (error) => {
+      this.owner.context.account.notice("accept", `cannot accept: ${describeError(error)}`);
+    });
+    return { server, port: (server.address() as AddressInfo | null)?.port ?? 0, close: () => server.close() };
+  }
+
+  private bindTcp({ host, port }: TcpAddress): Promise<Listening[]> {
+    const { context } = this.owner;
+    const inherited = takeInheritedPort("tcp", port, host === "*" ? undefined : host);
+    if (inherited.length === 0) {
+      return bindAll(host, port, context, (ip, chosen) =>
+        this.listen({ host: ip, port: chosen, ipv6Only: ip === "::" }),
+      );
+    }
+    context.log.info(`using the socket that systemd passed for port ${port}`);
+    return Promise.all(inherited.map((fd) => this.listen({ fd })));
+  }
+
+  private async bindUnix(address: UnixAddress): Promise<Listening[]> {
+    const { path, replacesLive } = address;
+    const file = { path: encodeUtf8(path), lane: laneOf(path) };
+    const fd = await file.lane.callInTime(bindStreamSocket, file.path, Number(replacesLive));
+    if (fd === undefined) return [await this.listen({ path })];
+    try {
+      // Nobody can connect before the permissions hold.
+      await this.setPermissions(address);
+    } catch (error) {
+      await Promise.allSettled([file.lane.call(calls.close, fd), file.lane.callInTime(calls.remove, file.path)]);
       throw error;
     }
-    log.warn(`cannot set the socket's owner or mode: ${describeError(error)}`);
+    this.file = file;
+    return [await this.listen({ fd })];
   }
-  return [server];
-}
 
-/** A crash leaves the socket file behind. */
-async function isStale(path: string): Promise<boolean> {
-  const probe = connect(path);
-  try {
-    await once(probe, "connect");
-    return false;
-  } catch (error) {
-    return errorCode(error) === "ECONNREFUSED";
-  } finally {
-    probe.destroy();
+  private async setPermissions({ path, mode, uid = -1, gid = -1, strictPermissions }: UnixAddress): Promise<void> {
+    const wanted = [mode, uid, gid, strictPermissions].join();
+    // After privileges were dropped, not even the same values could be set again.
+    if (wanted === this.permissions) return;
+    try {
+      await laneOf(path).callInTime(setPermissions, encodeUtf8(path), mode, uid, gid);
+    } catch (error) {
+      if (strictPermissions) throw error;
+      this.owner.context.log.warn(`cannot set the socket's owner or mode: ${describeError(error)}`);
+    }
+    this.permissions = wanted;
   }
 }

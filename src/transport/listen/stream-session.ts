@@ -1,28 +1,22 @@
 /**
  * One accepted connection: opening (sender check, TLS) -> reading -> ending (last messages, last replies) -> closed.
- * No byte reaches the protocol before the peer has passed every check. Reading stops while anyone holds the session.
+ * No byte reaches the protocol before the peer has passed every check. Whatever the protocol or the rules throw ends
+ * this connection only.
  */
-import { Socket, type SocketConstructorOpts } from "node:net";
+import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Message, Origin } from "../../message/message.js";
 import type { Receipt } from "../../message/receipt.js";
 import type { InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
-import type { WithHandle } from "../../system/network-options.js";
+import { Wire } from "../tls/wire.js";
+import { type ChunkSink, ConnectionReader } from "./connection-reader.js";
 import type { Sender } from "./senders.js";
 import type { Holder } from "./session-budget.js";
 
 /** How long a peer gets to read our last bytes and close. */
 const LINGER_MS = 1000;
-/** All plain connections read into this one buffer. From 128 KiB on, V8 would map fresh pages for each read's text. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(120 * 1024);
-/**
- * After this much, a connection waits for the next turn of the event loop. Node would read it 32 times in a row, and
- * accepts only one connection a turn, so a few floods would keep a whole fleet from connecting.
- */
-const BYTES_A_TURN = 100 * 1024;
-const TLS_RECORD_BYTES = 16 * 1024;
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
 
 /** What an input makes of one connection's bytes. */
@@ -44,11 +38,13 @@ export interface Connection {
   readonly socket: Socket;
   /** Address and port, for notices. */
   readonly peer: string;
-  /** Reading stops by itself while something downstream is full. */
+  /** Reading stops by itself while something that these messages went to is full. */
   submit(messages: Message[], receipt?: Receipt): void;
   whenClear(): Promise<void>;
   /** Reads nothing more until the work has settled. */
   holdUntil(work: Promise<unknown>): void;
+  /** For what a protocol does outside `receive`, as on a timer. If the step throws, the connection ends. */
+  attempt(step: () => void): void;
   /** Ends the protocol, then the connection. */
   finish(): void;
   /** Finishes because of the peer, counted as `sessions.aborted.REASON`. */
@@ -58,46 +54,44 @@ export interface Connection {
 /** What a session needs of its listener. */
 export interface SessionHost {
   readonly context: InputContext;
+  readonly maxReadBytes: number;
   submit(session: StreamSession, messages: Message[], receipt: Receipt | undefined): void;
-  whenClear(): Promise<void>;
+  whenClear(session: StreamSession): Promise<void>;
   didRead(session: StreamSession, bytes: number): void;
   didClose(session: StreamSession): void;
 }
 
-/** Only a socket with `onread` reuses a buffer and really stops at `pause`, and a server cannot ask for one. */
-function withSharedBuffer(accepted: Socket, read: (chunk: Buffer) => void): Socket {
-  const donor = accepted as unknown as WithHandle;
-  const handle = donor._handle;
-  donor._handle = null;
-  accepted.destroy();
-  const onread = { buffer: READ_BUFFER, callback: (length: number) => read(READ_BUFFER.subarray(0, length)) };
-  return new Socket({ handle, onread, allowHalfOpen: true } as SocketConstructorOpts).pause();
-}
-
-export class StreamSession implements Connection, Holder {
+export class StreamSession<Host extends SessionHost = SessionHost> implements Connection, Holder, ChunkSink {
   readonly openedAtMs = monotonicMs();
+  readonly reader: ConnectionReader;
+  /** Only with TLS. */
+  readonly wire: Wire | undefined;
+  /** The TLS socket, once there is one. */
   socket: Socket;
+  protocol: StreamProtocol | undefined = undefined;
+  lastReadBytes = 0;
   private state: "opening" | "reading" | "ending" | "closed" = "opening";
-  private protocol: StreamProtocol | undefined = undefined;
-  private holds = 0;
-  private bytesInTurn = 0;
-  /** The TLS records of this turn. */
-  private gathered: Buffer[] = [];
-  private gatheredBytes = 0;
+  /** The records of the read at hand, as much of the cost of a batch does not depend on its size. */
+  private decrypted: Buffer[] | undefined = undefined;
   /** Until the first read of a plain connection. */
   private checksForTls: boolean;
+  private hasFailed = false;
+  private idleTimer: NodeJS.Timeout | undefined = undefined;
   private ended: Promise<void> | undefined = undefined;
 
+  /** A reload may change the sender and the host. */
   constructor(
     accepted: Socket,
-    readonly sender: Sender,
+    public sender: Sender,
     readonly peer: string,
-    private readonly encrypted: boolean,
-    private readonly host: SessionHost,
+    encrypted: boolean,
+    public host: Host,
   ) {
     this.checksForTls = !encrypted;
-    this.socket = encrypted ? accepted : withSharedBuffer(accepted, (chunk) => this.read(chunk));
-    this.watch(this.socket);
+    this.reader = new ConnectionReader(accepted, this);
+    this.socket = this.reader.socket;
+    this.wire = encrypted ? new Wire(this.socket, this.reader) : undefined;
+    this.socket.on("error", (error) => this.didBreak(error)).on("close", () => void this.didClose());
   }
 
   get origin(): Origin {
@@ -108,51 +102,46 @@ export class StreamSession implements Connection, Holder {
     return this.state === "reading" ? (this.protocol?.heldBytes ?? 0) : 0;
   }
 
+  get maxReadBytes(): number {
+    return this.host.maxReadBytes;
+  }
+
   get isOpening(): boolean {
     return this.state === "opening";
   }
 
-  get isHeld(): boolean {
-    return this.holds > 0;
-  }
-
   /** Whether bytes may be waiting that it is not reading just now. */
   get isBusy(): boolean {
-    return this.state === "opening" ? this.sender.wait !== undefined : this.state === "reading" && this.isHeld;
+    return (this.state === "opening" || this.state === "reading") && this.reader.isBehind;
   }
 
-  /** Continues on the TLS socket that has taken over the accepted one. */
-  adopt(secure: Socket): void {
-    this.socket.removeAllListeners("close");
-    this.socket = secure.pause().on("data", (chunk: Buffer) => this.gather(chunk));
-    this.watch(secure);
-  }
-
-  begin(protocol: StreamProtocol, idleSeconds: number): void {
+  /** `secure` is the TLS socket on the wire, if there is one. */
+  begin(protocol: StreamProtocol, secure: Socket | undefined): void {
     this.state = "reading";
     this.protocol = protocol;
-    this.socket.on("end", () => this.finish());
-    if (idleSeconds > 0) {
-      const idleMs = Math.min(idleSeconds * 1000, MAX_TIMER_MS);
-      this.socket.setTimeout(idleMs).on("timeout", () => {
-        if (this.holds > 0) this.socket.setTimeout(idleMs);
-        else this.abort("idle", `silent for ${idleSeconds} s`);
-      });
-    }
-    if (this.holds === 0) this.socket.resume();
+    if (!secure) return;
+    this.socket = secure
+      .on("data", (chunk: Buffer) => (this.decrypted ? this.decrypted.push(chunk) : this.read(chunk)))
+      .on("end", () => this.finish())
+      .on("error", (error) => this.didBreak(error))
+      .on("close", () => this.destroy())
+      .resume();
+    if (secure.readableEnded) this.finish();
   }
 
-  hold(): void {
-    if (this.holds++ === 0 && this.state === "reading") this.socket.pause();
-  }
-
-  release(): void {
-    if (--this.holds === 0 && this.state === "reading") this.socket.resume();
+  /** 0 for never. */
+  closeWhenIdleFor(seconds: number): void {
+    clearTimeout(this.idleTimer);
+    const check = (): void => {
+      if (this.reader.isBehind) this.idleTimer?.refresh();
+      else this.abort("idle", `silent for ${seconds} s`);
+    };
+    this.idleTimer = seconds > 0 ? setTimeout(check, Math.min(seconds * 1000, MAX_TIMER_MS)).unref() : undefined;
   }
 
   holdUntil(work: Promise<unknown>): void {
-    this.hold();
-    const release = (): void => this.release();
+    this.reader.hold();
+    const release = (): void => this.reader.release();
     work.then(release, release);
   }
 
@@ -161,7 +150,26 @@ export class StreamSession implements Connection, Holder {
   }
 
   whenClear(): Promise<void> {
-    return this.host.whenClear();
+    return this.host.whenClear(this);
+  }
+
+  receive(chunk: Buffer): void {
+    const { wire } = this;
+    if (wire) this.attempt(() => this.decrypt(wire, chunk));
+    else this.read(chunk);
+  }
+
+  peerEnded(): void {
+    if (this.wire) this.wire.push(null);
+    else this.finish();
+  }
+
+  attempt(step: () => void): void {
+    try {
+      step();
+    } catch (error) {
+      this.fail(error);
+    }
   }
 
   evict(): void {
@@ -169,10 +177,8 @@ export class StreamSession implements Connection, Holder {
   }
 
   abort(reason: string, detail: string): void {
-    if (this.state !== "reading") return;
-    const { account } = this.host.context;
-    account.count(`sessions.aborted.${reason}`);
-    account.notice(`aborted ${reason}`, `closed the connection from ${this.peer}: ${detail}`);
+    if (this.state !== "reading" || this.ended) return;
+    this.report(reason, detail);
     this.finish();
   }
 
@@ -182,85 +188,104 @@ export class StreamSession implements Connection, Holder {
     return this.ended;
   }
 
+  /** Closes the connection at once. What was received is still submitted. */
+  destroy(): void {
+    this.reader.socket.destroy();
+  }
+
+  private report(reason: string, detail: string): void {
+    const { account } = this.host.context;
+    account.count(`sessions.aborted.${reason}`);
+    account.notice(`aborted ${reason}`, `closed the connection from ${this.peer}: ${detail}`);
+  }
+
+  /** The protocol is in no known state, so it gets no more bytes, and its last replies are not waited for. */
+  fail(error: unknown): void {
+    if (!this.hasFailed) this.report("error", `its messages could not be handled: ${describeError(error)}`);
+    this.hasFailed = true;
+    this.destroy();
+  }
+
   private async end(): Promise<void> {
-    const { protocol, socket } = this;
-    if (this.state !== "reading" || !protocol) return void socket.destroy();
-    this.state = "ending";
+    const { protocol, reader } = this;
+    if (!protocol) {
+      this.state = "ending";
+      return this.destroy();
+    }
     // The protocol may be the caller, in the middle of a chunk.
     await undefined;
+    reader.flush();
+    // TLS may have decrypted some records before the protocol began. Reading them emits them.
+    if (this.socket.readableLength > 0) this.socket.read();
+    this.state = "ending";
     try {
-      // A paused TLS socket holds decrypted bytes, which an error would otherwise take with it.
-      if (this.gathered.length > 0) protocol.receive(this.takeGathered());
-      if (socket.readableLength > 0) protocol.receive(socket.read() as Buffer);
       await protocol.end();
     } catch (error) {
-      this.host.context.log.error(`cannot end the connection from ${this.peer}: ${describeError(error)}`);
+      this.fail(error);
     }
     // What still comes is discarded: closing with unread bytes would reset the connection and lose the replies.
-    socket.resume();
-    void Promise.resolve(protocol.farewell?.()).then(() => this.hangUp());
+    reader.ignoreHolds();
+    Promise.resolve()
+      .then(() => protocol.farewell?.())
+      .then(() => this.hangUp())
+      .catch((error: unknown) => this.fail(error));
   }
 
   private hangUp(): void {
-    const { socket } = this;
+    const { socket } = this.reader;
     if (socket.destroyed) return;
     // TLS owes the peer a close_notify (RFC 5425, section 4.4).
-    if (socket.readableEnded && socket.bytesWritten === 0 && !this.encrypted) return void socket.destroy();
+    if (socket.readableEnded && socket.bytesWritten === 0 && !this.wire) return void socket.destroy();
     const timer = setTimeout(() => socket.destroy(), LINGER_MS);
-    socket.end().once("close", () => clearTimeout(timer));
+    socket.once("close", () => clearTimeout(timer));
+    this.socket.end();
   }
 
-  private watch(socket: Socket): void {
-    socket.on("error", (error) => {
-      if (this.state === "reading") this.host.context.log.debug(`${this.peer}: ${describeError(error)}`);
-      socket.destroy();
-    });
-    socket.on("close", () => {
-      void this.finish().then(() => {
-        this.state = "closed";
-        this.host.didClose(this);
-      });
-    });
+  private didBreak(error: Error): void {
+    if (this.state === "reading") this.host.context.log.debug(`${this.peer}: ${describeError(error)}`);
+    this.destroy();
   }
 
-  /** TLS gives 16 KiB at a time, and much of the cost of a batch does not depend on its size. */
-  private gather(chunk: Buffer): void {
-    if (this.state !== "reading") return;
-    if (this.gathered.push(chunk) === 1) setImmediate(() => this.readGathered());
-    this.gatheredBytes += chunk.length;
-    if (this.gatheredBytes > READ_BUFFER.length - TLS_RECORD_BYTES) this.readGathered();
+  private async didClose(): Promise<void> {
+    if (this.wire) {
+      // The last bytes may hold the end of the handshake as well as messages.
+      this.reader.flush();
+      await nextTurn();
+    }
+    await this.finish();
+    this.state = "closed";
+    clearTimeout(this.idleTimer);
+    this.wire?.destroy();
+    this.host.didClose(this);
   }
 
-  private readGathered(): void {
-    if (this.state === "reading" && this.gathered.length > 0) this.read(this.takeGathered());
-  }
-
-  private takeGathered(): Buffer {
-    const { gathered, gatheredBytes } = this;
-    this.gathered = [];
-    this.gatheredBytes = 0;
-    if (gatheredBytes > READ_BUFFER.length) return Buffer.concat(gathered);
-    let length = 0;
-    for (const chunk of gathered) length += chunk.copy(READ_BUFFER, length);
-    return READ_BUFFER.subarray(0, length);
+  private decrypt(wire: Wire, chunk: Buffer): void {
+    const records: Buffer[] = [];
+    this.decrypted = records;
+    wire.feed(chunk);
+    this.decrypted = undefined;
+    if (records[0]) this.read(records.length === 1 ? records[0] : Buffer.concat(records));
   }
 
   private read(chunk: Buffer): void {
-    if (this.state !== "reading") return;
+    if (this.state !== "reading" || this.hasFailed) return;
     if (this.checksForTls) {
       this.checksForTls = false;
       if (TLS_CLIENT_HELLO.test(chunk.toString("latin1", 0, 6))) {
         this.abort("tls-on-plain-port", "it speaks TLS, but this input is not set up for TLS");
+        this.state = "ending";
         return;
       }
     }
-    this.sender.update();
-    if (this.sender.refusal) this.abort(this.sender.refusal, "its name has turned out to be forbidden");
-    else this.protocol?.receive(chunk);
-    this.host.didRead(this, chunk.length);
-    this.bytesInTurn += chunk.length;
-    if (this.bytesInTurn < BYTES_A_TURN) return;
-    this.bytesInTurn = 0;
-    this.holdUntil(nextTurn());
+    this.idleTimer?.refresh();
+    this.lastReadBytes = chunk.length;
+    try {
+      this.sender.update();
+      if (!this.sender.refusal) this.protocol?.receive(chunk);
+      else this.abort(this.sender.refusal, "its name has turned out to be forbidden");
+      this.host.didRead(this, chunk.length);
+    } catch (error) {
+      this.fail(error);
+    }
   }
 }

@@ -1,69 +1,78 @@
 import type { InputContext } from "../../module/input.js";
+import { MIN_READ_BYTES } from "./connection-reader.js";
 import type { StreamSession } from "./stream-session.js";
 
-/** What may be read after downstream said "full" before every connection is paused, busy or not. */
-const MAX_OVERRUN_BYTES = 2 * 2 ** 20;
+/** Once the paused connections have together put this much into what is full, all read only a little at a time. */
+const SMALL_READS_FROM_BYTES = 2 * 2 ** 20;
+/** From this much on, which takes thousands of connections, all are paused, whatever they feed. */
+const MAX_OVERRUN_BYTES = 8 * 2 ** 20;
 
 /**
- * Stops a listener's reading while something downstream is full. Only the connections that submit are paused, because
- * pausing thousands of idle ones for every hiccup would cost more than the messages do.
+ * Pauses each connection whose last batch went to something that is full, until that has room. Where a connection's
+ * messages go is known only once they are read, so each can overrun a full queue by one read.
  */
 export class StreamThrottle {
-  private paused = new Set<StreamSession>();
-  private clear: Promise<void> | undefined = undefined;
+  /** With the end of each one's wait. */
+  private readonly paused = new Map<StreamSession, { readonly clear: Promise<void>; resume(): void }>();
+  /** Those that are held because the overrun is at its bound. */
+  private bystanders: Set<StreamSession> | undefined = undefined;
   private overrunBytes = 0;
-  private lift: () => void = () => {};
 
   constructor(
-    /** The listener's. Whoever is paused moves to its end, so that each gets a turn when all are resumed. */
-    private readonly sessions: Set<StreamSession>,
+    private readonly sessions: ReadonlySet<StreamSession>,
     private readonly context: InputContext,
   ) {}
 
-  whenClear(): Promise<void> {
-    return this.clear ?? Promise.resolve();
+  get maxReadBytes(): number {
+    return this.overrunBytes > SMALL_READS_FROM_BYTES ? MIN_READ_BYTES : Number.POSITIVE_INFINITY;
   }
 
-  /** Downstream was full after this session's batch. */
+  whenClear(session: StreamSession): Promise<void> {
+    return this.paused.get(session)?.clear ?? Promise.resolve();
+  }
+
+  /** Call it straight after the `submit` that returned false. */
   congested(session: StreamSession): void {
-    this.pause(session);
-    if (this.sessions.delete(session)) this.sessions.add(session);
-    if (this.clear) return;
-    this.clear = new Promise((resolve) => {
-      this.lift = resolve;
+    if (this.paused.has(session)) return;
+    const bytes = session.lastReadBytes;
+    let lift = (): void => {};
+    const clear = new Promise<void>((resolve) => {
+      lift = resolve;
     });
-    void this.context.whenClear().then(() => this.resumeAll());
+    const resume = (): void => {
+      if (this.paused.get(session)?.clear !== clear) return;
+      this.paused.delete(session);
+      session.reader.release();
+      lift();
+      this.addOverrun(-bytes);
+    };
+    this.paused.set(session, { clear, resume });
+    session.reader.hold();
+    this.addOverrun(bytes);
+    this.context.whenClear().then(resume, resume);
   }
 
   /** A connection that opens while all are paused waits with them. */
   admit(session: StreamSession): void {
-    if (this.overrunBytes > MAX_OVERRUN_BYTES) this.pause(session);
-  }
-
-  didRead(bytes: number): void {
-    if (!this.clear || this.overrunBytes > MAX_OVERRUN_BYTES) return;
-    this.overrunBytes += bytes;
-    if (this.overrunBytes <= MAX_OVERRUN_BYTES) return;
-    for (const session of this.sessions) this.pause(session);
-    this.paused = new Set(this.sessions);
+    if (this.bystanders?.add(session)) session.reader.hold();
   }
 
   forget(session: StreamSession): void {
-    this.paused.delete(session);
+    this.bystanders?.delete(session);
   }
 
   resumeAll(): void {
-    const { paused } = this;
-    this.paused = new Set();
-    this.clear = undefined;
-    this.overrunBytes = 0;
-    this.lift();
-    for (const session of paused) session.release();
+    for (const { resume } of this.paused.values()) resume();
   }
 
-  private pause(session: StreamSession): void {
-    if (this.paused.has(session)) return;
-    this.paused.add(session);
-    session.hold();
+  private addOverrun(bytes: number): void {
+    this.overrunBytes += bytes;
+    if (this.overrunBytes <= MAX_OVERRUN_BYTES) {
+      for (const session of this.bystanders ?? []) session.reader.release();
+      this.bystanders = undefined;
+    } else if (!this.bystanders) {
+      this.bystanders = new Set();
+      for (const session of this.sessions) this.admit(session);
+    }
   }
 }

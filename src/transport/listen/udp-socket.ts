@@ -1,11 +1,10 @@
 import { once } from "node:events";
-import { closeSync } from "node:fs";
 import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { now, type Timestamp } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { optionalAddon, requireAddon } from "../../system/addon.js";
-import { DatagramSocket } from "../../system/datagrams.js";
+import { DatagramSocket, type Receiver } from "../../system/datagrams.js";
 import { bindUdpSocket, describeSocket, setReceiveBuffer } from "../../system/sockets.js";
 import { takeInheritedPort } from "../../system/systemd.js";
 import { bindAll } from "./binder.js";
@@ -25,6 +24,7 @@ export interface UdpAddress {
 }
 
 export interface DatagramReceiver {
+  readonly context: InputContext;
   /** `clean` says that the text needs no escaping. */
   datagram(text: Bytes, address: string, time: Timestamp, clean: boolean): void;
   endBatch(): void;
@@ -33,36 +33,47 @@ export interface DatagramReceiver {
 /** A bound UDP socket, read by the addon's thread or by Node. */
 export interface UdpSocket {
   readonly port: number;
-  readonly receiveBufferBytes: number;
+  /** Undefined asks for the default. Returns the size that the kernel has granted. */
+  sizeReceiveBuffer(bytes: number | undefined): number;
   /** The datagrams that the kernel has dropped since the last call. */
   takeKernelDrops(): number;
+  /** Calling it again changes the receiver, between two batches. */
   start(receiver: DatagramReceiver): void;
   /** Hands over what is waiting. */
   stop(): void;
   close(): void;
 }
 
-function nativeSocket(fd: number, wantedBytes: number, { sanitizer }: InputContext): UdpSocket {
-  if ((describeSocket(fd)?.receiveBufferBytes ?? 0) !== wantedBytes * 2) setReceiveBuffer(fd, wantedBytes);
+function nativeSocket(fd: number): UdpSocket {
   const socket = new DatagramSocket(fd);
-  const { port = 0, receiveBufferBytes = 0, drops = 0 } = describeSocket(fd) ?? {};
+  const { port = 0, drops = 0 } = describeSocket(fd) ?? {};
+  const grantedBytes = (): number => (describeSocket(fd)?.receiveBufferBytes ?? 0) / 2;
   let knownDrops = drops;
+  let receiver: DatagramReceiver | undefined;
+  const deliver: Receiver = (batch, first, end) => {
+    if (!receiver) return;
+    const clean = batch.isClean(receiver.context.sanitizer);
+    for (let row = first; row < end; row++) {
+      receiver.datagram(batch.datagram(row), batch.peerAddress(row), batch.time(row), clean);
+    }
+    receiver.endBatch();
+  };
   return {
     port,
-    receiveBufferBytes: receiveBufferBytes / 2,
+    sizeReceiveBuffer(bytes) {
+      const wantedBytes = bytes || DEFAULT_RECEIVE_BUFFER_BYTES;
+      if (grantedBytes() !== wantedBytes) setReceiveBuffer(fd, wantedBytes);
+      return grantedBytes();
+    },
     takeKernelDrops() {
       const before = knownDrops;
       knownDrops = describeSocket(fd)?.drops ?? before;
       return (knownDrops - before) >>> 0;
     },
-    start: (receiver) =>
-      socket.start({ maxBytes: MAX_DATAGRAM_BYTES }, (batch, first, end) => {
-        const clean = batch.isClean(sanitizer);
-        for (let row = first; row < end; row++) {
-          receiver.datagram(batch.datagram(row), batch.peerAddress(row), batch.time(row), clean);
-        }
-        receiver.endBatch();
-      }),
+    start(next) {
+      if (!receiver) socket.start({ maxBytes: MAX_DATAGRAM_BYTES }, deliver);
+      receiver = next;
+    },
     stop: () => socket.stop(),
     close: () => socket.close(),
   };
@@ -82,23 +93,20 @@ function bindNative(options: UdpAddress, address: string, port: number, { log }:
   }
 }
 
-async function nodeSocket(
-  address: string,
-  port: number,
-  wantedBytes: number,
-  context: InputContext,
-): Promise<UdpSocket> {
+async function nodeSocket(address: string, port: number, context: InputContext): Promise<UdpSocket> {
   const { createSocket } = await import("node:dgram");
   const ipv6 = address.includes(":");
-  const socket = createSocket({ type: ipv6 ? "udp6" : "udp4", ipv6Only: ipv6, recvBufferSize: wantedBytes });
+  const socket = createSocket({ type: ipv6 ? "udp6" : "udp4", ipv6Only: ipv6 });
   try {
     await once(socket.bind(port, address), "listening");
   } catch (error) {
     socket.close();
     throw error;
   }
-  socket.on("error", (error) => context.account.notice("receive", `cannot receive: ${describeError(error)}`));
   let receiver: DatagramReceiver | undefined;
+  socket.on("error", (error) => {
+    (receiver?.context ?? context).account.notice("receive", `cannot receive: ${describeError(error)}`);
+  });
   let flush: NodeJS.Immediate | undefined;
   const endBatch = (): void => {
     clearImmediate(flush);
@@ -113,9 +121,13 @@ async function nodeSocket(
   });
   return {
     port: socket.address().port,
-    receiveBufferBytes: socket.getRecvBufferSize() / 2,
+    sizeReceiveBuffer(bytes) {
+      socket.setRecvBufferSize(bytes || DEFAULT_RECEIVE_BUFFER_BYTES);
+      return socket.getRecvBufferSize() / 2;
+    },
     takeKernelDrops: () => 0,
     start(next) {
+      endBatch();
       receiver = next;
     },
     stop: endBatch,
@@ -125,24 +137,15 @@ async function nodeSocket(
 
 export async function bindUdp(options: UdpAddress, context: InputContext): Promise<UdpSocket[]> {
   const { host, port } = options;
-  const wantedBytes = options.receiveBufferBytes || DEFAULT_RECEIVE_BUFFER_BYTES;
-  const adopt = (fd: number): UdpSocket => {
-    try {
-      return nativeSocket(fd, wantedBytes, context);
-    } catch (error) {
-      closeSync(fd);
-      throw error;
-    }
-  };
   const inherited = takeInheritedPort("udp", port, host === "*" ? undefined : host);
   if (inherited.length > 0) {
     context.log.info(`using the socket that systemd passed for port ${port}`);
-    return inherited.map(adopt);
+    return inherited.map(nativeSocket);
   }
   if (options.device !== undefined) requireAddon("binding to a device");
   return bindAll(host, port, context, async (address, chosen) =>
     optionalAddon()
-      ? adopt(bindNative(options, address, chosen, context))
-      : nodeSocket(address, chosen, wantedBytes, context),
+      ? nativeSocket(bindNative(options, address, chosen, context))
+      : nodeSocket(address, chosen, context),
   );
 }

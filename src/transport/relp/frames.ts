@@ -24,6 +24,8 @@ export interface RelpSink {
   frame(txnr: number, command: string, data: Bytes, length: number, inChunk: boolean): void;
   /** Called with the header of a frame whose data is over the limit. */
   oversize?(length: number): void;
+  /** For a limit that can change. It holds from the next frame on. */
+  readonly maxDataBytes?: number;
 }
 
 export function formatFrame(txnr: number, command: string, data = ""): string {
@@ -52,7 +54,7 @@ export class RelpReader {
   private at = 0;
 
   constructor(
-    private readonly maxDataBytes: number,
+    private maxDataBytes: number,
     private readonly sink: RelpSink,
   ) {}
 
@@ -77,6 +79,7 @@ export class RelpReader {
     const length = this.readNumber(text, this.at + command.length + 2);
     const next = text.charCodeAt(this.at);
     if (length < 0 || !(next === SPACE || (next === LINE_FEED && length === 0))) return this.keepHeader(text, start);
+    this.maxDataBytes = this.sink.maxDataBytes ?? this.maxDataBytes;
     if (length > this.maxDataBytes) this.sink.oversize?.(length);
     this.txnr = txnr;
     this.command = command;

@@ -1,24 +1,30 @@
-import type { Socket } from "node:net";
+import { EventEmitter } from "node:events";
 import { createServer, type DetailedPeerCertificate, type Server, type TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import { authenticate } from "./authenticate.js";
 import { type Credentials, loadCredentials } from "./credentials.js";
 import { explainHandshake, TlsFailure } from "./failure.js";
 import type { TlsSettings } from "./settings.js";
 import { TlsStore } from "./store.js";
+import type { Wire } from "./wire.js";
 
 const HANDSHAKE_TIMEOUT_MS = 30_000;
 const HANDSHAKE_RECORD = 0x16;
 
-type Settle = (secure: TLSSocket, error?: Error) => void;
-
-/** Node offers no public way from a server's TLS socket to the connection that it wraps. */
-function wrapped(secure: TLSSocket): Socket {
-  return (secure as unknown as { _parent: Socket })._parent;
+/**
+ * Starts a handshake whose events go to an emitter of its own, which inherits all else from the server. Node
+ * offers no way from a server's TLS socket back to the stream that it runs on.
+ */
+function shakeHands(server: Server, wire: Wire, listen: (events: Server) => void): void {
+  const events = Object.create(server) as Server;
+  Reflect.apply(EventEmitter, events, []);
+  listen(events);
+  for (const listener of server.listeners("connection")) listener.call(events, wire);
 }
 
 /** Resolves with the first byte, which stays unread, or with undefined if the peer leaves without one. */
-function peek(socket: Socket): Promise<number | undefined> {
+function peek(socket: Wire): Promise<number | undefined> {
   return new Promise((resolve, reject) => {
     const timeOut = (): void => reject(new TlsFailure("silent", "it did not begin a TLS handshake"));
     const timer = setTimeout(timeOut, HANDSHAKE_TIMEOUT_MS).unref();
@@ -36,16 +42,17 @@ function peek(socket: Socket): Promise<number | undefined> {
 
 /** The server's side of TLS, for connections that were accepted elsewhere. */
 export class TlsAcceptor {
+  /** Equal for equal settings. */
+  readonly settingsKey: string;
   private readonly store: TlsStore<Credentials>;
-  private readonly handshakes = new WeakMap<Socket, Settle>();
-  private readonly chains = new WeakMap<TLSSocket, DetailedPeerCertificate | undefined>();
   private current: { readonly credentials: Credentials; readonly server: Server } | undefined = undefined;
 
   constructor(
     private readonly settings: TlsSettings,
-    private readonly account: Account,
+    private account: Account,
   ) {
-    this.store = new TlsStore(() => loadCredentials(settings, "server", account));
+    this.settingsKey = JSON.stringify(settings);
+    this.store = new TlsStore(() => loadCredentials(settings, "server", this.account));
   }
 
   /** Rejects if the certificates cannot be read. */
@@ -59,11 +66,14 @@ export class TlsAcceptor {
       rejectUnauthorized: false,
       handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
     });
-    server.on("secureConnection", (secure) => this.handshakes.get(wrapped(secure))?.(secure));
-    server.on("tlsClientError", (error, secure) => this.handshakes.get(wrapped(secure))?.(secure, error));
-    if (this.settings.maxDepth !== undefined) server.on("keylog", (_, secure) => this.keepChain(secure));
     this.current = { credentials, server };
     return this.current;
+  }
+
+  /** For the input that takes it over at a reload. */
+  reportTo(account: Account): this {
+    this.account = account;
+    return this;
   }
 
   refresh(): Promise<void> {
@@ -74,36 +84,40 @@ export class TlsAcceptor {
    * Resolves with a paused socket whose peer is trusted, or with undefined if the peer left without a word, as health
    * checks do. OpenSSL's memory is spent only once the peer has begun its handshake.
    */
-  async accept(socket: Socket, peer: string): Promise<TLSSocket | undefined> {
+  async accept(socket: Wire, peer: string): Promise<TLSSocket | undefined> {
     const first = await peek(socket);
     const { server, credentials } = await this.load();
     if (first === undefined || socket.destroyed) return undefined;
     if (first !== HANDSHAKE_RECORD) throw new TlsFailure("plain", "it sent plain text to a TLS port");
     const { settings, account } = this;
+    if (sliceIsOver()) await nextSlice();
+    if (socket.destroyed) return undefined;
     return new Promise((resolve, reject) => {
-      this.handshakes.set(socket, (secure, error) => {
-        this.handshakes.delete(socket);
+      let chain: DetailedPeerCertificate | undefined;
+      const settle = (secure: TLSSocket, error?: Error): void => {
         try {
           if (error) throw error;
           const { authorities } = credentials;
-          authenticate(secure, { settings, authorities, peerRole: "client", peer, account }, this.chains.get(secure));
-          resolve(secure.pause());
+          authenticate(secure, { settings, authorities, peerRole: "client", peer, account }, chain);
+          socket.secure = secure;
+          // Its owner watches for errors only once this has resolved.
+          resolve(secure.pause().on("error", () => socket.destroy()));
         } catch (cause) {
           secure.destroy();
           reject(explainHandshake(cause));
         }
+      };
+      shakeHands(server, socket, (events) => {
+        events.once("secureConnection", settle).once("tlsClientError", (error, secure) => settle(secure, error));
+        if (settings.maxDepth === undefined) return;
+        // Node 24 discards the intermediates of a valid client before "secureConnection". Only "keylog" gives the
+        // socket early enough to see them first.
+        events.once("keylog", (_, secure) => {
+          secure.prependOnceListener("secure", () => {
+            chain = secure.getPeerCertificate(true);
+          });
+        });
       });
-      server.emit("connection", socket);
     });
-  }
-
-  /**
-   * Node 24 discards the intermediates of a valid client before "secureConnection". Only "keylog" gives the socket
-   * early enough to see them first.
-   */
-  private keepChain(secure: TLSSocket): void {
-    if (this.chains.has(secure)) return;
-    this.chains.set(secure, undefined);
-    secure.prependOnceListener("secure", () => this.chains.set(secure, secure.getPeerCertificate(true)));
   }
 }
