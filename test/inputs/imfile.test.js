@@ -19,24 +19,10 @@ import {
 import test from "ava";
 import { parseState, stateFileName } from "../../dist/inputs/imfile/state.js";
 import { linesOf, run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { configOf, followed, freeze, text } from "../support/imfile.js";
 import { findProgram, needs } from "../support/peers.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
-
-const configOf = (file, more = "", module = "") => `global(workDirectory="@DIR@")
-  module(load="imfile" ${module})
-  input(type="imfile" file="@DIR@/${file}" tag="app:" ${more})
-  template(name="msg" type="string" string="%msg%\\n")
-  if $inputname == "imfile" then action(type="omfile" file="@DIR@/out" template="msg")\n`;
-const text = (count, first) => `${counting(count, first).join("\n")}\n`;
-
-async function freeze({ child }) {
-  child.kill("SIGSTOP");
-  const tasks = `/proc/${child.pid}/task`;
-  await waitFor(() => readdirSync(tasks).every((id) => readFileSync(`${tasks}/${id}/stat`, "latin1").includes(") T ")));
-}
-
-const followed = (daemon, count) => waitFor(async () => (await daemon.status()).inputs[0].counters.files === count);
 
 test.serial("wildcards find files at any depth, in folders that appear later, and through links", async (t) => {
   const config = configOf("logs/**/*.log").replace("%msg%", "%$!metadata!filename% %$!metadata!fileoffset% %msg%");

@@ -1,148 +1,128 @@
-/** Finds the files that a pattern matches, and watches every folder in which a change could alter that. */
-import { type FSWatcher, watch } from "node:fs";
-import { readdir, realpath, stat } from "node:fs/promises";
-import { basename, dirname, join, parse, sep } from "node:path";
+/** Finds the names that a pattern matches. Each folder on the way is listed and watched by a task of its own. */
+import { constants } from "node:fs";
+import { asBytes, type Bytes, decodeUtf8, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { hasWildcard, segmentMatcher } from "../../support/glob.js";
-import { identityOf } from "./opened-file.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
+import { type FolderEntry, lstat, typeOf } from "../../system/file-calls.js";
+import type { FolderEvent } from "../../system/inotify.js";
+import { unlessAbsent } from "./disk.js";
+import type { Scope } from "./scope.js";
+import { Task } from "./tasks.js";
+import { Watches } from "./watches.js";
 
 /** `**` does not follow links to folders, so only an absurd tree gets this deep. */
 const MAX_DEPTH = 64;
+const { S_IFDIR, S_IFLNK, S_IFREG } = constants;
 
-export interface Match {
-  readonly path: string;
-  readonly identity: string;
-  readonly changedAtMs: number;
-}
+/** `atStart` says that the name was there when its folder was first listed, and that folder too, and so on. */
+export type OnMatch = (path: Bytes, device: bigint | undefined, atStart: boolean) => void;
 
-export interface DiscoveryEvents {
-  /** Files may have come, gone or been renamed. */
-  namesChanged(): void;
-  /** Something was written to a file in a watched folder. A link's target is reported under the link's path. */
-  written(path: string): void;
-  problem(text: string): void;
-}
-
-/** What one scan wants to hear from a folder. */
-interface Interest {
-  readonly names: ((name: string) => boolean)[];
-  /** The paths of the matching links, by the name of their target in this folder. */
-  readonly links: Map<string, string>;
-}
-
+/** A folder, and the part of the pattern that is left to match in it. */
 export class Discovery {
-  private readonly root: string;
+  private readonly folder: Bytes;
   private readonly segments: readonly string[];
-  private readonly watchers = new Map<string, { watcher: FSWatcher; identity: string; interest: Interest }>();
-  private interests = new Map<string, Interest>();
+  private readonly matches: (name: string) => boolean;
+  private readonly task: Task;
+  private readonly watches: Watches;
+  private readonly children = new Map<string, Discovery>();
+  private closed = false;
 
-  constructor(
-    pattern: string,
-    private readonly watches: boolean,
-    private readonly events: DiscoveryEvents,
+  private constructor(
+    private readonly scope: Scope,
+    private readonly onMatch: OnMatch,
+    folder: Bytes,
+    segments: readonly string[],
+    private readonly depth: number,
+    private device: bigint | undefined,
+    private atStart: boolean,
   ) {
-    this.root = parse(pattern).root;
-    const segments = pattern.slice(this.root.length).split(sep);
-    this.segments = segments.at(-1) === "**" ? [...segments, "*"] : segments;
+    const plain = segments.findIndex((segment, index) => hasWildcard(segment) || index === segments.length - 1);
+    this.folder = asBytes(folder + encodeUtf8([...segments.slice(0, plain), ""].join("/")));
+    this.segments = segments.slice(plain);
+    const segment = this.segments[0] as string;
+    this.matches = hasWildcard(segment) ? segmentMatcher(segment) : (name) => name === segment;
+    this.task = new Task(scope.tasks, () => scope.disk(this.device).looks.run(this.task.isFailing, () => this.list()));
+    this.watches = new Watches(scope, (event, name) => this.onEvent(event, name));
+    scope.tasks.track(this.task.request());
   }
 
-  /** In the order of their names. */
-  async scan(): Promise<Match[]> {
-    const found = new Map<string, Match>();
-    this.interests = new Map();
-    await this.visit(this.root, 0, 0, found);
-    for (const [folder, watched] of this.watchers) {
-      const interest = this.interests.get(folder);
-      if (interest) watched.interest = interest;
-      else this.unwatch(folder);
-    }
-    return [...found.values()].sort((a, b) => (a.path < b.path ? -1 : 1));
+  /** Begins at once. The pattern is an absolute path. */
+  static of(pattern: string, scope: Scope, onMatch: OnMatch): Discovery {
+    const segments = pattern.split("/").slice(1);
+    if (segments.at(-1) === "**") segments.push("*");
+    return new Discovery(scope, onMatch, asBytes("/"), segments, 0, undefined, true);
+  }
+
+  poll(): void {
+    void this.task.request();
+    for (const child of this.children.values()) child.poll();
   }
 
   close(): void {
-    for (const folder of this.watchers.keys()) this.unwatch(folder);
+    this.closed = true;
+    this.task.end();
+    this.watches.close();
+    for (const child of this.children.values()) child.close();
   }
 
-  private async visit(path: string, index: number, depth: number, found: Map<string, Match>): Promise<void> {
-    const segment = this.segments[index];
-    if (segment === undefined) return this.consider(path, found);
-    if (!hasWildcard(segment)) {
-      const next = join(path, segment);
-      // A plain ancestor matters only while the way on is missing; the polls notice if it is replaced.
-      const last = index === this.segments.length - 1;
-      if (last || !(await exists(next))) await this.watchFolder(path, (name) => name === segment);
-      if (last || (await exists(next))) await this.visit(next, index + 1, depth, found);
-      return;
+  private onEvent(event: FolderEvent, name: Bytes): void {
+    if (event === "unknown") this.poll();
+    else if (!this.matches(decodeUtf8(name))) return;
+    else if (this.segments.length === 1) this.onMatch(asBytes(this.folder + name), this.device, false);
+    else {
+      void this.task.request();
+      this.children.get(name)?.poll();
     }
-    const wanted = segmentMatcher(segment);
+  }
+
+  private async list(): Promise<void> {
+    const { lane } = this.scope.disk(this.device);
     // The watch comes before the listing, so that no name can slip in between.
-    await this.watchFolder(path, wanted);
-    const entries = await readdir(path, { withFileTypes: true }).catch((error: unknown) => this.skip(error, []));
-    if (segment === "**") await this.visit(path, index + 1, depth, found);
-    for (const entry of entries.filter(({ name }) => wanted(name))) {
-      const next = join(path, entry.name);
-      if (segment !== "**") await this.visit(next, index + 1, depth, found);
-      else if (entry.isDirectory() && depth < MAX_DEPTH) await this.visit(next, index, depth + 1, found);
+    await this.watches.renew(() => this.watches.add(lane, this.folder, EMPTY));
+    const entries = await this.entries();
+    if (this.closed) return this.watches.close();
+    const unwanted = new Map(this.children);
+    const descend = (name: string, segments: readonly string[]): void => {
+      if (unwanted.delete(name) || this.depth >= MAX_DEPTH || this.closed) return;
+      const { scope, onMatch, depth, device, atStart } = this;
+      const folder = asBytes(name === "" ? this.folder : `${this.folder}${name}/`);
+      this.children.set(name, new Discovery(scope, onMatch, folder, segments, depth + 1, device, atStart));
+    };
+    const [segment, ...rest] = this.segments;
+    if (segment === "**") descend("", rest);
+    for (const { name, type } of entries) {
+      if (sliceIsOver()) await nextSlice();
+      const path = asBytes(this.folder + name);
+      if (!this.matches(decodeUtf8(name))) continue;
+      if (segment === "**") {
+        const status = type === 0 ? await lane.callInTime(lstat, path).catch(unlessAbsent) : undefined;
+        if ((status ? typeOf(status) : type) === S_IFDIR) descend(name, this.segments);
+      } else if (rest.length > 0) {
+        if ([S_IFDIR, S_IFLNK, 0].includes(type)) descend(name, rest);
+      } else if ([S_IFREG, S_IFLNK, 0].includes(type)) this.onMatch(path, this.device, this.atStart);
     }
+    for (const [name, child] of unwanted) {
+      child.close();
+      this.children.delete(name);
+    }
+    this.atStart = false;
   }
 
-  private async consider(path: string, found: Map<string, Match>): Promise<void> {
-    const stats = await stat(path, { bigint: true }).catch((error: unknown) => this.skip(error, undefined));
-    if (!stats?.isFile()) return;
-    found.set(path, { path, identity: identityOf(stats), changedAtMs: Number(stats.mtimeMs) });
-    const target = await realpath(path).catch(() => path);
-    if (target === path) return;
-    const interest = await this.watchFolder(dirname(target), (name) => name === basename(target));
-    interest?.links.set(basename(target), path);
-  }
-
-  private async watchFolder(folder: string, wanted: (name: string) => boolean): Promise<Interest | undefined> {
-    const stats = this.watches ? await stat(folder, { bigint: true }).catch(() => undefined) : undefined;
-    if (!stats?.isDirectory()) return undefined;
-    const interest: Interest = this.interests.get(folder) ?? { names: [], links: new Map() };
-    this.interests.set(folder, interest);
-    interest.names.push(wanted);
-    const identity = `${identityOf(stats)}:${stats.birthtimeNs}`;
-    if (this.watchers.get(folder)?.identity === identity) return interest;
-    this.unwatch(folder);
+  /** In the order of their names. */
+  private async entries(): Promise<readonly FolderEntry[]> {
+    const { scope, folder } = this;
+    const segment = this.segments[0] as string;
+    if (!hasWildcard(segment)) return [{ name: encodeUtf8(segment), type: 0 }];
     try {
-      const watcher = watch(folder, (event, name) => this.onEvent(folder, event, name ?? ""));
-      watcher.on("error", () => this.unwatch(folder));
-      this.watchers.set(folder, { watcher, identity, interest });
+      const listing = await scope.folders.list(folder, scope.disk(this.device).lane);
+      this.device = listing?.status.dev ?? this.device;
+      return [...(listing?.entries ?? [])].sort((a, b) => (a.name < b.name ? -1 : 1));
     } catch (error) {
-      this.events.problem(`cannot watch ${folder}, so it is only polled: ${describeError(error)}`);
-    }
-    return interest;
-  }
-
-  private onEvent(folder: string, event: string, name: string): void {
-    const interests = [this.watchers.get(folder)?.interest, this.interests.get(folder)];
-    if (event === "change") {
-      this.events.written(interests[0]?.links.get(name) ?? join(folder, name));
-    } else if (
-      name === "" ||
-      name === basename(folder) ||
-      interests.some((one) => one?.names.some((wanted) => wanted(name)))
-    ) {
-      // The folder's own name is how its removal is reported.
-      this.events.namesChanged();
+      // A wildcard may well match folders that are not meant to be read.
+      if (!["EACCES", "ELOOP"].includes(errorCode(error) ?? "")) throw error;
+      scope.context.account.notice("discovery", describeError(error));
+      return [];
     }
   }
-
-  private unwatch(folder: string): void {
-    this.watchers.get(folder)?.watcher.close();
-    this.watchers.delete(folder);
-  }
-
-  private skip<Value>(error: unknown, nothing: Value): Value {
-    if (!["ENOENT", "ENOTDIR"].includes(errorCode(error) ?? "")) this.events.problem(describeError(error));
-    return nothing;
-  }
-}
-
-function exists(path: string): Promise<boolean> {
-  return stat(path).then(
-    () => true,
-    (error: unknown) => errorCode(error) === "EACCES",
-  );
 }

@@ -1,112 +1,280 @@
-import { crc32 } from "node:zlib";
-import { FileRecords, type RecordOptions } from "../../framing/file-records.js";
-import { bytesOf } from "../../message/bytes.js";
-import { monotonicMs } from "../../support/timing.js";
-import { Checkpoint } from "../shared/checkpoint.js";
-import type { Intake } from "./intake.js";
-import type { OpenedFile } from "./opened-file.js";
-import { HEAD_BYTES, type Position } from "./state.js";
+import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { errorCode } from "../../support/errors.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
+import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
+import type { FileStatus } from "../../system/file-calls.js";
+import type { Inspection } from "../../system/inspect.js";
+import { Cursor } from "./cursor.js";
+import { Descriptor } from "./descriptor.js";
+import type { Scope } from "./scope.js";
+import { fingerprintOf, hasInodeOf, type Position } from "./state.js";
+import { Task } from "./tasks.js";
 
-/** Each read starts this far back. If those bytes differ, the file was truncated, even if it has since grown again. */
-const OVERLAP_BYTES = 256;
+const READ_BYTES = 128 << 10;
+/** A program goes on writing to its rotated file until it is told to reopen. */
+const ROTATED_QUIET_MS = 5000;
+/** An unfinished record waits longer for a folder that is away, as its rest may come back with the folder. */
+const AWAY_QUIET_MS = 60_000;
+/** Nothing reports writes to a file that has lost its name. */
+const ROTATED_POLL_MS = 1000;
+/** Buffers are shared, so that thousands of quiet files hold none. */
+const SPARE_BUFFERS = 8;
+const spareBuffers: Buffer[] = [];
 
-export type ReadResult = "more" | "end" | "truncated";
+/** The name that a file is read under. */
+export interface Owner {
+  readonly path: Bytes;
+  /** Asks for the name and its files to be looked at. */
+  look(): Promise<void>;
+  /** Lets go of the files that are done with. */
+  tidy(): void;
+}
 
-/** One file that is being read, whatever its name is by now. */
+/** One file, whatever its name is by now, and whether or not it is open. */
 export class FollowedFile {
-  /** Whether there may be something to read. */
-  due = true;
-  /** Its name no longer matches, so it is closed once it has been quiet for a while. */
-  rotated = false;
-  finished = false;
+  /**
+   * - named: the owner's path leads to it.
+   * - rotated: it has lost that name, and is read until it has been quiet for a while.
+   * - lost: it is not where it was, and the owner has yet to search for it.
+   * - missing: the search has failed. Another name may still turn out to have it.
+   * - finished: all that could be read is submitted.
+   */
+  state: "named" | "rotated" | "lost" | "missing" | "finished";
+  /** What is known to have become of its inode. */
+  fate: "deleted" | "truncated" | undefined = undefined;
+  readonly cursor: Cursor;
+  /** Where it was last found, and the inode of the folder there. */
+  location: Bytes;
+  folder: string | undefined;
+  /** Whether it was there at the last search. */
+  isLocated = false;
+  isFolderAway = false;
+  /** Undefined for a remembered file until it is found. */
+  device: bigint | undefined = undefined;
   /** The file that had this name before, whose lines come first. */
   predecessor: FollowedFile | undefined = undefined;
-  grewAtMs = monotonicMs();
-  /** When, on the wall clock, a read last found the file as it had left it. */
-  intactAtMs = Date.now();
-  /** Whether the last batch found something downstream full. */
-  congested = false;
-  readonly checkpoint: Checkpoint<number>;
-  private readonly records: FileRecords;
-  private head: Buffer;
-  /** The bytes before `offset`. Undefined until the first read. */
-  private tail: Buffer | undefined = undefined;
+  private readonly firstOffset: number;
+  private readonly reader: Task;
+  private descriptor: Descriptor | undefined = undefined;
+  private lastStatus: FileStatus | undefined = undefined;
+  private grewAtMs = monotonicMs();
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private readonly successors: (() => void)[] = [];
 
   constructor(
-    private name: string,
-    public file: OpenedFile,
-    private offset: number,
-    options: RecordOptions,
-    private readonly intake: Intake,
-    onAdvance: () => void,
+    private readonly scope: Scope,
+    public owner: Owner,
+    position: Position,
   ) {
-    this.head = file.head;
-    this.checkpoint = new Checkpoint(offset, onAdvance);
-    this.records = new FileRecords(options, offset, intake.add);
+    this.state = position.finished ? "finished" : "lost";
+    [this.location, this.folder] = [position.location ?? position.path, position.folder];
+    this.firstOffset = position.offset;
+    this.reader = new Task(scope.tasks, () => this.step());
+    this.cursor = new Cursor(scope, position, () => {
+      if (this.state === "finished") this.owner.tidy();
+      scope.changed();
+    });
   }
 
-  get path(): string {
-    return this.name;
+  get isReadable(): boolean {
+    return this.state === "named" || this.state === "rotated";
   }
 
-  set path(path: string) {
-    this.name = path;
-    this.intake.rename(path);
-  }
-
-  get holdsRecord(): boolean {
-    return this.records.holdsRecord;
-  }
-
-  /** With `read`, how far it was read rather than how far it is safe. */
-  position(read = false): Position {
-    const { path, file, head } = this;
+  /** What to save: the safe position, the one at which this run began, or all that a reload hands over. */
+  position(kind: "safe" | "first" | "live"): Position {
+    const { cursor, location, folder } = this;
+    const { path } = this.owner;
     return {
       path,
-      inode: file.inode,
-      offset: read ? this.offset : this.checkpoint.position,
-      headLength: head.length,
-      headCrc32: crc32(head),
+      location: location === path ? undefined : location,
+      folder,
+      ...cursor.fingerprint,
+      ...(kind === "first" ? { offset: this.firstOffset } : cursor.checkpoint.position),
+      finished: (this.state === "finished" && cursor.checkpoint.settled) || undefined,
+      ...(kind === "live" && { reading: { mark: cursor.submitted, checkpoint: cursor.checkpoint } }),
     };
   }
 
-  /** Reads once, and submits the records that this completes. */
-  async read(buffer: Buffer): Promise<ReadResult> {
-    const overlap = Math.min(OVERLAP_BYTES, this.offset);
-    const startedAtMs = Date.now();
-    const { bytesRead } = await this.file.handle.read(buffer, 0, buffer.length, this.offset - overlap);
-    if (bytesRead < overlap || this.tail?.equals(buffer.subarray(0, overlap)) === false) return "truncated";
-    this.intactAtMs = startedAtMs;
-    this.tail = Buffer.from(buffer.subarray(Math.max(0, bytesRead - OVERLAP_BYTES), bytesRead));
-    if (bytesRead === overlap) return "end";
-    // From offset 0, the text read is the authority: the file may have been rewritten since it was opened.
-    if (this.offset < HEAD_BYTES && this.offset <= this.head.length) {
-      const fresh = buffer.subarray(overlap, Math.min(bytesRead, overlap + HEAD_BYTES - this.offset));
-      this.head = Buffer.concat([this.head.subarray(0, this.offset), fresh]);
+  is(file: Inspection): boolean {
+    return (
+      this.fate === undefined && hasInodeOf(file, this.cursor.fingerprint) && file.dev === (this.device ?? file.dev)
+    );
+  }
+
+  /** Reads on from there: the same inode, or a copy. */
+  foundAt(location: Bytes, folder: string | undefined, file: Inspection, state: "named" | "rotated"): void {
+    if (!this.is(file)) {
+      this.descriptor?.close();
+      this.descriptor = undefined;
+    } else if (this.descriptor) this.descriptor.isOnlyWayIn = false;
+    const { inode, birth } = fingerprintOf(file);
+    this.cursor.fingerprint = { ...this.cursor.fingerprint, inode, birth };
+    this.cursor.intake.filename = this.owner.path;
+    if (this.state !== "rotated") this.grewAtMs = monotonicMs();
+    [this.state, this.fate, this.isLocated, this.isFolderAway] = [state, undefined, true, false];
+    [this.location, this.folder, this.device] = [location, folder, file.dev];
+    this.scope.changed();
+    this.read();
+  }
+
+  /** Its name leads elsewhere, or nowhere. */
+  loseName(): void {
+    if (this.state !== "named") return;
+    if (!this.descriptor || !this.isOpen) return void this.lose();
+    [this.state, this.isLocated, this.grewAtMs] = ["rotated", false, monotonicMs()];
+    this.descriptor.isOnlyWayIn = true;
+    this.read();
+  }
+
+  notFound(isFolderAway: boolean): void {
+    this.isFolderAway = isFolderAway;
+    if (this.state !== "lost") return;
+    [this.state, this.grewAtMs] = ["missing", monotonicMs()];
+    this.read();
+  }
+
+  /** A closed file is opened only if it has changed. */
+  stillNamed(location: Bytes, status: FileStatus): void {
+    const changed = status.size !== this.cursor.read.offset || status.ctimeMs !== this.lastStatus?.ctimeMs;
+    [this.location, this.lastStatus] = [location, status];
+    if (changed || this.isOpen) this.read();
+  }
+
+  read(): void {
+    void this.reader.request();
+  }
+
+  /** Opens it ahead of its turn to be read, as it may be deleted by then. */
+  async hold(): Promise<void> {
+    if (this.isReadable && !this.scope.tasks.stopped) await this.open().opened.catch(() => undefined);
+  }
+
+  /** Asks the open file whether it was deleted. */
+  async learnFate(): Promise<void> {
+    const file = await this.descriptor?.use((handle) => handle.inspect()).catch(() => undefined);
+    // It may have been waiting for its descriptor when it lost its name.
+    if (this.state === "rotated" && !this.isLocated && !this.isOpen) this.lose();
+    if (file?.nlink === 0) this.fate = "deleted";
+  }
+
+  close(): void {
+    clearTimeout(this.timer);
+    this.reader.end();
+    this.descriptor?.close();
+    for (const proceed of this.successors.splice(0)) proceed();
+  }
+
+  private get isOpen(): boolean {
+    return this.descriptor?.isClosed === false;
+  }
+
+  private open(): Descriptor {
+    if (this.descriptor?.isClosed === false) return this.descriptor;
+    this.descriptor = new Descriptor(this.scope.disk(this.device), this.location, (file) => this.is(file));
+    return this.descriptor;
+  }
+
+  /** Resolves once it is read to its present end, or cannot be. */
+  private async drain(): Promise<void> {
+    if (!(this.isReadable || this.state === "lost") || this.reader.isFailing || this.reader.isEnded) return;
+    await new Promise<void>((resolve) => {
+      this.successors.push(resolve);
+      this.read();
+    });
+  }
+
+  private async step(): Promise<void> {
+    const { scope } = this;
+    const waiting = this.successors.length;
+    let hasMore = false;
+    try {
+      if (this.predecessor) await this.predecessor.drain();
+      this.predecessor = undefined;
+      while (scope.congestion) await scope.congestion;
+      if (this.isReadable)
+        hasMore = await scope.disk(this.device).reads.run(this.reader.isFailing, () => this.readOnce());
+      if (hasMore) this.read();
+      else await this.rest();
+    } finally {
+      if (!hasMore && this.state !== "lost") for (const proceed of this.successors.splice(0, waiting)) proceed();
     }
-    this.offset += bytesRead - overlap;
-    this.grewAtMs = monotonicMs();
-    this.records.push(bytesOf(buffer, overlap, bytesRead));
-    this.submit();
-    return bytesRead === buffer.length ? "more" : "end";
   }
 
-  endRecord(): void {
-    this.records.endRecord();
-    this.submit();
+  /** Resolves with whether to read again. */
+  private async readOnce(): Promise<boolean> {
+    const { scope, cursor } = this;
+    if (scope.tasks.stopped || !this.isReadable) return false;
+    const descriptor = this.open();
+    let buffer: Buffer | undefined;
+    const length = await descriptor
+      .use((handle) => {
+        buffer = spareBuffers.pop() ?? Buffer.allocUnsafeSlow(READ_BYTES);
+        return handle.read(cursor.nextReadAt, buffer);
+      })
+      .catch((error: unknown) => {
+        // A descriptor from before a share was mounted again stays broken, while a new one works.
+        if (errorCode(error) !== "ETIMEDOUT") descriptor.close();
+        throw error;
+      });
+    descriptor.giveWay();
+    if (sliceIsOver()) await nextSlice();
+    while (scope.congestion) await scope.congestion.then(nextSlice);
+    if (scope.tasks.stopped) return false;
+    if (this.descriptor !== descriptor || !this.isReadable) return true;
+    if (!buffer) return descriptor.path !== this.location || this.lose();
+    const outcome = cursor.take(buffer.subarray(0, length));
+    if (spareBuffers.length < SPARE_BUFFERS) spareBuffers.push(buffer);
+    if (outcome === "truncated") return this.truncated();
+    if (outcome !== "same") this.grewAtMs = monotonicMs();
+    if (outcome === "hole" && !descriptor.isClosed) {
+      const offset = (await descriptor.use((handle) => handle.inspect()))?.dataStart ?? 0;
+      if (offset > cursor.read.offset) cursor.skipTo({ offset });
+    }
+    return length === READ_BYTES;
   }
 
-  /** Delivers an unfinished last line too, as nothing will be added to it. */
-  async finish(): Promise<void> {
-    this.records.finish();
-    this.finished = true;
-    this.due = false;
-    this.predecessor = undefined;
-    this.submit();
-    await this.file.handle.close();
+  /** After copytruncate, the lines that were not yet read are in the copy. The inode begins anew, as another file. */
+  private truncated(): false {
+    this.scope.context.account.count("truncations");
+    this.fate = "truncated";
+    return this.lose();
   }
 
-  private submit(): void {
-    this.congested = !this.intake.submit(this.checkpoint.expect(this.records.resumeOffset));
+  private lose(): false {
+    this.descriptor?.close();
+    [this.state, this.isLocated] = ["lost", false];
+    void this.owner.look();
+    return false;
+  }
+
+  /** Does what a silence calls for, and sets the time to look again. */
+  private async rest(): Promise<void> {
+    const { scope, cursor, state } = this;
+    clearTimeout(this.timer);
+    if (scope.tasks.stopped || state === "lost" || state === "finished") return;
+    const quietMs = monotonicMs() - this.grewAtMs;
+    if (cursor.holdsRecord && quietMs >= scope.readTimeoutMs) cursor.flush(false);
+    let waitMs = cursor.holdsRecord && quietMs < scope.readTimeoutMs ? scope.readTimeoutMs - quietMs : Infinity;
+    if (state !== "named") {
+      const mayGoOn = this.isFolderAway && cursor.holdsText && this.fate === undefined;
+      if (quietMs >= (mayGoOn ? AWAY_QUIET_MS : ROTATED_QUIET_MS)) return this.finish();
+      waitMs = Math.min(waitMs, ROTATED_POLL_MS);
+    }
+    if (waitMs < Infinity) this.timer = setTimeout(() => this.read(), Math.min(waitMs, MAX_TIMER_MS)).unref();
+  }
+
+  private async finish(): Promise<void> {
+    const { cursor, state, scope } = this;
+    await this.learnFate();
+    if (this.state !== state || scope.tasks.stopped) return;
+    const mayHaveMore = this.device === undefined || (this.lastStatus?.size ?? 0) > cursor.read.offset;
+    if (state === "missing" && mayHaveMore && !this.isFolderAway) {
+      const text = "is not the file that was being read; lines added to that one are out of reach";
+      scope.context.account.notice("gone", `${decodeUtf8(this.owner.path)} ${text}`);
+    }
+    this.state = "finished";
+    this.descriptor?.close();
+    cursor.flush(true);
+    void this.owner.look();
   }
 }

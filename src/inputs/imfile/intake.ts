@@ -1,5 +1,5 @@
 import { INDENTED, LINES, PARAGRAPHS, type RecordOptions, type RecordRule } from "../../framing/file-records.js";
-import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
+import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
 import { JsonObject } from "../../message/json.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
@@ -51,21 +51,15 @@ export class Intake {
   private readonly pri: number;
   private readonly hostname: Bytes;
   private readonly limited: boolean;
-  private filename: Bytes;
 
   constructor(
-    path: string,
+    public filename: Bytes,
     private readonly values: FileValues,
     private readonly context: InputContext,
   ) {
-    this.filename = encodeUtf8(path);
     this.pri = priorityOf(values.facility, values.severity);
     this.hostname = context.hostname;
     this.limited = values.maxLinesPerMinute > 0 || values.maxBytesPerMinute > 0;
-  }
-
-  rename(path: string): void {
-    this.filename = encodeUtf8(path);
   }
 
   readonly add = (record: Bytes, offset: number, cut: boolean): void => {

@@ -10,7 +10,8 @@ import { bytesOf, detached } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { Backoff } from "../../support/backoff.js";
-import { errorCode } from "../../support/errors.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { Checkpoint } from "../shared/checkpoint.js";
 import { RateLimiter } from "../shared/rate-limit.js";
@@ -25,14 +26,19 @@ const MAX_COMPLAINT_LENGTH = 500;
 /** A journalctl that has run this long without ending is taken to work. */
 const HEALTHY_AFTER_MS = 2000;
 
+function printState(cursor: string | undefined): string {
+  return cursor === undefined ? "" : `${cursor}\n${VERSION_LINE}\n`;
+}
+
 export class JournalInput implements Input {
   private readonly stopping = new AbortController();
-  private readonly checkpoint = new Checkpoint<string | undefined>(undefined, () => this.stateFile?.changed());
   private readonly stateFile: StateFile | undefined;
   private readonly limiter: RateLimiter<"journal"> | undefined;
   private readonly convert: (entry: Entry) => Message;
-  /** Holds the cursor of the last entry that was read, over a reload too. */
-  private readonly read: { cursor?: string };
+  /** The cursor of the last entry that was read, and of the last that is safe. Both outlast a reload. */
+  private readonly read: { cursor?: string; readonly checkpoint: Checkpoint<string | undefined> };
+  /** The safe cursor when this input started. */
+  private first: string | undefined = undefined;
   private loaded = false;
   private firstRunSeconds: number | undefined = undefined;
   private running: Promise<void> = Promise.resolve();
@@ -42,33 +48,42 @@ export class JournalInput implements Input {
     private readonly context: InputContext,
   ) {
     const { account, globals } = context;
-    const options = { delayMs: SAVE_DELAY_MS, mode: values.fileCreateMode, sync: values.fsync };
     if (values.stateFile !== undefined) {
       const path = resolve(globals.workDirectory ?? "/", values.stateFile);
-      this.stateFile = new StateFile(path, () => `${this.checkpoint.position}\n${VERSION_LINE}\n`, account, options);
+      this.stateFile = new StateFile(path, () => printState(this.read.checkpoint.position), account, {
+        delayMs: SAVE_DELAY_MS,
+        mode: values.fileCreateMode,
+        sync: values.fsync,
+        // Without a cursor, ignorePreviousMessages would skip what is to be read again.
+        renderFirst: () =>
+          printState(this.first ?? (values.ignorePreviousMessages ? this.read.checkpoint.position : undefined)),
+      });
     }
     const limit = { intervalSeconds: values["ratelimit.interval"], burst: values["ratelimit.burst"] };
     this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, account, () => "the journal") : undefined;
     this.convert = entryConverter(values, context);
-    this.read = context.shared(`imjournal ${values.directory}`, () => ({}));
+    this.read = context.shared(`imjournal ${values.directory}`, () => ({
+      checkpoint: new Checkpoint<string | undefined>(undefined, () => undefined),
+    }));
   }
 
   /** journalctl runs with the privileges that the daemon keeps. */
   open(): void {}
 
   start(): void {
+    this.read.checkpoint.onAdvance = () => this.stateFile?.changed();
+    this.first = this.read.checkpoint.position;
     this.running = this.run();
   }
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    this.checkpoint.stop();
     await this.running;
     this.limiter?.stop();
   }
 
   async close(): Promise<void> {
-    await this.stateFile?.flush();
+    await this.stateFile?.close();
   }
 
   private async run(): Promise<void> {
@@ -81,7 +96,8 @@ export class JournalInput implements Input {
         backoff.reset();
       }, HEALTHY_AFTER_MS);
       try {
-        if (!this.loaded) await this.loadCursor();
+        if (!this.loaded) await Promise.race([this.loadCursor(), once(signal, "abort")]);
+        if (signal.aborted) break;
         await this.follow(signal);
       } catch (error) {
         const absent = errorCode(error) === "ENOENT";
@@ -93,7 +109,7 @@ export class JournalInput implements Input {
   }
 
   private async loadCursor(): Promise<void> {
-    const text = this.read.cursor === undefined ? await this.stateFile?.read() : undefined;
+    const text = this.read.cursor === undefined ? await this.readState() : undefined;
     const [cursor = "", version = ""] = text?.split("\n") ?? [];
     if (CURSOR.test(cursor) && (version === "" || version === VERSION_LINE)) this.read.cursor = cursor;
     else if (text !== undefined) {
@@ -102,6 +118,16 @@ export class JournalInput implements Input {
       this.context.log.warn(`${problem}, so it starts afresh`);
     }
     this.loaded = true;
+  }
+
+  private async readState(): Promise<string | undefined> {
+    try {
+      return await this.stateFile?.read();
+    } catch (error) {
+      if (errorCode(error) !== "ETIMEDOUT") throw error;
+      this.context.log.error(`cannot read its position, so it starts afresh: ${describeError(error)}`);
+      return undefined;
+    }
   }
 
   private startingPoint(): string[] {
@@ -143,9 +169,13 @@ export class JournalInput implements Input {
       const messages = batch;
       batch = [];
       if (this.read.cursor === undefined) return;
-      if (context.submit(messages, { canWait: true, receipt: this.checkpoint.expect(this.read.cursor) })) return;
+      const isClear = context.submit(messages, {
+        canWait: true,
+        receipt: this.read.checkpoint.expect(this.read.cursor),
+      });
+      if (isClear && !sliceIsOver()) return;
       child.stdout.pause();
-      void context.whenClear().then(() => child.stdout.resume());
+      void (isClear ? nextSlice() : context.whenClear().then(nextSlice)).then(() => child.stdout.resume());
     });
     try {
       const [code, killedBy] = (await once(child, "close")) as [number | null, string | null];

@@ -54,7 +54,6 @@ export class Consumer implements Input {
   stop(): void {
     this.stopping.abort();
     this.reading.abort();
-    for (const { checkpoint } of [...this.claims, ...this.revoked]) checkpoint.stop();
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
-import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
+// biome-ignore lint/style/noRestrictedImports: The kernel's log is opened not to block.
+import { closeSync, constants, readSync } from "node:fs";
 import { join } from "node:path";
-import { asBytes, type Bytes, bytesOf } from "../../message/bytes.js";
+import { asBytes, type Bytes, bytesOf, encodeUtf8 } from "../../message/bytes.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
 import { Facility } from "../../message/priority.js";
 import { Receipt } from "../../message/receipt.js";
@@ -8,8 +9,10 @@ import { localTimestamp, now, type Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { Backoff } from "../../support/backoff.js";
 import { describeError, errorCode } from "../../support/errors.js";
-import { monotonicMs } from "../../support/timing.js";
+import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { open, stat, typeOf } from "../../system/file-calls.js";
 import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../system/kernel-log.js";
+import { Lane } from "../../system/lane.js";
 import { RateLimiter } from "../shared/rate-limit.js";
 import type { Settings } from "./parameters.js";
 import { Position } from "./position.js";
@@ -21,6 +24,8 @@ const READ_BYTES = 16 << 10;
 const RECORDS_A_TURN = 512;
 /** At exit, a kernel that never stops talking is left after this many turns. */
 const LAST_TURNS = 200;
+/** The start waits this long for the log and the position, which may need privileges that are dropped then. */
+const OPEN_WAIT_MS = 1000;
 
 /** The monotonic clock is the nearest that we have to the kernel's. */
 function timeOf(microsecondsSinceBoot: number): Timestamp {
@@ -45,6 +50,7 @@ export class KernelInput implements Input {
   /** The batches whose receipts are out, in order. */
   private readonly unsettled: { readonly sequence: number; settled: boolean }[] = [];
   private started = false;
+  private stopped = false;
 
   constructor(
     private readonly settings: Settings,
@@ -57,13 +63,13 @@ export class KernelInput implements Input {
     this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, context.account, () => "the kernel") : undefined;
   }
 
-  open(): void {
+  async open(): Promise<void> {
     try {
       if (this.settings.consoleLogLevel >= 0) setConsoleLogLevel(this.settings.consoleLogLevel);
     } catch (error) {
       this.context.log.error(`cannot set consoleLogLevel: ${describeError(error)}`);
     }
-    this.connect();
+    await settlesWithin(this.connect(), OPEN_WAIT_MS);
   }
 
   start(): void {
@@ -74,34 +80,42 @@ export class KernelInput implements Input {
   }
 
   stop(): void {
+    this.stopped = true;
     for (let turn = 0; this.started && turn < LAST_TURNS && this.readSome(); turn++);
     this.submit(this.records.end());
     this.disconnect();
     this.limiter?.stop();
   }
 
-  close(): void {
-    this.position?.close();
+  async close(): Promise<void> {
+    const { position } = this;
     this.position = undefined;
+    await position?.close();
   }
 
-  private connect(): void {
-    const { logPath } = this.settings;
+  private async connect(): Promise<void> {
+    const [lane, path] = [Lane.of("imklog"), encodeUtf8(this.settings.logPath)];
     try {
+      const type = typeOf(await lane.callInTime(stat, path));
       // With a writer of our own, a pipe does not end when the others leave.
-      const isPipe = statSync(logPath).isFIFO();
-      this.fd = openSync(logPath, (isPipe ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK);
-      if (!isPipe) this.resume(fstatSync(this.fd).isCharacterDevice());
-      if (this.started) this.start();
+      const access = type === constants.S_IFIFO ? constants.O_RDWR : constants.O_RDONLY;
+      const fd = await lane.callInTime(open, path, access | constants.O_NONBLOCK, 0);
+      if (type !== constants.S_IFIFO) await this.resume(type === constants.S_IFCHR);
+      this.fd = fd;
+      if (this.stopped) {
+        this.disconnect();
+        await this.close();
+      } else if (this.started) this.start();
     } catch (error) {
-      this.fail(error);
+      if (!this.stopped) this.fail(error);
     }
   }
 
-  private resume(isDevice: boolean): void {
+  private async resume(isDevice: boolean): Promise<void> {
     const folder = this.context.globals.workDirectory ?? (isDevice ? "/run" : undefined);
     try {
-      if (folder !== undefined) this.position ??= new Position(join(folder, "imklog.state"), this.settings.logPath);
+      if (folder !== undefined)
+        this.position ??= await Position.open(join(folder, "imklog.state"), this.settings.logPath);
     } catch (error) {
       this.context.log.warn(`a restart will log the kernel's buffer again: ${describeError(error)}`);
     }
@@ -119,7 +133,7 @@ export class KernelInput implements Input {
   private fail(error: unknown): void {
     this.disconnect();
     this.context.account.down(`cannot read ${this.settings.logPath}: ${describeError(error)}`);
-    this.retry = setTimeout(() => this.connect(), this.backoff.next());
+    this.retry = setTimeout(() => void this.connect(), this.backoff.next());
   }
 
   private onReadable(): void {
@@ -212,11 +226,10 @@ export class KernelInput implements Input {
       batch.settled = true;
       const firstOpen = this.unsettled.findIndex(({ settled }) => !settled);
       const last = this.unsettled.splice(0, firstOpen < 0 ? Infinity : firstOpen).at(-1);
-      try {
-        if (last) this.position?.save(last.sequence);
-      } catch (error) {
+      if (!last) return;
+      this.position?.save(last.sequence).catch((error: unknown) => {
         this.context.account.notice("position", `cannot save its position: ${describeError(error)}`);
-      }
+      });
     });
   }
 }

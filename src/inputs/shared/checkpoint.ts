@@ -9,11 +9,11 @@ interface Pending<Position> {
 /** The position in a source up to which everything is delivered or on disk, though batches settle in any order. */
 export class Checkpoint<Position> {
   private newest: Pending<Position> | undefined = undefined;
-  private stopping = false;
 
   constructor(
     public position: Position,
-    private readonly onAdvance: () => void,
+    /** A reload hands the checkpoint to the new input, with the batches that are still on their way. */
+    public onAdvance: () => void,
   ) {}
 
   /** Whether no batch is still on its way. */
@@ -27,14 +27,9 @@ export class Checkpoint<Position> {
     if (this.newest) this.newest.after = batch;
     this.newest = batch;
     return new Receipt("durable", (safe) => {
-      // What is given up at exit is read again at the next start. A loss before that is counted where it happens,
-      // and must not pin the checkpoint for good.
-      if (safe || !this.stopping) this.settle(batch);
+      // A batch is given up only at exit, and is read again at the next start.
+      if (safe) this.settle(batch);
     });
-  }
-
-  stop(): void {
-    this.stopping = true;
   }
 
   /** A batch that settles early is merged into the one before it, so one stuck batch costs no memory. */
