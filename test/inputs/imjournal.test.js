@@ -13,10 +13,9 @@ const configOf = (more = "", format = "%msg%") => `global(workDirectory="@DIR@")
   action(type="omfile" file="@DIR@/out" template="line")`;
 
 /** Appends entries to a real journal file. The nth is n seconds after 2021-03-07T09:00:00.123456Z. */
-async function append(dir, first, entries) {
+async function append(dir, first, entries, boot = "0b781b0870814c1da164673889d81e88") {
   mkdirSync(`${dir}/journal`, { recursive: true });
-  const header = (n) =>
-    `__REALTIME_TIMESTAMP=${1_615_107_600 + n}123456\n__MONOTONIC_TIMESTAMP=${n}\n_BOOT_ID=0b781b0870814c1da164673889d81e88`;
+  const header = (n) => `__REALTIME_TIMESTAMP=${1_615_107_600 + n}123456\n__MONOTONIC_TIMESTAMP=${n}\n_BOOT_ID=${boot}`;
   const input = entries.map((fields, index) => `${header(first + index)}\n${fields}\n\n`).join("");
   const { code, stderr } = await run(
     findProgram("systemd-journal-remote"),
@@ -91,6 +90,29 @@ withJournal("no entry is skipped when the cursor's own has left the journal", as
   await append(dir, 10, messages(3, 3));
   const second = await startDaemon(t, configOf(), { dir });
   t.deepEqual(await second.waitForLines("out", 6), counting(6));
+});
+
+withJournal("a cursor that lies ahead of the journal hides no entry", async (t) => {
+  const dir = temporaryFolder(t);
+  const config = configOf();
+  const runUntil = async (count) => {
+    const daemon = await startDaemon(t, config, { dir });
+    t.deepEqual(await daemon.waitForLines("out", count), counting(count));
+    await daemon.stop();
+  };
+  await append(dir, 900, messages(2, 0));
+  await runUntil(2);
+  // A reboot with a volatile journal and a clock that is behind.
+  rmSync(`${dir}/journal`, { recursive: true });
+  await append(dir, 500, messages(2, 2), "b".repeat(32));
+  const beforeLoss = readFileSync(`${dir}/journal/test.journal`);
+  await append(dir, 502, messages(2, 4), "b".repeat(32));
+  await runUntil(6);
+  // A power cut takes the last entries of a journal on disk.
+  writeFileSync(`${dir}/journal/test.journal`, beforeLoss);
+  await append(dir, 502, messages(1, 6), "c".repeat(32));
+  await runUntil(7);
+  t.regex(readFileSync(`${dir}/own`, "utf8"), /position is not in the journal/);
 });
 
 withJournal("with remote, an entry keeps the name of its host", async (t) => {

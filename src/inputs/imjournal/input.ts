@@ -2,6 +2,7 @@
  * Runs `journalctl --follow`, and starts it again after the last entry that was read if it ends.
  * The state file is the cursor on one line, which is all that rsyslog reads of it, and then a line with the format's version.
  */
+// biome-ignore lint/style/noRestrictedImports: probeProgram comes first.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { resolve } from "node:path";
@@ -13,14 +14,17 @@ import { Backoff } from "../../support/backoff.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
+import { probeProgram } from "../../system/programs.js";
 import { Checkpoint } from "../shared/checkpoint.js";
 import { RateLimiter } from "../shared/rate-limit.js";
 import { SAVE_DELAY_MS, StateFile } from "../shared/state-file.js";
+import { CURSOR, cursorWithin } from "./cursor.js";
 import { type Entry, entryConverter } from "./entry.js";
 import type { JournalValues } from "./parameters.js";
 
 const VERSION_LINE = "logweir imjournal state 1";
-const CURSOR = /^s=[0-9a-f]{32}(?:;[a-z]=[0-9a-f]+)+$/;
+/** Without --since, newer versions would follow the current boot only. */
+const FROM_FIRST_ENTRY = ["--lines=all", "--since=@1"];
 const MIN_VALUE_BYTES = 1 << 20;
 const MAX_COMPLAINT_LENGTH = 500;
 /** A journalctl that has run this long without ending is taken to work. */
@@ -41,7 +45,6 @@ export class JournalInput implements Input {
   private first: string | undefined = undefined;
   private loaded = false;
   private firstRunSeconds: number | undefined = undefined;
-  private running: Promise<void> = Promise.resolve();
 
   constructor(
     private readonly values: JournalValues,
@@ -73,12 +76,12 @@ export class JournalInput implements Input {
   start(): void {
     this.read.checkpoint.onAdvance = () => this.stateFile?.changed();
     this.first = this.read.checkpoint.position;
-    this.running = this.run();
+    void this.run();
   }
 
-  async stop(): Promise<void> {
+  /** The abort ends journalctl. A call that hangs is not waited for. */
+  stop(): void {
     this.stopping.abort();
-    await this.running;
     this.limiter?.stop();
   }
 
@@ -91,14 +94,17 @@ export class JournalInput implements Input {
     const { signal } = this.stopping;
     const backoff = new Backoff(250, 30_000);
     while (!signal.aborted) {
-      const healthy = setTimeout(() => {
-        account.up();
-        backoff.reset();
-      }, HEALTHY_AFTER_MS);
+      let healthy: NodeJS.Timeout | undefined;
       try {
-        if (!this.loaded) await Promise.race([this.loadCursor(), once(signal, "abort")]);
-        if (signal.aborted) break;
-        await this.follow(signal);
+        if (!this.loaded) await this.loadCursor();
+        await probeProgram("journalctl");
+        if (signal.aborted) return;
+        const from = await this.startingPoint(signal);
+        healthy = setTimeout(() => {
+          account.up();
+          backoff.reset();
+        }, HEALTHY_AFTER_MS);
+        await this.follow(from, signal);
       } catch (error) {
         const absent = errorCode(error) === "ENOENT";
         if (!signal.aborted) account.down(absent ? "journalctl is not installed, or not in PATH" : error);
@@ -111,7 +117,7 @@ export class JournalInput implements Input {
   private async loadCursor(): Promise<void> {
     const text = this.read.cursor === undefined ? await this.readState() : undefined;
     const [cursor = "", version = ""] = text?.split("\n") ?? [];
-    if (CURSOR.test(cursor) && (version === "" || version === VERSION_LINE)) this.read.cursor = cursor;
+    if (CURSOR.test(cursor) && (version === "" || version === VERSION_LINE)) this.read.cursor ??= cursor;
     else if (text !== undefined) {
       const problem = `${this.stateFile?.path} holds no journal cursor`;
       if (!this.values.ignoreNonValidStateFile) throw new Error(problem);
@@ -130,22 +136,34 @@ export class JournalInput implements Input {
     }
   }
 
-  private startingPoint(): string[] {
-    // --after-cursor would skip an unread entry if the cursor's own is no longer in the journal.
-    if (this.read.cursor !== undefined) return ["--lines=all", `--cursor=${this.read.cursor}`];
-    // Without --since, newer versions would follow the current boot only.
-    if (!this.values.ignorePreviousMessages) return ["--lines=all", "--since=@1"];
+  /** The arguments that choose the journal. */
+  private get journal(): string[] {
+    const { remote, directory } = this.values;
+    return [...(remote ? ["--merge"] : []), ...(directory === undefined ? [] : [`--directory=${directory}`])];
+  }
+
+  private async startingPoint(signal: AbortSignal): Promise<string[]> {
+    const saved = this.read.cursor;
+    if (saved !== undefined) {
+      const cursor = await cursorWithin(this.journal, saved, signal);
+      const from = cursor === undefined ? "the first entry" : "the last entry of that boot";
+      if (cursor !== saved)
+        this.context.account.notice("cursor", `its position is not in the journal, so it reads on from ${from}`);
+      if (cursor === undefined) return FROM_FIRST_ENTRY;
+      this.read.cursor = cursor;
+      // --after-cursor would skip an unread entry if the cursor's own is no longer in the journal.
+      return ["--lines=all", `--cursor=${cursor}`];
+    }
+    if (!this.values.ignorePreviousMessages) return FROM_FIRST_ENTRY;
     if (this.firstRunSeconds !== undefined) return ["--lines=all", `--since=@${this.firstRunSeconds}`];
     this.firstRunSeconds = Math.floor(Date.now() / 1000);
     return ["--lines=0"];
   }
 
   /** Throws when journalctl ends. */
-  private async follow(signal: AbortSignal): Promise<void> {
-    const { values, context } = this;
-    const args = ["--follow", "--output=export", "--all", ...this.startingPoint()];
-    if (values.remote) args.push("--merge");
-    if (values.directory !== undefined) args.push(`--directory=${values.directory}`);
+  private async follow(from: readonly string[], signal: AbortSignal): Promise<void> {
+    const { context } = this;
+    const args = ["--follow", "--output=export", "--all", ...from, ...this.journal];
     const child = spawn("journalctl", args, { stdio: ["ignore", "pipe", "pipe"], signal });
     let batch: Message[] = [];
     let complaint = "";
