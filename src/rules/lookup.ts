@@ -1,13 +1,14 @@
 import { constants } from "node:fs";
 import { resolve } from "node:path";
-import { type Bytes, EMPTY } from "../message/bytes.js";
+import { type Bytes, EMPTY, encodeUtf8 } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { type Logger, prefixed } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
-import { typeOf } from "../system/file-calls.js";
-import { readUserText, statusOf } from "../system/user-files.js";
+import { stat, typeOf } from "../system/file-calls.js";
+import { Lane } from "../system/lane.js";
+import { isTimeout, readUserText } from "../system/user-files.js";
 import { type Finder, parseLookupTable } from "./lookup-file.js";
 import type { LookupTableDefinition } from "./model.js";
 
@@ -15,8 +16,12 @@ const MAX_FILE_BYTES = 256 * 2 ** 20;
 /** A flood of messages that ask for a reload is served at this pace. */
 const REQUEST_INTERVAL_MS = 250;
 
+/** By path, the contents that a running table may still hold. A new config keeps them if the file's disk hangs. */
+const lastRead = new Map<string, WeakRef<Finder>>();
+
 async function readLookupTable(path: string): Promise<Finder> {
-  const file = await statusOf(path);
+  // Tables that hang must not use up the threads of the lane that reads the config.
+  const file = await Lane.of("lookup tables").callInTime(stat, encodeUtf8(path));
   if (typeOf(file) !== constants.S_IFREG) throw new Error("it is not a regular file");
   if (file.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
   return parseLookupTable(await readUserText(path, MAX_FILE_BYTES));
@@ -58,11 +63,13 @@ class LookupTable {
     this.reading = this.reading.then(async () => {
       try {
         this.find = await readLookupTable(this.path);
+        lastRead.set(this.path, new WeakRef(this.find));
         if (occasion === "reload") this.log.info(`reloaded from ${this.path}`);
       } catch (error) {
-        if (stubValue !== undefined) this.find = () => stubValue;
+        const kept = occasion === "start" && isTimeout(error) ? lastRead.get(this.path)?.deref() : undefined;
+        this.find = stubValue === undefined ? (kept ?? this.find) : () => stubValue;
         const result =
-          occasion === "start" ? "it is empty" : stubValue === undefined ? "it is unchanged" : "it is stubbed";
+          occasion === "start" && !kept ? "it is empty" : stubValue === undefined ? "it is unchanged" : "it is stubbed";
         this.log.error(`cannot load ${this.path}, so ${result}: ${describeError(error)}`);
       }
     });

@@ -32,13 +32,18 @@ async function logsDuring(daemon, work) {
   return work;
 }
 
-asRoot("a reload succeeds though its lookup tables hang", async (t) => {
-  const { daemon } = await startWithHungDisk(t, "");
-  const tables = many(30, (number) => `lookup_table(name="t${number}" file="@DIR@/disk/${number}/table.json")`);
-  const config = BASE + tables;
-  const { ok, report } = await logsDuring(daemon, daemon.reload(config));
+asRoot("a reload succeeds though its lookup tables hang, and a table in use keeps its contents", async (t) => {
+  const rules = `lookup_table(name="old" file="@DIR@/disk/old.json")
+    if lookup("old", $programname) == "yes" then action(type="omfile" file="@DIR@/found" template="text")\n`;
+  const files = { "disk/old.json": '{"table": [{"index": "known", "value": "yes"}]}' };
+  const { daemon } = await startWithHungDisk(t, rules, { files });
+  const tables = many(300, (number) => `lookup_table(name="t${number}" file="@DIR@/disk/${number}/table.json")`);
+  const { ok, report } = await logsDuring(daemon, daemon.reload(BASE + rules + tables));
   t.true(ok, report);
-  await daemon.waitForNotice(/"t29": cannot load .* so it is empty: ETIMEDOUT/);
+  await daemon.waitForNotice(/"t0": cannot load .* so it is empty: ETIMEDOUT/);
+  await daemon.send("log", "<14>known: later");
+  t.deepEqual(await daemon.waitForLines("found", 1), [" later"]);
+  t.true((await daemon.reload(BASE)).ok);
   t.is(await daemon.stop(), 0);
 });
 
