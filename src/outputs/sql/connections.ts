@@ -4,6 +4,7 @@ import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { settlesWithin } from "../../support/timing.js";
 import { lookup } from "../../system/names.js";
+import { statusIfAny } from "../../system/user-files.js";
 import { withTimeout } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
 import type { TlsStore } from "../../transport/tls/store.js";
@@ -137,6 +138,8 @@ export class Connections {
   private async open(address: Address, secure: boolean, signal: AbortSignal): Promise<Connection> {
     const { driver, statement, timeoutSeconds } = this;
     const tls = secure ? (await this.tls?.current())?.options : undefined;
+    // Connecting to a unix socket walks its path on the event loop, so a folder that hangs must be found first.
+    if (address.host.startsWith("/")) await statusIfAny(address.host);
     const socket = createSocket().setNoDelay().setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on("error", () => socket.destroy());
     const opening = { address, socket, tls, checksName: this.tlsMode === "verify-full", statement, timeoutSeconds };
