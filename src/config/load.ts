@@ -2,7 +2,7 @@
 
 import { resolve } from "node:path";
 import type { Diagnostic, Report, Source, Span } from "../support/diagnostic.js";
-import { withPrefetch } from "../system/prefetch.js";
+import { endPassIfIncomplete, withPrefetch } from "../system/prefetch.js";
 import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
 import type { LoadedConfig } from "./model.js";
@@ -74,6 +74,7 @@ export async function loadConfig(from: ConfigSource): Promise<LoadedConfig> {
   }
   const { draft, config } = await runStep(async (report) => {
     const draft = await readDraft(tree, baseDirectory, report);
+    endPassIfIncomplete();
     return { draft, config: await assemble(draft, top, report) };
   }, keep);
   await review(tree, draft, keep);
