@@ -1,13 +1,20 @@
 #include "processes.h"
 
 #include <fcntl.h>
+#include <pthread.h>
 #include <unistd.h>
 
+#include <algorithm>
+#include <atomic>
 #include <charconv>
 #include <climits>
+#include <condition_variable>
 #include <ctime>
+#include <mutex>
 #include <optional>
 #include <string_view>
+#include <system_error>
+#include <thread>
 
 #include "fd.h"
 
@@ -23,6 +30,9 @@ constexpr auto kRememberedAfterExit = 1s;
 // With three files of at most kMaxFileBytes each, 12 MiB at worst. A full cache starts afresh.
 constexpr size_t kMaxEntries = 1024;
 constexpr size_t kMaxFileBytes = 4096;
+// All sockets wait this long, once, for a sender that is stuck. With so many stuck helpers, /proc is not read at all.
+constexpr auto kStuckAfter = 25ms;
+constexpr size_t kMaxStuckHelpers = 64;
 
 std::string ReadFile(const Fd& folder, const char* name) {
   const Fd file(openat(folder.get(), name, O_RDONLY | O_CLOEXEC));
@@ -69,39 +79,141 @@ double SecondsOn(clockid_t clock) {
   return static_cast<double>(time.tv_sec) + time.tv_nsec * 1e-9;
 }
 
-bool StartedAfter(const Fingerprint& process, const timeval& sent) {
-  // In this order, a pause between the two readings errs towards believing the process.
-  const double age = SecondsOn(CLOCK_REALTIME) - (static_cast<double>(sent.tv_sec) + sent.tv_usec * 1e-6);
-  const double sent_since_boot = SecondsOn(CLOCK_BOOTTIME) - age;
-  return static_cast<double>(process.start_ticks) / sysconf(_SC_CLK_TCK) > sent_since_boot;
+// `boot_seconds` is the Unix time of the boot.
+bool StartedAfter(const Fingerprint& process, const timeval& sent, double boot_seconds) {
+  static const double ticks_a_second = sysconf(_SC_CLK_TCK);
+  return boot_seconds + process.start_ticks / ticks_a_second > static_cast<double>(sent.tv_sec) + sent.tv_usec * 1e-6;
+}
+
+// A process that changes its ids between two datagrams of one read needs an entry for each.
+uint64_t KeyOf(const ucred& sender) { return uint64_t(sender.pid) << 32 | (sender.uid * 65537 + sender.gid); }
+
+// Whether the thread waits for anything but a free core.
+bool IsAsleep(pid_t thread) {
+  const Fd folder(open(("/proc/self/task/" + std::to_string(thread)).c_str(), O_PATH | O_CLOEXEC));
+  const std::string stat = ReadFile(folder, "stat");
+  return stat.find(") R ") == std::string::npos;
 }
 
 }  // namespace
 
-std::shared_ptr<const Process> ProcessCache::Find(const ucred& sender, const timeval& sent, bool with_cgroups,
-                                                  Clock::time_point now) {
-  if (sender.pid <= 0) return nullptr;
-  if (entries_.size() >= kMaxEntries && !entries_.contains(sender.pid)) Clear();
-  Entry& entry = entries_[sender.pid];
-  const ucred& known = entry.credentials;
-  if (known.pid == 0 || known.uid != sender.uid || known.gid != sender.gid || (with_cgroups && !entry.with_cgroups)) {
-    entry = Entry{};
-    entry.credentials = sender;
-    entry.with_cgroups = with_cgroups;
+// Shared with its thread, under the mutex.
+struct ProcessCache::Helper {
+  std::mutex mutex;
+  std::condition_variable changed;
+  // The thread takes the last entry of `asked`, and moves it to `answered` when it is done.
+  std::vector<Entry> asked;
+  std::vector<Entry> answered;
+  pid_t thread = 0;
+  // The process that is being read, and since when. It is 0 between two.
+  std::atomic<pid_t> reading = 0;
+  Clock::time_point reading_since;
+  bool dismissed = false;
+};
+
+void ProcessCache::Find(std::span<Query> queries, bool with_cgroups) {
+  if (entries_.size() + queries.size() > kMaxEntries) entries_.clear();
+  std::erase_if(stuck_, [](const auto& helper) { return helper->reading == 0; });
+  const Clock::time_point now = Clock::now();
+  std::vector<Entry> due;
+  for (const Query& query : queries) {
+    const ucred& sender = query.sender;
+    if (sender.pid <= 0) continue;
+    Entry& entry = entries_[KeyOf(sender)];
+    if (!entry.Serves(sender, with_cgroups)) {
+      entry = Entry{};
+      entry.credentials = sender;
+      entry.with_cgroups = with_cgroups;
+    }
+    if (now - entry.checked_at <= kBelievedFor) continue;
+    entry.checked_at = now;
+    if (!IsStuck(sender.pid)) due.push_back(entry);
+    entry.process = nullptr;
   }
-  if (now - entry.checked_at > kBelievedFor) Refresh(entry, sent, now);
-  return entry.process;
+  RefreshAll(due);
+  // In this order, a pause between the two readings errs towards believing the process.
+  const double unix_seconds = SecondsOn(CLOCK_REALTIME);
+  const double boot_seconds = unix_seconds - SecondsOn(CLOCK_BOOTTIME);
+  for (Query& query : queries) {
+    const auto found = entries_.find(KeyOf(query.sender));
+    if (found == entries_.end()) continue;
+    const Entry& entry = found->second;
+    const bool is_sender =
+        entry.Serves(query.sender, with_cgroups) && !StartedAfter(entry.fingerprint, query.sent, boot_seconds);
+    if (is_sender) query.process = entry.process;
+  }
 }
 
-void ProcessCache::Refresh(Entry& entry, const timeval& sent, Clock::time_point now) {
+void ProcessCache::Clear() noexcept {
+  entries_.clear();
+  if (!helper_) return;
+  {
+    const std::lock_guard lock(helper_->mutex);
+    helper_->dismissed = true;
+  }
+  std::exchange(helper_, nullptr)->changed.notify_one();
+}
+
+bool ProcessCache::IsStuck(pid_t pid) const {
+  return std::ranges::any_of(stuck_, [pid](const auto& helper) { return helper->reading == pid; });
+}
+
+void ProcessCache::RefreshAll(std::vector<Entry>& due) {
+  while (!due.empty() && stuck_.size() < kMaxStuckHelpers) {
+    if (!helper_) {
+      try {
+        const auto started = std::make_shared<Helper>();
+        std::thread(Serve, started).detach();
+        helper_ = started;
+      } catch (const std::system_error&) {
+        return;
+      }
+    }
+    Helper& helper = *helper_;
+    std::unique_lock lock(helper.mutex);
+    helper.asked.swap(due);
+    lock.unlock();
+    helper.changed.notify_one();
+    lock.lock();
+    while (!helper.changed.wait_for(lock, kStuckAfter / 2, [&] { return helper.asked.empty(); })) {
+      if (helper.reading == 0 || Clock::now() - helper.reading_since < kStuckAfter || !IsAsleep(helper.thread))
+        continue;
+      helper.dismissed = true;
+      helper.asked.pop_back();
+      helper.asked.swap(due);
+      stuck_.push_back(std::exchange(helper_, nullptr));
+    }
+    for (Entry& entry : helper.answered) entries_[KeyOf(entry.credentials)] = std::move(entry);
+    helper.answered.clear();
+  }
+}
+
+void ProcessCache::Serve(const std::shared_ptr<Helper>& helper) {
+  pthread_setname_np(pthread_self(), "logweir-proc");
+  std::unique_lock lock(helper->mutex);
+  helper->thread = gettid();
+  while (helper->changed.wait(lock, [&] { return helper->dismissed || !helper->asked.empty(); }), !helper->dismissed) {
+    Entry entry = helper->asked.back();
+    const Clock::time_point now = helper->reading_since = Clock::now();
+    helper->reading = entry.credentials.pid;
+    lock.unlock();
+    Refresh(entry, now);
+    lock.lock();
+    helper->reading = 0;
+    if (helper->dismissed) break;
+    helper->asked.pop_back();
+    helper->answered.push_back(std::move(entry));
+    if (!helper->asked.empty()) continue;
+    lock.unlock();
+    helper->changed.notify_one();
+    lock.lock();
+  }
+}
+
+void ProcessCache::Refresh(Entry& entry, Clock::time_point now) {
   // The open folder stays with this process, so the files below cannot come from a successor with the same pid.
   const Fd folder(open(("/proc/" + std::to_string(entry.credentials.pid)).c_str(), O_PATH | O_CLOEXEC));
   const std::optional<Fingerprint> found = folder ? ReadFingerprint(folder) : std::nullopt;
-  if (found && StartedAfter(*found, sent)) {
-    entry.process = nullptr;
-    return;  // Left unchecked, as the next datagram may be the new process's own.
-  }
-  entry.checked_at = now;
   if (!found) {
     if (now - entry.seen_alive_at > kRememberedAfterExit) entry.process = nullptr;
     return;

@@ -127,13 +127,18 @@ nanoseconds Reader::ReadRound(std::span<const epoll_event> events) {
 size_t Reader::Read(uint32_t id, const Socket& socket) {
   const size_t count = receiver_.Receive(socket.fd, socket.max_bytes, socket.is_local);
   const bool names_senders = socket.is_local && socket.detail != Detail::kIds;
-  const Clock::time_point now = names_senders ? Clock::now() : Clock::time_point();
+  if (names_senders) {
+    senders_.clear();
+    for (size_t index = 0; index < count; index++) {
+      const Datagram datagram = receiver_.At(index);
+      senders_.push_back({datagram.sender.credentials, datagram.time, nullptr});
+    }
+    processes_.Find(senders_, socket.detail == Detail::kCgroup);
+  }
   for (size_t index = 0; index < count; index++) {
     Datagram datagram = receiver_.At(index);
     Sender& sender = datagram.sender;
-    if (names_senders) {
-      sender.process = processes_.Find(sender.credentials, datagram.time, socket.detail == Detail::kCgroup, now);
-    }
+    if (names_senders) sender.process = std::move(senders_[index].process);
     if (!batch_->HasRoomFor(datagram.text.size())) HandOver();
     Row row{};
     row.socket = id;

@@ -16,6 +16,7 @@
 #include <span>
 #include <thread>
 #include <unordered_map>
+#include <vector>
 
 #include "backlog.h"
 #include "epoll.h"
@@ -72,6 +73,7 @@ class Reader {
   std::unordered_map<uint32_t, Socket> sockets_;
   Receiver receiver_;
   ProcessCache processes_;
+  std::vector<ProcessCache::Query> senders_;
   std::unique_ptr<Batch> batch_ = std::make_unique<Batch>();
   Clock::time_point handed_over_at_;
   bool holds_memory_ = false;

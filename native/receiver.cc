@@ -85,7 +85,10 @@ Datagram Receiver::At(size_t index) noexcept {
     if (control->cmsg_level != SOL_SOCKET) continue;
     if (control->cmsg_type == SCM_TIMESTAMP) ReadControl(control, datagram.time);
     if (control->cmsg_type == SCM_CREDENTIALS) ReadControl(control, datagram.sender.credentials);
-    if (control->cmsg_type == SCM_RIGHTS) CloseDescriptors(control);
+    if (control->cmsg_type == SCM_RIGHTS) {
+      CloseDescriptors(control);
+      control->cmsg_type = 0;  // A second look at this datagram must not close them again.
+    }
   }
   if (datagram.time.tv_sec == 0) gettimeofday(&datagram.time, nullptr);
   if (!is_local_) {
