@@ -161,7 +161,15 @@ Napi::Value CreateCallThread(const Napi::CallbackInfo& info) {
   return thread;
 }
 
+// Makes one call on this thread.
+Napi::Value CallNow(const Napi::CallbackInfo& info) {
+  std::vector<Call> calls{ReadCall(info[0].As<Napi::Array>())};
+  Perform(calls[0]);
+  return AnswersOf(info.Env(), calls);
+}
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["callNow"] = Napi::Function::New<CallNow>(env);
   exports["createCallThread"] = Napi::Function::New<CreateCallThread>(env);
 });
 

@@ -12,8 +12,10 @@
 #include <string>
 
 #include "address.h"
+#include "blocking_call.h"
 #include "exports.h"
 #include "fd.h"
+#include "unix_socket.h"
 
 namespace logweir {
 namespace {
@@ -36,36 +38,10 @@ void TurnOn(Napi::Env env, const Fd& fd, int level, int option) {
   Check(env, "setsockopt", setsockopt(fd.get(), level, option, &on, sizeof on));
 }
 
-// A path, or "@name" in the abstract namespace.
-class UnixAddress {
- public:
-  UnixAddress(const Napi::Value& value, const char* syscall) {
-    const std::string path = TextOf(value);
-    if (path.empty() || path.find('\0') != std::string::npos) ThrowErrno(value.Env(), syscall, EINVAL);
-    if (path.size() >= sizeof address_.sun_path) ThrowErrno(value.Env(), syscall, ENAMETOOLONG);
-    address_.sun_family = AF_UNIX;
-    path.copy(address_.sun_path, path.size());
-    if (path[0] == '@') address_.sun_path[0] = '\0';
-    size_ = offsetof(sockaddr_un, sun_path) + path.size();
-  }
-
-  const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&address_); }
-  socklen_t size() const { return size_; }
-
- private:
-  sockaddr_un address_{};
-  socklen_t size_;
-};
-
 Napi::Value BindUnixSocket(const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  const UnixAddress address(info[0], "bind");
-  Fd fd = OpenSocket(env, AF_UNIX);
-  // Before the bind, because the kernel attaches both when a datagram is sent.
-  TurnOn(env, fd, SOL_SOCKET, SO_PASSCRED);
-  TurnOn(env, fd, SOL_SOCKET, SO_TIMESTAMP);
-  Check(env, "bind", bind(fd.get(), address.get(), address.size()));
-  return Napi::Number::New(env, fd.Release());
+  const int fd = BindUnix(TextOf(info[0]));
+  Check(info.Env(), "bind", fd);
+  return Napi::Number::New(info.Env(), fd);
 }
 
 Napi::Value BindUdpSocket(const Napi::CallbackInfo& info) {
@@ -152,31 +128,34 @@ Napi::Value DuplicateDescriptor(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value IsListening(const Napi::CallbackInfo& info) {
-  const UnixAddress address(info[0], "connect");
-  const Fd fd = OpenSocket(info.Env(), AF_UNIX);
-  // EPROTOTYPE comes from a live stream socket, and EPERM from a live one that is connected elsewhere.
-  const bool live = connect(fd.get(), address.get(), address.size()) == 0 || errno == EPROTOTYPE || errno == EPERM;
-  if (!live && errno != ECONNREFUSED) ThrowErrno(info.Env(), "connect", errno);
-  return Napi::Boolean::New(info.Env(), live);
+  const int live = ProbeUnix(TextOf(info[0]));
+  Check(info.Env(), "connect", live);
+  return Napi::Boolean::New(info.Env(), live == 1);
 }
 
-Napi::Value ConnectUnixSocket(const Napi::CallbackInfo& info) {
-  const UnixAddress address(info[0], "connect");
+Napi::Value OpenUnixSocket(const Napi::CallbackInfo& info) {
   Fd fd = OpenSocket(info.Env(), AF_UNIX);
   Check(info.Env(), "fcntl", fcntl(fd.get(), F_SETFL, O_NONBLOCK));
-  Check(info.Env(), "connect", connect(fd.get(), address.get(), address.size()));
   return Napi::Number::New(info.Env(), fd.Release());
 }
 
+void ConnectUnixSocket(const Napi::CallbackInfo& info) {
+  Check(info.Env(), "connect", WithUnixAddress(connect, IntegerOf(info[1]), TextOf(info[0])));
+}
+
 void SendDatagram(const Napi::CallbackInfo& info) {
-  const UnixAddress address(info[0], "sendto");
   const std::string text = TextOf(info[1]);
   const Fd fd = OpenSocket(info.Env(), AF_UNIX);
   const timeval patience{1, 0};
   Check(info.Env(), "setsockopt", setsockopt(fd.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience));
-  Check(info.Env(), "sendto",
-        TEMP_FAILURE_RETRY(sendto(fd.get(), text.data(), text.size(), MSG_NOSIGNAL, address.get(), address.size())));
+  const auto send = [&](int socket, const sockaddr* address, socklen_t size) {
+    return static_cast<int>(TEMP_FAILURE_RETRY(sendto(socket, text.data(), text.size(), MSG_NOSIGNAL, address, size)));
+  };
+  Check(info.Env(), "sendto", WithUnixAddress(send, fd.get(), TextOf(info[0])));
 }
+
+const BlockingCall kConnect("connect",
+                            [](Call& call) -> int64_t { return WithUnixAddress(connect, call.Int(0), call.Text(0)); });
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["bindUnixSocket"] = Napi::Function::New<BindUnixSocket>(env);
@@ -185,6 +164,7 @@ const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["describeSocket"] = Napi::Function::New<DescribeSocket>(env);
   exports["duplicateDescriptor"] = Napi::Function::New<DuplicateDescriptor>(env);
   exports["isListening"] = Napi::Function::New<IsListening>(env);
+  exports["openUnixSocket"] = Napi::Function::New<OpenUnixSocket>(env);
   exports["connectUnixSocket"] = Napi::Function::New<ConnectUnixSocket>(env);
   exports["sendDatagram"] = Napi::Function::New<SendDatagram>(env);
 });

@@ -1,8 +1,16 @@
 import { resolve } from "node:path";
-import { bindAt, placeOfPath, removeOwn } from "../inputs/imuxsock/socket-file.js";
 import { toBuffer } from "../message/bytes.js";
 import { describeError } from "../support/errors.js";
 import { DatagramSocket } from "../system/datagrams.js";
+import { callNow } from "../system/lane.js";
+import {
+  type BoundSocket,
+  bindArguments,
+  bindSocketFile,
+  placeOfPath,
+  removeArguments,
+  removeSocketFile,
+} from "../system/socket-files.js";
 import { Channel } from "./channel.js";
 
 /** Beyond this, reading pauses and senders wait in the kernel. */
@@ -36,9 +44,9 @@ export interface LocalSocket extends AsyncIterable<Datagram> {
 export function listenDatagrams(path: string, { maxBytes = 65_536 }: DatagramOptions = {}): LocalSocket {
   if (!Number.isInteger(maxBytes) || maxBytes < 1) throw new RangeError("maxBytes must be a positive integer");
   const place = placeOfPath(resolve(path));
-  let bound: ReturnType<typeof bindAt>;
+  let bound: BoundSocket;
   try {
-    bound = bindAt(place, false);
+    bound = callNow(bindSocketFile, ...bindArguments(place, { makesFolders: false }));
   } catch (cause) {
     throw new Error(`cannot listen on ${path}: ${describeError(cause)}`, { cause });
   }
@@ -48,7 +56,7 @@ export function listenDatagrams(path: string, { maxBytes = 65_536 }: DatagramOpt
     if (!open) return;
     open = false;
     try {
-      removeOwn(place, bound.file);
+      callNow(removeSocketFile, ...removeArguments(place, bound.file));
     } finally {
       socket.refuse();
       socket.close();

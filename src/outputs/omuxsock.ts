@@ -5,13 +5,13 @@ import * as p from "../module/parameters.js";
 import { describeError, errorCode } from "../support/errors.js";
 import { monotonicMs, settlesWithin } from "../support/timing.js";
 import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
-import { type Connect, type UnixClient, unixConnector } from "../system/unix-client.js";
+import { type UnixClient, UnixDialer } from "../system/unix-client.js";
 
 /** A receiver that has read nothing for so long counts as failed. */
-const STALL_MS = 2000;
+const UNREAD_MS = 2000;
 
 async function sendWhenRoom(client: UnixClient, data: Buffer, signal: AbortSignal): Promise<void> {
-  const deadlineMs = monotonicMs() + STALL_MS;
+  const deadlineMs = monotonicMs() + UNREAD_MS;
   do {
     const leftMs = deadlineMs - monotonicMs();
     if (leftMs <= 0) throw new Error("nothing is reading it");
@@ -21,12 +21,18 @@ async function sendWhenRoom(client: UnixClient, data: Buffer, signal: AbortSigna
 }
 
 /** Connects for each batch, so that a receiver which has made its socket anew is found at once. */
-async function sendAll(connect: Connect, path: string, texts: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+async function sendAll(
+  dialer: UnixDialer,
+  path: string,
+  texts: readonly Bytes[],
+  signal: AbortSignal,
+): Promise<Outcome> {
   const rejected: Rejection[] = [];
   let client: UnixClient | undefined;
   let index = 0;
   try {
-    client = connect(path);
+    client = await dialer.connect();
+    signal.throwIfAborted();
     for (; index < texts.length; index++) {
       const data = toBuffer(texts[index] as Bytes);
       try {
@@ -68,10 +74,10 @@ export default defineOutput({
     return {};
   },
   create({ socketName, template }, _, context) {
-    const connect = unixConnector();
+    const dialer = new UnixDialer(socketName);
     const { render } = context.template(template);
     return {
-      deliver: (batch, signal) => sendAll(connect, socketName, batch.map(render), signal),
+      deliver: (batch, signal) => sendAll(dialer, socketName, batch.map(render), signal),
       close: () => undefined,
     };
   },

@@ -12,3 +12,8 @@ export function describeError(error: unknown): string {
 export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
+
+/** The text of a system error without its code, call and path, such as "no such file or directory". */
+export function reasonOf(error: unknown): string {
+  return describeError(error).replace(/^E\w+: ([^,]+),.*/s, "$1");
+}

@@ -6,6 +6,7 @@
  * takes each batch with one call and hands its runs of datagrams to their sockets' receivers. A batch is valid only
  * during that call, except for its text. A thread exists only while one of its sockets is started.
  */
+// biome-ignore lint/style/noRestrictedImports: it closes sockets, and reads /proc/sys.
 import { closeSync, readFileSync } from "node:fs";
 import type { Bytes } from "../message/bytes.js";
 import { localTimestamp, type Timestamp } from "../message/time.js";

@@ -10,7 +10,7 @@
 import { getSystemErrorMap } from "node:util";
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { STALL_MS } from "../support/timing.js";
-import { optionalAddon } from "./addon.js";
+import { optionalAddon, requireAddon } from "./addon.js";
 
 /** Short enough that a healthy file behind a few hung ones is still written within 250 ms. */
 const STUCK_MS = 25;
@@ -32,6 +32,14 @@ export interface BlockingCall<Args extends readonly Argument[], Result> {
   discard?(result: Result, lane: Lane): void;
 }
 
+/** A call that only the addon can make. */
+export function addonCall<Args extends readonly Argument[], Result>(
+  name: string,
+  decode: (result: number, output: Buffer) => Result,
+): BlockingCall<Args, Result> {
+  return { name, decode, portable: () => Promise.reject(new Error(`${name} needs logweir's native addon`)) };
+}
+
 interface Request {
   readonly call: BlockingCall<readonly Argument[], unknown>;
   readonly args: readonly Argument[];
@@ -48,6 +56,7 @@ interface NativeThread {
 }
 
 interface ThreadCalls {
+  callNow(call: readonly (Argument | string)[]): Answers;
   createCallThread(onAnswers: (answers: Answers) => void): NativeThread;
 }
 
@@ -233,4 +242,21 @@ export class Lane {
     this.running = [];
     if (this.asked.length > 0) this.submitSoon();
   }
+}
+
+/** Makes a call on this thread, however long it hangs. It is for the library's synchronous functions, never the daemon. */
+export function callNow<Args extends readonly Argument[], Result>(
+  call: BlockingCall<Args, Result>,
+  ...args: Args
+): Result {
+  const outcome: { result?: unknown; error?: unknown } = {};
+  const resolve = (result: unknown): unknown => Object.assign(outcome, { result });
+  const reject = (error: unknown): unknown => Object.assign(outcome, { error });
+  answer(
+    { call, args, resolve, reject } as Request,
+    requireAddon<ThreadCalls>(call.name).callNow([call.name, ...args]),
+    0,
+  );
+  if ("error" in outcome) throw outcome.error;
+  return outcome.result as Result;
 }

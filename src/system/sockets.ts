@@ -1,5 +1,7 @@
 /** The socket calls that Node lacks. They throw errors shaped like Node's own. The caller owns each descriptor. */
+import type { Bytes } from "../message/bytes.js";
 import { requireAddon } from "./addon.js";
+import { addonCall } from "./lane.js";
 
 /** The longest path that fits into a socket address, in bytes. */
 export const MAX_SOCKET_PATH_BYTES = 107;
@@ -34,7 +36,8 @@ interface SocketCalls {
   describeSocket(fd: number): SocketDescription | undefined;
   duplicateDescriptor(fd: number): number;
   isListening(path: string): boolean;
-  connectUnixSocket(path: string): number;
+  openUnixSocket(): number;
+  connectUnixSocket(path: string, fd: number): void;
   sendDatagram(path: string, text: string): void;
 }
 
@@ -71,9 +74,17 @@ export function isListening(path: string): boolean {
 }
 
 /** A datagram socket on which each write sends one datagram, or fails with EAGAIN. */
-export function connectUnixSocket(path: string): number {
-  return calls().connectUnixSocket(path);
+export function openUnixSocket(): number {
+  return calls().openUnixSocket();
 }
+
+/** It waits for the path's file system, so the daemon uses `connect` instead. */
+export function connectUnixSocket(path: string, fd: number): void {
+  calls().connectUnixSocket(path, fd);
+}
+
+/** Connects a unix socket, which must stay open until the call returns. */
+export const connect = addonCall<[path: Bytes, fd: number], void>("connect", () => undefined);
 
 /** Sends to a path or an "@name", and waits at most a second for room. */
 export function sendDatagram(path: string, text: string): void {

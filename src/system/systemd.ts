@@ -9,8 +9,11 @@ const ANY_ADDRESS = ["0.0.0.0", "::"];
 /** Where journald forwards what it gets on /dev/log. */
 export const JOURNAL_SYSLOG_SOCKET = "/run/systemd/journal/syslog";
 
+/** It exists only while systemd runs. */
+export const SYSTEMD_FOLDER = "/run/systemd/system";
+
 export function isSystemdRunning(): boolean {
-  return existsSync("/run/systemd/system");
+  return existsSync(SYSTEMD_FOLDER);
 }
 
 /** Sends a state such as "READY=1". It does nothing outside systemd, and never throws. */
@@ -56,14 +59,21 @@ function take(matches: (socket: SocketDescription) => boolean): number[] {
   return inherited.filter(matches).map((socket) => duplicateDescriptor(socket.fd));
 }
 
-/** A descriptor, which the caller closes, of the inherited datagram socket whose path passes the test. */
-export function takeInheritedUnixSocket(isWanted: (path: string) => boolean): number | undefined {
-  let found = false;
-  return take(({ family, type, address }) => {
-    if (found || family !== "unix" || type !== "datagram") return false;
-    found = isWanted(address);
-    return found;
-  })[0];
+function isUnixDatagram({ family, type }: SocketDescription): boolean {
+  return family === "unix" && type === "datagram";
+}
+
+/** The addresses of the inherited unix datagram sockets. */
+export function inheritedUnixPaths(): string[] {
+  inherited ??= findInherited();
+  return inherited.filter(isUnixDatagram).map(({ address }) => address);
+}
+
+/** A descriptor, which the caller closes, of the inherited datagram socket with this address. */
+export function takeInheritedUnixSocket(path: string): number | undefined {
+  inherited ??= findInherited();
+  const socket = inherited.find((one) => isUnixDatagram(one) && one.address === path);
+  return socket && duplicateDescriptor(socket.fd);
 }
 
 /**

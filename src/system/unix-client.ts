@@ -3,13 +3,18 @@
  * version of Node, so where it does not load, the addon stands in.
  */
 import { type EventEmitter, once } from "node:events";
+// biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking socket.
 import { closeSync, writeSync } from "node:fs";
 import { setTimeout as delay, setImmediate as nextTurn } from "node:timers/promises";
 import { getSystemErrorMap } from "node:util";
-import { errorCode } from "../support/errors.js";
+import { encodeUtf8 } from "../message/bytes.js";
+import { errorCode, reasonOf } from "../support/errors.js";
 import { requireOptional } from "../support/optional-package.js";
+import { STALL_MS, settlesWithin } from "../support/timing.js";
 import { optionalAddon } from "./addon.js";
-import { connectUnixSocket, MAX_SOCKET_PATH_BYTES } from "./sockets.js";
+import { stat } from "./file-calls.js";
+import { Lane } from "./lane.js";
+import { connect, connectUnixSocket, MAX_SOCKET_PATH_BYTES, openUnixSocket } from "./sockets.js";
 
 export interface UnixClient {
   /** False if the receiver has no room. */
@@ -22,7 +27,16 @@ export interface UnixClient {
 /** Throws if nothing listens there. */
 export type Connect = (path: string) => UnixClient;
 
+interface Unconnected extends UnixClient {
+  readonly fd: number;
+  /** Waits for the path's file system. */
+  connect(path: string): void;
+}
+
 interface UnixSocket extends EventEmitter {
+  readonly fd: number;
+  /** Whether `send` takes no address. */
+  connected: boolean;
   connect(path: string): void;
   /** Calls back before it returns. */
   send(data: Buffer, done: (error?: { readonly code: number }) => void): void;
@@ -44,14 +58,16 @@ function systemError(errno: number): Error {
   return Object.assign(new Error(text), { code });
 }
 
-function throughLibrary(library: Library, path: string): UnixClient {
+function throughLibrary(library: Library): Unconnected {
   const socket = library.createSocket("unix_dgram");
+  // The addon may be the one that connects it.
+  socket.connected = true;
   socket.on("error", ({ code }: { code: number }) => {
-    socket.close();
     throw systemError(code);
   });
-  socket.connect(path);
   return {
+    fd: socket.fd,
+    connect: (path) => socket.connect(path),
     trySend(data) {
       let code: number | undefined;
       socket.send(data, (error) => {
@@ -75,10 +91,12 @@ function plainly<Value>(call: () => Value): Value {
   }
 }
 
-function throughAddon(path: string): UnixClient {
-  const fd = plainly(() => connectUnixSocket(path));
+function throughAddon(): Unconnected {
+  const fd = plainly(openUnixSocket);
   let refusals = 0;
   return {
+    fd,
+    connect: (path) => plainly(() => connectUnixSocket(path, fd)),
     trySend(data) {
       try {
         plainly(() => writeSync(fd, data));
@@ -97,21 +115,76 @@ function throughAddon(path: string): UnixClient {
   };
 }
 
-function bestWay(): Connect {
+/** Throws if neither the package nor the addon is there. */
+function bestWay(): () => Unconnected {
   try {
     const library = requireOptional("unix-dgram") as Library;
-    return (path) => throughLibrary(library, path);
+    return () => throughLibrary(library);
   } catch (error) {
     if (optionalAddon() === undefined) throw error;
     return throughAddon;
   }
 }
 
-/** Throws if neither the package nor the addon is there. */
+/** For commands, which may wait for the path's file system. */
 export function unixConnector(): Connect {
-  const connect = bestWay();
+  const open = bestWay();
   return (path) => {
     if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) throw new Error("the path is too long for a socket address");
-    return connect(path);
+    const client = open();
+    try {
+      client.connect(path);
+      return client;
+    } catch (error) {
+      client.close();
+      throw error;
+    }
   };
+}
+
+/** Connects to one path for the daemon, which must not wait for the path's file system. */
+export class UnixDialer {
+  private readonly open = bestWay();
+  private readonly lane: Lane;
+  /** Attempts that were given up, and whose call has yet to return. */
+  private hungAttempts = 0;
+
+  constructor(private readonly path: string) {
+    this.lane = Lane.of(`unix socket ${path}`);
+  }
+
+  /** Rejects if nothing listens there. */
+  async connect(): Promise<UnixClient> {
+    const noAnswer = (): Error => new Error(`its file system has not answered for ${STALL_MS / 1000} s`);
+    if (this.hungAttempts > 0) throw noAnswer();
+    const client = this.open();
+    const connecting = this.connectInLane(client);
+    if (await settlesWithin(connecting, STALL_MS)) return connecting;
+    this.hungAttempts++;
+    // The socket stays open until the call returns, or its number could come to mean another.
+    connecting
+      .then(client.close, () => undefined)
+      .finally(() => {
+        this.hungAttempts--;
+      });
+    throw noAnswer();
+  }
+
+  /** Closes the client if it fails. */
+  private async connectInLane(client: Unconnected): Promise<UnixClient> {
+    const { lane, path } = this;
+    try {
+      if (optionalAddon()) {
+        await lane.call(connect, encodeUtf8(path), client.fd);
+      } else {
+        // The package can only connect on this thread, so it does that right after the file system has answered.
+        await lane.call(stat, encodeUtf8(path));
+        client.connect(path);
+      }
+      return client;
+    } catch (error) {
+      client.close();
+      throw new Error(reasonOf(error));
+    }
+  }
 }

@@ -1,6 +1,9 @@
 // Stands in for a dead NFS server: a FUSE mount that never answers. It needs root, unshare, nsenter and python3.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
+import { linesOf, startDaemon } from "./daemon.js";
+import { waitFor } from "./wait.js";
 
 /** A wrapper for startDaemon. Only a process in a mount namespace of its own is given a hung disk. */
 export const PRIVATE_MOUNTS = ["unshare", "--mount", "--propagation", "private"];
@@ -34,4 +37,14 @@ export async function hang(t, pid, ...folders) {
   const outcome = await Promise.race([once(server.stdout, "data"), failed]);
   if (outcome instanceof Error) throw outcome;
   return end;
+}
+
+/** Like startDaemon with a `dir`, but the folders hang before the daemon runs. Resolves with { daemon, end }. */
+export async function startWhileHung(t, config, options, folders) {
+  const [pidFile, goFile] = [`${options.dir}/waiting`, `${options.dir}/go`];
+  const script = `echo $$ > ${pidFile}; until [ -e ${goFile} ]; do sleep 0.05; done; exec "$@"`;
+  const starting = startDaemon(t, config, { ...options, wrapper: [...PRIVATE_MOUNTS, "sh", "-c", script, "sh"] });
+  const end = await hang(t, await waitFor(() => linesOf(pidFile)[0]), ...folders);
+  writeFileSync(goFile, "");
+  return { daemon: await starting, end };
 }

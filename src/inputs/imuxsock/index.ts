@@ -1,10 +1,11 @@
+// biome-ignore lint/style/noRestrictedImports: it looks only in /dev and /run, which are in memory.
 import { existsSync, lstatSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { defineInput, type Problem } from "../../module/declaration.js";
+import { placeOfPath } from "../../system/socket-files.js";
 import { isSystemdRunning, JOURNAL_SYSLOG_SOCKET } from "../../system/systemd.js";
 import { LocalInput } from "./input.js";
 import { inputParameters, moduleParameters, type Settings, systemSocketSettings } from "./parameters.js";
-import { placeOfPath } from "./socket-file.js";
 
 const DEV_LOG = "/dev/log";
 

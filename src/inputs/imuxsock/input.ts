@@ -1,43 +1,41 @@
 import { resolve } from "node:path";
 import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Input, InputContext } from "../../module/input.js";
-import { describeError } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
+import { monotonicMs, STALL_MS, settlesWithin } from "../../support/timing.js";
 import { requireAddon } from "../../system/addon.js";
 import type { ReadOptions } from "../../system/datagrams.js";
+import { type Place, pathOf, placeOfPath } from "../../system/socket-files.js";
+import { Checker } from "./checker.js";
 import { FlowControl } from "./flow-control.js";
-import { JailFinder, MAX_JAILS, type Scan } from "./jails.js";
+import { type JailEvents, JailFinder, MAX_JAILS } from "./jails.js";
 import { Listener, type Owner } from "./listener.js";
 import type { Settings } from "./parameters.js";
 import { Reception } from "./reception.js";
-import { type Place, placeOfPath } from "./socket-file.js";
-import { Upkeep } from "./upkeep.js";
 
 const INPUT_NAME = asBytes("imuxsock");
 const LOCALHOST = asBytes("127.0.0.1");
-const JAIL_POLL_MS = 1000;
+/** A start, a reload or the exit goes on once no socket has been opened or closed for this long. */
+const PATIENCE_MS = 1000;
+/** So many failing jails are named in the input's last error. The log names each. */
+const MAX_NAMED_JAILS = 200;
 
-/**
- * The sockets of one input(): a single one, or one in each jail.
- *
- * A reload makes the new input before it stops the old one. If they listen at the same place, the old one leaves its
- * sockets to the new one, so no send fails in between and no privileges are needed to bind again.
- */
+/** The sockets of one input(): a single one, or one in each jail. */
 export class LocalInput implements Input, Owner {
   readonly log: Logger;
   readonly createPath: boolean | undefined;
   readonly readOptions: ReadOptions;
   private readonly reception: Reception;
   private readonly flow: FlowControl | undefined;
-  private readonly upkeep: Upkeep;
-  /** The inputs that are made but not yet open, by `address`. */
-  private readonly heirs: Map<string, LocalInput>;
-  private readonly address: string;
+  private readonly checker: Checker;
+  private readonly finder: JailFinder | undefined;
   /** By path. */
-  private members = new Map<string, { readonly listener: Listener; readonly jail: string | undefined }>();
-  private readonly failing = new Set<Listener>();
-  private reportedLinks = new Set<string>();
-  private jailTimer: NodeJS.Timeout | undefined = undefined;
+  private readonly members = new Map<string, { readonly listener: Listener; readonly jail: string | undefined }>();
+  /** The jails and their folders that fail, by path, each with its name and the cause. */
+  private readonly failing = new Map<string, { readonly name: string; readonly cause: string }>();
+  private stopPolling: (() => void) | undefined = undefined;
+  private removals: readonly Promise<void>[] = [];
+  private progressMs = 0;
   private started = false;
 
   constructor(
@@ -50,81 +48,132 @@ export class LocalInput implements Input, Owner {
     this.reception = new Reception(settings, context);
     this.readOptions = this.reception.readOptions;
     this.flow = settings.flowControl ? new FlowControl(context, (paused) => this.setPaused(paused)) : undefined;
-    this.upkeep = context.shared("imuxsock upkeep", () => new Upkeep());
-    this.heirs = context.shared("imuxsock heirs", () => new Map());
-    this.address = settings.jails === undefined ? resolve(settings.socket) : `${settings.jails}\0${settings.socket}`;
-    this.heirs.set(this.address, this);
+    this.checker = context.shared("imuxsock checker", () => new Checker());
+    const { jails, socket } = settings;
+    const nextLane = this.checker.nextLane.bind(this.checker);
+    this.finder = jails === undefined ? undefined : new JailFinder(jails, socket, this.jailEvents(), nextLane);
   }
 
-  open(): void {
+  /** A socket whose path stays is never closed, so no send fails and no privileges are needed to bind again. */
+  takeOver(old: Input): boolean {
+    if (!(old instanceof LocalInput)) return false;
+    const before = this.members.size;
+    for (const [path, { listener }] of old.members) {
+      const isTheOne = this.finder === undefined && path === resolve(this.settings.socket);
+      const wanted = isTheOne ? { place: placeOfPath(path), name: undefined } : this.finder?.adopt(path);
+      if (wanted === undefined || this.members.has(path)) continue;
+      old.members.delete(path);
+      this.members.set(path, { listener, jail: wanted.name });
+      listener.owner = this;
+      listener.place = wanted.place;
+      listener.setPaused(false);
+      this.serve(listener, wanted.name);
+    }
+    this.started ||= this.members.size > before;
+    return this.members.size > before;
+  }
+
+  async open(): Promise<void> {
+    const { finder } = this;
     const { account } = this.context;
-    const { jails, socket } = this.settings;
-    this.heirs.delete(this.address);
     account.gauge("ratelimit.numratelimiters", () => this.reception.limitedSenders);
     for (const { listener } of this.members.values()) if (listener.failure) this.healthChanged(listener);
-    if (jails === undefined) {
-      if (this.members.size === 0) this.add(placeOfPath(this.address), undefined);
+    if (finder === undefined) {
+      if (this.members.size === 0) await this.awaitProgress(this.add(placeOfPath(resolve(this.settings.socket))));
       return;
     }
     account.gauge("jails", () => this.members.size);
     account.gauge("jails.failing", () => this.failing.size);
-    const finder = new JailFinder(jails, socket);
-    this.pollJails(finder);
-    this.jailTimer = setInterval(() => this.pollJails(finder), JAIL_POLL_MS);
+    this.stopPolling = this.checker.repeat(() => void finder.poll());
+    await this.awaitProgress(finder.poll());
   }
 
   start(): void {
+    if (this.started) return;
     this.started = true;
     for (const { listener, jail } of this.members.values()) this.serve(listener, jail);
   }
 
   refresh(): void {
-    for (const { listener } of this.members.values()) this.upkeep.suspect(listener);
+    for (const { listener } of this.members.values()) this.checker.suspect(listener);
   }
 
   stop(): void {
-    clearInterval(this.jailTimer);
+    this.stopPolling?.();
+    this.finder?.stop();
     this.flow?.stop();
-    const heir = this.heirs.get(this.address);
-    if (heir !== undefined) {
-      for (const { listener } of this.members.values()) {
-        listener.stop();
-        listener.owner = heir;
-      }
-      heir.members = this.members;
-      this.heirs.delete(this.address);
-    } else {
-      for (const { listener } of this.members.values()) listener.close(this.settings.unlink);
-    }
-    this.members = new Map();
+    this.removals = [...this.members.keys()].map((path) => this.remove(path));
     this.reception.stop();
   }
 
-  discard(): void {
-    this.heirs.delete(this.address);
+  close(): Promise<void> {
+    return this.awaitProgress(Promise.all(this.removals));
   }
 
-  healthChanged(listener: Listener): void {
+  healthChanged({ path, failure }: Listener): void {
     const { account } = this.context;
-    const { failure } = listener;
-    if (this.settings.jails === undefined) {
+    if (this.finder === undefined) {
       if (failure === undefined) account.up();
       else account.down(failure);
-    } else if (failure === undefined) {
-      if (this.failing.delete(listener)) this.log.info(`listening on ${listener.path}`);
-    } else {
-      // One sick jail does not make the input sick.
-      account.lastError = failure;
-      if (!this.failing.has(listener)) this.log.error(`${failure}; will retry`);
-      this.failing.add(listener);
+      return;
     }
+    if (failure === undefined && this.failing.has(path)) this.log.info(`listening on ${path}`);
+    this.setJailFailure(path, this.members.get(path)?.jail ?? path, failure);
   }
 
-  private add(place: Place, jail: string | undefined): void {
-    const listener = new Listener(place, this, this.upkeep);
-    this.members.set(listener.path, { listener, jail });
+  warn(text: string): void {
+    this.context.account.lastError = text;
+    this.log.warn(text);
+  }
+
+  private jailEvents(): JailEvents {
+    const { account } = this.context;
+    return {
+      found: ({ place, name }) => this.add(place, name),
+      lost: (paths) => this.awaitProgress(Promise.all(paths.map((path) => this.remove(path)))),
+      linkFound: (path) => this.log.warn(`${path} is a symbolic link, so it gets no socket`),
+      overflowed: () => account.notice("jails", `only the first ${MAX_JAILS} jails get a socket`),
+      rootListed: (failure) => (failure ? account.down(`cannot look for jails: ${failure}`) : account.up()),
+      folderListed: (path, failure) => this.setJailFailure(path, path, failure),
+    };
+  }
+
+  /** A jail that fails does not take the input down, so `status` names it in the last error. */
+  private setJailFailure(path: string, name: string, cause: string | undefined): void {
+    const { failing } = this;
+    const wasFailing = failing.delete(path);
+    if (cause !== undefined) failing.set(path, { name, cause });
+    if (cause !== undefined && !wasFailing) this.log.error(`${cause}; will retry`);
+    if (failing.size === 0 || (cause === undefined && !wasFailing)) return;
+    const names: string[] = [];
+    for (const one of failing.values()) if (names.push(one.name) === MAX_NAMED_JAILS) break;
+    const others = failing.size > names.length ? ` and ${failing.size - names.length} more` : "";
+    const list = failing.size > 1 ? `; failing jails: ${names.join(", ")}${others}` : "";
+    this.context.account.lastError = `${cause ?? failing.values().next().value?.cause}${list}`;
+  }
+
+  private async add(place: Place, jail?: string): Promise<void> {
+    const listener = new Listener(place, this, this.checker);
+    this.members.set(pathOf(place), { listener, jail });
     if (this.started) this.serve(listener, jail);
-    listener.open();
+    await listener.open();
+    this.progressMs = monotonicMs();
+  }
+
+  private async remove(path: string): Promise<void> {
+    const listener = this.members.get(path)?.listener;
+    this.members.delete(path);
+    this.setJailFailure(path, path, undefined);
+    await listener?.close(this.settings.unlink);
+    this.progressMs = monotonicMs();
+  }
+
+  /** Waits for work that may hang, for as long as sockets are being opened or closed. The work goes on regardless. */
+  private async awaitProgress(work: Promise<unknown>): Promise<void> {
+    this.progressMs = monotonicMs();
+    const deadlineMs = this.progressMs + STALL_MS;
+    const leftMs = (): number => Math.min(this.progressMs + PATIENCE_MS, deadlineMs) - monotonicMs();
+    while (leftMs() > 0 && !(await settlesWithin(work, leftMs())));
   }
 
   private serve(listener: Listener, jail: string | undefined): void {
@@ -141,32 +190,6 @@ export class LocalInput implements Input, Owner {
 
   private setPaused(paused: boolean): void {
     for (const { listener } of this.members.values()) listener.setPaused(paused);
-  }
-
-  private pollJails(finder: JailFinder): void {
-    try {
-      const scan = finder.poll();
-      if (scan !== undefined) this.follow(scan);
-      this.context.account.up();
-    } catch (error) {
-      this.context.account.down(`cannot look for jails: ${describeError(error)}`);
-    }
-  }
-
-  /** Closes first: a jail that was renamed still holds our old socket, which must be stale by then. */
-  private follow({ jails, links, overflowed }: Scan): void {
-    for (const [path, { listener }] of this.members) {
-      if (jails.has(path)) continue;
-      listener.close(this.settings.unlink);
-      this.members.delete(path);
-      this.failing.delete(listener);
-    }
-    for (const [path, { place, name }] of jails) if (!this.members.has(path)) this.add(place, name);
-    for (const link of links) {
-      if (!this.reportedLinks.has(link)) this.log.warn(`${link} is a symbolic link, so it gets no socket`);
-    }
-    this.reportedLinks = new Set(links);
-    if (overflowed) this.context.account.notice("jails", `only the first ${MAX_JAILS} jails get a socket`);
   }
 }
 

@@ -1,18 +1,36 @@
-import { type FSWatcher, lstatSync, realpathSync, watch } from "node:fs";
+import { constants } from "node:fs";
 import { join } from "node:path";
-import { getSystemErrorMap } from "node:util";
-import { describeError, errorCode } from "../../support/errors.js";
+import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import { errorCode, reasonOf } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
+import { STALL_MS } from "../../support/timing.js";
 import { DatagramSocket, type ReadOptions, type Receiver } from "../../system/datagrams.js";
-import { takeInheritedUnixSocket } from "../../system/systemd.js";
-import { bindAt, leadsTo, type Place, pathOf, removeOwn, type SocketFile } from "./socket-file.js";
-import type { Kept, Upkeep } from "./upkeep.js";
+import { reserveDescriptors } from "../../system/descriptors.js";
+import { access, lstat, realpath, stat } from "../../system/file-calls.js";
+import { FileWatch } from "../../system/file-watch.js";
+import type { Lane } from "../../system/lane.js";
+import {
+  type BoundSocket,
+  bindArguments,
+  bindSocketFile,
+  type Place,
+  pathOf,
+  RefusedPlace,
+  removeArguments,
+  removeSocketFile,
+  type SocketFile,
+} from "../../system/socket-files.js";
+import { inheritedUnixPaths, SYSTEMD_FOLDER, takeInheritedUnixSocket } from "../../system/systemd.js";
+import type { Checked, Checker } from "./checker.js";
 
 const HINTS: Readonly<Record<string, string>> = {
   ENOENT: '; createPath="on" makes missing folders',
   EROFS: "; under systemd, ProtectSystem or ProtectHome may be the cause",
   EMFILE: "; raise maxOpenFiles",
 };
+const LEADS_NOWHERE = ["ENOENT", "ENOTDIR", "ELOOP"];
+/** A bind that hangs holds a folder open, and the descriptor of what it is opening there. */
+const DESCRIPTORS_OF_A_HUNG_BIND = 2;
 
 /** The input that a listener works for. A reload can give it another. */
 export interface Owner {
@@ -21,70 +39,79 @@ export interface Owner {
   readonly readOptions: ReadOptions;
   /** Called when the listener's `failure` has changed. */
   healthChanged(listener: Listener): void;
+  /** Reports trouble that no retry can mend. */
+  warn(text: string): void;
 }
 
-/** Node's own text would show the /proc/self/fd path, which means nothing to the reader. */
 function explain(error: unknown): string {
   const code = errorCode(error);
-  const text = getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1];
-  return code === undefined || text === undefined ? describeError(error) : `${text} (${code})${HINTS[code] ?? ""}`;
+  return code === undefined ? reasonOf(error) : `${reasonOf(error)} (${code})${HINTS[code] ?? ""}`;
 }
 
-function isSameFile(first: string, second: string): boolean {
-  try {
-    return first === second || realpathSync(first) === realpathSync(second);
-  } catch {
-    return false;
-  }
+function leadsNowhere(error: unknown): boolean {
+  return LEADS_NOWHERE.includes(errorCode(error) ?? "");
 }
 
-/** Keeps one socket bound at one place. */
-export class Listener implements Kept {
+/** Keeps one socket bound at one place. Every call on a path goes through its lane, so a hang stops nothing else. */
+export class Listener implements Checked {
   readonly path: string;
   /** Why it is not listening. */
   failure: string | undefined = undefined;
+  private readonly pathBytes: Bytes;
+  private readonly lane: Lane;
+  private readonly endReservation = reserveDescriptors(1);
+  private endHungReservation: (() => void) | undefined = undefined;
+  /** The file of an inherited socket is systemd's, and is never made or removed here. */
+  private state: "new" | "own" | "inherited" | "closed" = "new";
   private socket: DatagramSocket | undefined = undefined;
-  /** Undefined for an inherited socket, whose file is systemd's. */
   private file: SocketFile | undefined = undefined;
-  private watcher: FSWatcher | undefined = undefined;
+  private watch: FileWatch | undefined = undefined;
   private receiver: Receiver | undefined = undefined;
   private paused = false;
   /** Which folder the jail was when it last got a socket. */
-  private furnishedJail: string | undefined = undefined;
+  private lastJail = "";
+  private warnedOfLostPath = false;
 
   constructor(
-    private readonly place: Place,
+    /** A reload can change how much of the path is trusted. */
+    public place: Place,
     public owner: Owner,
-    private readonly upkeep: Upkeep,
+    private readonly checker: Checker,
   ) {
     this.path = pathOf(place);
+    this.pathBytes = encodeUtf8(this.path);
+    this.lane = checker.nextLane();
   }
 
-  /** A failure is reported to the owner, and tried again for ever. */
-  open(): void {
-    const followsLinks = this.place.folders.length === 0;
-    const fd = takeInheritedUnixSocket((path) => (followsLinks ? isSameFile(path, this.path) : path === this.path));
-    if (fd === undefined) {
-      this.upkeep.add(this);
-      return;
-    }
-    this.socket = new DatagramSocket(fd);
-    this.owner.log.info(`using the socket ${this.path} from systemd`);
+  /** Resolves after the first attempt. A failure is reported to the owner, and tried again for ever. */
+  open(): Promise<void> {
+    this.inherit(this.path);
+    return this.checker.add(this);
   }
 
-  check(): boolean {
-    const before = this.failure;
+  async check(): Promise<boolean> {
+    let failure: string | undefined;
     try {
-      if (this.file === undefined || !leadsTo(this.path, this.file)) this.bind();
-      this.failure = undefined;
+      if (this.state === "new") await this.inheritUnderOtherName();
+      if (this.state === "inherited") await this.checkInherited();
+      else if (!(this.file && (await this.leadsTo(this.file))) && this.state === "own") await this.bind();
     } catch (error) {
-      this.failure = `cannot listen on ${this.path}: ${explain(error)}`;
+      failure = `cannot listen on ${this.path}: ${explain(error)}`;
     }
-    if (this.failure !== before) this.owner.healthChanged(this);
-    return this.failure === undefined;
+    this.endHungReservation?.();
+    this.endHungReservation = undefined;
+    this.setFailure(failure);
+    return failure === undefined;
   }
 
+  hung(): void {
+    this.endHungReservation ??= reserveDescriptors(DESCRIPTORS_OF_A_HUNG_BIND);
+    this.setFailure(`cannot listen on ${this.path}: its file system has not answered for ${STALL_MS / 1000} s`);
+  }
+
+  /** If it is reading already, the earlier receiver first gets all that has arrived. */
   start(receiver: Receiver): void {
+    this.socket?.stop();
     this.receiver = receiver;
     this.socket?.start(this.owner.readOptions, receiver);
     if (this.paused) this.socket?.pause();
@@ -96,64 +123,131 @@ export class Listener implements Kept {
     else this.socket?.resume();
   }
 
-  /** Delivers what was received. The socket stays bound, and the kernel queues for the next `start`. */
-  stop(): void {
-    this.socket?.stop();
-    this.receiver = undefined;
-    this.paused = false;
-  }
-
-  close(unlink: boolean): void {
-    this.upkeep.remove(this);
+  /** Delivers what was received before it returns. The promise is for the file's removal, which may hang. */
+  async close(unlink: boolean): Promise<void> {
+    const { socket } = this;
+    const ownFile = this.state === "own" ? this.file : undefined;
+    this.state = "closed";
+    this.checker.remove(this);
+    this.watch?.close();
+    if (ownFile) socket?.refuse();
+    socket?.stop();
     try {
-      if (unlink && this.file) removeOwn(this.place, this.file);
+      if (unlink && ownFile) await this.lane.call(removeSocketFile, ...removeArguments(this.place, ownFile));
     } catch (error) {
-      // Usual once privileges are dropped. The next start replaces the file.
+      // This is usual once privileges are dropped. The next start replaces the file.
       this.owner.log.debug(`cannot remove ${this.path}: ${explain(error)}`);
     }
-    this.closeSocket();
+    socket?.close();
+    this.endReservation();
   }
 
-  private bind(): void {
-    const jail = this.jailIdentity();
-    // A jail that loses its folders is being emptied, and making them again would get in the way of `rm -r`.
-    const { fd, file } = bindAt(
-      this.place,
-      this.owner.createPath ?? (jail !== undefined && jail !== this.furnishedJail),
-    );
-    const socket = new DatagramSocket(fd);
-    // Only now, as senders that were connected to the old socket could go on using it.
-    if (this.socket) this.owner.log.info(`${this.path} was removed or replaced, and is bound again`);
-    this.closeSocket();
-    this.socket = socket;
+  private setFailure(failure: string | undefined): void {
+    if (failure === this.failure || this.state === "closed") return;
+    this.failure = failure;
+    this.owner.healthChanged(this);
+  }
+
+  private inherit(address: string): void {
+    const fd = this.state === "new" ? takeInheritedUnixSocket(address) : undefined;
+    if (fd === undefined) return;
+    this.state = "inherited";
+    this.socket = new DatagramSocket(fd);
     if (this.receiver) this.start(this.receiver);
-    this.file = file;
-    this.furnishedJail = jail;
-    this.watch();
+    this.owner.log.info(`using the socket ${this.path} from systemd`);
   }
 
-  private jailIdentity(): string | undefined {
-    const { root, folders, jailDepth } = this.place;
-    if (jailDepth === 0) return undefined;
-    const { ino, birthtimeNs } = lstatSync(join(root, ...folders.slice(0, jailDepth)), { bigint: true });
-    return `${ino} ${birthtimeNs}`;
+  /** The config and systemd may name one socket through different links. Those of a jail are not followed. */
+  private async inheritUnderOtherName(): Promise<void> {
+    const addresses = this.place.folders.length === 0 ? inheritedUnixPaths() : [];
+    const unknown = (): undefined => undefined;
+    const target = addresses.length > 0 && (await this.lane.call(realpath, this.pathBytes).catch(unknown));
+    for (const address of target ? addresses : []) {
+      if ((await this.lane.callInTime(realpath, encodeUtf8(address)).catch(unknown)) === target) this.inherit(address);
+    }
+    if (this.state === "new") this.state = "own";
   }
 
-  /** The file rather than its folder, where every write to a neighbour would be an event. */
-  private watch(): void {
-    const suspect = (): void => this.upkeep.suspect(this);
+  private async checkInherited(): Promise<void> {
+    let isLost: boolean;
     try {
-      this.watcher = watch(this.path, { persistent: false }, suspect).on("error", suspect);
+      const found = await this.lane.call(stat, this.pathBytes);
+      if (!this.warnedOfLostPath) this.file ??= found;
+      isLost = found.ino !== this.file?.ino || found.dev !== this.file.dev;
     } catch (error) {
-      this.owner.log.debug(`cannot watch ${this.path}, so it is only polled: ${explain(error)}`);
+      isLost = leadsNowhere(error) || this.warnedOfLostPath;
+    }
+    if (isLost && !this.warnedOfLostPath && this.state === "inherited") {
+      this.owner.warn(
+        `${this.path} no longer leads to the socket from systemd, so programs cannot connect to it; ` +
+          "restart its socket unit (usually syslog.socket), and then this service",
+      );
+    }
+    this.warnedOfLostPath = isLost;
+  }
+
+  private async leadsTo(file: SocketFile): Promise<boolean> {
+    try {
+      const found = await this.lane.call(lstat, this.pathBytes);
+      return found.ino === file.ino && found.dev === file.dev;
+    } catch (error) {
+      if (leadsNowhere(error)) return false;
+      // Having dropped privileges, we may be unable to look, which is no sign that the socket is gone.
+      if (errorCode(error) === "EACCES") return true;
+      throw error;
     }
   }
 
-  private closeSocket(): void {
-    const { socket, file } = this;
-    this.watcher?.close();
-    this.socket = this.file = this.watcher = undefined;
-    if (file) socket?.refuse();
-    socket?.close();
+  private async bind(): Promise<void> {
+    const { fd, file, jail } = await this.bindSocket();
+    const [old, socket] = [this.socket, new DatagramSocket(fd)];
+    if (this.state === "closed") return socket.close();
+    // The old socket closes only now, as senders that were connected to it could go on using it.
+    if (old) this.owner.log.info(`${this.path} was removed or replaced, and is bound again`);
+    this.watch?.close();
+    old?.refuse();
+    old?.close();
+    this.socket = socket;
+    this.file = file;
+    this.lastJail = jail;
+    if (this.receiver) this.start(this.receiver);
+    await this.watchFile();
+  }
+
+  private async bindSocket(): Promise<BoundSocket> {
+    const { lane, place } = this;
+    const { createPath } = this.owner;
+    // A jail that loses its folders is being emptied, and making them again would get in the way of `rm -r`.
+    const options = { makesFolders: createPath ?? place.jailDepth > 0, exceptIn: createPath ? "" : this.lastJail };
+    try {
+      return await lane.call(bindSocketFile, ...bindArguments(place, options));
+    } catch (error) {
+      const isLink = error instanceof RefusedPlace && error.reason === "link";
+      if (!isLink || !(await this.isAbandonedLink())) throw error;
+    }
+    const bound = await lane.call(bindSocketFile, ...bindArguments(place, { ...options, replacesLink: true }));
+    this.owner.log.info(`replaced ${this.path}, a symbolic link that led nowhere`);
+    return bound;
+  }
+
+  /** Where systemd runs, journald may yet make the link's target. The links of a jail are not even looked through. */
+  private async isAbandonedLink(): Promise<boolean> {
+    const { root, folders, jailDepth } = this.place;
+    if (jailDepth > 0) return false;
+    const paths = [this.path, SYSTEMD_FOLDER, ...(folders.length > 0 ? [join(root, SYSTEMD_FOLDER)] : [])];
+    const isMissing = (path: string): Promise<boolean> =>
+      this.lane.call(access, encodeUtf8(path), constants.F_OK).then(() => false, leadsNowhere);
+    return (await Promise.all(paths.map(isMissing))).every(Boolean);
+  }
+
+  /** The file is watched rather than its folder, where every write to a neighbour would be an event. */
+  private async watchFile(): Promise<void> {
+    this.watch = new FileWatch(() => this.checker.suspect(this));
+    try {
+      await this.watch.start(this.lane, this.pathBytes);
+    } catch (error) {
+      this.checker.suspect(this);
+      this.owner.log.debug(`cannot watch ${this.path}, so it is only polled: ${explain(error)}`);
+    }
   }
 }

@@ -1,3 +1,4 @@
+// biome-ignore lint/style/noRestrictedImports: a name in /proc is read without waiting for its process.
 import { readFileSync } from "node:fs";
 import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
 import { Flag, Message, type Origin } from "../../message/message.js";

@@ -1,7 +1,7 @@
 /** The daemon as a host's system logger: under systemd's protocols, and on a /dev and /var/log of its own. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, lstatSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { existsSync, lstatSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { DatagramSocket } from "../../../dist/system/datagrams.js";
@@ -61,6 +61,44 @@ onOwnHost("where systemd runs, the system socket is the one that journald forwar
   t.regex((await host.daemon.waitForLines("out", 1))[0], / app: forwarded$/);
   t.true(lstatSync(host.path("/dev/log")).isSymbolicLink());
 });
+
+for (const [where, setUp, isReplaced] of [
+  ["without systemd, a link that leads nowhere is replaced", "", true],
+  ["under systemd, a link that leads nowhere is left for journald", "mkdir -p /run/systemd/system", false],
+]) {
+  onOwnHost(where, async (t) => {
+    const config = 'module(load="imuxsock" SysSock.Name="/dev/log")\n*.* @DIR@/own\n';
+    const host = await startOnOwnHost(t, config, `ln -s /run/systemd/journal/dev-log /dev/log\n${setUp}`);
+    await host.daemon.waitForNotice(isReplaced ? /replaced \/dev\/log, a symbolic link/ : /it is a symbolic link/);
+    t.is(lstatSync(host.path("/dev/log")).isSocket(), isReplaced);
+  });
+}
+
+for (const when of ["before the start", "later"]) {
+  needs(test.serial, "systemd-socket-activate")(`warns if the path of systemd's socket goes ${when}`, async (t) => {
+    const dir = temporaryFolder(t);
+    const first = when === "later" ? ":" : `rm ${dir}/log`;
+    const wrapper = [
+      "systemd-socket-activate",
+      "--datagram",
+      "-l",
+      `${dir}/log`,
+      "sh",
+      "-c",
+      `${first}; exec "$@"`,
+      "sh",
+    ];
+    const config = 'module(load="imuxsock" SysSock.Name="@DIR@/log")\nuser.* @DIR@/out\n';
+    const starting = startDaemon(t, config, { dir, wrapper });
+    await waitFor(() => existsSync(`${dir}/log`));
+    await sendDatagrams(`${dir}/log`, ["<14>app: starts the daemon"]);
+    const daemon = await starting;
+    await daemon.waitForLines("out", 1);
+    if (when === "later") rmSync(`${dir}/log`);
+    await daemon.waitForNotice(/log no longer leads to the socket from systemd/);
+    t.false(existsSync(`${dir}/log`));
+  });
+}
 
 needs(test.serial, "systemd-socket-activate")("takes over systemd's socket, and reports its state", async (t) => {
   const dir = temporaryFolder(t);

@@ -1,3 +1,5 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import {
   closeSync,
   existsSync,
@@ -137,6 +139,33 @@ test.serial("a jail's links are not followed to make, remove or open up anything
   symlinkSync(`${dir}/outside`, `${dir}/jails/swap/dev`);
   t.is(await daemon.stop(), 0);
   t.deepEqual(outside(), before);
+});
+
+test.serial("a reload keeps each socket whose path stays, whatever else changes, and no send fails", async (t) => {
+  const dir = temporaryFolder(t);
+  mkdirSync(`${dir}/jails/web/dev`, { recursive: true });
+  const configs = [
+    configWith('jails="@DIR@/jails/*" socket="dev/log"'),
+    `global(maxMessageSize="16k")\n${configWith('jails="@DIR@/jails/*" socket="dev/log"')}`,
+    configWith('jails="@DIR@/j*/w*" socket="/dev/log" flowControl="on"'),
+    configWith('socket="@DIR@/jails/web/dev/log" hostname="web" usePIDFromSystem="on"'),
+  ];
+  const daemon = await startDaemon(t, configs[0], { dir });
+  await whenListening(`${dir}/jails/web/dev/log`);
+  const script = `${PYTHON_SENDER}import select
+count = 0
+while not select.select([0], [], [], 0.001)[0]: send(b"<14>app: %d" % count); count += 1
+print(count)`;
+  const sender = spawn("python3", ["-c", script, `${dir}/jails/web/dev/log`], { stdio: ["pipe", "pipe", "inherit"] });
+  t.teardown(() => sender.kill());
+  for (const config of [...configs.slice(1), configs[0], undefined]) {
+    await daemon.waitForLines("out", daemon.lines("out").length + 20);
+    if (config) t.true((await daemon.reload(config)).ok);
+  }
+  sender.stdin.end();
+  const count = Number(String(await once(sender.stdout, "data")));
+  const expected = Array.from({ length: count }, (_, number) => `web ${number}`);
+  t.deepEqual(await daemon.waitForLines("out", count), expected);
 });
 
 test.serial("a thousand jails work, and one of them is repaired", async (t) => {

@@ -1,0 +1,146 @@
+/**
+ * One timer checks all sockets, at a cost that does not grow with their number.
+ *
+ * inotify reports a socket file that is removed. What it cannot report (a mount over the folder, a renamed parent, a
+ * folder that comes back, a file system that hangs) is found by checking a few sockets at a time, in turn.
+ */
+
+import { monotonicMs, STALL_MS } from "../../support/timing.js";
+import { Lane } from "../../system/lane.js";
+
+const TICK_MS = 1000;
+/** While all is well, the timer sleeps through the ticks between two rounds. */
+const TICKS_A_ROUND = 2;
+const HEALTHY_CHECKS_A_ROUND = 50;
+const FAILING_CHECKS_A_TICK = 10;
+/** A socket that has just failed is tried on every tick for this long, as its folder is often back at once. */
+const URGENT_TICKS = 10;
+/** Sockets often hang together, so a slow check makes all others due. That is done at most this often. */
+const FULL_CHECK_INTERVAL_MS = 10_000;
+/**
+ * A lane needs a moment to get past each call that hangs, so sockets are spread over several. Neighbours share one,
+ * which lets a round wake few threads.
+ */
+const LANES = 8;
+const NEIGHBOURS = 25;
+
+export interface Checked {
+  /** Repairs what it can, and gives whether all is well. It never rejects. */
+  check(): Promise<boolean>;
+  /** The running check has taken STALL_MS. No other is started until it ends. */
+  hung(): void;
+}
+
+export class Checker {
+  /** Each in the order of their turns. */
+  private readonly healthy = new Set<Checked>();
+  private readonly failing = new Set<Checked>();
+  /** Those whose check is running, with the ticks since it began. */
+  private readonly running = new Map<Checked, number>();
+  /** With the ticks that each has left. */
+  private readonly urgent = new Map<Checked, number>();
+  private readonly tasks = new Set<() => void>();
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private timerTicks = 0;
+  private ticksSinceRound = 0;
+  private isFullCheckDue = false;
+  private nextFullCheckMs = 0;
+  private lanesGiven = 0;
+
+  /** The lane for a new socket. */
+  nextLane(): Lane {
+    return Lane.of(`local sockets ${Math.floor(this.lanesGiven++ / NEIGHBOURS) % LANES}`);
+  }
+
+  /** Checks it now, and from now on. Resolves after this first check. */
+  add(socket: Checked): Promise<void> {
+    this.healthy.add(socket);
+    this.setTimer(1);
+    return this.check(socket);
+  }
+
+  /** Checks it on each of the next ticks, until all is well. */
+  suspect(socket: Checked): void {
+    if (!this.healthy.has(socket) && !this.failing.has(socket) && !this.running.has(socket)) return;
+    this.urgent.set(socket, URGENT_TICKS);
+    this.setTimer(1);
+  }
+
+  remove(socket: Checked): void {
+    for (const group of [this.healthy, this.failing, this.running, this.urgent]) group.delete(socket);
+    this.setTimer(1);
+  }
+
+  /** Runs a task on every tick, until the returned function is called. */
+  repeat(task: () => void): () => void {
+    this.tasks.add(task);
+    this.setTimer(1);
+    return () => {
+      this.tasks.delete(task);
+      this.setTimer(1);
+    };
+  }
+
+  /** The timer holds the process open, as a socket would while there is none to listen on. */
+  private setTimer(ticks: number): void {
+    const wanted = this.healthy.size + this.failing.size + this.running.size + this.tasks.size > 0 ? ticks : 0;
+    if (wanted === this.timerTicks) return;
+    clearInterval(this.timer);
+    this.timerTicks = wanted;
+    this.timer = wanted > 0 ? setInterval(() => this.tick(), wanted * TICK_MS) : undefined;
+  }
+
+  private tick(): void {
+    const due = new Set(this.urgent.keys());
+    for (const [socket, ticks] of this.urgent) {
+      if (ticks > 1) this.urgent.set(socket, ticks - 1);
+      else this.urgent.delete(socket);
+    }
+    addFirst(due, this.healthy, this.healthyChecksDue());
+    addFirst(due, this.failing, FAILING_CHECKS_A_TICK);
+    this.setTimer(this.failing.size + this.running.size + this.urgent.size + this.tasks.size > 0 ? 1 : TICKS_A_ROUND);
+    for (const socket of due) void this.check(socket);
+    for (const task of this.tasks) task();
+  }
+
+  /** Also reports the checks that hang. Time is counted in ticks, so a pause of the daemon itself is no hang. */
+  private healthyChecksDue(): number {
+    for (const [socket, before] of this.running) {
+      const ticks = before + this.timerTicks;
+      this.running.set(socket, ticks);
+      this.isFullCheckDue ||= before === 0;
+      if (before * TICK_MS < STALL_MS && ticks * TICK_MS >= STALL_MS) socket.hung();
+    }
+    if (this.isFullCheckDue && monotonicMs() >= this.nextFullCheckMs) {
+      this.isFullCheckDue = false;
+      this.nextFullCheckMs = monotonicMs() + FULL_CHECK_INTERVAL_MS;
+      return this.healthy.size;
+    }
+    this.ticksSinceRound += this.timerTicks;
+    if (this.ticksSinceRound < TICKS_A_ROUND) return 0;
+    this.ticksSinceRound = 0;
+    return HEALTHY_CHECKS_A_ROUND;
+  }
+
+  private async check(socket: Checked): Promise<void> {
+    const wasHealthy = this.healthy.delete(socket);
+    if (!wasHealthy && !this.failing.delete(socket)) return;
+    const ticksLeft = this.urgent.get(socket);
+    this.urgent.delete(socket);
+    this.running.set(socket, 0);
+    const isHealthy = await socket.check();
+    if (!this.running.delete(socket)) return;
+    (isHealthy ? this.healthy : this.failing).add(socket);
+    if (isHealthy) return;
+    if (wasHealthy) this.suspect(socket);
+    else if (ticksLeft !== undefined) this.urgent.set(socket, ticksLeft);
+  }
+}
+
+function addFirst(due: Set<Checked>, from: Set<Checked>, count: number): void {
+  let left = count;
+  for (const socket of from) {
+    if (left-- === 0) return;
+    due.add(socket);
+  }
+}
