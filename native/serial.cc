@@ -1,5 +1,6 @@
 // Line settings that serialport lacks on Linux: any rate, mark and space parity, RS-485, and reading them back.
 // The kernel's termbits are used because the C library's termios cannot hold a rate that has no B constant.
+// What a driver sends to its hardware is a blocking call, as a USB adapter may not answer.
 #include <asm/termbits.h>
 #include <linux/serial.h>
 #include <sys/ioctl.h>
@@ -10,6 +11,7 @@
 #include <string_view>
 #include <utility>
 
+#include "blocking_call.h"
 #include "exports.h"
 
 namespace logweir {
@@ -55,52 +57,56 @@ void Control(const Napi::CallbackInfo& info, unsigned long request, void* argume
   if (ioctl(info[0].As<Napi::Number>().Int32Value(), request, argument) != 0) ThrowErrno(info.Env(), "ioctl", errno);
 }
 
-Napi::Object Describe(Napi::Env env, const Termios& line) {
-  auto result = Napi::Object::New(env);
-  result["baud"] = line.c_ispeed;
-  result["dataBits"] = ValueOf(kDataBits, line.c_cflag & CSIZE, 8);
+// The rate, the data bits, the parity, and 0 or 1 for a long stop, RTS/CTS and XON/XOFF, with spaces between.
+std::string Describe(const Termios& line) {
+  const auto flag = [](tcflag_t set) { return set != 0 ? " 1" : " 0"; };
   const tcflag_t parity = line.c_cflag & (PARENB | PARODD | CMSPAR);
-  result["parity"] = std::string(ValueOf(kParities, parity, std::string_view("none")));
-  result["longStop"] = (line.c_cflag & CSTOPB) != 0;
-  result["rtscts"] = (line.c_cflag & CRTSCTS) != 0;
-  result["xonxoff"] = (line.c_iflag & IXOFF) != 0;
-  return result;
+  return std::to_string(line.c_ispeed) + ' ' + std::to_string(ValueOf(kDataBits, line.c_cflag & CSIZE, 8)) + ' ' +
+         std::string(ValueOf(kParities, parity, std::string_view("none"))) + flag(line.c_cflag & CSTOPB) +
+         flag(line.c_cflag & CRTSCTS) + flag(line.c_iflag & IXOFF);
 }
 
-// Makes the line raw, without echo and without discarding input. Returns what the driver made of the settings.
-Napi::Value SetTermios(const Napi::CallbackInfo& info) {
-  const auto wanted = info[1].As<Napi::Object>();
-  const auto flag = [&](const char* name, tcflag_t flags) { return wanted.Get(name).ToBoolean() ? flags : 0; };
+// Makes the line raw, without echo and without discarding input. Takes the descriptor, then the settings in the order
+// of Describe. Gives what the driver made of them.
+int64_t SetTermios(Call& call) {
+  const int fd = call.Int(0);
+  const auto flag = [&](size_t index, tcflag_t flags) { return call.Number(index) == 1 ? flags : 0; };
   Termios line{};
-  Control(info, kGetTermios, &line);
-  line.c_ispeed = line.c_ospeed = wanted.Get("baud").As<Napi::Number>().Uint32Value();
+  if (ioctl(fd, kGetTermios, &line) != 0) return -1;
+  line.c_ispeed = line.c_ospeed = static_cast<speed_t>(call.Number(1));
   line.c_cflag = CREAD | CLOCAL | HUPCL | FlagsOf(kRates, line.c_ospeed, BOTHER) |
-                 FlagsOf(kDataBits, wanted.Get("dataBits").As<Napi::Number>().Int32Value(), CS8) |
-                 FlagsOf(kParities, wanted.Get("parity").As<Napi::String>().Utf8Value(), 0) | flag("longStop", CSTOPB) |
-                 flag("rtscts", CRTSCTS);
-  line.c_iflag = flag("xonxoff", IXON | IXOFF);
+                 FlagsOf(kDataBits, call.Int(2), CS8) | FlagsOf(kParities, std::string_view(call.Text(0)), 0) |
+                 flag(3, CSTOPB) | flag(4, CRTSCTS);
+  line.c_iflag = flag(5, IXON | IXOFF);
   line.c_oflag = line.c_lflag = 0;
   line.c_cc[VMIN] = 1;
   line.c_cc[VTIME] = 0;
   line.c_cc[VSTART] = 0x11;
   line.c_cc[VSTOP] = 0x13;
-  Control(info, kSetTermios, &line);
-  Control(info, kGetTermios, &line);
-  return Describe(info.Env(), line);
+  if (ioctl(fd, kSetTermios, &line) != 0 || ioctl(fd, kGetTermios, &line) != 0) return -1;
+  call.output = Describe(line);
+  return 0;
 }
 
-void SetModemLine(const Napi::CallbackInfo& info) {
-  int line = info[1].As<Napi::String>().Utf8Value() == "dtr" ? TIOCM_DTR : TIOCM_RTS;
-  Control(info, info[2].ToBoolean() ? TIOCMBIS : TIOCMBIC, &line);
+// Takes the descriptor, and 1 to raise the line or 0 to lower it.
+template <int kLine>
+int64_t SetModemLine(Call& call) {
+  const int line = kLine;
+  return ioctl(call.Int(0), call.Number(1) == 1 ? TIOCMBIS : TIOCMBIC, &line);
 }
 
 // Has the driver raise RTS only while it sends.
-void EnableRs485(const Napi::CallbackInfo& info) {
+int64_t EnableRs485(Call& call) {
   serial_rs485 settings{};
-  Control(info, TIOCGRS485, &settings);
+  if (ioctl(call.Int(0), TIOCGRS485, &settings) != 0) return -1;
   settings.flags = (settings.flags & ~SER_RS485_RTS_AFTER_SEND) | SER_RS485_ENABLED | SER_RS485_RTS_ON_SEND;
-  Control(info, TIOCSRS485, &settings);
+  return ioctl(call.Int(0), TIOCSRS485, &settings);
 }
+
+const BlockingCall kCalls[] = {{"setTermios", SetTermios},
+                               {"setDtr", SetModemLine<TIOCM_DTR>},
+                               {"setRts", SetModemLine<TIOCM_RTS>},
+                               {"enableRs485", EnableRs485}};
 
 void SetExclusive(const Napi::CallbackInfo& info) { Control(info, info[1].ToBoolean() ? TIOCEXCL : TIOCNXCL, nullptr); }
 
@@ -117,9 +123,6 @@ Napi::Value CountOverruns(const Napi::CallbackInfo& info) {
 }
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
-  exports["setTermios"] = Napi::Function::New<SetTermios>(env);
-  exports["setModemLine"] = Napi::Function::New<SetModemLine>(env);
-  exports["enableRs485"] = Napi::Function::New<EnableRs485>(env);
   exports["setExclusive"] = Napi::Function::New<SetExclusive>(env);
   exports["isExclusive"] = Napi::Function::New<IsExclusive>(env);
   exports["countOverruns"] = Napi::Function::New<CountOverruns>(env);

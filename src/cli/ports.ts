@@ -1,6 +1,6 @@
-import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync } from "node:fs";
 import type { Command } from "commander";
-import { describeProcess, explainPermission, findFlockHolder, findUucpHolder } from "../serial/access.js";
+import { describeProcess, explainPermission, findFlockHolder, findUucpHolder, statusOf } from "../serial/access.js";
 import { succeeds } from "../serial/line-settings.js";
 import { listPorts, type PortInfo } from "../serial/listing.js";
 
@@ -9,7 +9,7 @@ async function obstacle(path: string): Promise<string | null> {
   if (process.platform === "win32") return null;
   if (!existsSync(path)) return "its device file is missing";
   if (!succeeds(() => accessSync(path, constants.R_OK))) return explainPermission(path);
-  const holder = findFlockHolder(statSync(path)) ?? findUucpHolder(path);
+  const holder = findFlockHolder(await statusOf(path)) ?? (await findUucpHolder(path));
   return holder === undefined ? null : `locked by ${describeProcess(holder)}`;
 }
 

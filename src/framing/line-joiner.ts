@@ -11,7 +11,7 @@ export class LineJoiner<Time> {
 
   constructor(
     private readonly startsRecord: (line: Bytes) => boolean,
-    private readonly maxBytes: number,
+    public maxBytes: number,
     private readonly emit: RecordSink<Time>,
   ) {}
 

@@ -45,7 +45,7 @@ export class SequenceSplitter<Time> {
   constructor(
     starts: readonly Bytes[],
     ends: readonly Bytes[],
-    private readonly maxBytes: number,
+    public maxBytes: number,
     private readonly emit: RecordSink<Time>,
   ) {
     this.outside = starts.length > 0;

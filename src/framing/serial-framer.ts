@@ -26,6 +26,11 @@ export interface SerialFraming {
   readonly startsRecord?: ((line: Bytes) => boolean) | undefined;
 }
 
+function checkedLimit(maxBytes: number): number {
+  if (!(Number.isInteger(maxBytes) && maxBytes > 0)) throw new RangeError("maxBytes must be a positive integer");
+  return maxBytes;
+}
+
 /**
  * Cuts the bytes of a serial line into records, with the same result however they are split into chunks.
  * It has no clock: the caller passes a time of any type with each chunk, and calls `flush` after a silence.
@@ -42,7 +47,7 @@ export class SerialFramer<Time> {
   ) {
     const { messageStart = [], maxBytes = DEFAULT_MAX_BYTES, startsRecord } = framing;
     const messageEnd = framing.messageEnd ?? (framing.console ? CONSOLE_ENDS : LINE_ENDS);
-    if (!(Number.isInteger(maxBytes) && maxBytes > 0)) throw new RangeError("maxBytes must be a positive integer");
+    checkedLimit(maxBytes);
     if ([...messageStart, ...messageEnd].some((sequence) => !/^[\0-\xff]+$/.test(sequence))) {
       throw new RangeError("a start or end sequence must be one or more bytes");
     }
@@ -60,6 +65,12 @@ export class SerialFramer<Time> {
   /** How many bytes came outside any frame. Always 0 without `messageStart`. */
   get unframedBytes(): number {
     return this.splitter.unframedBytes;
+  }
+
+  /** Changes `maxBytes`, for the unfinished record too. */
+  limitTo(maxBytes: number): void {
+    this.splitter.maxBytes = checkedLimit(maxBytes);
+    if (this.joiner) this.joiner.maxBytes = maxBytes;
   }
 
   /** The chunk is neither changed nor kept. */

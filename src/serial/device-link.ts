@@ -2,13 +2,15 @@
  * Reads a character device on the main thread. serialport's poller says when; the reads are our own, because
  * serialport's go through the thread pool, and spin on the end of file that an unplugged port gives.
  */
-import { closeSync, readSync } from "node:fs";
+// biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking device.
+import { readSync } from "node:fs";
 import type { LinuxPortBinding } from "@serialport/bindings-cpp";
 import { describeError, errorCode } from "../support/errors.js";
+import { Lock } from "../support/lock.js";
 import { monotonicMs } from "../support/timing.js";
-import { succeeds } from "./line-settings.js";
-import type { Link, LinkListener } from "./link.js";
-import { PathWatch } from "./path-watch.js";
+import { closeDevice } from "./access.js";
+import type { DeviceOptions, Link, LinkListener } from "./link.js";
+import type { PathWatch } from "./path-watch.js";
 
 export interface Device {
   readonly path: string;
@@ -22,16 +24,18 @@ export interface Device {
   /** Tells the sender to stop or go on, where the kernel does not. */
   setReady?(ready: boolean): void;
   setBaud?(baud: number): unknown;
+  /** Gives the same device under other options. */
+  reconfigure?(options: DeviceOptions): Promise<Device>;
   /** Runs once a second. */
   check?(): void;
   close(): void;
 }
 
-/** At once, unlike serialport's own close, so that the lock is free for whoever opens the port next. */
-export function closePolled(fd: number, poller: Device["poller"]): void {
+/** serialport's own close would use libuv's pool, where a device that hangs takes a thread from all. */
+export function closePolled(path: string, fd: number, poller: Device["poller"]): void {
   poller?.stop();
   poller?.destroy();
-  succeeds(() => closeSync(fd));
+  closeDevice(path, fd);
 }
 
 /** A tty gives at most 4 KiB a read. Listeners keep nothing, so all devices share this. */
@@ -60,9 +64,8 @@ function beat(): void {
 
 export class DeviceLink implements Link {
   readonly peer = undefined;
-  readonly canWait: boolean;
   readonly isTty: boolean;
-  private readonly watch: PathWatch;
+  private readonly reconfiguring = new Lock();
   private listener: LinkListener | undefined = undefined;
   private state: "reading" | "paused" | "closed" = "reading";
   /** Whether `wake` is going to be called. */
@@ -74,23 +77,38 @@ export class DeviceLink implements Link {
   private atEnd = false;
 
   constructor(
-    private readonly device: Device,
+    private device: Device,
+    private readonly watch: PathWatch,
     /** The shortest silence that the listener must be able to see. */
-    private readonly shortestGapMs: number,
+    private shortestGapMs: number,
   ) {
-    this.canWait = device.canWait;
     this.isTty = device.isTty;
-    this.watch = new PathWatch(device.path, device.fd);
+  }
+
+  get canWait(): boolean {
+    return this.device.canWait;
   }
 
   start(listener: LinkListener): void {
     this.listener = listener;
-    const vanished = (cause: Error): void => {
+    const lost = (cause: unknown): void => {
       this.read();
       this.lose(cause);
     };
-    this.watch.start(vanished, this.device.check);
+    this.watch.start({ lost, pathHangs: (cause) => listener.pathHangs?.(cause) }, () => this.device.check?.());
     this.wakeSoon();
+  }
+
+  async reconfigure(options: DeviceOptions): Promise<void> {
+    this.shortestGapMs = options.shortestGapMs;
+    try {
+      await this.reconfiguring.run(async () => {
+        if (this.state !== "closed") this.device = (await this.device.reconfigure?.(options)) ?? this.device;
+      });
+      if (this.state === "paused") this.device.setReady?.(false);
+    } catch (error) {
+      this.lose(new Error(`cannot set up ${this.device.path}: ${describeError(error)}`));
+    }
   }
 
   setBaud(baud: number): unknown {
@@ -119,7 +137,8 @@ export class DeviceLink implements Link {
     this.state = "closed";
     clearTimeout(this.idleTimer);
     this.watch.stop();
-    this.device.close();
+    // Settings that are still being applied need the descriptor.
+    void this.reconfiguring.run(() => this.device.close());
   }
 
   private wakeSoon(pollError?: Error | null): void {
@@ -183,7 +202,7 @@ export class DeviceLink implements Link {
     }
   }
 
-  private lose(cause: Error): void {
+  private lose(cause: unknown): void {
     if (this.state === "closed") return;
     this.close();
     this.listener?.lost(cause);

@@ -1,5 +1,7 @@
 /** Sets a tty's rate, framing and flow control, and says what is used where the platform cannot do as asked. */
-import type { Parity, SerialCalls, Termios } from "../system/serial.js";
+import { errorCode } from "../support/errors.js";
+import type { Lane } from "../system/lane.js";
+import { enableRs485, type Parity, setDtr, setRts, setTermios, type Termios } from "../system/serial.js";
 
 export type LineControl = "disable" | "enable" | "handshake";
 
@@ -14,13 +16,29 @@ export interface LineSettings {
   readonly xonxoff: LineControl;
 }
 
+export const LINE_SETTINGS = ["baud", "dataBits", "parity", "stopBits", "dtr", "rts", "xonxoff"] as const;
+
 /** Is told of each setting that is not as asked. */
 export type Note = (text: string) => void;
 
 /** A UART tolerates about this much between the rates of sender and receiver. */
 const BAUD_TOLERANCE = 0.02;
 
-/** Whether a driver took a call. Ptys and many adapters refuse those for modem lines. */
+export function haveSameLine(one: LineSettings, other: LineSettings): boolean {
+  return LINE_SETTINGS.every((name) => one[name] === other[name]);
+}
+
+/** Whether a driver took a call. Ptys and many adapters refuse those for modem lines. No answer at all is an error. */
+async function isTaken(call: Promise<void>): Promise<boolean> {
+  try {
+    await call;
+    return true;
+  } catch (error) {
+    if (errorCode(error) === "ETIMEDOUT") throw error;
+    return false;
+  }
+}
+
 export function succeeds(call: () => void): boolean {
   try {
     call();
@@ -59,17 +77,17 @@ export function noteMissingModemLines(note: Note): void {
 }
 
 /** Returns whether the port's settings can hold the sender back. */
-export function applyLineSettings(calls: SerialCalls, fd: number, line: LineSettings, note: Note): boolean {
+export async function applyLineSettings(lane: Lane, fd: number, line: LineSettings, note: Note): Promise<boolean> {
   const wanted = termiosFor(line, note);
-  const taken = calls.setTermios(fd, wanted);
+  const taken = await setTermios(lane, fd, wanted);
   noteDifferences(wanted, taken, note);
-  if (line.rts === "toggle" && !succeeds(() => calls.enableRs485(fd))) {
+  if (line.rts === "toggle" && !(await isTaken(lane.callInTime(enableRs485, fd)))) {
     note('the port has no RS-485 mode for rts="toggle"; keeping RTS low instead, as it is while nothing is sent');
   }
-  const hasModemLines = succeeds(() => {
-    calls.setModemLine(fd, "dtr", line.dtr !== "disable");
-    if (!taken.rtscts) calls.setModemLine(fd, "rts", line.rts !== "disable" && line.rts !== "toggle");
-  });
+  const raisesRts = line.rts !== "disable" && line.rts !== "toggle";
+  const hasModemLines =
+    (await isTaken(lane.callInTime(setDtr, fd, Number(line.dtr !== "disable")))) &&
+    (taken.rtscts || (await isTaken(lane.callInTime(setRts, fd, Number(raisesRts)))));
   if (!hasModemLines && (line.dtr ?? line.rts) !== undefined) noteMissingModemLines(note);
   return taken.xonxoff || (hasModemLines && (taken.rtscts || line.dtr === "handshake"));
 }

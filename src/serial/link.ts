@@ -1,8 +1,27 @@
+import { Lane } from "../system/lane.js";
+import type { LineSettings, Note } from "./line-settings.js";
+
+export interface DeviceOptions {
+  readonly line: LineSettings;
+  /** The shortest silence that matters to the reader. */
+  readonly shortestGapMs: number;
+  readonly note: Note;
+  /** The hardware or the kernel lost input this many times. */
+  readonly overran?: (count: number) => void;
+}
+
+/** Each device has a lane of its own, so any number of them may hang. */
+export function laneOf(path: string): Lane {
+  return Lane.of(`device ${path}`);
+}
+
 export interface LinkListener {
   /** The chunk is valid during the call only. */
   data(chunk: Buffer): void;
   /** A FIFO's writer has left. The link stays open for the next one. */
   writerLeft(): void;
+  /** The file system of the device's path has stopped answering, or (without a cause) answers again. Reading goes on. */
+  pathHangs?(cause: Error | undefined): void;
   /** The link has closed by itself. Nothing follows. */
   lost(cause: unknown): void;
 }
@@ -18,6 +37,8 @@ export interface Link {
   start(listener: LinkListener): void;
   /** Changes a tty's rate without closing it, which would drop DTR and reset some devices. */
   setBaud?(baud: number): unknown;
+  /** Takes other options while it stays open, which may change `canWait`. If that fails, the link is lost. */
+  reconfigure?(options: DeviceOptions): Promise<void>;
   pause(): void;
   resume(): void;
   /** Reads at once what the link might otherwise not notice within a turn of the event loop. */

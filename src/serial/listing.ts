@@ -1,4 +1,5 @@
 /** Finds the ports of this host without opening any. */
+// biome-ignore lint/style/noRestrictedImports: only commands list the ports, never the daemon.
 import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { readIfPossible } from "./access.js";

@@ -2,47 +2,52 @@
  * Opens a device by its path. The order matters: all three kinds of lock are checked before any setting is changed,
  * so that a port in another program's hands is not disturbed. With the addon the descriptor is read-only.
  */
-import { closeSync, constants, fstatSync, openSync, realpathSync, statSync } from "node:fs";
+import { constants } from "node:fs";
 import { isatty } from "node:tty";
 import { type LinuxOpenOptions, LinuxPortBinding } from "@serialport/bindings-cpp";
 import { describeError } from "../support/errors.js";
+import { type FileStatus, fstat, typeOf } from "../system/file-calls.js";
 import { tryLock } from "../system/locks.js";
-import { type SerialCalls, serialCalls } from "../system/serial.js";
-import { explainOpenFailure, findFlockHolder, findOpener, findUucpHolder, inUse } from "./access.js";
+import { type SerialCalls, serialCalls, setDtr } from "../system/serial.js";
+import {
+  closeDevice,
+  deviceOf,
+  explainOpenFailure,
+  findFlockHolder,
+  findOpener,
+  findUucpHolder,
+  inUse,
+  openForReading,
+  statusOf,
+} from "./access.js";
 import { closePolled, type Device, DeviceLink } from "./device-link.js";
-import { applyLineSettings, type LineSettings, type Note, succeeds } from "./line-settings.js";
-import type { Link } from "./link.js";
+import { applyLineSettings, haveSameLine, succeeds } from "./line-settings.js";
+import { type DeviceOptions, type Link, laneOf } from "./link.js";
+import { PathWatch } from "./path-watch.js";
 import { openWithoutAddon } from "./plain-tty.js";
 import { FifoLink } from "./stream-link.js";
 import { openOnWindows } from "./windows-link.js";
 
-export interface DeviceOptions {
-  readonly line: LineSettings;
-  /** The shortest silence that matters to the reader. */
-  readonly shortestGapMs: number;
-  readonly note: Note;
-  /** The hardware or the kernel lost input this many times. */
-  readonly overran?: (count: number) => void;
-}
+const { S_IFCHR, S_IFIFO } = constants;
 
 async function openReadOnly(path: string): Promise<number> {
   let holder: number | undefined;
   try {
-    const stats = statSync(path);
-    if (!stats.isCharacterDevice() && !stats.isFIFO()) {
+    const type = typeOf(await statusOf(path));
+    if (type !== S_IFCHR && type !== S_IFIFO) {
       throw new Error("it is neither a character device nor a FIFO (imfile reads files)");
     }
-    holder = findUucpHolder(path);
-    if (holder === undefined) return openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+    holder = await findUucpHolder(path);
+    if (holder === undefined) return await openForReading(path);
   } catch (error) {
     throw await explainOpenFailure(path, error);
   }
   throw inUse(path, holder);
 }
 
-async function lock(path: string, fd: number): Promise<void> {
+async function lock(path: string, fd: number, opened: FileStatus): Promise<void> {
   const locked = tryLock(fd);
-  const holder = locked ? undefined : findFlockHolder(fstatSync(fd));
+  const holder = locked ? undefined : findFlockHolder(opened);
   if (locked === false || holder !== undefined) throw inUse(path, holder);
   // The kernel lets root past TIOCEXCL. On a pty the mark outlives whoever set it, so it counts only with a holder.
   const opener = isatty(fd) && serialCalls()?.isExclusive(fd) ? await findOpener(path) : undefined;
@@ -57,7 +62,7 @@ function polled(path: string, fd: number): Device {
   } catch (error) {
     if (isatty(fd)) throw error;
   }
-  return { path, fd, isTty: isatty(fd), canWait: true, poller, close: () => closePolled(fd, poller) };
+  return { path, fd, isTty: isatty(fd), canWait: true, poller, close: () => closePolled(path, fd, poller) };
 }
 
 /** Undefined if the driver keeps no count. */
@@ -71,33 +76,47 @@ function overrunCheck(calls: SerialCalls, fd: number, overran: (count: number) =
   return succeeds(check) ? () => succeeds(check) : undefined;
 }
 
-function ttyDevice(calls: SerialCalls, path: string, fd: number, { line, note, overran }: DeviceOptions): Device {
-  const canWait = applyLineSettings(calls, fd, line, note);
+async function ttyDevice(
+  calls: SerialCalls,
+  path: string,
+  fd: number,
+  options: DeviceOptions,
+  isPty: boolean,
+): Promise<Device> {
+  const lane = laneOf(path);
+  const firstHoldsBack = await applyLineSettings(lane, fd, options.line, options.note);
   const device = polled(path, fd);
   succeeds(() => calls.setExclusive(fd, true));
-  return {
+  const setReady = (ready: boolean): void => void lane.callInTime(setDtr, fd, Number(ready)).catch(() => undefined);
+  const configured = ({ line, note, overran }: DeviceOptions, holdsBack: boolean): Device => ({
     ...device,
-    canWait,
+    canWait: holdsBack || isPty,
+    sevenBits: line.dataBits === 7,
     // Linux has no DTR handshake of its own.
-    setReady: line.dtr === "handshake" ? (ready) => succeeds(() => calls.setModemLine(fd, "dtr", ready)) : undefined,
-    setBaud: (baud) => applyLineSettings(calls, fd, { ...line, baud }, note),
+    setReady: line.dtr === "handshake" ? setReady : undefined,
+    setBaud: (baud) => applyLineSettings(lane, fd, { ...line, baud }, note),
+    reconfigure: async (next) =>
+      configured(
+        next,
+        haveSameLine(line, next.line) ? holdsBack : await applyLineSettings(lane, fd, next.line, next.note),
+      ),
     check: overran && overrunCheck(calls, fd, overran),
     close: () => {
       succeeds(() => calls.setExclusive(fd, false));
       device.close();
     },
-  };
+  });
+  return configured(options, firstHoldsBack);
 }
 
 async function setUpTty(path: string, fd: number, options: DeviceOptions): Promise<Device> {
   try {
     // A pty makes its writer wait, whatever its settings.
-    const isPty = realpathSync(path).startsWith("/dev/pts/");
+    const isPty = (await deviceOf(path)).startsWith("/dev/pts/");
     const calls = serialCalls();
-    const device = calls
-      ? ttyDevice(calls, path, fd, options)
-      : await openWithoutAddon(path, options.line, options.note);
-    if (!calls) closeSync(fd);
+    if (calls) return await ttyDevice(calls, path, fd, options, isPty);
+    const device = await openWithoutAddon(path, options.line, options.note);
+    closeDevice(path, fd);
     return { ...device, canWait: device.canWait || isPty, sevenBits: options.line.dataBits === 7 };
   } catch (error) {
     throw new Error(`cannot set up ${path}: ${describeError(error)}`);
@@ -109,11 +128,14 @@ export async function openDevice(path: string, options: DeviceOptions): Promise<
   if (process.platform === "win32") return openOnWindows(path, options.line, options.note);
   const fd = await openReadOnly(path);
   try {
-    await lock(path, fd);
-    if (fstatSync(fd).isFIFO()) return new FifoLink(path, fd);
-    return new DeviceLink(isatty(fd) ? await setUpTty(path, fd, options) : polled(path, fd), options.shortestGapMs);
+    const opened = await laneOf(path).callInTime(fstat, fd);
+    await lock(path, fd, opened);
+    const watch = new PathWatch(path, opened);
+    if (typeOf(opened) === S_IFIFO) return new FifoLink(path, watch, fd, await openForReading(path, fd));
+    const device = isatty(fd) ? await setUpTty(path, fd, options) : polled(path, fd);
+    return new DeviceLink(device, watch, options.shortestGapMs);
   } catch (error) {
-    closeSync(fd);
+    closeDevice(path, fd);
     throw error;
   }
 }

@@ -46,6 +46,6 @@ export async function openWithoutAddon(path: string, line: LineSettings, note: N
     poller: port.poller,
     setReady: line.dtr === "handshake" ? setDtr : undefined,
     setBaud: (baudRate) => port.update({ baudRate }),
-    close: () => closePolled(fd, port.poller),
+    close: () => closePolled(path, fd, port.poller),
   };
 }

@@ -1,15 +1,20 @@
 /** The links that Node's own sockets can read: TCP connections and FIFOs. */
 import { once } from "node:events";
-import { closeSync, constants, openSync } from "node:fs";
+// biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking pipe.
+import { readSync } from "node:fs";
 import { connect, Socket } from "node:net";
+import { errorCode } from "../support/errors.js";
 import { lookup } from "../system/names.js";
+import { closeDevice, openForReading } from "./access.js";
 import type { NetworkAddress } from "./address.js";
 import type { Link, LinkListener } from "./link.js";
-import { PathWatch } from "./path-watch.js";
+import type { PathWatch } from "./path-watch.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /** A peer that lost power never says so, and we never write. Probes, which carry no data, find out. */
 const KEEP_ALIVE_MS = 30_000;
+/** What a FIFO holds, unless its writer has made it larger. */
+const FIFO_BYTES = 65_536;
 
 abstract class StreamLink implements Link {
   abstract readonly peer: string | undefined;
@@ -90,54 +95,61 @@ export async function dial({ host, port }: NetworkAddress, signal?: AbortSignal)
   }
 }
 
-function openFifo(path: string): Socket {
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
-  try {
-    return new Socket({ fd, readable: true, writable: false });
-  } catch (error) {
-    closeSync(fd);
-    throw error;
-  }
-}
-
 /** Each writer is read through a new descriptor, because one that has seen an end of file sees it for ever. */
 export class FifoLink extends StreamLink {
   readonly peer = undefined;
-  private readonly watch: PathWatch;
 
   constructor(
     private readonly path: string,
+    private readonly watch: PathWatch,
     /** Holds the lock, and keeps the FIFO open between two writers. */
     private lockedFd: number | undefined,
+    fd: number,
   ) {
-    super(openFifo(path));
-    this.watch = new PathWatch(path, lockedFd as number);
+    super(new Socket({ fd, readable: true, writable: false }));
   }
 
   start(listener: LinkListener): void {
     this.listener = listener;
-    this.watch.start((cause) => this.lose(cause));
+    this.watch.start({ lost: (cause) => this.lose(cause), pathHangs: (cause) => listener.pathHangs?.(cause) });
     this.listen();
   }
 
   override close(): void {
     super.close();
     this.watch.stop();
-    if (this.lockedFd !== undefined) closeSync(this.lockedFd);
+    if (this.lockedFd !== undefined) closeDevice(this.path, this.lockedFd);
     this.lockedFd = undefined;
   }
 
   private listen(): void {
     this.socket.on("readable", () => this.catchUp()).on("error", (error) => this.lose(error));
     this.socket.on("end", () => {
-      if (!this.listener) return;
-      this.listener.writerLeft();
-      try {
-        this.socket = openFifo(this.path);
-        this.listen();
-      } catch (error) {
-        this.lose(error);
-      }
+      this.listener?.writerLeft();
+      if (this.listener) this.reopen().catch((error) => this.lose(error));
     });
+  }
+
+  /** It goes through the descriptor, so the FIFO is still read while the folders of its path hang. */
+  private async reopen(): Promise<void> {
+    const fd = await openForReading(this.path, this.lockedFd);
+    if (!this.listener) return closeDevice(this.path, fd);
+    this.socket = new Socket({ fd, readable: true, writable: false });
+    this.readEarlierWriter(fd, this.listener);
+    this.listen();
+  }
+
+  /** The kernel signals no end of file for a writer that came and left before the descriptor was opened. */
+  private readEarlierWriter(fd: number, listener: LinkListener): void {
+    const buffer = Buffer.allocUnsafe(FIFO_BYTES);
+    try {
+      const count = readSync(fd, buffer);
+      if (count > 0) listener.data(buffer.subarray(0, count));
+      const more = count > 0 ? readSync(fd, buffer) : 0;
+      if (more > 0) listener.data(buffer.subarray(0, more));
+      else listener.writerLeft();
+    } catch (error) {
+      if (errorCode(error) !== "EAGAIN") throw error;
+    }
   }
 }

@@ -1,4 +1,6 @@
+import { asBytes, type Bytes } from "../message/bytes.js";
 import { optionalAddon } from "./addon.js";
+import { addonCall, type Lane } from "./lane.js";
 
 export type Parity = "none" | "even" | "odd" | "mark" | "space";
 
@@ -12,12 +14,25 @@ export interface Termios {
   readonly xonxoff: boolean;
 }
 
-/** Each throws a system error, such as ENOTTY from a driver that lacks the feature. */
+const termiosCall = addonCall<(number | Bytes)[], Termios>("setTermios", (_, output) => {
+  const [baud, dataBits, parity, ...flags] = output.toString().split(" ");
+  const [longStop = false, rtscts = false, xonxoff = false] = flags.map((flag) => flag === "1");
+  return { baud: Number(baud), dataBits: Number(dataBits), parity: parity as Parity, longStop, rtscts, xonxoff };
+});
+
+/** Makes the line raw. Gives the settings that the driver took. */
+export function setTermios(lane: Lane, fd: number, wanted: Termios): Promise<Termios> {
+  const flags = [wanted.longStop, wanted.rtscts, wanted.xonxoff].map(Number);
+  return lane.callInTime(termiosCall, fd, wanted.baud, wanted.dataBits, asBytes(wanted.parity), ...flags);
+}
+
+/** The next three fail with an error such as ENOTTY where the driver lacks the feature. */
+export const setDtr = addonCall<[fd: number, raised: number], void>("setDtr", () => undefined);
+export const setRts = addonCall<[fd: number, raised: number], void>("setRts", () => undefined);
+export const enableRs485 = addonCall<[fd: number], void>("enableRs485", () => undefined);
+
+/** These never wait for the hardware. Each throws a system error. */
 export interface SerialCalls {
-  /** Makes the line raw. Returns the settings that the driver took. */
-  setTermios(fd: number, wanted: Termios): Termios;
-  setModemLine(fd: number, line: "dtr" | "rts", raised: boolean): void;
-  enableRs485(fd: number): void;
   /** While it is set, only root can open the port again. */
   setExclusive(fd: number, exclusive: boolean): void;
   isExclusive(fd: number): boolean;

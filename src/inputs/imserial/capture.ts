@@ -1,8 +1,12 @@
 import { constants } from "node:fs";
-import { type FileHandle, mkdir, open } from "node:fs/promises";
 import { dirname } from "node:path";
+import { encodeUtf8 } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
-import { describeError } from "../../support/errors.js";
+import { describeError, errorCode } from "../../support/errors.js";
+import { Lock } from "../../support/lock.js";
+import { STALL_MS } from "../../support/timing.js";
+import { close, fstat, mkdir, open, typeOf, write } from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
 
 /** Minutes of the fastest line. Beyond it a hung disk costs bytes of the capture, never messages. */
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
@@ -13,15 +17,19 @@ const FLAGS = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | cons
 
 /** Appends the raw bytes of a port to a file, in order and without holding up the port. */
 export class Capture {
-  private file: FileHandle | undefined = undefined;
+  private readonly lane: Lane;
+  private readonly steps = new Lock();
+  private fd: number | undefined = undefined;
   private backlog: Buffer[] = [];
   private backlogBytes = 0;
-  private work: Promise<unknown> = Promise.resolve();
 
   constructor(
     private readonly path: string,
-    private readonly account: Account,
-  ) {}
+    /** A reload can give it another. */
+    public account: Account,
+  ) {
+    this.lane = Lane.of(`capture ${path}`);
+  }
 
   write(chunk: Buffer): void {
     if (this.backlogBytes + chunk.length > MAX_BACKLOG_BYTES) {
@@ -38,33 +46,58 @@ export class Capture {
   }
 
   close(): Promise<unknown> {
-    return this.enqueue(async () => this.file?.close());
+    return this.enqueue(() => this.replaceFile(undefined));
   }
 
   private enqueue(step: () => Promise<unknown>): Promise<unknown> {
-    this.work = this.work.then(step).catch((error) => this.fail(describeError(error), 0));
-    return this.work;
+    return this.steps.run(async () => {
+      const stall = setTimeout(() => this.fail(`no answer for ${STALL_MS / 1000} s`, 0), STALL_MS).unref();
+      await step().catch((error) => this.fail(describeError(error), 0));
+      clearTimeout(stall);
+    });
   }
 
-  private async openFile(): Promise<FileHandle> {
-    await mkdir(dirname(this.path), { recursive: true, mode: FOLDER_MODE });
-    const file = await open(this.path, FLAGS, MODE);
-    // Another name for the port would echo everything to the device.
-    const isFile = (await file.stat()).isFile();
-    const unused = isFile ? this.file : file;
-    if (isFile) this.file = file;
-    await unused?.close();
-    if (!isFile) throw new Error("it is not a regular file");
-    return file;
+  private async openFile(): Promise<number> {
+    const { lane } = this;
+    await this.makeFolder(dirname(this.path));
+    const fd = await lane.call(open, encodeUtf8(this.path), FLAGS, MODE);
+    try {
+      // Another name for the port would echo everything to the device.
+      if (typeOf(await lane.call(fstat, fd)) !== constants.S_IFREG) throw new Error("it is not a regular file");
+    } catch (error) {
+      await lane.call(close, fd);
+      throw error;
+    }
+    await this.replaceFile(fd);
+    return fd;
+  }
+
+  private async replaceFile(fd: number | undefined): Promise<void> {
+    const old = this.fd;
+    this.fd = fd;
+    if (old !== undefined) await this.lane.call(close, old);
+  }
+
+  private async makeFolder(path: string, makesParent = true): Promise<void> {
+    try {
+      await this.lane.call(mkdir, encodeUtf8(path), FOLDER_MODE);
+    } catch (error) {
+      if (errorCode(error) === "EEXIST") return;
+      if (errorCode(error) !== "ENOENT" || !makesParent || dirname(path) === path) throw error;
+      await this.makeFolder(dirname(path));
+      await this.makeFolder(path, false);
+    }
   }
 
   private async writeBacklog(): Promise<void> {
     const bytes = Buffer.concat(this.backlog);
     this.backlog = [];
+    let written = 0;
     try {
-      await (this.file ?? (await this.openFile())).appendFile(bytes);
+      const fd = this.fd ?? (await this.openFile());
+      while (written < bytes.length) written += await this.lane.call(write, fd, bytes.subarray(written));
     } catch (error) {
-      this.fail(describeError(error), bytes.length);
+      this.fail(describeError(error), bytes.length - written);
     }
     this.backlogBytes -= bytes.length;
   }

@@ -1,7 +1,6 @@
 import { defineInput, type Problem } from "../../module/declaration.js";
+import { LINE_SETTINGS } from "../../serial/line-settings.js";
 import { parameters, type Settings } from "./parameters.js";
-
-const LINE_SETTINGS = ["baud", "dataBits", "parity", "stopBits", "dtr", "rts", "xonxoff"] as const;
 
 function* check(settings: Settings): Iterable<Problem> {
   for (const parameter of settings.port.kind === "device" ? [] : LINE_SETTINGS) {

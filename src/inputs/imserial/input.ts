@@ -1,75 +1,111 @@
 import type { Input, InputContext } from "../../module/input.js";
-import type { Link } from "../../serial/link.js";
+import { haveSameLine } from "../../serial/line-settings.js";
+import type { DeviceOptions, Link } from "../../serial/link.js";
 import { dial } from "../../serial/stream-link.js";
+import { settlesWithin } from "../../support/timing.js";
+import { reserveDescriptors } from "../../system/descriptors.js";
+import { serialCalls } from "../../system/serial.js";
 import { Capture } from "./capture.js";
 import type { Settings } from "./parameters.js";
 import { Reconnector } from "./reconnector.js";
 import { PortServer } from "./server.js";
-import { Session, type SessionMaker } from "./session.js";
+import type { Owner } from "./session.js";
 
 /** Looking for a device costs one system call. A dial costs the other end something too. */
 const MAX_DEVICE_RETRY_MS = 1000;
 const MAX_DIAL_RETRY_MS = 5000;
+/** The capture is opened while there are privileges, but one on a hung disk must not keep the port from being read. */
+const CAPTURE_PATIENCE_MS = 500;
+/** A FIFO takes two. */
+const DESCRIPTORS_OF_A_PORT = 2;
 
-export class SerialInput implements Input {
-  private readonly source: Reconnector | PortServer;
-  private readonly capture: Capture | undefined;
-  /** What has been said about the settings. A replugged port does not say it again. */
-  private readonly notes = new Set<string>();
+async function openDevice(path: string, options: DeviceOptions): Promise<Link> {
+  return (await import("../../serial/open-device.js")).openDevice(path, options);
+}
+
+function sourceFor(owner: Owner): Reconnector | PortServer {
+  const { port } = owner.settings;
+  if (port.kind === "device") {
+    return new Reconnector(owner, ({ deviceOptions }) => openDevice(port.path, deviceOptions), MAX_DEVICE_RETRY_MS);
+  }
+  if (port.kind === "tcp") return new Reconnector(owner, (_, signal) => dial(port, signal), MAX_DIAL_RETRY_MS);
+  return new PortServer(port, owner);
+}
+
+/** Equal for two names of one port, such as COM1 and /dev/ttyS0. */
+function addressOf({ port }: Settings): string {
+  return port.kind === "device" ? port.path : `${port.kind} ${port.host} ${port.port}`;
+}
+
+export class SerialInput implements Input, Owner {
+  capture: Capture | undefined;
+  readonly deviceOptions: DeviceOptions;
+  /** Undefined once a successor has taken it. */
+  private source: Reconnector | PortServer | undefined;
+  private tookOver = false;
+  private endReservation: (() => void) | undefined = undefined;
 
   constructor(
-    private readonly settings: Settings,
-    private readonly context: InputContext,
+    readonly settings: Settings,
+    readonly context: InputContext,
   ) {
-    const { port } = settings;
-    const { account } = context;
+    const { account, log } = context;
     this.capture = settings.capture === undefined ? undefined : new Capture(settings.capture, account);
-    const begin: SessionMaker = (link, events) => new Session(link, settings, context, this.capture, events);
-    if (port.kind === "device") {
-      this.source = new Reconnector(() => this.openDevice(port.path), MAX_DEVICE_RETRY_MS, begin, account);
-    } else if (port.kind === "tcp") {
-      this.source = new Reconnector((signal) => dial(port, signal), MAX_DIAL_RETRY_MS, begin, account);
-    } else {
-      this.source = new PortServer(port, begin, context);
-    }
-  }
-
-  async open(): Promise<void> {
-    await this.capture?.reopen();
-    // A dial needs no privileges, and a host that does not answer must not hold up the start.
-    if (this.settings.port.kind !== "tcp") await this.source.open();
-  }
-
-  start(): void {
-    this.source.start();
-  }
-
-  async refresh(): Promise<void> {
-    await this.capture?.reopen();
-  }
-
-  stop(): Promise<void> {
-    return this.source.stop();
-  }
-
-  async close(): Promise<void> {
-    await this.capture?.close();
-  }
-
-  private async openDevice(path: string): Promise<Link> {
-    const { account, log } = this.context;
-    const { openDevice } = await import("../../serial/open-device.js");
-    return openDevice(path, {
-      line: this.settings,
-      shortestGapMs: this.settings.timeout || Infinity,
+    // A replugged port does not repeat what has been said about its settings.
+    const notes = new Set<string>();
+    this.deviceOptions = {
+      line: settings,
+      shortestGapMs: settings.timeout || Infinity,
       note: (text) => {
-        if (!this.notes.has(text)) log.warn(text);
-        this.notes.add(text);
+        if (!notes.has(text)) log.warn(text);
+        notes.add(text);
       },
       overran: (count) => {
         account.count("overruns", count);
         account.notice("overrun", "the port lost bytes before they could be read; use flow control or a lower rate");
       },
-    });
+    };
+    this.source = sourceFor(this);
+  }
+
+  /** A port that stays is never closed, which would drop DTR and lose what the device sends meanwhile. */
+  takeOver(old: Input): boolean {
+    const { settings } = this;
+    if (!(old instanceof SerialInput) || this.tookOver || addressOf(old.settings) !== addressOf(settings)) return false;
+    // Only the addon can change the settings of an open port.
+    if (!serialCalls() && !haveSameLine(old.settings, settings)) return false;
+    if (!old.source?.handTo(this)) return false;
+    [this.source, old.source] = [old.source, undefined];
+    if (old.capture && old.settings.capture === settings.capture) {
+      [this.capture, old.capture] = [old.capture, undefined];
+      this.capture.account = this.context.account;
+    }
+    this.tookOver = true;
+    return true;
+  }
+
+  async open(): Promise<void> {
+    const { capture, source } = this;
+    this.endReservation = reserveDescriptors(DESCRIPTORS_OF_A_PORT + (capture ? 1 : 0));
+    // A dial needs no privileges, and a host that does not answer must not hold up the start.
+    const opensNow = !this.tookOver && this.settings.port.kind !== "tcp";
+    await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), CAPTURE_PATIENCE_MS)]);
+  }
+
+  start(): void {
+    this.source?.start();
+  }
+
+  refresh(): void {
+    void this.capture?.reopen();
+  }
+
+  async stop(): Promise<void> {
+    await this.source?.stop();
+    this.endReservation?.();
+  }
+
+  async close(): Promise<void> {
+    await this.capture?.close();
   }
 }

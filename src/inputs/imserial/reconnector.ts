@@ -1,11 +1,14 @@
 import type { Link } from "../../serial/link.js";
 import type { Account } from "../../stats/account.js";
 import { Backoff } from "../../support/backoff.js";
-import type { Session, SessionMaker } from "./session.js";
+import { settlesWithin } from "../../support/timing.js";
+import { type Owner, Session } from "./session.js";
 
 const FIRST_RETRY_MS = 50;
 /** A link that brings nothing has to last this long to count as working. */
 const PROVEN_AFTER_MS = 1000;
+/** A stop waits this long for an attempt, so that the lock is free for a successor. One that takes longer may hang. */
+const ATTEMPT_PATIENCE_MS = 250;
 
 type State =
   | { readonly name: "idle" | "opening" | "stopped" }
@@ -25,18 +28,29 @@ export class Reconnector {
   private readonly stopping = new AbortController();
 
   constructor(
-    private readonly connect: (signal: AbortSignal) => Promise<Link>,
+    private owner: Owner,
+    private readonly connect: (owner: Owner, signal: AbortSignal) => Promise<Link>,
     maxRetryMs: number,
-    private readonly begin: SessionMaker,
-    private readonly account: Account,
   ) {
     this.backoff = new Backoff(FIRST_RETRY_MS, maxRetryMs);
+  }
+
+  private get account(): Account {
+    return this.owner.context.account;
+  }
+
+  /** Returns false, and changes nothing, unless the link is being read. */
+  handTo(owner: Owner): boolean {
+    if (this.state.name !== "reading") return false;
+    this.owner = owner;
+    this.state.session.handTo(owner);
+    return true;
   }
 
   /** Resolves after one attempt, whatever became of it. */
   open(): Promise<void> {
     this.state = { name: "opening" };
-    this.attempt = this.connect(this.stopping.signal).then(
+    this.attempt = this.connect(this.owner, this.stopping.signal).then(
       (link) => this.opened(link),
       (cause) => this.failed(cause),
     );
@@ -55,7 +69,7 @@ export class Reconnector {
     this.stopping.abort();
     if (state.name === "waiting") clearTimeout(state.retry);
     else if (state.name === "ready") state.link.close();
-    else if (state.name === "opening") await this.attempt;
+    else if (state.name === "opening" && this.attempt) await settlesWithin(this.attempt, ATTEMPT_PATIENCE_MS);
     else if (state.name === "reading") {
       clearTimeout(state.proof);
       await state.session.stop();
@@ -82,7 +96,7 @@ export class Reconnector {
       clearTimeout(proof);
       this.failed(cause);
     };
-    this.state = { name: "reading", proof, session: this.begin(link, { firstBytes: works, lost }) };
+    this.state = { name: "reading", proof, session: new Session(link, this.owner, { firstBytes: works, lost }) };
   }
 
   private failed(cause: unknown): void {

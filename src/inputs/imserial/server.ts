@@ -1,11 +1,13 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
-import type { InputContext } from "../../module/input.js";
 import type { NetworkAddress } from "../../serial/address.js";
 import { TcpLink } from "../../serial/stream-link.js";
+import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
+import { connectionBudget } from "../../system/descriptors.js";
+import { resolveHost } from "../../transport/endpoint.js";
 import { Binder } from "../../transport/listen/binder.js";
-import type { Session, SessionMaker } from "./session.js";
+import { type Owner, Session } from "./session.js";
 
 /** Each holds up to one unfinished record. At the bound, further callers are turned away and counted. */
 const MAX_CONNECTIONS = 256;
@@ -20,24 +22,29 @@ export class PortServer {
 
   constructor(
     { host, port }: NetworkAddress,
-    private readonly begin: SessionMaker,
-    private readonly context: InputContext,
+    private owner: Owner,
   ) {
-    const { account } = context;
     this.server = createServer((socket) => this.accept(socket));
     this.server.maxConnections = MAX_CONNECTIONS;
-    this.server.on("drop", () => {
-      account.count("sessions.refused");
-      account.notice("sessions", `turned a caller away, as ${MAX_CONNECTIONS} connections are open`);
-    });
+    this.server.on("drop", () => this.refused(`${MAX_CONNECTIONS} connections are open`));
     this.server.on("error", (error) => {
-      if (this.server.listening) account.notice("accept", `cannot take a connection: ${describeError(error)}`);
+      if (this.server.listening) this.account.notice("accept", `cannot take a connection: ${describeError(error)}`);
     });
-    account.gauge("sessions.open", () => this.sessions.size);
     const listen = async (): Promise<void> => {
-      await once(this.server.listen({ host: host || undefined, port }), "listening");
+      this.showSessions();
+      const [address] = host === "" ? [] : await resolveHost(host, owner.context.globals);
+      await once(this.server.listen({ host: address, port }), "listening");
     };
-    this.binder = new Binder(context, [listen]);
+    this.binder = new Binder(owner.context, [listen]);
+  }
+
+  /** Returns false, and changes nothing, unless calls are being taken. */
+  handTo(owner: Owner): boolean {
+    if (!this.server.listening || this.early) return false;
+    this.owner = owner;
+    this.showSessions();
+    for (const session of this.sessions) session.handTo(owner);
+    return true;
   }
 
   open(): Promise<void> {
@@ -57,15 +64,35 @@ export class PortServer {
     await Promise.all([...this.sessions].map((session) => session.stop()));
   }
 
+  private get account(): Account {
+    return this.owner.context.account;
+  }
+
+  private showSessions(): void {
+    this.account.gauge("sessions.open", () => this.sessions.size);
+  }
+
+  private refused(cause: string): void {
+    this.account.count("sessions.refused");
+    this.account.notice("sessions", `turned a caller away, as ${cause}`);
+  }
+
   private accept(socket: Socket): void {
+    if (!connectionBudget.hasRoom) {
+      socket.destroy();
+      this.refused("too many files are open; raise maxOpenFiles");
+      return;
+    }
+    connectionBudget.opened();
+    socket.once("close", () => connectionBudget.closed());
     const link = new TcpLink(socket);
     if (this.early) this.early.push(link);
     else this.read(link);
   }
 
   private read(link: TcpLink): void {
-    this.context.account.count("sessions.opened");
-    const session: Session = this.begin(link, { lost: () => this.sessions.delete(session) });
+    this.account.count("sessions.opened");
+    const session: Session = new Session(link, this.owner, { lost: () => this.sessions.delete(session) });
     this.sessions.add(session);
   }
 }

@@ -6,7 +6,7 @@ import type { Terms } from "../../message/receipt.js";
 import { now, type Timestamp } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
 import { compilePosix } from "../../regex/posix.js";
-import type { Link, LinkListener } from "../../serial/link.js";
+import type { DeviceOptions, Link, LinkListener } from "../../serial/link.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { Capture } from "./capture.js";
 import { createDecoder } from "./encoding.js";
@@ -16,13 +16,22 @@ import type { Settings } from "./parameters.js";
 
 /** How long a stop goes on reading from a sender that never falls silent. */
 const MAX_DRAIN_MS = 250;
+const FRAMING = ["messageStart", "messageEnd", "encoding", "stripHighBit", "console", "startmsg.regex"] as const;
+const CAN_WAIT: Terms = { canWait: true };
+const CANNOT_WAIT: Terms = { canWait: false };
+
+/** The input that a session works for. A reload can give it another. */
+export interface Owner {
+  readonly settings: Settings;
+  readonly context: InputContext;
+  readonly capture: Capture | undefined;
+  readonly deviceOptions: DeviceOptions;
+}
 
 export interface SessionEvents {
   firstBytes?(): void;
   lost(cause: unknown): void;
 }
-
-export type SessionMaker = (link: Link, events: SessionEvents) => Session;
 
 function framingOf(settings: Settings, { globals, account }: InputContext): SerialFraming {
   const { encoding, stripHighBit, console, "startmsg.regex": pattern } = settings;
@@ -46,9 +55,9 @@ function framingOf(settings: Settings, { globals, account }: InputContext): Seri
 
 /** Turns the bytes of one link into messages, from its opening to its end. */
 export class Session implements LinkListener {
-  private readonly framer: SerialFramer<Timestamp>;
-  private readonly noise: NoiseWatch;
-  private readonly terms: Terms;
+  private framer: SerialFramer<Timestamp>;
+  private maker: MessageMaker;
+  private noise: NoiseWatch;
   private batch: Message[] = [];
   private state: "reading" | "paused" | "draining" | "ended" = "reading";
   private silence: NodeJS.Timeout | undefined = undefined;
@@ -57,24 +66,41 @@ export class Session implements LinkListener {
 
   constructor(
     private readonly link: Link,
-    private readonly settings: Settings,
-    private readonly context: InputContext,
-    private readonly capture: Capture | undefined,
+    private owner: Owner,
     private readonly events: SessionEvents,
   ) {
-    const maker = new MessageMaker(settings, context, link.peer);
-    this.framer = new SerialFramer(framingOf(settings, context), (text, time, ended) => {
-      this.batch.push(maker.make(text, time, ended));
-    });
-    this.noise = new NoiseWatch(settings, link.isTty, context.account);
-    this.terms = { canWait: link.canWait };
+    this.maker = new MessageMaker(owner.settings, owner.context, link.peer);
+    this.noise = new NoiseWatch(owner.settings, link.isTty, owner.context.account);
+    this.framer = this.newFramer();
     link.start(this);
+  }
+
+  /** The link stays open. The unfinished record goes on too, unless records are now cut in another way. */
+  handTo(owner: Owner): void {
+    const { link } = this;
+    const { settings, context } = owner;
+    const framingText = (of: Settings): string => JSON.stringify(FRAMING.map((name) => of[name]));
+    const keepsFraming = framingText(settings) === framingText(this.owner.settings);
+    this.owner = owner;
+    this.maker = new MessageMaker(settings, context, link.peer);
+    this.noise = new NoiseWatch(settings, link.isTty, context.account);
+    if (keepsFraming) {
+      this.framer.limitTo(context.globals.maxMessageSize);
+    } else {
+      this.writerLeft();
+      this.framer = this.newFramer();
+      this.countedUnframed = 0;
+    }
+    clearTimeout(this.silence);
+    this.silence = undefined;
+    this.awaitSilence();
+    void link.reconfigure?.(owner.deviceOptions).then(() => link.canWait || this.resume());
   }
 
   data(chunk: Buffer): void {
     if (this.reads++ === 0) this.events.firstBytes?.();
-    this.context.account.count("bytes", chunk.length);
-    this.capture?.write(chunk);
+    this.owner.context.account.count("bytes", chunk.length);
+    this.owner.capture?.write(chunk);
     this.noise.inspect(chunk);
     this.framer.push(chunk, now());
     this.submit();
@@ -84,6 +110,12 @@ export class Session implements LinkListener {
   writerLeft(): void {
     this.framer.flush("close");
     this.submit();
+  }
+
+  pathHangs(cause: Error | undefined): void {
+    const { account } = this.owner.context;
+    if (cause) account.down(cause);
+    else account.up();
   }
 
   lost(cause: unknown): void {
@@ -102,6 +134,12 @@ export class Session implements LinkListener {
     this.end();
   }
 
+  private newFramer(): SerialFramer<Timestamp> {
+    return new SerialFramer(framingOf(this.owner.settings, this.owner.context), (text, time, ended) => {
+      this.batch.push(this.maker.make(text, time, ended));
+    });
+  }
+
   private end(): void {
     this.state = "ended";
     clearTimeout(this.silence);
@@ -109,8 +147,9 @@ export class Session implements LinkListener {
   }
 
   private awaitSilence(): void {
-    if (this.settings.timeout === 0 || !this.framer.pending) return;
-    this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), this.settings.timeout);
+    const { timeout } = this.owner.settings;
+    if (timeout === 0 || !this.framer.pending) return;
+    this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), timeout);
   }
 
   /** A silence counts only if it is the device's: not while we paused, nor while the daemon was too busy to read. */
@@ -131,14 +170,16 @@ export class Session implements LinkListener {
   }
 
   private submit(): void {
-    const { batch, context, framer } = this;
+    const { batch, framer } = this;
+    const { context } = this.owner;
+    const { canWait } = this.link;
     if (framer.unframedBytes > this.countedUnframed) {
       context.account.count("bytes.unframed", framer.unframedBytes - this.countedUnframed);
       this.countedUnframed = framer.unframedBytes;
     }
     if (batch.length === 0) return;
     this.batch = [];
-    if (context.submit(batch, this.terms) || !this.link.canWait || this.state !== "reading") return;
+    if (context.submit(batch, canWait ? CAN_WAIT : CANNOT_WAIT) || !canWait || this.state !== "reading") return;
     this.state = "paused";
     this.link.pause();
     void context.whenClear().then(() => this.resume());
