@@ -6,6 +6,8 @@ import { tmpdir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
+import { confine, generalSandbox } from "../../dist/cli/service-sandbox.js";
+import { SANDBOX_VARIABLE } from "../../dist/support/sandbox.js";
 import { bashCompletion, zshCompletion } from "./completion.js";
 import { copyDependency, findDependencies, noticeOf } from "./dependencies.js";
 import { configPage, daemonPage } from "./manual.js";
@@ -75,12 +77,27 @@ function stageProgram() {
   write(`${DOC}/bundled-packages.gz`, `${dependencies.map(noticeOf).join("\n\n\n")}\n`);
 }
 
+/** Sets each setting back to systemd's default. preinst links to it where an upgrade finds a unit with no sandbox. */
+function dropInAgainst({ settings }) {
+  const defaultOf = (name, value) => (name === "CapabilityBoundingSet" ? "~" : /^(yes|full)$/.test(value) ? "no" : "");
+  return [
+    "# This turns logweir's sandbox off. To have it, delete the link to this file in /etc/systemd/system/logweir.service.d,",
+    "# and run: systemctl daemon-reload && systemctl restart logweir",
+    "[Service]",
+    ...new Set(settings.map(([name, value]) => `${name}=${defaultOf(name, value)}`)),
+    `Environment=${SANDBOX_VARIABLE}=`,
+    "",
+  ].join("\n");
+}
+
 function stageService() {
   const unit = read("scripts/systemd/logweir.service")
     .replaceAll("/usr/bin/env logweir", "/usr/bin/logweir")
     .replace("Alias=syslog.service\n", "")
     .replace(/^Description=.*\n/m, "$&Documentation=man:logweir(8) man:logweir.conf(5)\n");
-  write("lib/systemd/system/logweir.service", unit);
+  const sandbox = generalSandbox();
+  write("lib/systemd/system/logweir.service", confine(unit, sandbox));
+  write("usr/share/logweir/no-sandbox.conf", dropInAgainst(sandbox));
   // The alias is a file of the package, as purging rsyslog deletes the one in /etc, whichever logger it leads to.
   fs.symlinkSync("logweir.service", staged("lib/systemd/system/syslog.service"));
   copy(`${HERE}/files/logrotate`, "etc/logrotate.d/logweir");

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Command } from "commander";
@@ -7,6 +7,8 @@ import { confine, fittedSandbox, type Sandbox } from "./service-sandbox.js";
 
 const UNIT = new URL("../../scripts/systemd/logweir.service", import.meta.url);
 const LAUNCHER = new URL("../cli.js", import.meta.url);
+/** An upgrade of the Debian package makes it. */
+const NO_SANDBOX = "/etc/systemd/system/logweir.service.d/00-no-sandbox.conf";
 
 /** One word of a command line, as systemd.service(5) reads it. */
 function word(text: string): string {
@@ -30,6 +32,7 @@ async function sandboxFor(path: string): Promise<Sandbox> {
     notes.push(`${path} has errors, which \`logweir check\` lists. The sandbox fits only the parts that would run.`);
   }
   for (const note of notes) process.stderr.write(`logweir: ${note}\n`);
+  if (existsSync(NO_SANDBOX)) process.stderr.write(`logweir: delete ${NO_SANDBOX}, which turns the sandbox off\n`);
   const heading = `Fitted to ${JSON.stringify(path)}. After changing that, run \`logweir service --sandbox\` again.`;
   return { ...sandbox, comments: [heading, ...notes] };
 }

@@ -10,6 +10,7 @@ import { bootHost, HOST_PEERS } from "../support/private-host.js";
 import { copyCheckout, PATIENCE_MS, succeed } from "./support.js";
 
 const SYSLOG = "/var/log/syslog";
+const UNIT = "/lib/systemd/system/logweir.service";
 const ALIASES = ["/etc/systemd/system/syslog.service", "/lib/systemd/system/syslog.service"];
 
 const work = mkdtempSync(join(tmpdir(), "logweir-"));
@@ -81,6 +82,8 @@ withDpkg(...HOST_PEERS)("the package takes over from rsyslog, is upgraded, and l
   t.timeout(PATIENCE_MS);
   const host = await bootHost(t);
   const has = (name) => readdirSync(host.path(dirname(name))).includes(basename(name));
+  const exposure = async () =>
+    Number(/: ([\d.]+) /.exec(await host.sh(`systemd-analyze security --offline=true ${UNIT} | tail -1`))[1]);
   await host.sh("logger under rsyslog");
   await host.waitForLine(SYSLOG, /under rsyslog$/);
 
@@ -94,6 +97,12 @@ withDpkg(...HOST_PEERS)("the package takes over from rsyslog, is upgraded, and l
   await host.sh(`echo '# mine' >> /etc/logrotate.d/logweir; dpkg -i ${deb}`);
   await host.waitForLine(SYSLOG, /Stopped logweir.service, status 0/);
   await assertServes(t, host, "upgraded");
+  t.true((await exposure()) <= 4.7);
+
+  await host.sh(`sed -i '/^ProtectSystem=/,/^Environment=/d' ${UNIT}`);
+  const unconfined = await exposure();
+  await host.sh(`dpkg -i ${deb}; grep -q ProtectSystem ${UNIT}`);
+  t.is(await exposure(), unconfined, "an upgrade from a unit without a sandbox adds none");
 
   await host.sh("dpkg --purge rsyslog");
   await assertServes(t, host, "with rsyslog purged");
