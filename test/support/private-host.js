@@ -1,9 +1,10 @@
 /** This machine as a host of its own: private processes, network, devices and logs, and changes to files that vanish. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { linesOf, run } from "./daemon.js";
+import { commandsUnder } from "./manual.js";
 import { waitFor } from "./wait.js";
 
 export const HOST_PEERS = [
@@ -18,7 +19,6 @@ export const HOST_PEERS = [
 ];
 
 const MANAGER = fileURLToPath(new URL("service-manager.py", import.meta.url));
-const MIGRATION = readFileSync(new URL("../../docs/migration.md", import.meta.url), "utf8");
 const ENV = { PATH: "/usr/local/bin:/usr/sbin:/usr/bin", SYSTEMD_OFFLINE: "1", DEBIAN_FRONTEND: "noninteractive" };
 
 const BOOT = `set -e
@@ -76,10 +76,7 @@ export async function bootHost(t) {
       return stdout;
     },
     /** Runs the commands that docs/migration.md has under a heading. */
-    follow(heading, folder = "/") {
-      const [, commands] = /^```sh\n(.*?)^```/ms.exec(MIGRATION.split(`\n## ${heading}\n`)[1]);
-      return host.sh(`cd '${folder}'\n${commands}`);
-    },
+    follow: (heading, folder = "/") => host.sh(`cd '${folder}'\n${commandsUnder("migration", heading)}`),
     waitForLine: (name, pattern) =>
       waitFor(
         () => host.lines(name).find((line) => pattern.test(line)),
