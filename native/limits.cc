@@ -1,8 +1,12 @@
-// What Node lacks for a process's resources: setrlimit(2) and malloc_trim(3).
+// What Node lacks for a process's resources: setrlimit(2), malloc_trim(3) and _exit(2).
 #include <malloc.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <cerrno>
+#include <chrono>
+#include <system_error>
+#include <thread>
 
 #include "exports.h"
 
@@ -21,7 +25,22 @@ void ReturnFreeMemory(const Napi::CallbackInfo&) {
 #endif
 }
 
+// Node's own exit joins libuv's threads, and one of them may hang in a call that a library or a user's module made.
+void ExitAfter(const Napi::CallbackInfo& info) {
+  const std::chrono::milliseconds delay(info[0].As<Napi::Number>().Uint32Value());
+  const int status = info[1].As<Napi::Number>().Int32Value();
+  try {
+    std::thread([=] {
+      std::this_thread::sleep_for(delay);
+      _exit(status);
+    }).detach();
+  } catch (const std::system_error&) {
+    _exit(status);
+  }
+}
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["exitAfter"] = Napi::Function::New<ExitAfter>(env);
   exports["setOpenFileLimit"] = Napi::Function::New<SetOpenFileLimit>(env);
   exports["returnFreeMemory"] = Napi::Function::New<ReturnFreeMemory>(env);
 });

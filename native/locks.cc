@@ -3,19 +3,29 @@
 
 #include <cerrno>
 
+#include "blocking_call.h"
 #include "exports.h"
 
 namespace logweir {
 namespace {
 
-Napi::Value TryLock(const Napi::CallbackInfo& info) {
-  const bool locked = flock(info[0].As<Napi::Number>().Int32Value(), LOCK_EX | LOCK_NB) == 0;
-  if (!locked && errno != EWOULDBLOCK) ThrowErrno(info.Env(), "flock", errno);
-  return Napi::Boolean::New(info.Env(), locked);
+// Gives 1 if the lock is ours now, and 0 if it is another's.
+int64_t TryLock(int fd) noexcept {
+  if (flock(fd, LOCK_EX | LOCK_NB) == 0) return 1;
+  return errno == EWOULDBLOCK ? 0 : -1;
 }
 
+Napi::Value TryLockDevice(const Napi::CallbackInfo& info) {
+  const int64_t result = TryLock(info[0].As<Napi::Number>().Int32Value());
+  if (result < 0) ThrowErrno(info.Env(), "flock", errno);
+  return Napi::Boolean::New(info.Env(), result == 1);
+}
+
+// On a network file system, asking for a file's lock can hang.
+const BlockingCall kTryLockFile("flock", [](Call& call) { return TryLock(call.Int(0)); });
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
-  exports["tryLock"] = Napi::Function::New<TryLock>(env);
+  exports["tryLock"] = Napi::Function::New<TryLockDevice>(env);
 });
 
 }  // namespace

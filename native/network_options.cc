@@ -4,6 +4,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sched.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 
 #include <cerrno>
@@ -76,7 +77,15 @@ Napi::Value OpenOutgoingSocket(const Napi::CallbackInfo& info) {
   return Napi::Number::New(env, fd.Release());
 }
 
+// What a socket's peer has not yet acknowledged.
+Napi::Value UnsentBytes(const Napi::CallbackInfo& info) {
+  int bytes = 0;
+  if (ioctl(info[0].As<Napi::Number>().Int32Value(), TIOCOUTQ, &bytes) != 0) return info.Env().Undefined();
+  return Napi::Number::New(info.Env(), bytes);
+}
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["unsentBytes"] = Napi::Function::New<UnsentBytes>(env);
   exports["setKeepAlive"] = Napi::Function::New<SetKeepAlive>(env);
   exports["openOutgoingSocket"] = Napi::Function::New<OpenOutgoingSocket>(env);
 });

@@ -1,250 +1,385 @@
-import type { Message } from "../message/message.js";
-import type { Terms } from "../message/receipt.js";
-import type { Globals } from "../module/globals.js";
-import type { InlineWriter, Output } from "../module/output.js";
-import type { QueueSettings } from "../queues/parameters.js";
+/**
+ * An output as the rules see it: offering it a message never blocks.
+ *
+ *     offer -> [queue, if the config has one] -> buffer of the message's destination -> driver -> output
+ */
+import type { FallbackLink, Message } from "../message/message.js";
+import { Receipt } from "../message/receipt.js";
+import { MessageBuffer } from "../queues/buffer.js";
+import { MIB, NEARLY } from "../queues/memory-budget.js";
+import { type Consumer, Queue, type QueueHost } from "../queues/queue.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
+import { Lock } from "../support/lock.js";
 import { settlesWithin } from "../support/timing.js";
-import { Delivery } from "./delivery.js";
-import type { ErrorFile } from "./error-file.js";
-import { admitsOnce, type Fallback, linkFallback } from "./failover.js";
-import type { Destination, Flow } from "./flow.js";
-import type { Gate } from "./gate.js";
-import type { ActionSettings } from "./parameters.js";
-import { QueueSlot, type SlotHost } from "./queue-slot.js";
-import { Sender, type Settle } from "./sender.js";
+import { Waiters } from "../support/waiters.js";
+import { drain } from "./drain.js";
+import { Driver } from "./driver.js";
+import type { Fallback } from "./failover.js";
+import type { Flow, Recipient } from "./flow.js";
+import type { ActionPlan } from "./plan.js";
+import { BUFFER_BYTES, ImplicitQueueAccount, Tally } from "./tally.js";
+import { type ActionKind, type SourceKind, WHEN_FULL } from "./when-full.js";
 
+/** Sources that can wait do so while this much waits for files that work. More would not make the disk faster. */
+const WRITE_AHEAD_BYTES = 2 * MIB;
+/** An attempt that is abandoned may be repeated, so a reload gives it longer than a shutdown does. */
+const RELOAD_PATIENCE_MS = 3000;
+const SHUTDOWN_PATIENCE_MS = 1000;
+/** For an output to answer once its attempt is abandoned. */
+const ABANDON_MS = 1000;
 /** Outputs bound their own closing; this is for one that does not. */
-const CLOSE_TIMEOUT_MS = 8000;
+const CLOSE_TIMEOUT_MS = 5000;
 
-/** What a config says that an action does. A reload may give an action a new one; its queue and its books stay. */
-export interface Target {
-  readonly output: Output;
-  readonly settings: ActionSettings;
-  readonly globals: Globals;
-  /** Undefined unless the config gives the action a queue. */
-  readonly queue: QueueSettings | undefined;
-  /** Whether it may use the output's inline path. */
-  readonly inline: boolean;
-  readonly gate: Gate | undefined;
-  readonly errorFile: ErrorFile | undefined;
-}
-
-/** An output as the rules see it: offering it a message never blocks. */
-export class Action implements Destination, Fallback {
-  private target!: Target;
-  private sender!: Sender;
-  private delivery!: Delivery;
-  private gate: Gate | undefined = undefined;
-  private inline: InlineWriter | undefined = undefined;
-  private slot: QueueSlot | undefined = undefined;
-  private pending: Message[] = [];
-  private touched = false;
-  private closed = false;
-  /** The copy of the running message to which a fallback that follows may link, if it waits in a shared queue. */
+export class Action implements Recipient, Fallback {
+  /** The other actions that the same sources feed. */
+  peers: readonly Action[] = [];
+  /** The fallback that a reload has put in the place of this one. */
+  successor: Action | undefined = undefined;
+  /** "leaving": a reload has removed it, and it delivers what it still has. */
+  private state: "open" | "leaving" | "closed" = "open";
+  private plan!: ActionPlan;
+  private driver!: Driver;
+  /** The drivers of earlier plans, and what they have left, while a reload takes effect. */
+  private readonly retiring = new Set<Driver>();
+  private readonly leftOver: MessageBuffer;
+  private queue: Queue | undefined = undefined;
+  private readonly tally: Tally;
+  private readonly changes = new Lock();
+  private readonly waiters = new Waiters();
+  /** The running batch. */
+  private isTouched = false;
+  private sourceWaits = false;
+  private isAwaited = false;
+  private forQueue: Message[] = [];
+  /** The copy of the running message to which a fallback that follows may link. */
   private linkable: Message | undefined = undefined;
-  /** Outputs that a reload has replaced, and what their queue's consumer is still doing. */
-  private readonly retiring = new Set<{ readonly output: Output; readonly delivery: Delivery }>();
-  private readonly waiters = new Set<() => void>();
-  private changes: Promise<unknown> = Promise.resolve();
 
   constructor(
     readonly account: OutletAccount,
     private readonly flow: Flow,
-    private readonly daemon: SlotHost,
+    private readonly host: QueueHost,
   ) {
-    account.waiting = () => {
-      let waiting = this.pending.length + (this.slot?.size ?? 0);
-      for (const { output, delivery } of [{ output: this.target.output, delivery: this.delivery }, ...this.retiring]) {
-        waiting += (output.inline?.waiting ?? 0) - delivery.settled;
-      }
-      return waiting;
-    };
+    this.tally = new Tally(account);
+    this.leftOver = new MessageBuffer(this.tally.sick);
+    account.waiting = () =>
+      this.bufferedCount + this.forQueue.length + (this.queue ? this.queue.size - this.queue.lent : 0);
   }
 
-  get suspended(): boolean {
+  get isDown(): boolean {
     return this.account.state === "down";
   }
 
-  get congested(): boolean {
-    return (this.inline ?? this.slot)?.congested === true && !this.closed;
+  get stopsOthers(): boolean {
+    if (this.plan.output.destinationOf && !this.queue) return true;
+    return this.peers.some((peer) => peer !== this && !peer.isDown && peer.kind !== "best-effort");
   }
 
-  get hasQueue(): boolean {
-    return this.slot !== undefined;
+  get isGone(): boolean {
+    return this.successor ? this.successor.isGone : this.state !== "open";
+  }
+
+  get extraCloseMs(): number {
+    return Math.max(0, (this.plan.output.closeMs ?? 0) - 2 * CLOSE_TIMEOUT_MS);
   }
 
   get lacksSpool(): boolean {
-    return this.slot?.lacksSpool === true;
-  }
-
-  get gone(): boolean {
-    return this.closed && this.slot === undefined;
-  }
-
-  get expendable(): boolean {
-    return this.suspended && this.target.queue === undefined;
-  }
-
-  /** Also resolves when the action goes down, as it may have become expendable. */
-  whenClear(): Promise<void> {
-    const { waiters } = this;
-    return new Promise((resolve) => {
-      waiters.add(resolve);
-      void (this.inline ?? this.slot)?.whenClear().then(() => {
-        waiters.delete(resolve);
-        resolve();
-      });
-    });
+    return this.queue?.lacksSpool === true;
   }
 
   /** What the rules call. */
   readonly offer = (message: Message): void => {
-    if (this.gate !== undefined && !this.gate(message)) return;
+    const { plan, driver, tally } = this;
+    if (plan.filter !== undefined && !plan.filter(message)) return;
     this.flow.previous = this;
-    this.account.accepted++;
-    if (!this.touched) this.touch();
-    if (this.inline !== undefined) {
-      this.inline.write(message, this.flow.canWait && !this.suspended, this.flow.hasReceipt);
+    this.linkable = undefined;
+    if (!this.isTouched) this.touch();
+    const copy = message.copy();
+    const receipt = message.receipt !== undefined && !plan.output.bestEffort ? message.receipt : undefined;
+    if (this.state === "closed") {
+      this.account.dropQuietly("shutdown");
+      receipt?.hold().release(false);
+    } else if (this.queue !== undefined) {
+      copy.receipt = receipt?.hold();
+      this.forQueue.push(copy);
     } else {
-      const copy = message.copy();
-      this.pending.push(copy);
-      this.linkable = this.target.queue === undefined ? copy : undefined;
+      const destination = driver.destinationOf(message);
+      const isUp = destination.state === "up";
+      const failsAlone = !isUp && driver.confirmsEarly(destination);
+      if ((failsAlone || !this.sourceWaits) && (isUp ? tally.healthy : tally.sick).refusesMore()) {
+        this.dropForFullness(!isUp && destination.hasLocalFault);
+        if (!failsAlone) receipt?.hold().release(false);
+      } else {
+        // An implicit queue confirms from memory, like any other. A file has none, and confirms when it has written.
+        const isHeld =
+          receipt !== undefined && !failsAlone && (receipt.level !== "held" || "openWriter" in plan.output);
+        driver.add(destination, copy);
+        if (isHeld) copy.receipt = receipt.hold();
+        this.isAwaited ||= isHeld && receipt.level === "held";
+        this.linkable = copy;
+      }
     }
+    this.account.accepted++;
   };
 
   /** What the rules call under action.execOnlyWhenPreviousIsSuspended. */
   readonly offerAsFallback = (message: Message): void => {
     const { previous } = this.flow;
-    if (previous instanceof Action) previous.withdrawIfStranded();
     if (previous instanceof Action && previous.linkable !== undefined) {
-      const copy = message.copy();
-      linkFallback(previous.linkable, this, copy);
-      this.linkable = copy;
+      const link = { action: this, message: message.copy(), admitted: false };
+      previous.linkable.fallback = link;
+      this.linkable = link.message;
       this.flow.previous = this;
-    } else if (previous?.suspended) {
+    } else if (previous?.isDown) {
       this.offer(message);
     }
   };
 
-  endBatch(terms: Terms): void {
-    const messages = this.pending;
-    this.touched = false;
+  endBatch(): void {
+    const { forQueue } = this;
+    this.isTouched = false;
     this.linkable = undefined;
-    if (messages.length > 0) this.pending = [];
-    if (this.inline !== undefined) this.inline.endBatch(terms.receipt);
-    else if (!this.closed) this.slot?.push(messages, terms);
-    else {
-      this.account.dropQuietly("shutdown", messages.length);
-      terms.receipt?.hold().release(false);
+    if (forQueue.length > 0) {
+      this.forQueue = [];
+      this.queue?.push(forQueue, this.sourceWaits);
     }
+    if (this.isAwaited) this.driver.flush();
+    this.isAwaited = false;
   }
 
-  async takeOver(batch: readonly Message[], signal: AbortSignal, settle: Settle): Promise<readonly Message[]> {
-    if (this.gone) return batch;
-    const { gate, account } = this;
-    const admitted = gate ? batch.filter((message) => admitsOnce(gate, message)) : batch;
-    const take = (count: number): void => {
-      account.accepted += count;
-      settle(count);
-    };
-    let remaining: readonly Message[] = [];
-    if (this.target.queue !== undefined && !this.closed) {
-      take(admitted.length);
-      this.slot?.push(admitted, { canWait: true });
-      if (this.congested) await this.whenClear();
-    } else if (admitted.length > 0) {
-      remaining = await this.delivery.offer(admitted, signal, take, false);
-    }
-    settle(batch.length - admitted.length);
-    return remaining;
+  holdsUp(source: SourceKind): boolean {
+    return source !== "cannot-wait" && this.state !== "closed" && this.isCongested && this.makesWait(source);
   }
 
-  /** Takes effect for the next message. Resolves once the queue is open and the old output is closed. */
-  retarget(target: Target): Promise<void> {
-    const { account } = this;
-    const old = this.target === undefined ? undefined : { output: this.target.output, delivery: this.delivery };
-    if (old) this.retiring.add(old);
-    const retire = async (): Promise<void> => {
-      if (!old) return;
-      await this.closeOutput(old.output);
-      this.retiring.delete(old);
-    };
+  whenClear(source: SourceKind): Promise<void> {
+    this.driver.flush();
+    return this.waiters.until(() => !this.holdsUp(source));
+  }
 
-    this.target = target;
-    this.gate = target.gate;
-    this.sender = new Sender(target.output, target.settings, target.globals, account, target.errorFile);
-    this.sender.onSuspended = () => this.wakeWaiters();
-    this.delivery = new Delivery(target.output, this.sender, account);
-    // A queue that exists may hold messages, so it stays even if the new target could do without.
-    this.inline = target.inline && this.slot === undefined ? target.output.inline : undefined;
-    let done: Promise<void>;
-    if (this.inline !== undefined) {
-      done = retire();
-    } else {
-      this.slot ??= new QueueSlot({ role: "action", ...this.daemon, books: account });
-      account.queue = `${account.name} queue`;
-      done = this.slot.configure({
-        name: account.queue,
-        ruleset: undefined,
-        settings: target.queue,
-        globals: target.globals,
-        consumer: this.delivery,
-        hidden: target.queue === undefined && target.settings["action.execOnlyWhenPreviousIsSuspended"],
-        between: retire,
-      });
+  async borrow(links: readonly (readonly [FallbackLink, Receipt | undefined])[]): Promise<readonly boolean[]> {
+    if (this.successor) return this.successor.borrow(links);
+    const { plan, queue, driver } = this;
+    const taken = links.map(() => this.state === "open" && !queue?.congested);
+    if (!taken[0]) return taken;
+    await new Promise((resolve) => {
+      const all = new Receipt("borrowed", resolve);
+      const settled = (safe: boolean, index: number): void => {
+        taken[index] = safe;
+        all.release();
+      };
+      for (const [index, [link, receipt]] of links.entries()) {
+        link.admitted ||= plan.filter?.(link.message) ?? true;
+        if (!link.admitted) continue;
+        const copy = link.message.copy();
+        this.account.accepted++;
+        if (queue) {
+          copy.receipt = plan.output.bestEffort || receipt?.level === "borrowed" ? undefined : receipt?.hold();
+          queue.push([copy], true);
+        } else {
+          copy.fallback = link.message.fallback;
+          copy.receipt = new Receipt("borrowed", settled, index);
+          all.hold();
+          driver.add(driver.destinationOf(copy), copy);
+        }
+      }
+      driver.flush();
+      all.release();
+    });
+    return taken;
+  }
+
+  /** Takes effect for the next message. Resolves once the old output is closed and the queue is open. */
+  follow(plan: ActionPlan): Promise<void> {
+    const old: Driver | undefined = this.driver;
+    const driver = this.beginDriver(plan);
+    const hadQueue = this.queue !== undefined;
+    if (plan.queue) this.queue ??= new Queue(this.host, "action", plan.queue, plan.globals, this.changed, this.account);
+    const { queue } = this;
+    queue?.pause();
+    this.listQueue();
+    return this.changes.run(async () => {
+      queue?.pause();
+      if (old) await this.endDriver(old, RELOAD_PATIENCE_MS).then(() => this.closeOutput(old.plan));
+      if (queue && !hadQueue) queue.adopt(this.leftOver);
+      if (queue && plan.queue) await queue.configure(plan.queue, plan.globals);
+      else if (queue && !this.plan.queue) {
+        await queue.dissolve(this.leftOver);
+        this.queue = undefined;
+        this.listQueue();
+      }
+      driver.start(this.leftOver);
+      if (driver === this.driver) this.queue?.resume(this.consumerFor(driver));
+    });
+  }
+
+  /** Brings the name of its queue in the ledger up to date, and shows an implicit one where there is no other. */
+  listQueue(): void {
+    const { tally, queue, account, plan } = this;
+    const { queues } = this.host.ledger;
+    const isPlainFile = "openWriter" in plan.output && !plan.failsOver && !plan.errorFile && !plan.checkState;
+    if (queue && tally.implicitQueue) queues.delete(tally.implicitQueue);
+    if (queue) tally.implicitQueue = undefined;
+    else if (!isPlainFile && !plan.settings["action.execOnlyWhenPreviousIsSuspended"]) {
+      tally.implicitQueue ??= new ImplicitQueueAccount(tally, this.host.log, () => this.bufferedCount);
     }
-    this.changes = Promise.allSettled([this.changes, done]);
-    return done;
+    const listed = queue?.account ?? tally.implicitQueue;
+    account.queue = listed && `${account.name} queue`;
+    if (!listed) return;
+    listed.name = account.queue as string;
+    queues.add(listed);
   }
 
   async refresh(): Promise<void> {
-    this.sender.hurry();
+    this.driver.health.retryAll();
     try {
-      await this.target.output.refresh?.();
+      await this.plan.output.refresh?.();
     } catch (error) {
       this.account.log.error(`cannot reopen: ${describeError(error)}`);
     }
   }
 
-  /** The first half of closing. An inline action goes on taking messages, so that it can log what the others lost. */
-  async drain(): Promise<void> {
-    this.sender.hurry();
-    await this.changes;
-    if (this.slot === undefined) return this.inline?.drain?.();
-    await this.slot.close();
-    this.closed = true;
-    this.wakeWaiters();
-    await this.closeOutput(this.target.output);
+  /**
+   * The first half of closing: delivers for a while, then saves or drops the rest. A file without a queue goes on
+   * taking messages, so that it can log what the others lost.
+   */
+  drain(reason: "shutdown" | "removed"): Promise<void> {
+    if (reason === "removed") this.state = "leaving";
+    return this.changes.run(async () => {
+      const { driver, queue, plan } = this;
+      driver.health.retryAll();
+      driver.flush();
+      const isStuck = (): boolean => !driver.isWorking && (!queue || queue.lent > 0);
+      await drain(this.account, queue, this.waiters, isStuck);
+      const goesOn = "openWriter" in plan.output && !queue && reason === "shutdown";
+      if (!goesOn) return this.finish();
+      if (driver.size === 0) return;
+      const next = this.beginDriver(plan);
+      await this.endDriver(driver, 0);
+      this.dropLeftOver();
+      next.start(this.leftOver);
+    });
   }
 
-  async close(): Promise<void> {
-    const isOpen = !this.closed;
-    [this.closed, this.inline, this.slot] = [true, undefined, undefined];
-    if (isOpen) await this.closeOutput(this.target.output);
-    this.account.flushNotices();
+  close(): Promise<void> {
+    return this.changes.run(async () => {
+      if (this.state !== "closed") await this.finish();
+      const { implicitQueue } = this.tally;
+      implicitQueue?.flushNotices();
+      if (implicitQueue) this.host.ledger.queues.delete(implicitQueue);
+      this.account.flushNotices();
+    });
   }
 
-  /** A message with no fallback holds up the head of the queue, so one that has a fallback must not wait behind it. */
-  private withdrawIfStranded(): void {
-    if (!this.delivery.stranded || this.linkable === undefined || this.linkable !== this.pending.at(-1)) return;
-    this.pending.pop();
-    this.linkable = undefined;
-    this.account.dropQuietly("failed-over");
+  private get kind(): ActionKind {
+    return this.plan.output.bestEffort ? "best-effort" : this.queue ? "has-queue" : "has-none";
   }
 
-  private wakeWaiters(): void {
-    for (const resolve of this.waiters) resolve();
-    this.waiters.clear();
+  private get bufferedCount(): number {
+    return [this.driver, ...this.retiring].reduce((sum, { size }) => sum + size, this.leftOver.count);
+  }
+
+  private get isCongested(): boolean {
+    return this.queue ? this.queue.congested : this.buffersAreFull;
+  }
+
+  private get buffersAreFull(): boolean {
+    const { healthy, sick } = this.tally;
+    if (healthy.isFull(NEARLY) || (healthy.bytes >= WRITE_AHEAD_BYTES && "openWriter" in this.plan.output)) return true;
+    // What is full of messages for destinations that fail alone drops further ones of theirs, and holds nobody up.
+    return sick.isFull(NEARLY) && (this.isDown || !this.driver.health.othersWork);
+  }
+
+  private readonly changed = (): void => this.waiters.check();
+
+  private makesWait(source: SourceKind): boolean {
+    const rule = WHEN_FULL[this.kind][source];
+    return rule === "wait" || (rule === "wait-or-spare" && !(this.isDown && this.stopsOthers));
   }
 
   private touch(): void {
-    this.touched = true;
+    this.isTouched = true;
+    this.sourceWaits = this.makesWait(this.flow.source);
     this.flow.touch(this);
   }
 
-  private async closeOutput(output: Output): Promise<void> {
+  private dropForFullness(hasLocalFault: boolean): void {
+    const { tally, account } = this;
+    const reason = tally.implicitQueue ? "queue-full" : hasLocalFault ? "cannot-open" : "backlog-full";
+    tally.implicitQueue?.count("full");
+    tally.drop(reason, 1, this.isDown || hasLocalFault ? account.lastError : "the target is too slow");
+  }
+
+  private consumerFor(driver: Driver): Consumer {
+    const { output } = driver.plan;
+    return {
+      receiptLevel: "queued",
+      batchSize: output.batchSize,
+      concurrent: "deliver" in output && output.concurrent === true,
+      hasParts: output.destinationOf !== undefined,
+      isFull: () => this.buffersAreFull,
+      consume: (batch) => {
+        for (const message of batch) {
+          const destination = driver.destinationOf(message);
+          if (!driver.health.failsAlone(destination) || !this.tally.sick.refusesMore())
+            driver.add(destination, message);
+          else {
+            this.dropForFullness(true);
+            message.receipt?.release();
+          }
+        }
+        driver.flush();
+      },
+    };
+  }
+
+  private beginDriver(plan: ActionPlan): Driver {
+    if (this.driver) this.retiring.add(this.driver);
+    this.plan = plan;
+    this.tally.healthy.limit = this.tally.sick.limit = plan.output.bufferBytes ?? BUFFER_BYTES;
+    this.driver = new Driver(plan, this.tally, this.changed);
+    return this.driver;
+  }
+
+  /** Leaves in `leftOver` what the driver has not delivered, and nobody else has kept. */
+  private async endDriver(driver: Driver, patienceMs: number): Promise<void> {
+    const { leftOver, waiters } = this;
+    driver.beginStopping();
+    await waiters.until(() => !driver.isWorking, patienceMs);
+    driver.abort();
+    await waiters.until(() => !driver.hasAttempts, ABANDON_MS);
+    driver.surrender(leftOver);
+    this.retiring.delete(driver);
+    const isKept = ({ receipt }: { receipt: Receipt | undefined }): boolean =>
+      receipt?.level === "queued" || receipt?.level === "borrowed";
+    for (let kept = leftOver.takeChosen(isKept); kept.length > 0; kept = leftOver.takeChosen(isKept))
+      this.tally.giveBack(kept);
+  }
+
+  private async finish(): Promise<void> {
+    const { queue, driver, leftOver } = this;
+    const wasRemoved = this.state === "leaving";
+    this.state = "closed";
+    queue?.pause();
+    await this.endDriver(driver, queue?.limits.completionMs ?? SHUTDOWN_PATIENCE_MS);
+    queue?.adopt(leftOver);
+    this.dropLeftOver(wasRemoved);
+    await Promise.all([queue?.close(wasRemoved), this.closeOutput(this.plan)]);
+    this.changed();
+  }
+
+  /** What a reload has no action for is dropped for good. At a shutdown, its source should offer it again. */
+  private dropLeftOver(isForGood = false): void {
+    const { leftOver, account } = this;
+    const busy = "openWriter" in this.plan.output ? "the write did not return" : "the target was too slow";
+    this.tally.drop(
+      "shutdown",
+      leftOver.count,
+      `${this.isDown ? account.lastError : busy}; a Disk queue would keep them`,
+    );
+    leftOver.drop(leftOver.count, isForGood);
+  }
+
+  private async closeOutput({ output }: ActionPlan): Promise<void> {
     const closing = (async () => output.close())().catch((error: unknown) => {
       this.account.log.error(`cannot close: ${describeError(error)}`);
     });

@@ -1,65 +1,39 @@
 /**
- * Failover is decided when a message leaves the queue, not when the rules run, because only then is it known whether
- * the first action failed. So a fallback leaves a link on the message in that action's queue, and the chain shares the
- * queue. If every action of the chain is down, the message stays there, and goes to the first one that comes back.
+ * Failover is decided when a message leaves its buffer, not when the rules run, because only then is it known whether
+ * the first action failed. So a fallback leaves a link on the message in that action's buffer, and borrows the message
+ * when that action is down. If every action of the chain is, the message stays, and goes to the first that comes back.
  */
-import type { Message } from "../message/message.js";
-import { accompany } from "../queues/footprint.js";
-import type { Gate } from "./gate.js";
-import type { Settle } from "./sender.js";
+import type { FallbackLink, Message } from "../message/message.js";
+import type { Receipt } from "../message/receipt.js";
 
 export interface Fallback {
-  /** A reload has removed it. */
-  readonly gone: boolean;
-  /** Takes what it can now. Resolves with the rest. */
-  takeOver(batch: readonly Message[], signal: AbortSignal, settle: Settle): Promise<readonly Message[]>;
+  /** A reload has removed it, and put none in its place. */
+  readonly isGone: boolean;
+  /** Resolves with whether each message was taken. `receipt` is that of the message in the first action's buffer. */
+  borrow(links: readonly (readonly [FallbackLink, receipt: Receipt | undefined])[]): Promise<readonly boolean[]>;
 }
 
-interface Link {
-  readonly fallback: Fallback;
-  /** The message as it was when the rules reached the fallback. */
-  readonly message: Message;
+export function isBorrowed({ receipt }: { readonly receipt: Receipt | undefined }): boolean {
+  return receipt?.level === "borrowed";
 }
 
-const links = new WeakMap<Message, Link>();
-
-export function linkFallback(queued: Message, fallback: Fallback, message: Message): void {
-  links.set(queued, { fallback, message });
-  accompany(queued, message);
+/** Whether the message has somewhere else to go: to its fallback, or back to the action that it came from. */
+export function canFailOver(message: { receipt: Receipt | undefined; readonly fallback: object | undefined }): boolean {
+  return message.fallback !== undefined || isBorrowed(message);
 }
 
-export function hasFallback(message: Message): boolean {
-  return links.get(message)?.fallback.gone === false;
-}
-
-/** Offers each message to its fallback. Resolves with those that none took. */
-export async function failOver(
-  batch: readonly Message[],
-  signal: AbortSignal,
-  settle: Settle,
-): Promise<readonly Message[]> {
+/** Offers each message to its fallback. Resolves with those that were taken. */
+export async function failOver(batch: readonly Message[]): Promise<Set<Message>> {
   const groups = new Map<Fallback, Message[]>();
   for (const message of batch) {
-    const link = links.get(message);
-    if (!link) continue;
-    const group = groups.get(link.fallback) ?? [];
-    groups.set(link.fallback, group);
-    group.push(link.message);
+    const fallback = message.fallback?.action as Fallback | undefined;
+    if (fallback?.isGone) message.fallback = undefined;
+    else if (fallback && !groups.get(fallback)?.push(message)) groups.set(fallback, [message]);
   }
-  const refused = new Set<Message>();
+  const taken = new Set<Message>();
   for (const [fallback, group] of groups) {
-    for (const message of await fallback.takeOver(group, signal, settle)) refused.add(message);
+    const results = await fallback.borrow(group.map(({ fallback, receipt }) => [fallback as FallbackLink, receipt]));
+    for (const [index, message] of group.entries()) if (results[index]) taken.add(message);
   }
-  return batch.filter((message) => {
-    const link = links.get(message);
-    return link === undefined || refused.has(link.message);
-  });
-}
-
-const admitted = new WeakSet<Message>();
-
-/** A message that a fallback could not take is offered to it again, but must pass its gate only once. */
-export function admitsOnce(gate: Gate, message: Message): boolean {
-  if (!admitted.has(message) && gate(message)) admitted.add(message);
-  return admitted.has(message);
+  return taken;
 }

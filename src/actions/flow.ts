@@ -1,42 +1,36 @@
 import type { Message } from "../message/message.js";
-import type { Terms } from "../message/receipt.js";
+import { packIfCrowded } from "../queues/buffer.js";
+import type { SourceKind } from "./when-full.js";
 
-/** Where rules send messages: an action, or the queue of a called ruleset. */
-export interface Destination extends Predecessor {
-  /** Takes over what it was offered since the last call. */
-  endBatch(terms: Terms): void;
-  /** Whether sources that can wait should. */
-  readonly congested: boolean;
-  whenClear(): Promise<void>;
-  /** It is down, and the config never gave it a queue, so it has no right to hold up the others. */
-  readonly expendable: boolean;
+/** Where rules send messages: an action, or the queue of a ruleset. */
+export interface Recipient {
+  /** It has been offered all of the batch that it will get. */
+  endBatch(): void;
+  /** Whether a source of that kind should stop reading for it. */
+  holdsUp(source: SourceKind): boolean;
+  whenClear(source: SourceKind): Promise<void>;
+  readonly isDown: boolean;
+  /** Whether a source that waits for it also keeps messages from an action that works. */
+  readonly stopsOthers: boolean;
 }
-
-/** The action that the rules last ran, as a fallback sees it. */
-export interface Predecessor {
-  readonly suspended: boolean;
-}
-
-const NONE: readonly Destination[] = [];
 
 /** The state of the one batch that is running through the rules. */
 export class Flow {
-  canWait = false;
-  hasReceipt = false;
-  previous: Predecessor | undefined = undefined;
-  private touched: Destination[] = [];
+  source: SourceKind = "cannot-wait";
+  /** The action that the rules last ran for the running message, as a fallback sees it. */
+  previous: Recipient | undefined = undefined;
+  private touched: Recipient[] = [];
 
   constructor(private readonly onError: (error: unknown) => void) {}
 
-  /** A destination calls it for its first message of the batch. */
-  touch(destination: Destination): void {
-    this.touched.push(destination);
+  /** A recipient calls it for its first message of the batch. */
+  touch(recipient: Recipient): void {
+    this.touched.push(recipient);
   }
 
-  /** Returns the destinations that the source should wait for. */
-  run(rules: (message: Message) => void, messages: readonly Message[], terms: Terms): readonly Destination[] {
-    this.canWait = terms.canWait === true;
-    this.hasReceipt = terms.receipt !== undefined;
+  /** Ends the messages' holds on their receipts. Returns all who were offered something. */
+  run(rules: (message: Message) => void, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
+    this.source = source;
     for (const message of messages) {
       this.previous = undefined;
       try {
@@ -45,25 +39,24 @@ export class Flow {
         this.onError(error);
       }
     }
-    return this.endBatch(terms);
-  }
-
-  private endBatch(terms: Terms): readonly Destination[] {
     // Ending a batch may start the next, as when a closed queue runs its ruleset at once.
-    const touched = this.touched;
+    const { touched } = this;
     this.touched = [];
-    // A source that asks for a receipt would rather wait than lose anything.
-    const mayShed = terms.receipt === undefined && touched.some((destination) => !destination.expendable);
-    let congested = NONE;
-    for (const destination of touched) {
-      const sheds = mayShed && destination.expendable;
-      destination.endBatch(sheds ? { canWait: false } : terms);
-      if (!sheds && destination.congested) congested = [...congested, destination];
+    for (const recipient of touched) {
+      this.source = source;
+      recipient.endBatch();
     }
-    return congested;
+    for (const message of messages) {
+      const { receipt } = message;
+      if (receipt === undefined) continue;
+      message.receipt = undefined;
+      receipt.release();
+    }
+    packIfCrowded();
+    return touched;
   }
 }
 
-export async function whenAllClear(destinations: readonly Destination[]): Promise<void> {
-  for (const destination of destinations) if (destination.congested) await destination.whenClear();
+export async function whenAllClear(recipients: readonly Recipient[], source: SourceKind): Promise<void> {
+  for (const recipient of recipients) if (recipient.holdsUp(source)) await recipient.whenClear(source);
 }

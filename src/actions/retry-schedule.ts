@@ -1,4 +1,4 @@
-import { Backoff } from "../support/backoff.js";
+import { backoffMs } from "../support/backoff.js";
 import type { ActionSettings } from "./parameters.js";
 
 const FIRST_PAUSE_MS = 100;
@@ -7,27 +7,11 @@ const DEFAULT_MAX_PAUSE_SECONDS = 10;
 /** rsyslog's default of action.resumeIntervalMax. */
 const MAX_INTERVAL_SECONDS = 1800;
 
-/** Gives the pause in milliseconds after the nth failure in a row, counting from 1. */
-export function retrySchedule(settings: ActionSettings): (failures: number) => number {
-  const pauseAfter = growingPause(settings);
-  return (failures) => pauseAfter(failures) + Math.random() * settings["action.resumeJitter"] * 1000;
-}
-
-function growingPause(settings: ActionSettings): (failures: number) => number {
-  const interval = settings["action.resumeInterval"];
-  const max = settings["action.resumeIntervalMax"];
-  if (interval !== undefined) {
-    return (failures) => {
-      const seconds = Math.min(
-        (Math.floor(failures / 10) + 1) * interval,
-        max ?? Math.max(interval, MAX_INTERVAL_SECONDS),
-      );
-      return Math.max(FIRST_PAUSE_MS, seconds * 1000 * (1 + 0.1 * Math.random()));
-    };
-  }
-  const backoff = new Backoff(FIRST_PAUSE_MS, (max ?? DEFAULT_MAX_PAUSE_SECONDS) * 1000);
-  return (failures) => {
-    if (failures === 1) backoff.reset();
-    return backoff.next();
-  };
+/** The pause after the nth failure in a row, counting from 1. */
+export function retryPauseMs(failures: number, settings: ActionSettings, usualMax = DEFAULT_MAX_PAUSE_SECONDS): number {
+  const { "action.resumeInterval": interval, "action.resumeIntervalMax": max } = settings;
+  const jitterMs = Math.random() * settings["action.resumeJitter"] * 1000;
+  if (interval === undefined) return backoffMs(failures, FIRST_PAUSE_MS, (max ?? usualMax) * 1000) + jitterMs;
+  const seconds = Math.min((Math.floor(failures / 10) + 1) * interval, max ?? Math.max(interval, MAX_INTERVAL_SECONDS));
+  return Math.max(FIRST_PAUSE_MS, seconds * 1000) + jitterMs;
 }

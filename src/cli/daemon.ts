@@ -27,12 +27,11 @@ async function printVersion(): Promise<void> {
 
 export async function runDaemon(args: readonly string[]): Promise<void> {
   const flags = parseDaemonFlags(args);
-  const config = flags.config ?? defaultConfigPath();
   if (flags.help) return console.log(usage());
   if (flags.version) return printVersion();
   if (Number(flags.check) > 0) {
     const { runCheck } = await import("./check.js");
-    return exitSoon(await runCheck({ config }));
+    return exitSoon(await runCheck({ config: flags.config ?? (await defaultConfigPath()) }));
   }
   const onReady = takeParent();
   if (!flags.foreground && !onReady) return exitSoon(await startInBackground());
@@ -41,8 +40,9 @@ export async function runDaemon(args: readonly string[]): Promise<void> {
   for (const signal of ["SIGHUP", "SIGUSR2"]) process.on(signal, () => undefined);
   const pidFile = flags["pid-file"] ?? DEFAULT_PID_FILE;
   const { runProcess } = await import("../daemon/process.js");
+  const baseDirectory = process.cwd();
   await runProcess({
-    source: { path: resolve(config), baseDirectory: process.cwd() },
+    source: async () => ({ path: resolve(baseDirectory, flags.config ?? (await defaultConfigPath())), baseDirectory }),
     pidFile: pidFile === NO_PID_FILE ? undefined : resolve(pidFile),
     controlPath: resolve(flags.control ?? controlPathFor(pidFile)),
     debug: flags.debug,

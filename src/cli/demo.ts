@@ -83,7 +83,7 @@ export default function (command: Command): void {
         console.log(welcome(options, socket, ledger));
       };
       await runProcess({
-        source: { text: demoConfig(options, socket), name: "demo" },
+        source: async () => ({ text: demoConfig(options, socket), name: "demo" }),
         pidFile: join(options.state, "logweir.pid"),
         controlPath: control,
         keepDirectory: true,

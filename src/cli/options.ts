@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
-import { controlPathFor, DEFAULT_PID_FILE, defaultConfigPath } from "../daemon/paths.js";
+import { controlPathFor, DEFAULT_PID_FILE, OWN_CONFIG, RSYSLOG_CONFIG } from "../daemon/paths.js";
 import { type ControlRequest, request } from "./control-client.js";
 
 export function configOption(): Option {
   return new Option("-f, --config <file>", "the config file").default(
-    defaultConfigPath(),
-    "/etc/logweir.conf, else /etc/rsyslog.conf",
+    existsSync(OWN_CONFIG) ? OWN_CONFIG : RSYSLOG_CONFIG,
+    `${OWN_CONFIG}, else ${RSYSLOG_CONFIG}`,
   );
 }
 

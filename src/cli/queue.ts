@@ -9,7 +9,8 @@ import type { Message } from "../message/message.js";
 import { spoolDirectoryOf } from "../queues/parameters.js";
 import { findSpools, type SpoolFiles } from "../queues/spool/folder.js";
 import { holderOf, inspect } from "../queues/spool/inspect.js";
-import { type Survey, survey, unlessMissing } from "../queues/spool/survey.js";
+import { type Survey, survey, surveyInUse } from "../queues/spool/survey.js";
+import { unlessMissing } from "../system/file-calls.js";
 import { configOption } from "./options.js";
 import { formatBytes, formatTable, printable } from "./table.js";
 
@@ -44,7 +45,7 @@ async function chosenSpools(path: string | undefined, { config, name }: Options)
 
 async function surveyOf(files: SpoolFiles): Promise<Survey & { readonly pid: number | null }> {
   const pid = (await holderOf(files)) ?? null;
-  return { ...(await survey(files, pid !== null)), pid };
+  return { ...(await (pid === null ? survey : surveyInUse)(files)), pid };
 }
 
 async function list(spools: readonly SpoolFiles[], { json }: Options): Promise<void> {

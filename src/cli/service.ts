@@ -46,6 +46,6 @@ export default function (command: Command): void {
       const launch = [process.execPath, ...process.execArgv, fileURLToPath(LAUNCHER)];
       const path = config && resolve(config);
       const unit = renderUnit(launch, path);
-      process.stdout.write(sandbox ? confine(unit, await sandboxFor(path ?? defaultConfigPath())) : unit);
+      process.stdout.write(sandbox ? confine(unit, await sandboxFor(path ?? (await defaultConfigPath()))) : unit);
     });
 }

@@ -1,38 +1,24 @@
-import { Action, type Target } from "../actions/action.js";
-import { ErrorFile } from "../actions/error-file.js";
+import { Action } from "../actions/action.js";
 import type { Flow } from "../actions/flow.js";
-import { createGate, RECENTLY_MS } from "../actions/gate.js";
-import type { ActionConfig, Config } from "../config/model.js";
+import type { ActionPlan } from "../actions/plan.js";
+import { createRunFilter } from "../actions/run-filter.js";
+import type { ActionConfig } from "../config/model.js";
 import type { Message } from "../message/message.js";
-import type { ModifierModule, OutputModule } from "../module/declaration.js";
-import { isDirect } from "../queues/parameters.js";
-import { numberedActionName } from "../stats/action-names.js";
+import type { ModifierModule } from "../module/declaration.js";
 import { OutletAccount } from "../stats/ledger.js";
 import type { Report } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
-import { type Commons, fingerprint, TrackedContext, uniqueNames } from "./context.js";
+import { type ActionOutline, isFallback, labelOf, outlineActions } from "./action-outline.js";
+import { createPlan } from "./action-plan.js";
+import { type Commons, fingerprint, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { type Likeness, takePairs } from "./pairing.js";
 
 type Offer = (message: Message) => void;
 
-/** An action() with an output, as one config has it. */
-interface Wanted {
-  readonly index: number;
-  readonly config: ActionConfig;
-  readonly module: OutputModule;
-  /** What it writes to, such as "omfile(/var/log/syslog)". */
-  readonly label: string;
-  readonly name: string;
-  readonly queue: ActionConfig["queue"];
-  readonly inline: boolean;
-  /** For a fallback, the action before it. */
-  readonly primary: ActionConfig | undefined;
-}
-
 interface Running {
-  readonly wanted: Wanted;
+  readonly outline: ActionOutline;
   readonly action: Action;
   readonly context: TrackedContext;
 }
@@ -41,52 +27,40 @@ interface Running {
 export interface PreparedActions {
   /** By place in Config.actions. */
   readonly offers: readonly Offer[];
+  /** Says where the messages go that wait for actions which have changed or gone. Call it just before `commit`. */
+  describeBacklogs(): string[];
   /** Puts them in use at once. Resolves when their queues are open and what they replace is closed. */
   commit(): Promise<void>;
   discard(): Promise<void>;
 }
 
-function alike(keyOf: (wanted: Wanted) => string | undefined): Likeness<Running, Wanted> {
-  return { ofOld: (old) => keyOf(old.wanted), ofNew: keyOf };
-}
-
-function kindOf({ config, module }: Wanted): string {
-  return `${module.name} ${config.ruleset}`;
+/** Two actions that the config names differently are never alike. */
+function alike(
+  keyOf: (outline: ActionOutline) => string | undefined,
+  onlyIfUnique = false,
+): Likeness<Running, ActionOutline> {
+  const accepts = (old: Running, next: ActionOutline): boolean => {
+    const [before, after] = [old.outline.config.settings.name, next.config.settings.name];
+    return before === undefined || after === undefined || before === after;
+  };
+  return { ofOld: (old) => keyOf(old.outline), ofNew: keyOf, accepts, onlyIfUnique };
 }
 
 /** How a changed action is recognised, so that it keeps its backlog: the surest sign first. */
-const SUCCESSION: readonly Likeness<Running, Wanted>[] = [
-  alike(({ queue }) => queue?.["queue.filename"]),
+const SUCCESSION: readonly Likeness<Running, ActionOutline>[] = [
   alike(({ config, module }) => config.settings.name && `${module.name} ${config.settings.name}`),
+  alike(({ queue }) => queue?.["queue.filename"]),
   alike(({ label }) => label),
-  {
-    ofOld: ({ action, wanted }) => (action.hasQueue ? kindOf(wanted) : undefined),
-    ofNew: kindOf,
-    onlyIfUnique: true,
-  },
-  alike(({ primary }) => primary && (primary.settings.name ?? labelOf(primary))),
+  alike(({ config, module, selection }) => (config.settings.name ? undefined : `${module.name} ${selection()}`), true),
 ];
 
-function labelOf({ module, values, moduleValues }: ActionConfig): string {
-  const subject = module.kind === "output" ? module.describe?.(values, moduleValues) : undefined;
-  return subject ? `${module.name}(${subject})` : module.name;
+/** The messages that wait for a first action go to whichever fallback the config now gives them. */
+function chainOf({ primary, selection }: ActionOutline): string | undefined {
+  return primary && `${primary.settings.name ?? labelOf(primary)} ${selection()}`;
 }
 
-function wantedOf(config: Config): Wanted[] {
-  const unique = uniqueNames();
-  const isFallback = (action?: ActionConfig): boolean =>
-    action?.settings["action.execOnlyWhenPreviousIsSuspended"] === true;
-  return config.actions.flatMap((action, index) => {
-    const { module, settings } = action;
-    if (module.kind !== "output") return [];
-    const label = labelOf(action);
-    const primary = isFallback(action) ? config.actions[index - 1] : undefined;
-    const queue = action.queue && !isDirect(action.queue, "action") ? action.queue : undefined;
-    const supervised =
-      settings["action.errorFile"] !== undefined || settings["action.externalState.file"] !== undefined;
-    const inline = !queue && !supervised && !isFallback(action) && !isFallback(config.actions[index + 1]);
-    return [{ index, config: action, module, label, name: unique(settings.name ?? label), queue, inline, primary }];
-  });
+function titleOf({ name, label }: ActionOutline): string {
+  return name.startsWith(label) ? name : `"${name}", ${label},`;
 }
 
 /** The daemon's actions, and how they carry over from one config to the next. */
@@ -99,37 +73,40 @@ export class ActionSet {
     private readonly flow: Flow,
   ) {}
 
+  /** How much longer than usual the config lets an output take to close. */
+  get extraCloseMs(): number {
+    return this.running.reduce((ms, { action }) => Math.max(ms, action.extraCloseMs), 0);
+  }
+
   /** An action that cannot be made is reported and does nothing. */
   async prepare(generation: Generation, report: Report): Promise<PreparedActions> {
     const { config } = generation;
-    const wanted = wantedOf(config);
-    const [olds, news] = [new Set(this.running), new Set(wanted)];
+    const outlines = outlineActions(config);
+    const [olds, news] = [new Set(this.running), new Set(outlines)];
     const unchanged = takePairs(olds, news, {
-      ...alike(({ config, module, inline }) =>
-        fingerprint([module.name, config.values, config.moduleValues, config.settings, config.queue, inline]),
+      ...alike(({ config, module, failsOver }) =>
+        fingerprint([module.name, config.values, config.moduleValues, config.settings, config.queue, failsOver]),
       ),
       accepts: (old, next) =>
-        old.wanted.module === next.module && !old.action.lacksSpool && old.context.holdsIn(generation),
+        old.outline.module === next.module && !old.action.lacksSpool && old.context.holdsIn(generation),
     });
     const changed = new Map(SUCCESSION.flatMap((likeness) => [...takePairs(olds, news, likeness)]));
 
     const offers: Offer[] = config.actions.map(() => () => undefined);
     const next: Running[] = [];
-    const targets = new Map<Action, Target>();
+    const plans = new Map<Action, ActionPlan>();
     const failed = ({ module, span }: ActionConfig, error: unknown): void =>
       report({ severity: "error", code: "action-failed", message: `${module.name}: ${describeError(error)}`, span });
-    for (const one of wanted) {
+    for (const outline of outlines) {
       try {
-        const kept = unchanged.get(one);
-        const action = (kept ?? changed.get(one))?.action ?? this.newAction(one);
+        const kept = unchanged.get(outline);
+        const action = (kept ?? changed.get(outline))?.action ?? this.newAction(outline);
         const context = kept?.context ?? new TrackedContext(generation, this.commons, action.account.log);
-        if (!kept) targets.set(action, await createTarget(one, context, action.account));
-        next.push({ wanted: one, action, context });
-        offers[one.index] = one.config.settings["action.execOnlyWhenPreviousIsSuspended"]
-          ? action.offerAsFallback
-          : action.offer;
+        if (!kept) plans.set(action, await createPlan(outline, context, action.account));
+        next.push({ outline, action, context });
+        offers[outline.index] = isFallback(outline.config) ? action.offerAsFallback : action.offer;
       } catch (error) {
-        failed(one.config, error);
+        failed(outline.config, error);
       }
     }
     config.actions.forEach((action, index) => {
@@ -141,9 +118,13 @@ export class ActionSet {
     });
     return {
       offers,
-      commit: () => this.commit(generation, next, targets, [...olds]),
+      describeBacklogs: () => [
+        ...[...changed].flatMap(([outline, old]) => describeBacklog(old, outline)),
+        ...[...olds].flatMap((old) => describeBacklog(old, undefined)),
+      ],
+      commit: () => this.commit(generation, next, plans, [...olds]),
       discard: async () => {
-        await Promise.allSettled([...targets.values()].map(async ({ output }) => output.close()));
+        await Promise.allSettled([...plans.values()].map(async ({ output }) => output.close()));
       },
     };
   }
@@ -152,9 +133,9 @@ export class ActionSet {
     await Promise.all(this.running.map(({ action }) => action.refresh()));
   }
 
-  /** Empties the queues. Inline actions stay open. */
+  /** Empties the buffers and queues. Files without a queue stay open. */
   async drain(): Promise<void> {
-    await Promise.all([drainAll(this.running), ...this.leaving]);
+    await Promise.all([drainAll(this.running, "shutdown"), ...this.leaving]);
   }
 
   async close(): Promise<void> {
@@ -164,32 +145,47 @@ export class ActionSet {
   private async commit(
     generation: Generation,
     next: Running[],
-    targets: Map<Action, Target>,
+    plans: Map<Action, ActionPlan>,
     removed: Running[],
   ): Promise<void> {
     const { actions } = this.commons.ledger;
+    const families = new Map<string, Action[]>();
+    const following: Promise<void>[] = [];
     this.running = next;
-    for (const { wanted, action, context } of next) {
+    for (const { outline, action, context } of next) {
       context.generation = generation;
-      action.account.name = wanted.name;
-      action.account.module = wanted.module.name;
-      action.account.ruleset = wanted.config.ruleset;
+      Object.assign(action.account, {
+        name: outline.name,
+        module: outline.module.name,
+        ruleset: outline.config.ruleset,
+      });
       // Adding it again keeps the ledger in the order of the config.
       actions.delete(action.account);
       actions.add(action.account);
+      const family = families.get(outline.family) ?? [];
+      families.set(outline.family, family);
+      if (!outline.primary) family.push(action);
+      action.peers = family;
+      const plan = plans.get(action);
+      if (plan) following.push(action.follow(plan));
+      else action.listQueue();
     }
-    const retargeted = [...targets].map(([action, target]) => action.retarget(target));
+    const chains = {
+      ofOld: ({ outline }: Running) => chainOf(outline),
+      ofNew: ({ outline }: Running) => chainOf(outline),
+    };
+    for (const [{ action }, old] of takePairs(new Set(removed), new Set(next), chains)) old.action.successor = action;
     // A removed action may need seconds to drain, and a reload never waits for that.
-    const leaving = drainAll(removed).then(async () => {
+    const leaving = drainAll(removed, "removed").then(async () => {
       await Promise.all(removed.map(({ action }) => action.close()));
       for (const { action } of removed) actions.delete(action.account);
       this.leaving.delete(leaving);
     });
     this.leaving.add(leaving);
-    await Promise.all(retargeted);
+    await Promise.all(following);
   }
 
-  private newAction({ name, module }: Wanted): Action {
+  private newAction({ name, module }: ActionOutline): Action {
     const account: OutletAccount = new OutletAccount(
       name,
       module.name,
@@ -202,46 +198,33 @@ export class ActionSet {
     const { flow, commons } = this;
     const context = new TrackedContext(generation, commons, prefixed(commons.log, config.settings.name ?? module.name));
     const modify = module.create(config.values, config.moduleValues, context);
-    const gate = createGate(config.settings);
-    const isFallback = config.settings["action.execOnlyWhenPreviousIsSuspended"];
-    if (!gate && !isFallback) return modify;
+    const filter = createRunFilter(config.settings);
+    const onlyAsFallback = isFallback(config);
+    if (!filter && !onlyAsFallback) return modify;
     return (message) => {
-      if ((!isFallback || flow.previous?.suspended) && (gate?.(message) ?? true)) modify(message);
+      if ((!onlyAsFallback || flow.previous?.isDown) && (filter?.(message) ?? true)) modify(message);
     };
   }
 }
 
-/** A fallback with a queue of its own must outlast the queue that feeds it. */
-async function drainAll(actions: readonly Running[]): Promise<void> {
+function describeBacklog({ action, outline: old }: Running, next: ActionOutline | undefined): string[] {
+  const count = action.account.waiting();
+  if (count === 0 || (next && titleOf(next) === titleOf(old))) return [];
+  const start = `the ${count} message(s) that wait for ${titleOf(old)}`;
+  if (next) return [`${start} now go to ${titleOf(next).replace(/,$/, "")}`];
+  const spool = old.queue?.["queue.filename"];
+  const rest =
+    spool === undefined ? "the rest is dropped" : `its spool is left to any queue with queue.filename="${spool}"`;
+  return [`${start} stay with it, though it is removed: it delivers for a few more seconds, and then ${rest}`];
+}
+
+/** A fallback must outlast the action that feeds it. */
+async function drainAll(actions: readonly Running[], reason: "shutdown" | "removed"): Promise<void> {
   let previous: Promise<void> = Promise.resolve();
   await Promise.all(
-    actions.map(({ action, wanted }) => {
-      const isFallback = wanted.config.settings["action.execOnlyWhenPreviousIsSuspended"];
-      previous = isFallback ? previous.then(() => action.drain()) : action.drain();
+    actions.map(({ action, outline }) => {
+      previous = outline.primary ? previous.then(() => action.drain(reason)) : action.drain(reason);
       return previous;
     }),
   );
-}
-
-async function createTarget(wanted: Wanted, context: TrackedContext, account: OutletAccount): Promise<Target> {
-  const { module, queue, inline } = wanted;
-  const { values, moduleValues, settings } = wanted.config;
-  const { globals } = context;
-  account.reportsHealth =
-    (settings["action.reportSuspension"] ?? globals["action.reportSuspension"]) ||
-    (settings["action.reportSuspensionContinuation"] ?? globals["action.reportSuspensionContinuation"]);
-  let errorFile: ErrorFile | undefined;
-  const errorPath = settings["action.errorFile"];
-  if (errorPath !== undefined) {
-    const template = module.templates?.(values, moduleValues).template;
-    const render = template === undefined ? context.property("rawmsg") : context.template(template).render;
-    const actionName = settings.name ?? numberedActionName(wanted.index, module.name);
-    const maxBytes = settings["action.errorFile.maxSize"];
-    errorFile = new ErrorFile({ path: errorPath, maxBytes, actionName, render }, account);
-  }
-  const markSeconds = context.generation.config.inputs.find((input) => input.module.name === "immark")?.moduleValues
-    .interval;
-  const gate = createGate(settings, typeof markSeconds === "number" ? markSeconds * 500 : RECENTLY_MS);
-  const output = await module.create(values, moduleValues, Object.assign(context, { account }));
-  return { output, settings, globals: context.generation.config.globals, queue, inline, gate, errorFile };
 }

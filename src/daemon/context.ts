@@ -1,14 +1,14 @@
-import type { SlotHost } from "../actions/queue-slot.js";
 import type { Bytes } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { Environment, RenderingContext, Template, TemplateOptions } from "../module/context.js";
 import type { Globals } from "../module/globals.js";
+import type { QueueHost } from "../queues/queue.js";
 import type { LedgerSnapshot } from "../stats/ledger.js";
 import type { Logger } from "../support/logger.js";
 import type { Generation } from "./generation.js";
 
 /** What lasts as long as the daemon. */
-export interface Commons extends SlotHost {
+export interface Commons extends QueueHost {
   shared<Value>(key: string, create: () => Value): Value;
 }
 

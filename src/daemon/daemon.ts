@@ -4,7 +4,7 @@
  * Start and reload take the same two steps. `prepare` makes everything new and changes nothing. Then one synchronous
  * turn swaps the rules, so each batch runs wholly under the old config or wholly under the new one.
  */
-import { SpoolClaims } from "../actions/spool-claims.js";
+
 import type { Config, LoadedConfig } from "../config/model.js";
 import { renderDiagnostic, summarizeDiagnostic } from "../config/render.js";
 import { asBytes, encodeUtf8 } from "../message/bytes.js";
@@ -13,10 +13,15 @@ import { Facility, priorityOf, Severity } from "../message/priority.js";
 import { now } from "../message/time.js";
 import type { Environment } from "../module/context.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
+import { limitsOf } from "../queues/limits.js";
 import { reportOrphanSpools } from "../queues/open.js";
+import type { QueueRole, QueueSettings } from "../queues/parameters.js";
+import { SpoolClaims } from "../queues/spool-claims.js";
 import { LookupTables } from "../rules/lookup.js";
 import { InputAccount, Ledger, SAMPLE_INTERVAL_MS } from "../stats/ledger.js";
 import type { Diagnostic } from "../support/diagnostic.js";
+import { Lock } from "../support/lock.js";
+import { settlesWithin } from "../support/timing.js";
 import { ActionSet, type PreparedActions } from "./action-set.js";
 import type { Commons } from "./context.js";
 import { Generation } from "./generation.js";
@@ -25,6 +30,11 @@ import type { OwnLine, OwnLog } from "./own-log.js";
 import { type Observer, Router } from "./router.js";
 import { ServiceSet } from "./service-set.js";
 
+/** Messages flow at once, but the daemon is ready only when its spools are open, or have taken this long. */
+const SPOOL_PATIENCE_MS = 2500;
+/** The stated time of a stop is 20 s. It covers a second for the inputs, and one for each queue's last batch. */
+const STOP_MS = 18_000;
+const USUAL_STEP_MS = 1000;
 const OWN_TAG = asBytes("logweir:");
 
 interface Prepared {
@@ -42,6 +52,8 @@ export interface ReloadResult {
   readonly diagnostics: readonly Diagnostic[];
   /** What went wrong while a good config took effect, such as a port that is in use. */
   readonly troubles: readonly string[];
+  /** Which backlog went where. */
+  readonly notes: readonly string[];
 }
 
 export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
@@ -59,7 +71,7 @@ export class Daemon {
   private readonly state: Environment["state"] = { variables: undefined };
   private current!: Pick<Prepared, "generation" | "tables">;
   private sampler: NodeJS.Timeout | undefined = undefined;
-  private lifeCycle: Promise<unknown> = Promise.resolve();
+  private readonly lifeCycle = new Lock();
   private stopped: Promise<void> | undefined = undefined;
 
   constructor(readonly log: OwnLog) {
@@ -80,13 +92,31 @@ export class Daemon {
     this.ownAccount = new InputAccount("logweir", "internal", log);
   }
 
+  /** How long `stop` may take. The config can ask for more than the usual. */
+  get stopMs(): number {
+    const { globals, mainQueue, rulesets, actions } = this.current.generation.config;
+    const longest = (queues: readonly (QueueSettings | undefined)[], role: QueueRole): number =>
+      queues.reduce((ms, queue) => {
+        const limits = queue && limitsOf(queue, role, true, globals);
+        return Math.max(ms, limits ? limits.shutdownMs + limits.completionMs - USUAL_STEP_MS : 0);
+      }, 0);
+    const queueOf = ({ queue }: { readonly queue: QueueSettings | undefined }): QueueSettings | undefined => queue;
+    const forQueues =
+      longest([mainQueue], "main") +
+      longest([...rulesets.values()].map(queueOf), "ruleset") +
+      longest(actions.map(queueOf), "action");
+    return (
+      STOP_MS + Math.max(0, globals["inputs.timeout.shutdown"] - USUAL_STEP_MS) + forQueues + this.actions.extraCloseMs
+    );
+  }
+
   get environment(): Environment {
     return this.current.generation.environment;
   }
 
   /** `whenOpen` runs once the inputs are open, and before any message moves or any file is written. */
   start(loaded: LoadedConfig, whenOpen?: () => void | Promise<void>): Promise<void> {
-    return this.inTurn(async () => {
+    return this.lifeCycle.run(async () => {
       this.log.globals = loaded.config.globals;
       const prepared = await this.prepare(loaded);
       this.logDiagnostics(prepared.diagnostics);
@@ -99,20 +129,24 @@ export class Daemon {
         await Promise.all([prepared.actions.discard(), this.closeInputs()]);
         throw error;
       }
-      await this.commit(prepared).catch(async (error: unknown) => {
-        await this.shutDown();
-        throw error;
-      });
+      const committed = this.commit(prepared);
+      if (loaded.config.globals.abortOnFailedQueueStartup) {
+        await committed.catch(async (error: unknown) => {
+          await this.shutDown();
+          throw error;
+        });
+      }
       this.ledger.inputs.add(this.ownAccount);
       this.log.connect((lines) => this.submitOwn(lines));
       this.sampler = setInterval(() => this.ledger.sample(), SAMPLE_INTERVAL_MS);
       prepared.inputs.start();
+      await settlesWithin(committed, SPOOL_PATIENCE_MS);
     });
   }
 
   /** A config with errors changes nothing. */
   reload(load: () => Promise<LoadedConfig>): Promise<ReloadResult> {
-    return this.inTurn(async () => {
+    return this.lifeCycle.run(async () => {
       if (this.stopped) throw new Error("the daemon is stopping");
       const loaded = await load();
       const prepared = hasErrors(loaded.diagnostics) ? undefined : await this.prepare(withoutAborts(loaded));
@@ -122,8 +156,10 @@ export class Daemon {
         prepared?.inputs.discard();
         await prepared?.actions.discard();
         this.log.error("reload refused: the config has errors, so the old one stays in force");
-        return { ok: false, diagnostics, troubles: [] };
+        return { ok: false, diagnostics, troubles: [], notes: [] };
       }
+      const notes = prepared.actions.describeBacklogs();
+      for (const note of notes) this.log.info(note);
       const troubles = await this.log.troublesDuring(async () => {
         const committed = this.commit(prepared);
         await prepared.inputs.open();
@@ -132,13 +168,13 @@ export class Daemon {
         await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
       });
       this.log.info("reloaded the config");
-      return { ok: true, diagnostics, troubles };
+      return { ok: true, diagnostics, troubles, notes };
     });
   }
 
   /** What SIGHUP does: reopens files, and reads certificates and lookup tables again. */
   refresh(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.lifeCycle.run(async () => {
       if (this.stopped) return;
       // A hung disk may keep a file from reopening, which must not hold up a reload or the exit.
       void this.actions.refresh();
@@ -153,14 +189,8 @@ export class Daemon {
   }
 
   stop(): Promise<void> {
-    this.stopped ??= this.inTurn(() => this.shutDown());
+    this.stopped ??= this.lifeCycle.run(() => this.shutDown());
     return this.stopped;
-  }
-
-  private inTurn<Result>(step: () => Promise<Result>): Promise<Result> {
-    const done = this.lifeCycle.then(step);
-    this.lifeCycle = done.catch(() => undefined);
-    return done;
   }
 
   private async prepare(loaded: LoadedConfig): Promise<Prepared> {
@@ -184,11 +214,8 @@ export class Daemon {
     inputs.bind();
     await Promise.all(opening);
     const queues = [config.mainQueue, ...[...config.rulesets.values(), ...config.actions].map(({ queue }) => queue)];
-    await reportOrphanSpools(
-      config.globals,
-      queues.filter((queue) => queue !== undefined),
-      this.log,
-    );
+    const inUse = queues.filter((queue) => queue !== undefined);
+    await settlesWithin(reportOrphanSpools(config.globals, inUse, this.log), SPOOL_PATIENCE_MS / 5);
   }
 
   /** Files close last, so that they can tell what the queues and other outputs had to give up. */
@@ -236,7 +263,7 @@ export class Daemon {
       return message;
     });
     this.ownAccount.passed += messages.length;
-    this.router.submit(this.ownAccount.ruleset, messages, {});
+    this.router.submit(this.ownAccount.ruleset, messages, "cannot-wait");
   }
 }
 

@@ -1,4 +1,5 @@
-import { type Destination, whenAllClear } from "../actions/flow.js";
+import { type Recipient, whenAllClear } from "../actions/flow.js";
+import { type SourceKind, sourceKindOf } from "../actions/when-full.js";
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { Receipt, Terms } from "../message/receipt.js";
@@ -23,7 +24,9 @@ const NO_TERMS: Terms = {};
 export class Inlet extends TrackedContext implements InputContext {
   private chain: ParserChain = () => undefined;
   private reducer: RepeatReducer | undefined = undefined;
-  private congested: readonly Destination[] = [];
+  /** What the input was last told to wait for, and as which kind of source. */
+  private waitsFor: readonly Recipient[] = [];
+  private source: SourceKind = "can-wait";
   private ownSanitizer: Sanitizer | undefined = undefined;
   private oversizePending = 0;
   private unsettled = 0;
@@ -50,7 +53,7 @@ export class Inlet extends TrackedContext implements InputContext {
     this.chain = chain;
     if (generation.config.globals.repeatedMsgReduction) {
       this.reducer ??= new RepeatReducer(
-        (messages) => this.route(messages, NO_TERMS),
+        (messages) => this.route(messages, "cannot-wait"),
         (count) => this.account.dropQuietly("repeated", count),
       );
     } else {
@@ -62,14 +65,19 @@ export class Inlet extends TrackedContext implements InputContext {
   readonly parse = (message: Message, hints: ParseHints): void => this.chain(message, hints);
 
   readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
-    const congested = this.route(this.reducer?.reduce(messages) ?? messages, terms);
-    if (terms.receipt) this.watch(terms.receipt);
-    if (congested.length === 0) return true;
-    this.congested = congested;
-    return false;
+    const { receipt } = terms;
+    const source = sourceKindOf(terms);
+    const batch = this.reducer?.reduce(messages) ?? messages;
+    receipt?.attachTo(batch, batch === messages);
+    // A source that does not wait is still told, as it may have its own way to slow down.
+    const asked = source === "cannot-wait" ? "can-wait" : source;
+    const full = this.route(batch, source).filter((recipient) => recipient.holdsUp(asked));
+    if (receipt) this.watch(receipt);
+    if (full.length > 0) [this.waitsFor, this.source] = [full, asked];
+    return full.length === 0;
   };
 
-  readonly whenClear = (): Promise<void> => whenAllClear(this.congested);
+  readonly whenClear = (): Promise<void> => whenAllClear(this.waitsFor, this.source);
 
   readonly oversize = (message: Message): void => {
     const { account } = this;
@@ -107,10 +115,10 @@ export class Inlet extends TrackedContext implements InputContext {
     receipt.release();
   }
 
-  private route(messages: readonly Message[], terms: Terms): readonly Destination[] {
+  private route(messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     if (messages.length === 0) return [];
     this.account.passed += messages.length;
-    return this.router.submit(this.account.ruleset, messages, terms);
+    return this.router.submit(this.account.ruleset, messages, source);
   }
 
   private async saveOversize(path: string, { raw, origin, received }: Message): Promise<void> {

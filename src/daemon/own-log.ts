@@ -1,7 +1,7 @@
-import { appendFileSync } from "node:fs";
 import { Severity } from "../message/priority.js";
 import { type Globals, globalParameters } from "../module/globals.js";
 import { defaultsOf } from "../module/parameters.js";
+import { JsonLinesFile } from "../support/json-lines-file.js";
 import type { Logger } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
 
@@ -22,6 +22,8 @@ export class OwnLog implements Logger {
   private pending: OwnLine[] = [];
   private flushing: NodeJS.Immediate | undefined = undefined;
   private troubles: string[] | undefined = undefined;
+  private debugFile: JsonLinesFile | undefined = undefined;
+  private unwrittenDebugLines = 0;
   private printed = 0;
   private windowEndsMs = 0;
   private inWindow = 0;
@@ -45,13 +47,14 @@ export class OwnLog implements Logger {
   debug(text: string): void {
     if (!this.debugging) return;
     const line = `${new Date().toISOString()} logweir: ${text}`;
-    const file = this.globals["debug.logFile"];
-    try {
-      if (file === undefined) this.print(line);
-      else appendFileSync(file, `${line}\n`, { mode: 0o600 });
-    } catch {
-      this.print(line);
-    }
+    const path = this.globals["debug.logFile"];
+    if (path === undefined || this.unwrittenDebugLines >= MAX_PENDING) return void this.print(line);
+    if (this.debugFile?.path !== path) this.debugFile = new JsonLinesFile(path);
+    this.unwrittenDebugLines++;
+    this.debugFile
+      .appendLines([Buffer.from(`${line}\n`)])
+      .catch(() => this.print(line))
+      .finally(() => this.unwrittenDebugLines--);
   }
 
   /** Logs a line that standard error has had in a better form, or none. */

@@ -1,5 +1,11 @@
-import { existsSync } from "node:fs";
+import { constants } from "node:fs";
+import { asBytes } from "../message/bytes.js";
+import { errorCode } from "../support/errors.js";
+import { access } from "../system/file-calls.js";
+import { Lane } from "../system/lane.js";
 
+export const OWN_CONFIG = "/etc/logweir.conf";
+export const RSYSLOG_CONFIG = "/etc/rsyslog.conf";
 export const DEFAULT_PID_FILE = "/run/logweir.pid";
 
 /** As in rsyslog, the pid file "NONE" means that none is written. */
@@ -9,6 +15,12 @@ export function controlPathFor(pidFile: string): string {
   return pidFile === NO_PID_FILE ? "/run/logweir.ctl" : `${pidFile}.ctl`;
 }
 
-export function defaultConfigPath(): string {
-  return existsSync("/etc/logweir.conf") ? "/etc/logweir.conf" : "/etc/rsyslog.conf";
+/** If logweir's own does not answer, reading it will say so. */
+export function defaultConfigPath(): Promise<string> {
+  return Lane.of("daemon")
+    .callInTime(access, asBytes(OWN_CONFIG), constants.F_OK)
+    .then(
+      () => OWN_CONFIG,
+      (error: unknown) => (errorCode(error) === "ETIMEDOUT" ? OWN_CONFIG : RSYSLOG_CONFIG),
+    );
 }

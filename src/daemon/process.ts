@@ -5,10 +5,12 @@ import type { LoadedConfig } from "../config/model.js";
 import { renderDiagnostic } from "../config/render.js";
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
+import { settlesWithin } from "../support/timing.js";
 import { VERSION } from "../support/version.js";
 import { setOpenFileLimit } from "../system/limits.js";
 import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
 import { ControlServer } from "./control.js";
+import { isOwnFault } from "./crash.js";
 import { Daemon } from "./daemon.js";
 import { OwnLog } from "./own-log.js";
 import { PidFile } from "./pid-file.js";
@@ -18,10 +20,13 @@ import { follow } from "./tail.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
 const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
+const PID_FILE_MS = 1000;
+const OWN_FAULT = "an unexpected error";
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGQUIT"] as const;
 
 export interface ProcessOptions {
-  readonly source: ConfigSource;
+  /** Asked again at each reload. */
+  readonly source: () => Promise<ConfigSource>;
   /** Absolute, as are the other paths. */
   readonly pidFile: string | undefined;
   readonly controlPath: string;
@@ -89,20 +94,18 @@ class DaemonProcess {
       notifySystemd("STOPPING=1");
       this.log.debugging ||= this.log.globals["debug.onShutdown"];
       this.status(`exiting on ${signal}`);
-      await this.daemon.stop();
+      if (!(await settlesWithin(this.daemon.stop(), this.daemon.stopMs))) this.reportUnfinished();
+      if (signal === OWN_FAULT) throw new Error("stopped after an unexpected error, so that it can be started afresh");
     } finally {
       control.close();
-      this.pidFile?.release();
+      if (this.pidFile) await settlesWithin(this.pidFile.release(), PID_FILE_MS);
     }
   }
 
   private async start(control: ControlServer): Promise<void> {
     const { options, log } = this;
-    // Something must keep logging. The part that threw is on its own, and the rest is sound. A user's module can
-    // throw from a timer as soon as it is imported.
-    process.on("uncaughtException", (error) => log.error(`unexpected error: ${error?.stack ?? describeError(error)}`));
     nameProcess();
-    this.pidFile?.claimIfPresent();
+    await this.pidFile?.claimIfPresent();
     const loaded = await this.load();
     const { globals } = loaded.config;
     if (options.expandedConfigPath) {
@@ -112,7 +115,7 @@ class DaemonProcess {
     this.privileges = privilegesOf(globals);
     if (!options.keepDirectory) process.chdir("/");
     await this.daemon.start(loaded, async () => {
-      this.pidFile?.claim();
+      await this.pidFile?.claim();
       await control.listen(options.controlPath).catch((error: unknown) => {
         log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
       });
@@ -127,7 +130,7 @@ class DaemonProcess {
   }
 
   private async load(): Promise<LoadedConfig> {
-    const loaded = await loadConfig(this.options.source);
+    const loaded = await loadConfig(await this.options.source());
     return {
       ...loaded,
       config: { ...loaded.config, globals: { ...loaded.config.globals, ...this.options.overrides } },
@@ -138,9 +141,9 @@ class DaemonProcess {
     if (this.stopping) return { ok: false, report: "the daemon is stopping" };
     notifySystemd(`RELOADING=1\nMONOTONIC_USEC=${process.hrtime.bigint() / 1000n}`);
     try {
-      const { ok, diagnostics, troubles } = await this.daemon.reload(() => this.load());
+      const { ok, diagnostics, troubles, notes } = await this.daemon.reload(() => this.load());
       const report = diagnostics.filter(({ severity }) => severity !== "note").map((one) => renderDiagnostic(one, {}));
-      report.push(...troubles.map((text) => `warning: ${text}`));
+      report.push(...troubles.map((text) => `warning: ${text}`), ...notes.map((text) => `note: ${text}`));
       const { globals } = this.daemon.environment;
       if (ok) this.configureProcess(globals);
       if (ok && privilegesOf(globals) !== this.privileges) {
@@ -180,7 +183,19 @@ class DaemonProcess {
     process.on("SIGXFSZ", () => undefined);
     return new Promise((resolve) => {
       for (const signal of STOP_SIGNALS) process.on(signal, resolve);
+      process.on("uncaughtException", (error) => {
+        this.log.error(`unexpected error: ${error?.stack ?? describeError(error)}`);
+        if (isOwnFault(error)) resolve(OWN_FAULT);
+      });
     });
+  }
+
+  private reportUnfinished(): void {
+    const { queues, actions } = this.daemon.ledger.snapshot();
+    const left = [...queues, ...actions]
+      .filter(({ waiting }) => waiting > 0)
+      .map(({ name, waiting }) => `; ${name} still had ${waiting} message(s)`);
+    this.log.error(`the time for stopping is up${left.join("")}`);
   }
 
   private configureProcess(globals: Globals): void {

@@ -1,10 +1,11 @@
-import { type Destination, Flow } from "../actions/flow.js";
+import { Flow, type Recipient } from "../actions/flow.js";
 import { RulesetQueue } from "../actions/ruleset-queue.js";
+import type { SourceKind } from "../actions/when-full.js";
 import type { Config } from "../config/model.js";
 import { asBytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
 import { JsonObject } from "../message/json.js";
 import type { Message } from "../message/message.js";
-import type { Terms } from "../message/receipt.js";
+import type { Globals } from "../module/globals.js";
 import { isDirect, type QueueSettings } from "../queues/parameters.js";
 import { compileRules } from "../rules/compile.js";
 import type { LookupTables } from "../rules/lookup.js";
@@ -38,22 +39,23 @@ export class Router {
     this.flow = new Flow((error) => account.notice("threw", `a message left the rules early: ${describeError(error)}`));
   }
 
-  /** Returns what the source should wait for. */
-  submit(ruleset: string, messages: readonly Message[], terms: Terms): readonly Destination[] {
+  /** Returns those that the source may have to wait for. */
+  submit(ruleset: string, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     const own = this.queues.get(ruleset);
     const queue = own ?? this.queues.get(MAIN);
-    if (queue === undefined || queue.bypass(messages.length)) {
-      const congested = this.flow.run(this.rulesOf(ruleset), messages, terms);
+    if (queue === undefined || queue.isBypassed(source)) {
+      const rules = this.rulesOf(ruleset);
+      const recipients = queue?.runAtOnce(rules, messages, source) ?? this.flow.run(rules, messages, source);
       for (const observe of this.observers) observe(messages);
-      return congested;
+      return recipients;
     }
     for (const observe of this.observers) observe(messages);
     if (own === undefined && ruleset !== this.defaultRuleset) {
       const label = JsonObject.of([[RULESET_KEY, encodeUtf8(ruleset)]]).share();
       for (const message of messages) message.locals = label;
     }
-    queue.push(messages, terms);
-    return queue.congested ? [queue] : [];
+    queue.push(messages, source);
+    return [queue];
   }
 
   /** Compiles the rules. The function that it returns puts them in force at once, and resolves when the queues are open. */
@@ -61,7 +63,12 @@ export class Router {
     const { config, environment, templates } = generation;
     const { commons, flow } = this;
     const settings = queueSettingsOf(config);
-    const queues = new Map([...settings.keys()].map((name) => [name, this.queues.get(name) ?? this.newQueue(name)]));
+    const queues = new Map(
+      [...settings].map(([name, values]) => [
+        name,
+        this.queues.get(name) ?? this.newQueue(name, values, config.globals),
+      ]),
+    );
     const rules = compileRules(config, {
       environment,
       templates,
@@ -70,7 +77,7 @@ export class Router {
       shared: commons.shared,
       action: (index) => offers[index] as Rules,
       queueOf: (name) => queues.get(name)?.offer,
-      previousActionSuspended: () => flow.previous?.suspended === true,
+      previousActionSuspended: () => flow.previous?.isDown === true,
     });
     return async () => {
       for (const [name, queue] of this.queues) if (!queues.has(name)) this.retire(queue);
@@ -86,8 +93,8 @@ export class Router {
   /** The main queue goes first, as it feeds the others. From then on, rules run at once. */
   async close(): Promise<void> {
     await Promise.all(this.leaving);
-    await this.queues.get(MAIN)?.close();
-    await Promise.all([...this.queues].map(([name, queue]) => (name === MAIN ? undefined : queue.close())));
+    await this.queues.get(MAIN)?.close("shutdown");
+    await Promise.all([...this.queues].map(([name, queue]) => (name === MAIN ? undefined : queue.close("shutdown"))));
   }
 
   /** Messages that waited for a ruleset which a reload has removed go to the default one. */
@@ -95,20 +102,27 @@ export class Router {
     return this.rules.get(name) ?? (this.rules.get(this.defaultRuleset) as Rules);
   }
 
-  private newQueue(name: string): RulesetQueue {
+  private newQueue(name: string, settings: QueueSettings, globals: Globals): RulesetQueue {
     const { commons } = this;
     if (name !== MAIN)
-      return new RulesetQueue(this.flow, (message) => this.rulesOf(name)(message), { ...commons, role: "ruleset" });
+      return new RulesetQueue(
+        this.flow,
+        (message) => this.rulesOf(name)(message),
+        commons,
+        "ruleset",
+        settings,
+        globals,
+      );
     const run = (message: Message): void => {
       const label = message.locals?.get(RULESET_KEY);
       message.locals = undefined;
       this.rulesOf(typeof label === "string" ? decodeUtf8(label) : this.defaultRuleset)(message);
     };
-    return new RulesetQueue(this.flow, run, { ...commons, role: "main" });
+    return new RulesetQueue(this.flow, run, commons, "main", settings, globals);
   }
 
   private retire(queue: RulesetQueue): void {
-    const leaving = queue.dissolve().then(() => {
+    const leaving = queue.close("removed").then(() => {
       this.leaving.delete(leaving);
     });
     this.leaving.add(leaving);

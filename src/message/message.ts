@@ -1,6 +1,7 @@
 import { asBytes, type Bytes, EMPTY } from "./bytes.js";
 import type { JsonObject } from "./json.js";
 import { DEFAULT_PRI } from "./priority.js";
+import type { Receipt } from "./receipt.js";
 import type { Timestamp } from "./time.js";
 
 /** Where messages come from. All messages of one socket, peer or file share one. */
@@ -25,6 +26,15 @@ export const Flag = {
   /** The sender's pid, uid and so on in `$!` came from the kernel and /proc. */
   trusted: 32,
 } as const;
+
+/** Where a waiting message goes if its action is down. */
+export interface FallbackLink {
+  readonly action: object;
+  /** The message as it was when the rules reached that action. */
+  readonly message: Message;
+  /** Whether it has passed that action's `execOnly` settings, which must see it only once. */
+  admitted: boolean;
+}
 
 export const NIL = asBytes("-");
 
@@ -52,6 +62,9 @@ export class Message {
   locals: JsonObject | undefined = undefined;
   /** What the kernel and /proc said about the sender. Unlike `$!`, no rule can change it. Disk queues do not keep it. */
   attested: JsonObject | undefined = undefined;
+  /** These two are the daemon's, for the way out. A copy has neither. */
+  receipt: Receipt | undefined = undefined;
+  fallback: FallbackLink | undefined = undefined;
 
   constructor(
     /** `rawmsg`: as received, with control characters already escaped. */

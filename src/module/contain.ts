@@ -86,7 +86,7 @@ function checked(result: unknown, count: number): Outcome {
 
 /** An attempt ends when its time is up or the daemon gives up, whether or not the module heeds its signal. */
 function deliverInTime(output: Output, ms: number): Output["deliver"] {
-  return (batch, signal) =>
+  return (batch, signal, progress) =>
     new Promise((resolve, reject) => {
       signal.throwIfAborted();
       const attempt = new AbortController();
@@ -102,8 +102,16 @@ function deliverInTime(output: Output, ms: number): Output["deliver"] {
       const abandon = (): void => end(signal.reason);
       const timer = setTimeout(() => end(new Error(`deliver() did not finish within ${ms / 1000} s`)), ms);
       signal.addEventListener("abort", abandon);
-      // A copy, as the batch is the queue's record of what to offer again.
-      (async () => checked(await output.deliver([...batch], attempt.signal), batch.length))()
+      // Copies, as the batch is the action's record of what to offer again, and carries its receipts.
+      (async () =>
+        checked(
+          await output.deliver(
+            batch.map((message) => message.copy()),
+            attempt.signal,
+            progress,
+          ),
+          batch.length,
+        ))()
         .then(resolve, reject)
         .finally(release);
     });
@@ -114,10 +122,10 @@ function demandMethod<Made>(made: Made, method: keyof Made & string): Made {
   return made;
 }
 
-/** Without `inline`, an output always sits behind a queue, where a throw only means "try again". */
+/** A user's output is never called in the middle of the rules, so a throw only means "try again". */
 function containOutput(module: OutputModule, { stepMs, deliverMs }: Patience): OutputModule["create"] {
   return async (...args) => {
-    const output = demandMethod(await inTime("create()", stepMs, module.create(...args)), "deliver");
+    const output = demandMethod((await inTime("create()", stepMs, module.create(...args))) as Output, "deliver");
     return {
       concurrent: output.concurrent,
       batchSize: output.batchSize,

@@ -8,7 +8,7 @@ import type { ModuleContext, RenderingContext } from "./context.js";
 import type { Globals } from "./globals.js";
 import type { Input, InputContext } from "./input.js";
 import type { Needs } from "./needs.js";
-import type { Output, OutputContext } from "./output.js";
+import type { AnyOutput, OutputContext } from "./output.js";
 import type { Parameters, RawValue, Values } from "./parameters.js";
 import type { Parser, ParserContext } from "./parser.js";
 
@@ -68,7 +68,7 @@ export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec e
   needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** The names of the templates that the action renders, by role, for `explain`. `template` is the record itself. */
   templates?(values: Values<Spec>, module: Values<ModuleSpec>): Readonly<Record<string, string | undefined>>;
-  create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): Output | Promise<Output>;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): AnyOutput | Promise<AnyOutput>;
 }
 
 export type Modifier = (message: Message) => void;

@@ -1,5 +1,4 @@
 import type { Message } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import type { RenderingContext } from "./context.js";
 
@@ -14,11 +13,17 @@ export interface Rejection {
   readonly reason: string;
 }
 
+export interface Failure {
+  readonly cause: unknown;
+  /** The fault is one destination's own, such as a name that cannot be opened. The action then stays up. */
+  readonly isLocal?: boolean;
+}
+
 /** What became of a batch. Whatever is neither rejected nor to be retried was delivered. */
 export interface Outcome {
   readonly rejected?: readonly Rejection[];
   /** The messages to offer again later, by their places in the batch in rising order, and what went wrong. */
-  readonly retry?: { readonly indexes: readonly number[]; readonly cause: unknown };
+  readonly retry?: { readonly indexes: readonly number[] } & Failure;
 }
 
 /** The outcome of a batch that failed at one message and was delivered up to there. */
@@ -26,43 +31,66 @@ export function failedFrom(index: number, batch: readonly unknown[], cause: unkn
   return { retry: { indexes: Array.from({ length: batch.length - index }, (_, offset) => index + offset), cause } };
 }
 
-/**
- * The fast path of an output that never makes its caller wait. It is used when the action has no queue, no failover
- * and no error file. On this path the output keeps the books itself: `account.delivered`, `drop`, `down` and `up`.
- */
-export interface InlineWriter {
-  /** Renders the message now, as later rules may change it. With `canWait`, a full backlog takes it anyway. */
-  write(message: Message, canWait: boolean, hasReceipt: boolean): void;
-  /** Ends a batch of writes. The receipt is held until they are written. */
-  endBatch(receipt: Receipt | undefined): void;
-  /** The messages taken and not yet written or dropped. */
-  readonly waiting: number;
-  /** Whether sources that can wait should. */
-  readonly congested: boolean;
-  whenClear(): Promise<void>;
-  /** Before closing: writes what it can in a bounded time and drops the rest, while that can still be logged. */
-  drain?(): Promise<void>;
-}
-
-/** An output connects when it is first given a batch. The action owns queueing, retry, back-off and the books. */
-export interface Output {
-  /**
-   * One attempt. It resolves only when the target has the messages, and throws if none was delivered.
-   * The signal aborts when the daemon will wait no longer.
-   */
-  // biome-ignore lint/suspicious/noConfusingVoidType: an output that delivered everything returns nothing
-  deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome | void>;
-  readonly inline?: InlineWriter;
-  /** Whether `deliver` may be called while other batches are in flight, as `queue.workerThreads` asks. */
-  readonly concurrent?: boolean;
+/** An output makes one attempt and says how it went. Waiting, retrying and counting are the action's. */
+interface OutputTraits {
+  /** For one with many destinations (files, indexes, topics): names a message's. Each waits and fails by itself. */
+  destinationOf?(message: Message): string;
+  /** A pipe, a terminal or the like, which never holds up a source or a confirmation. */
+  readonly bestEffort?: boolean;
   /** A store that judges each record. An outage fills its error file only if the config sets a retry count. */
   readonly judgesRecords?: boolean;
   /** The batch size that suits the target, unless the config gives `queue.dequeueBatchSize`. */
   readonly batchSize?: number;
+  /** The most that may wait for it without a queue, if that is less than usual. */
+  readonly bufferBytes?: number | undefined;
+  /** The longest pause between retries unless the config sets one, if that is less than usual. */
+  readonly maxRetrySeconds?: number;
   /** On SIGHUP and after a reload: reopens files, reads certificates again. */
   refresh?(): void | Promise<void>;
   /** How long `close` may take, if the config lets that be more than a few seconds. */
   readonly closeMs?: number;
-  /** Writes out what it can in a bounded time, counts the rest as dropped, and frees everything. */
   close(): void | Promise<void>;
 }
+
+/** It connects when it is first given a batch. */
+export interface Output extends OutputTraits {
+  /**
+   * One attempt, for one destination. It resolves only when the target has the messages, and throws if none was
+   * delivered. The signal aborts when the daemon will wait no longer.
+   * After 5 s without a call of `progress` the action counts as down, though the attempt goes on. An output with many
+   * destinations is then called for the others meanwhile.
+   */
+  // biome-ignore lint/suspicious/noConfusingVoidType: an output that delivered everything returns nothing
+  deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome | void>;
+  /** Whether `deliver` may be called while other batches are in flight, as `queue.workerThreads` asks. */
+  readonly concurrent?: boolean;
+}
+
+/** An output that is given each message while the rules run, so that it is rendered straight into the next write. */
+export interface StreamOutput extends OutputTraits {
+  openWriter(destination: string, listener: WriterListener): Writer;
+  /** Someone waits for what has been written so far, so it must not linger for a larger write. */
+  flush(): void;
+}
+
+/** The way to one destination. Its messages are delivered in the order in which they were written. */
+export interface Writer {
+  /** Returns false, and takes nothing, if it has too much in hand. It then has some of this writer's to report. */
+  write(message: Message): boolean;
+  /** Forgets the messages that it has not reported. Those in a system call that is under way may still arrive. */
+  cancel(): void;
+  /** Why it counts as stalled after so long without progress, if it does. */
+  whyStalled(quietMs: number): string | undefined;
+}
+
+/** Never called from inside a call to the writer. */
+export interface WriterListener {
+  /** The oldest messages that were not yet reported have arrived. */
+  delivered(count: number): void;
+  /** None of the others has, and the writer has forgotten them. */
+  failed(failure: Failure): void;
+  /** The output has closed a writer that had nothing in hand. */
+  closed(): void;
+}
+
+export type AnyOutput = Output | StreamOutput;

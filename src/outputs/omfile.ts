@@ -77,8 +77,10 @@ export default defineOutput({
   },
   create(values, module, context) {
     const { template = module.template, zipLevel } = values;
+    const isTerminal = values.dynaFile === undefined && leadsToTerminal(values.file);
     const format = {
-      render: rendererFor(context, template, leadsToTerminal(values.file)),
+      render: rendererFor(context, template, isTerminal),
+      isTerminal,
       defaults: module,
       zipLevel,
       gatherMs: zipLevel > 0 && !values.flushOnTXEnd ? values.flushInterval * 1000 : 0,

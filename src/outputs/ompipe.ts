@@ -24,7 +24,8 @@ export default defineOutput({
   },
   async create({ pipe, template }, module, context) {
     const { FileOutput } = await import("./files/output.js");
-    const render = rendererFor(context, template ?? module.template, leadsToTerminal(pipe));
-    return new FileOutput({ name: encodeUtf8(pipe), render, settings: { kind: "pipe" } }, context);
+    const isTerminal = leadsToTerminal(pipe);
+    const render = rendererFor(context, template ?? module.template, isTerminal);
+    return new FileOutput({ name: encodeUtf8(pipe), render, isTerminal, settings: { kind: "pipe" } }, context);
   },
 });

@@ -28,13 +28,14 @@ export default defineOutput({
     const { account } = context;
     return {
       batchSize: BATCH_SIZE,
-      async deliver(batch, signal) {
+      async deliver(batch, signal, progress) {
         const rejected: Rejection[] = [];
         for (const [index, message] of batch.entries()) {
           try {
             signal.throwIfAborted();
             const argument = decodeUtf8(render(message)).replaceAll("\0", "#000");
             const trouble = await runProgram([program, argument], signal);
+            progress();
             if (trouble === undefined) continue;
             // It has run, and may have done its work: running it again could send the same alarm for ever.
             account.count("program.failed");

@@ -37,6 +37,9 @@ export default defineOutput({
       const line = ensureLFEnding && !text.endsWith("\n") ? asBytes(`${text}\n`) : text;
       return colors ? colorBySeverity(line, message.pri & 7) : line;
     };
-    return new FileOutput({ name: asBytes("/dev/fd/1"), render, settings: { kind: "stdout" } }, context);
+    return new FileOutput(
+      { name: asBytes("/dev/fd/1"), render, isTerminal: isatty(1), settings: { kind: "stdout" } },
+      context,
+    );
   },
 });

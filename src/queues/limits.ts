@@ -1,18 +1,20 @@
 import type { Globals } from "../module/globals.js";
+import { MIB } from "./memory-budget.js";
 import { NO_SEVERITY, NO_WINDOW, type QueueRole, type QueueSettings } from "./parameters.js";
 
-export const MIB = 2 ** 20;
 const NEVER = Number.POSITIVE_INFINITY;
 
-/** Some 120,000 usual messages. */
+/** Some 300,000 usual messages. */
 const DEFAULT_MAX_BYTES = 64 * MIB;
-/** A large `queue.size` is honoured for messages up to this weight, but not to where V8 runs out of heap. */
+/** A large `queue.size` is honoured for messages up to this size. */
 const BYTES_PER_SLOT = 1024;
 const LARGEST_DEFAULT_MAX_BYTES = 1024 * MIB;
 /** The last segment is read through at each start, so it should not be huge. */
 const LARGEST_SEGMENT_BYTES = 64 * MIB;
 /** Space comes back a segment at a time, so a limited spool needs several. */
 const MIN_SEGMENTS = 8;
+/** A queue that was meant to have a disk behind it should hold more than the few messages of rsyslog's default. */
+const SIZE_WITHOUT_SPOOL = 65_536;
 
 const ROLE_DEFAULTS = {
   action: { size: 1000, batchSize: 128, segmentBytes: MIB },
@@ -49,6 +51,8 @@ export interface Pace {
 /** The settings of a queue with every default filled in. What does not apply is infinite. */
 export interface Limits extends Marks {
   readonly storage: Storage;
+  /** The config asks for a Disk queue, so memory is no reason to acknowledge a message, even if the spool is lacking. */
+  readonly confirmsFromDisk: boolean;
   readonly maxBytes: number;
   readonly maxDiskBytes: number;
   readonly discardSeverity: number;
@@ -61,7 +65,9 @@ export interface Limits extends Marks {
 }
 
 function marksOf(settings: QueueSettings, role: QueueRole, storage: Storage): Marks {
-  const size = settings["queue.size"] ?? (storage === "disk" ? NEVER : ROLE_DEFAULTS[role].size);
+  const wantsDisk = settings["queue.filename"] !== undefined || settings["queue.type"] === "Disk";
+  const inMemory = wantsDisk && storage === "memory" ? SIZE_WITHOUT_SPOOL : ROLE_DEFAULTS[role].size;
+  const size = settings["queue.size"] ?? (storage === "disk" ? NEVER : inMemory);
   const share = (percent: number, of = size): number => Math.max(1, Math.floor((of * percent) / 100));
   const usable = (mark: number | undefined): number | undefined => (mark && mark <= size ? mark : undefined);
   const highWatermark = usable(settings["queue.highWatermark"]) ?? share(90);
@@ -92,7 +98,10 @@ function paceOf(settings: QueueSettings, role: QueueRole, marks: Marks): Pace {
   };
 }
 
-export function limitsOf(settings: QueueSettings, role: QueueRole, storage: Storage, globals: Globals): Limits {
+export function limitsOf(settings: QueueSettings, role: QueueRole, spoolOpens: boolean, globals: Globals): Limits {
+  const isNamed = settings["queue.filename"] !== undefined;
+  const isDisk = settings["queue.type"] === "Disk";
+  const storage = !(spoolOpens && isNamed) ? "memory" : isDisk ? "disk" : "assisted";
   const marks = marksOf(settings, role, storage);
   const timeout = (name: "Enqueue" | "Shutdown" | "ActionCompletion"): number | undefined =>
     settings[`queue.timeout${name}`] ??
@@ -101,6 +110,7 @@ export function limitsOf(settings: QueueSettings, role: QueueRole, storage: Stor
   return {
     ...marks,
     storage,
+    confirmsFromDisk: isDisk && isNamed,
     maxBytes: settings["queue.maxBytes"] ?? Math.max(DEFAULT_MAX_BYTES, forSize),
     maxDiskBytes: settings["queue.maxDiskSpace"] || NEVER,
     discardSeverity: settings["queue.discardSeverity"],

@@ -1,32 +1,13 @@
+/** Opens a queue's spool, and says what else lies in the spool folders. */
 import { join } from "node:path";
 import type { Globals } from "../module/globals.js";
-import { defaultsOf } from "../module/parameters.js";
-import type { OutletAccount } from "../stats/ledger.js";
+import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
-import { fixedAllowance, sharedAllowance } from "./allowance.js";
-import { BoundedQueue } from "./bounded-queue.js";
-import { limitsOf, segmentBytesOf } from "./limits.js";
-import { type QueueRole, type QueueSettings, queueParameters, spoolDirectoryOf } from "./parameters.js";
-import type { Queue } from "./queue.js";
+import { segmentBytesOf } from "./limits.js";
+import { type QueueRole, type QueueSettings, spoolDirectoryOf } from "./parameters.js";
 import { findSpools, type SpoolFiles } from "./spool/folder.js";
 import type { Spool } from "./spool/spool.js";
-
-export interface QueueContext {
-  readonly role: QueueRole;
-  readonly globals: Globals;
-  readonly account: OutletAccount;
-  /** So that the action's books agree. The queue's account gives the notice. */
-  onDrop(reason: string, count: number): void;
-}
-
-/** The queue of an action for which the config gives none. Memory bounds it before the size does. */
-const IMPLICIT: QueueSettings = {
-  ...defaultsOf(queueParameters),
-  "queue.type": "LinkedList",
-  "queue.size": 200_000,
-  "queue.timeoutEnqueue": 0,
-};
 
 function describeRsyslogFiles({ directory, name, rsyslogFiles }: SpoolFiles): string {
   return (
@@ -36,9 +17,21 @@ function describeRsyslogFiles({ directory, name, rsyslogFiles }: SpoolFiles): st
   );
 }
 
-async function openSpool(settings: QueueSettings, context: QueueContext): Promise<Spool | undefined> {
-  const { role, globals, account } = context;
+/** Equal if a spool that is open for the one settings will do for the other. Undefined for a queue without a spool. */
+export function spoolIdentityOf(settings: QueueSettings, role: QueueRole, globals: Globals): string | undefined {
+  const { "queue.filename": name, "queue.syncQueueFiles": sync } = settings;
+  return name && JSON.stringify([spoolDirectoryOf(settings, globals), name, sync, segmentBytesOf(settings, role)]);
+}
+
+/** Undefined if the queue has none, or must do without. Throws only under `abortOnFailedQueueStartup`. */
+export async function openSpool(
+  settings: QueueSettings,
+  role: QueueRole,
+  globals: Globals,
+  account: Account,
+): Promise<Spool | undefined> {
   const name = settings["queue.filename"];
+  [account.state, account.lastError] = ["up", undefined];
   if (name === undefined) return undefined;
   const directory = spoolDirectoryOf(settings, globals);
   try {
@@ -51,27 +44,11 @@ async function openSpool(settings: QueueSettings, context: QueueContext): Promis
     return spool;
   } catch (error) {
     const problem = `cannot open the spool "${name}": ${describeError(error)}`;
-    if (globals.abortOnFailedQueueStartup) throw new Error(problem, { cause: error });
-    account.lastError = problem;
-    account.state = "down";
+    if (globals.abortOnFailedQueueStartup) throw new Error(`${account.name}: ${problem}`, { cause: error });
+    [account.state, account.lastError] = ["down", problem];
     account.log.error(`${problem}; this queue runs IN MEMORY ONLY, and its messages will not survive a restart`);
     return undefined;
   }
-}
-
-/** `settings` is undefined for the implicit queue of an action. Throws only under `abortOnFailedQueueStartup`. */
-export async function openQueue(settings: QueueSettings | undefined, context: QueueContext): Promise<Queue> {
-  const { role, globals, account, onDrop } = context;
-  const spool = settings && (await openSpool(settings, context));
-  const storage = !spool ? "memory" : settings["queue.type"] === "Disk" ? "disk" : "assisted";
-  // A queue that was meant to have a disk behind it should hold more than the few messages of rsyslog's default.
-  const lostItsDisk = !spool && (settings?.["queue.filename"] !== undefined || settings?.["queue.type"] === "Disk");
-  const effective = lostItsDisk
-    ? { ...settings, "queue.size": settings["queue.size"] ?? 65_536 }
-    : (settings ?? IMPLICIT);
-  const limits = limitsOf(effective, role, storage, globals);
-  const allowance = settings ? fixedAllowance(limits.maxBytes) : sharedAllowance();
-  return new BoundedQueue({ limits, allowance, spool, account, onDrop });
 }
 
 /** Says which spools, in the folders that the config names, hold messages that no queue will deliver. */

@@ -11,6 +11,8 @@ export class Pacer {
   private owedMs = 0;
   private gatheringSinceMs: number | undefined = undefined;
   private ignoresWindow = false;
+  private isDraining = false;
+  private hasBatchOut = false;
 
   constructor(private readonly pace: Pace) {}
 
@@ -32,20 +34,24 @@ export class Pacer {
     if (!this.windowIsOpen) return WINDOW_CHECK_MS;
     const nowMs = monotonicMs();
     this.gatheringSinceMs ??= nowMs;
-    const gathered = complete || count >= this.pace.minBatchSize;
+    const gathered = complete || this.isDraining || count >= this.pace.minBatchSize;
     return Math.max(0, this.resumeMs - nowMs, gathered ? 0 : this.gatheringSinceMs + this.pace.minBatchWaitMs - nowMs);
   }
 
-  /** For messages that would be lost by waiting. */
-  openWindow(): void {
-    this.ignoresWindow = true;
+  /** No more messages will come. The window is ignored for those that would be lost by waiting. */
+  drain(ignoresWindow: boolean): void {
+    this.isDraining = true;
+    this.ignoresWindow = ignoresWindow;
   }
 
   batchTaken(): void {
     this.gatheringSinceMs = undefined;
+    this.hasBatchOut = true;
   }
 
   batchFinished(): void {
+    if (!this.hasBatchOut) return;
+    this.hasBatchOut = false;
     this.owedMs += this.pace.slowDownMs;
     if (this.owedMs < 1) return;
     this.resumeMs = monotonicMs() + this.owedMs;

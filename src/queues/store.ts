@@ -6,265 +6,221 @@
  *      | in the spool              | in memory only     |
  *                                written
  *
- * The spool always holds the oldest ones, with those in flight, so the order holds between disk and memory and after
- * a crash. A message that is being written is not handed out, and `retire` saves the spool's cursor before it
- * resolves, so a crash repeats only what was in flight.
+ * The spool always holds the oldest ones, with those that are handed out, so the order holds between disk and memory
+ * and after a crash. While the spool works, a message that is being written is not handed out, and none is before the
+ * cursor is saved, so a crash repeats only what was handed out. While it fails or hangs, memory goes on without it.
  */
 import type { Message } from "../message/message.js";
-import { Receipt } from "../message/receipt.js";
 import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
-import { Deque } from "./deque.js";
-import { type Limits, MIB } from "./limits.js";
-import { Memory } from "./memory.js";
-import type { Parcel } from "./queue.js";
+import { STALL_MS } from "../support/timing.js";
+import type { MessageBuffer } from "./buffer.js";
+import type { Limits } from "./limits.js";
 import type { Spool } from "./spool/spool.js";
 
-/** A Disk queue keeps this much of what it wrote, so a consumer that keeps up never has to read it back. */
-const CACHE_BYTES = 8 * MIB;
-/** With a small `queue.maxBytes`, it keeps no more than this share of that. */
-const CACHE_SHARE = 1 / 8;
-const MAX_GROUP_MESSAGES = 32_768;
-const WRITE_RETRY_MS = 1000;
+/** Bounds the time for which one write holds the thread. */
+const MAX_GROUP_MESSAGES = 4096;
+const RETRY_MS = 1000;
 
-/** The messages from one position to another. If there are none, damage to the spool has cost them all. */
+/** What the spool does. One of each may run at a time. */
+type Task = "read" | "write to" | "save the cursor of";
+
+/** Messages from a position on, or the number of those that damage to the spool has cost there. */
 export interface Run {
   readonly start: number;
-  readonly end: number;
-  readonly messages: readonly Message[];
-}
-
-interface HeldReceipt {
-  readonly start: number;
-  readonly end: number;
-  readonly receipt: Receipt;
+  readonly messages: readonly Message[] | number;
 }
 
 export class Store {
   head = 0;
-  private next = 0;
+  next = 0;
+  /** The positions beyond `head` that are finished, and wait for an older one. */
+  private readonly finished = new Set<number>();
   private written: number;
-  private readonly memory: Memory;
-  private readonly receipts = new Deque<HeldReceipt>();
+  private spoolStart = 0;
+  private memoryStart: number;
   /** Everything before this position should be in the spool. */
   private spoolUpTo = 0;
-  private maxDiskBytes: number;
-  private writing: Promise<void> | undefined = undefined;
-  private failing = false;
-  private retryTimer: NodeJS.Timeout | undefined = undefined;
-  private closed = false;
+  /** "flushing" writes all that is in memory, "closing" begins no further write, and "closed" leaves the spool alone. */
+  private state: "open" | "flushing" | "closing" | "closed" = "open";
+  private readonly tasks = new Map<Task, "running" | "hung" | "failed">();
+  private readonly failing = new Set<Task>();
+  private run: Run | undefined = undefined;
 
+  /** What the buffer holds comes after what the spool holds. `changed` is called when a task of the spool has ended. */
   constructor(
-    private readonly limits: Limits,
-    private readonly spool: Spool | undefined,
+    public limits: Limits,
+    readonly memory: MessageBuffer,
+    readonly spool: Spool | undefined,
     private readonly account: Account,
-    /** Called when a write has ended. */
     private readonly changed: () => void,
   ) {
-    this.written = spool?.count ?? 0;
-    this.memory = new Memory(this.written);
-    // A Disk queue keeps to its limit by admitting no more, and writes all that it has admitted.
-    this.maxDiskBytes = limits.storage === "disk" ? Number.POSITIVE_INFINITY : limits.maxDiskBytes;
-  }
-
-  get tail(): number {
-    return this.memory.end;
+    this.written = this.memoryStart = spool?.count ?? 0;
   }
 
   get count(): number {
-    return this.tail - this.head;
-  }
-
-  /** The messages that a crash would lose. */
-  get unwritten(): number {
-    return this.tail - this.firstUnwritten;
-  }
-
-  get unwrittenBytes(): number {
-    return this.memory.bytesFrom(this.firstUnwritten);
-  }
-
-  /** The weight of the messages that wait for the disk. */
-  get pendingBytes(): number {
-    return this.spoolUpTo > this.firstUnwritten ? this.unwrittenBytes - this.memory.bytesFrom(this.spoolUpTo) : 0;
-  }
-
-  get memoryBytes(): number {
-    return this.memory.bytes;
-  }
-
-  get diskBytes(): number {
-    return this.spool?.bytes ?? 0;
-  }
-
-  /** Whether the next messages to hand out are in memory. */
-  get servesFromMemory(): boolean {
-    return this.next >= this.memory.start;
+    return this.tail - this.head - this.finished.size;
   }
 
   /** Whether the spool takes more. */
   get canSpool(): boolean {
-    return this.spool !== undefined && !this.failing && this.spool.bytes < this.maxDiskBytes;
+    const { spool } = this;
+    return spool !== undefined && !this.isClosed && !this.failing.has("write to") && spool.bytes < this.maxDiskBytes;
+  }
+
+  /** Whether messages are on their way to the disk. */
+  get isSpooling(): boolean {
+    return this.canSpool && this.spoolUpTo > this.memoryStart;
+  }
+
+  /** Whether the spool is at work on something that will end. */
+  get isBusy(): boolean {
+    return [...this.tasks.values()].includes("running");
   }
 
   /** How many messages `take` could give. */
   get available(): number {
-    return Math.max(0, (this.writing ? this.written : this.tail) - this.next);
+    if (this.tasks.get("save the cursor of") === "running") return 0;
+    return Math.max(0, (this.tasks.get("write to") === "running" ? this.written : this.tail) - this.next);
   }
 
-  private get firstUnwritten(): number {
-    return Math.max(this.head, this.written);
+  private get isClosed(): boolean {
+    return this.state === "closed";
   }
 
-  add(message: Message, weight: number): void {
-    this.memory.add(message, weight);
+  private get tail(): number {
+    return this.memoryStart + this.memory.count;
   }
 
-  /** Ends the additions since a position. The receipt is held until they are written or retired. */
-  endPush(start: number, receipt: Receipt | undefined): void {
+  /** At the end, the spool may pass its limit to save what is in memory. A record is a little larger than it is there. */
+  private get maxDiskBytes(): number {
+    const { maxDiskBytes, maxBytes } = this.limits;
+    return maxDiskBytes + (this.state === "flushing" ? 2 * maxBytes : 0);
+  }
+
+  /** Call it after adding to `memory`. `isCrowded` says that half of the memory that it may use is used. */
+  spoolIfNeeded(isCrowded: boolean): void {
     const { tail, limits } = this;
-    if (tail === start) return;
-    if (receipt) this.receipts.push({ start, end: tail, receipt: receipt.hold() });
-    this.memory.endPush(start);
-    if (!this.spool) return;
-    if (limits.storage === "disk" || this.unwrittenBytes >= limits.maxBytes / 2) this.spoolUpTo = tail;
-    else if (this.unwritten >= limits.highWatermark)
+    if (limits.storage === "disk" || isCrowded) this.spoolUpTo = tail;
+    else if (this.memory.count >= limits.highWatermark) {
       this.spoolUpTo = Math.max(this.spoolUpTo, tail - limits.lowWatermark);
-    this.startWriting();
+    }
+    this.write();
   }
 
-  /** Hands out the next messages, at least one of which must be available. One call at a time. */
-  async take(max: number): Promise<Run> {
-    const start = this.next;
+  /** Hands out the next messages, which the store keeps too. Undefined while they are read from the spool. */
+  take(max: number): Run | undefined {
+    const { next: start, spool, run } = this;
     const count = Math.min(max, this.available);
-    const found =
-      this.spool && start < this.memory.start
-        ? await this.spool.read(this.spool.head + start - this.head, Math.min(count, this.memory.start - start))
-        : this.memory.slice(start, start + count);
-    this.next += typeof found === "number" ? found : found.length;
-    return { start, end: this.next, messages: typeof found === "number" ? [] : found };
-  }
-
-  /** One receipt that stands for all that are held for a run, if there are any. The caller releases it. */
-  receiptFor({ start, end }: Run): Receipt | undefined {
-    const covered: Receipt[] = [];
-    for (let index = 0, held = this.receipts.at(0); held && held.start < end; held = this.receipts.at(++index)) {
-      if (held.end > start) covered.push(held.receipt.hold());
+    this.run = undefined;
+    if (run?.start !== start && spool && start < this.memoryStart) {
+      void this.perform("read", async () => {
+        const from = spool.head + start - this.spoolStart;
+        this.run = { start, messages: await spool.read(from, Math.min(count, this.memoryStart - start)) };
+      });
+      return undefined;
     }
-    if (covered.length === 0) return undefined;
-    return new Receipt("durable", (safe) => {
-      for (const receipt of covered) receipt.release(safe);
-    });
+    const { messages } = run?.start === start ? run : { messages: this.memory.peek(start - this.memoryStart, count) };
+    this.next += typeof messages === "number" ? messages : messages.length;
+    return { start, messages };
   }
 
-  /** Lets go of everything before a position, and calls back as the counts change. Not beside another call or `take`. */
-  async retire(end: number, retired: () => void): Promise<void> {
-    // The write in flight may hold these messages, and then the cursor has to pass them.
-    while (this.writing && end > this.written) await this.writing;
-    const spooled = Math.min(end, this.written) - this.head;
-    this.head = end;
-    const keepsSegment = this.limits.storage === "disk" && !this.failing;
-    const saved = spooled > 0 ? this.spool?.release(spooled, keepsSegment) : undefined;
-    retired();
-    this.letGo();
-    if (!saved) return;
-    await saved;
-    this.startWriting();
+  isFinished(position: number): boolean {
+    return position < this.head || (this.finished.size > 0 && this.finished.has(position));
   }
 
-  /** Writes all that is in memory only, even a little past the spool's limit, unless the disk refuses it. */
-  async flush(): Promise<void> {
+  finish(position: number): void {
+    if (position !== this.head) return void this.finished.add(position);
+    do this.head++;
+    while (this.finished.size > 0 && this.finished.delete(this.head));
+  }
+
+  /** Frees what is finished or written, and saves the cursor. */
+  tidy(): void {
+    const { spool, memoryStart } = this;
+    this.memoryStart = Math.max(this.head, this.written);
+    this.memory.drop(this.memoryStart - memoryStart);
+    this.next = Math.max(this.next, this.head);
+    const delivered = Math.min(this.head, this.written) - this.spoolStart;
+    if (spool && delivered > 0 && !this.tasks.has("save the cursor of")) {
+      const keepsSegment = this.limits.storage === "disk" && this.failing.size === 0;
+      void this.perform("save the cursor of", () => {
+        this.spoolStart += delivered;
+        return spool.release(delivered, keepsSegment);
+      });
+    }
+    this.write();
+  }
+
+  /** Begins the last tasks. They are over when `isBusy` is false. */
+  beginClosing(savesMemory: boolean): void {
+    this.state = savesMemory ? "flushing" : "closing";
     this.spoolUpTo = this.tail;
-    this.maxDiskBytes += this.limits.maxBytes;
-    await this.settle();
-    this.stopRetrying();
-    this.startWriting();
-    await this.settle();
+    if (this.tasks.get("write to") === "failed") this.tasks.delete("write to");
+    this.tidy();
   }
 
-  async settle(): Promise<void> {
-    while (this.writing) await this.writing;
-  }
-
-  /** Gives up what is in memory only, with its receipts, leaving out the messages that are already finished. */
-  surrender(finished: ReadonlySet<Message>): Parcel[] {
-    const parcels: Parcel[] = [];
-    let position = this.firstUnwritten;
-    const pack = (end: number, receipt?: Receipt): void => {
-      if (end <= position) return;
-      const messages = this.memory.slice(position, end).filter((message) => !finished.has(message));
-      parcels.push({ messages, terms: { canWait: true, receipt } });
-      position = end;
-    };
-    for (const { start, end, receipt } of this.receipts.slice(0, this.receipts.length)) {
-      pack(start);
-      pack(end, receipt);
-    }
-    pack(this.tail);
-    this.receipts.drop(this.receipts.length);
-    this.memory.forgetBefore(this.tail);
-    return parcels;
-  }
-
-  async close(): Promise<void> {
-    this.closed = true;
-    this.stopRetrying();
-    await this.spool?.close();
-  }
-
-  private letGo(): void {
-    const { memory, firstUnwritten, limits } = this;
-    const fits = memory.bytes - this.unwrittenBytes <= Math.min(CACHE_BYTES, limits.maxBytes * CACHE_SHARE);
-    const caching = limits.storage === "disk" && this.servesFromMemory && fits;
-    memory.forgetBefore(caching ? this.head : firstUnwritten);
-    for (let held = this.receipts.at(0); held && held.end <= firstUnwritten; held = this.receipts.at(0)) {
-      this.receipts.drop(1);
-      held.receipt.release();
-    }
-  }
-
-  private startWriting(): void {
-    const { spool } = this;
-    if (!spool || this.writing || this.retryTimer || this.closed) return;
-    if (this.spoolUpTo <= this.firstUnwritten || spool.bytes >= this.maxDiskBytes) return;
-    this.writing = this.writeGroup(spool).then(() => {
-      this.writing = undefined;
-      this.startWriting();
-      this.changed();
-    });
+  /** Leaves in `memory` only what is neither finished nor in the spool. The store cannot be used any more. */
+  close(): void {
+    this.state = "closed";
+    this.tidy();
+    const { memory, memoryStart, finished } = this;
+    const last = [...finished].reduce((highest, position) => Math.max(highest, position), -1);
+    const messages = memory.take(Math.max(0, last + 1 - memoryStart));
+    memory.unshift(messages.filter((_, index) => !finished.has(memoryStart + index)));
+    for (const [index, { receipt }] of messages.entries()) if (finished.has(memoryStart + index)) receipt?.release();
   }
 
   /** Whatever arrives during one write and its sync goes into the next, so all share the cost: group commit. */
-  private async writeGroup(spool: Spool): Promise<void> {
-    const from = this.firstUnwritten;
-    const group = this.memory.slice(from, Math.min(this.spoolUpTo, from + MAX_GROUP_MESSAGES));
+  private write(): void {
+    const { spool, memoryStart: from } = this;
+    if (!spool || this.spoolUpTo <= from || spool.bytes >= this.maxDiskBytes || this.tasks.has("write to")) return;
+    if (this.state === "closing") return;
+    // The spool's numbers have no gaps, so what memory has delivered without it is skipped once it is empty.
+    if (from > this.written && this.spoolStart < this.written) return;
+    void this.perform("write to", async () => {
+      if (from > this.written) this.spoolStart = this.written = from;
+      const group = this.memory.peek(0, Math.min(this.spoolUpTo - from, MAX_GROUP_MESSAGES));
+      const count = await spool.append(group, this.maxDiskBytes - spool.bytes);
+      if (!this.isClosed) this.written = from + count;
+    });
+  }
+
+  private async perform(task: Task, work: () => Promise<void>): Promise<void> {
+    if (this.tasks.has(task) || this.isClosed) return;
+    this.tasks.set(task, "running");
+    const watch = setTimeout(() => this.fail(task, "hung", `no answer for ${STALL_MS / 1000} s`), STALL_MS);
     try {
-      this.written = from + (await spool.append(group, this.maxDiskBytes - spool.bytes));
-      this.recover();
-      this.letGo();
+      await work().finally(() => clearTimeout(watch));
+      this.tasks.delete(task);
+      if (this.failing.delete(task) && this.failing.size === 0 && !this.isClosed) this.account.up();
     } catch (error) {
-      this.fail(error);
+      if (task === "write to") this.account.count("disk.write-errors");
+      this.fail(task, "failed", describeError(error));
+      setTimeout(() => this.retry(task), RETRY_MS).unref();
     }
+    this.tidyAndTell();
   }
 
-  private fail(error: unknown): void {
-    this.failing = true;
-    this.account.count("disk.write-errors");
-    this.account.down(`cannot write to the spool, so messages wait in memory: ${describeError(error)}`);
-    this.retryTimer = setTimeout(() => {
-      this.retryTimer = undefined;
-      if (this.limits.storage === "assisted" && this.spoolUpTo <= this.firstUnwritten) this.recover();
-      this.startWriting();
-    }, WRITE_RETRY_MS).unref();
+  private fail(task: Task, how: "hung" | "failed", reason: string): void {
+    this.tasks.set(task, how);
+    this.failing.add(task);
+    const result = task === "write to" ? ", so messages wait in memory" : "";
+    if (!this.isClosed) this.account.down(`cannot ${task} the spool${result}: ${reason}`);
+    this.changed();
   }
 
-  private recover(): void {
-    if (this.failing) this.account.up();
-    this.failing = false;
+  private retry(task: Task): void {
+    if (this.tasks.get(task) !== "failed" || this.isClosed) return;
+    this.tasks.delete(task);
+    // An assisted queue that has emptied has nothing to try the disk with, and may need it again.
+    const isIdle = task === "write to" && this.limits.storage === "assisted" && this.spoolUpTo <= this.memoryStart;
+    if (isIdle && this.failing.delete(task) && this.failing.size === 0) this.account.up();
+    this.tidyAndTell();
   }
 
-  private stopRetrying(): void {
-    clearTimeout(this.retryTimer);
-    this.retryTimer = undefined;
+  private tidyAndTell(): void {
+    if (!this.isClosed) this.tidy();
+    this.changed();
   }
 }

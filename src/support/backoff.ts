@@ -1,22 +1,22 @@
-/** Delays that double up to a limit. Jitter keeps a fleet from retrying in step. */
+/** The pause after the nth failure in a row: it doubles up to a limit, less up to a fifth so that a fleet spreads out. */
+export function backoffMs(failures: number, firstMs: number, maxMs: number): number {
+  return Math.min(firstMs * 2 ** (failures - 1), maxMs) * (0.8 + 0.2 * Math.random());
+}
+
+/** The same, for one who does not count its failures. */
 export class Backoff {
-  private delayMs: number;
+  private failures = 0;
 
   constructor(
     private readonly firstMs: number,
     private readonly maxMs: number,
-  ) {
-    this.delayMs = firstMs;
-  }
+  ) {}
 
-  /** The next delay: between 80 and 100% of the current step. */
   next(): number {
-    const step = Math.min(this.delayMs, this.maxMs);
-    this.delayMs = step * 2;
-    return step * (0.8 + 0.2 * Math.random());
+    return backoffMs(++this.failures, this.firstMs, this.maxMs);
   }
 
   reset(): void {
-    this.delayMs = this.firstMs;
+    this.failures = 0;
   }
 }

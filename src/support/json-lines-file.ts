@@ -1,8 +1,14 @@
-import { open } from "node:fs/promises";
+import { constants } from "node:fs";
+import { encodeUtf8 } from "../message/bytes.js";
+import * as fs from "../system/file-calls.js";
+import { Lane } from "../system/lane.js";
+import { Lock } from "./lock.js";
+
+const APPEND = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NOCTTY;
 
 /** A file that is appended to now and then. It is opened for each append, so it may be rotated at any time. */
 export class JsonLinesFile {
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly lock = new Lock();
 
   constructor(
     readonly path: string,
@@ -19,15 +25,14 @@ export class JsonLinesFile {
 
   /** The same for records that are printed already, each with its line feed. */
   appendLines(records: readonly Buffer[]): Promise<number> {
-    const done = this.last.then(() => this.write(records));
-    this.last = done.catch(() => undefined);
-    return done;
+    return this.lock.run(() => this.write(records));
   }
 
   private async write(records: readonly Buffer[]): Promise<number> {
-    const file = await open(this.path, "a", this.mode);
+    const lane = Lane.of(`file ${this.path}`);
+    const fd = await lane.callInTime(fs.open, encodeUtf8(this.path), APPEND, this.mode);
     try {
-      const { size } = await file.stat();
+      const { size } = await lane.callInTime(fs.fstat, fd);
       let room = this.maxBytes === 0 ? Number.POSITIVE_INFINITY : this.maxBytes - size;
       const lines: Buffer[] = [];
       for (const line of records) {
@@ -35,13 +40,15 @@ export class JsonLinesFile {
         if (room < 0) break;
         lines.push(line);
       }
-      await file.appendFile(Buffer.concat(lines)).catch(async (error: unknown) => {
-        await file.truncate(size).catch(() => undefined);
+      try {
+        await fs.writeAll(lane, fd, Buffer.concat(lines));
+      } catch (error) {
+        await lane.callInTime(fs.truncate, fd, size).catch(() => undefined);
         throw error;
-      });
+      }
       return lines.length;
     } finally {
-      await file.close();
+      fs.closeQuietly(lane, fd);
     }
   }
 }

@@ -8,6 +8,7 @@
  */
 // biome-ignore lint/style/noRestrictedImports: it reads only /proc/self.
 import { readFileSync } from "node:fs";
+import { monotonicMs, STALL_MS } from "../support/timing.js";
 
 const USUAL_LIMIT = 1024;
 /** For Node's own 25 or so, the control socket, and the connections and programs of outputs. */
@@ -94,12 +95,18 @@ export class DescriptorPool {
   private readonly closing = new Set<DescriptorHolder>();
   /** Those that are slow to close. Others are asked in their place. */
   private readonly stuck = new Set<DescriptorHolder>();
+  private releasedMs = 0;
   private watch: NodeJS.Timeout | undefined = undefined;
   private readonly waiting = new Map<DescriptorHolder, () => void>();
 
   /** Whether a holder should close as soon as its work is done, to give another its turn. */
   get isScarce(): boolean {
     return this.shortage > 0;
+  }
+
+  /** Whether one who waits will get its turn. If not, all holders hang. */
+  get isMoving(): boolean {
+    return monotonicMs() - this.releasedMs < STALL_MS;
   }
 
   /** Resolves when the holder may open one file. It calls `release` when that has failed, or is closed again. */
@@ -114,6 +121,7 @@ export class DescriptorPool {
   release(holder: DescriptorHolder): void {
     if (!this.holders.delete(holder) && !this.closing.delete(holder) && !this.stuck.delete(holder)) return;
     pooled--;
+    this.releasedMs = monotonicMs();
     rebalance();
   }
 

@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { promisify } from "node:util";
 import { type Bytes, bytesOf, toBuffer } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
-import type { Argument, BlockingCall } from "./lane.js";
+import type { Argument, BlockingCall, Lane } from "./lane.js";
 
 export interface FileStatus {
   readonly dev: bigint;
@@ -103,8 +103,13 @@ export const open: BlockingCall<[path: Bytes, flags: number, mode: number], numb
   name: "open",
   decode: number,
   portable: (path, flags, mode) => promisify(fs.open)(toBuffer(path), flags, mode),
-  discard: (fd, lane) => void lane.call(close, fd).catch(nothing),
+  discard: (fd, lane) => closeQuietly(lane, fd),
 };
+
+/** For a caller that neither waits for the close nor cares how it ends. */
+export function closeQuietly(lane: Lane, fd: number): void {
+  lane.call(close, fd).catch(nothing);
+}
 
 /** fdatasync(2). */
 export const sync = define("sync", nothing, (fd: number) => promisify(fs.fdatasync)(fd));
@@ -156,3 +161,13 @@ export const readFile = define(
     return Buffer.concat(chunks);
   },
 );
+
+/** A new name survives a power loss only once its folder is synced. */
+export async function syncFolder(lane: Lane, folder: Bytes): Promise<void> {
+  const fd = await lane.call(open, folder, fs.constants.O_RDONLY | fs.constants.O_DIRECTORY, 0);
+  await lane.call(sync, fd).finally(() => closeQuietly(lane, fd));
+}
+
+export async function writeAll(lane: Lane, fd: number, data: Buffer): Promise<void> {
+  for (let rest = data; rest.length > 0; ) rest = rest.subarray(await lane.callInTime(write, fd, rest));
+}

@@ -4,6 +4,7 @@ import { openFileLimitChanged } from "./descriptors.js";
 interface LimitCalls {
   setOpenFileLimit(count: number): void;
   returnFreeMemory(): void;
+  exitAfter(ms: number, status: number): void;
 }
 
 /** Sets the soft and the hard limit. Raising the hard one needs privileges; a refusal is thrown. */
@@ -15,4 +16,9 @@ export function setOpenFileLimit(count: number): void {
 /** Gives the kernel the pages that the C library holds on to after they were freed. */
 export function returnFreeMemory(): void {
   optionalAddon<LimitCalls>()?.returnFreeMemory();
+}
+
+/** Ends the process after that time, whatever its threads are doing then. */
+export function exitAfter(ms: number, status: number): void {
+  optionalAddon<LimitCalls>()?.exitAfter(ms, status);
 }

@@ -20,6 +20,7 @@ export interface Placement {
 }
 
 interface NetworkCalls {
+  unsentBytes(fd: number): number | undefined;
   setKeepAlive(fd: number, idleSeconds: number, intervalSeconds: number, probes: number): void;
   openOutgoingSocket(
     ipv6: boolean,
@@ -58,6 +59,11 @@ export function enableKeepAlive(socket: Socket, { idleSeconds, intervalSeconds, 
   const fd = (socket as unknown as WithHandle)._handle?.fd;
   if (addon && fd !== undefined) addon.setKeepAlive(fd, idleSeconds, intervalSeconds, probes);
   else socket.setKeepAlive(true, idleSeconds * 1000);
+}
+
+/** What the kernel has taken and the peer has not. Undefined without the addon. */
+export function unsentBytes(socket: Socket): number | undefined {
+  return optionalAddon<NetworkCalls>()?.unsentBytes((socket as unknown as WithHandle)._handle?.fd ?? -1);
 }
 
 /** An unconnected socket, bound to the local address if one is given. The caller owns the descriptor. */

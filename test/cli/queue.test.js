@@ -1,8 +1,9 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readFileSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import * as q from "../queues/support.js";
 import { logweir, temporaryFolder } from "../support/daemon.js";
+import { waitFor } from "../support/wait.js";
 
 test("lists and dumps the spools of a folder or a config", async (t) => {
   const dir = temporaryFolder(t);
@@ -32,4 +33,25 @@ test("verify names the damage, exits with 1 and changes nothing", async (t) => {
   t.is(code, 1);
   t.regex(stdout, /^q: DAMAGED, 9 message\(s\) whole, 1 lost\n.*\.seg: \d+ damaged byte\(s\) at offset \d+\n$/);
   t.deepEqual(readFileSync(segment), bytes);
+});
+
+test("verify sees a spool that has lost its end while a daemon has it open", async (t) => {
+  for (const cutsWholeRecords of [true, false]) {
+    const dir = temporaryFolder(t);
+    const queue = await q.open(q.DISK, dir);
+    const write = (messages) => {
+      const outcome = q.pushTracked(queue, messages, "held");
+      return waitFor(() => outcome.safe);
+    };
+    await write(q.numbered(0, 6));
+    const [segment] = q.segmentsIn(dir);
+    const { size } = statSync(segment);
+    await write(q.numbered(6, 10));
+    t.like(await logweir(["queue", "verify", dir]), { code: 0, stdout: "q: ok, 10 message(s)\n" });
+    truncateSync(segment, cutsWholeRecords ? size : size + 30);
+    const { code, stdout } = await logweir(["queue", "verify", dir]);
+    t.is(code, 1);
+    t.regex(stdout, /^q: DAMAGED, 6 message\(s\) whole, 4 lost\n/);
+    await q.close(queue);
+  }
 });

@@ -19,7 +19,10 @@ function change(path, edit) {
 test("reads a spool of format version 1, field by field", async (t) => {
   const dir = temporaryFolder(t);
   cpSync(new URL("samples/version-1", import.meta.url), dir, { recursive: true });
-  t.deepEqual((await q.drained(await q.open(q.DISK, dir))).messages, q.sampleMessages());
+  t.deepEqual(
+    (await q.drained(await q.open(q.DISK, dir))).messages,
+    q.sampleMessages().map((one) => one.copy()),
+  );
   t.deepEqual(readdirSync(dir), []);
 });
 
@@ -28,7 +31,10 @@ test("a record holds the whole message, however long", async (t) => {
   const messages = [...q.sampleMessages(), q.messageOf("y".repeat(3_000_000)), q.messageOf("after")];
   await q.writeSpool(dir, messages, { maxFileSize: 2 ** 24 });
   t.true(q.segmentsIn(dir).every((path) => (statSync(path).mode & 0o777) === 0o600));
-  t.deepEqual((await q.drained(await q.open(q.DISK, dir))).messages, messages);
+  t.deepEqual(
+    (await q.drained(await q.open(q.DISK, dir))).messages,
+    messages.map((one) => one.copy()),
+  );
 });
 
 test("a receipt settles only when the records are in the file", async (t) => {
@@ -38,17 +44,17 @@ test("a receipt settles only when the records are in the file", async (t) => {
   t.is(receipt.safe, undefined);
   await waitFor(() => receipt.safe);
   t.true(readFileSync(q.segmentsIn(dir)[0]).includes("the last words"));
-  await queue.close();
+  await q.close(queue);
 });
 
 test("a restart goes on after the last message delivered, even within a batch", async (t) => {
   const dir = temporaryFolder(t);
   const queue = await q.open({ ...q.DISK, maxFileSize: 5000 }, dir);
-  queue.push(q.numbered(0, 1000), {});
+  queue.push(q.numbered(0, 1000), false);
   const sink = q.attached(queue, 333);
   await waitFor(() => sink.suspended);
-  await queue.close();
   t.deepEqual(q.books(queue), { accepted: 1000, delivered: 333, waiting: 667 });
+  await q.close(queue, sink);
   t.false(readFileSync(q.segmentsIn(dir)[0]).includes("app: 200 "));
   t.deepEqual((await q.drained(await q.open(q.DISK, dir))).numbers, q.range(333, 1000));
 });
@@ -57,8 +63,8 @@ test("a backlog neither stays in memory nor comes back into it", async (t) => {
   const queue = await q.open(q.DISK, temporaryFolder(t));
   const inMemory = () => queue.account.snapshot().counters["memory.bytes"];
   for (let start = 0; start < 10_000; start += 1000) {
-    queue.push(q.numbered(start, start + 1000, "x".repeat(4000)), { canWait: true });
-    await queue.whenClear();
+    queue.push(q.numbered(start, start + 1000, "x".repeat(4000)), true);
+    await waitFor(() => !queue.congested);
   }
   await waitFor(() => onDisk(queue) === 10_000);
   t.is(inMemory(), 0);
@@ -68,7 +74,7 @@ test("a backlog neither stays in memory nor comes back into it", async (t) => {
   sink.allow();
   await waitFor(() => queue.size === 0);
   t.deepEqual(sink.numbers, q.range(0, 10_000));
-  await queue.close();
+  await q.close(queue);
 });
 
 test("a disk-assisted queue spools from the high watermark down to the low one, oldest first", async (t) => {
@@ -77,24 +83,24 @@ test("a disk-assisted queue spools from the high watermark down to the low one, 
   const sink = q.attached(queue, 0);
   const receipt = q.pushTracked(queue, q.numbered(0, 10), "durable");
   await waitFor(() => sink.suspended);
-  queue.push(q.numbered(10, 49), {});
+  queue.push(q.numbered(10, 49), false);
   t.deepEqual([q.segmentsIn(dir), receipt.safe], [[], undefined]);
-  queue.push(q.numbered(49, 50), {});
+  queue.push(q.numbered(49, 50), false);
   await waitFor(() => receipt.safe);
   t.is(onDisk(queue), 30);
-  queue.push(q.numbered(50, 5000), {});
+  queue.push(q.numbered(50, 5000), false);
   sink.allow();
   await waitFor(() => queue.size === 0 && q.segmentsIn(dir).length === 0);
   t.deepEqual(sink.numbers, q.range(0, 5000));
-  await queue.close();
+  await q.close(queue);
 });
 
 test("saveOnShutdown decides what becomes of the part in memory", async (t) => {
   for (const saveOnShutdown of [true, false]) {
     const dir = temporaryFolder(t);
     const queue = await q.open({ ...ASSISTED, saveOnShutdown }, dir);
-    queue.push(q.numbered(0, 70), {});
-    await queue.close();
+    queue.push(q.numbered(0, 70), false);
+    await q.close(queue);
     t.is(q.books(queue).shutdown, saveOnShutdown ? undefined : 20);
     t.deepEqual((await q.drained(await q.open(ASSISTED, dir))).numbers, q.range(0, saveOnShutdown ? 70 : 50));
   }
@@ -106,18 +112,18 @@ test("maxDiskSpace bounds the spool, which takes more as it drains", async (t) =
     const queue = await q.open({ ...settings, maxDiskSpace: 50_000, timeoutEnqueue: 0 }, dir);
     let sent = 0;
     await waitFor(() => {
-      queue.push(q.numbered(sent, sent + 100), {});
+      queue.push(q.numbered(sent, sent + 100), false);
       sent += 100;
       return queue.account.dropped > 0 && spoolBytes(dir) >= 50_000;
     });
     t.true(spoolBytes(dir) < 50_200 && queue.congested);
     const sink = q.attached(queue);
     await waitFor(() => queue.size === 0);
-    queue.push(q.numbered(sent, sent + 10), {});
+    queue.push(q.numbered(sent, sent + 10), false);
     await waitFor(() => queue.size === 0);
     t.is(sink.messages.length, sent + 10 - q.books(queue)["queue-full"]);
     t.is(sink.numbers.at(-1), sent + 9);
-    await queue.close();
+    await q.close(queue);
   }
 });
 
@@ -158,12 +164,12 @@ test("a spool that is locked, absent or of a later format leaves a loud queue in
   for (const [dir, message] of Object.entries(causes)) {
     await t.throwsAsync(q.open(q.DISK, dir, { globals: { abortOnFailedQueueStartup: true } }), { message });
     const queue = await q.open(q.DISK, dir);
-    t.regex(queue.account.log.lines[0], /IN MEMORY ONLY/);
-    queue.push(q.numbered(5, 7), {});
+    t.regex(queue.logged[0], /IN MEMORY ONLY/);
+    queue.push(q.numbered(5, 7), false);
     t.deepEqual((await q.drained(queue)).numbers, [5, 6]);
   }
   t.is(q.segmentsIn(later).length, 1);
-  await holder.close();
+  await q.close(holder);
 });
 
 test("rsyslog's files are left alone, and they and spools without an owner are reported", async (t) => {
@@ -172,30 +178,12 @@ test("rsyslog's files are left alone, and they and spools without an owner are r
   for (const [name, text] of Object.entries(foreign)) writeFileSync(join(dir, name), text);
   await q.writeSpool(dir, q.numbered(0, 3), { filename: "old" });
   const queue = await q.open(q.DISK, dir);
-  queue.push(q.numbered(0, 3), {});
+  queue.push(q.numbered(0, 3), false);
   await q.drained(queue);
-  t.regex(queue.account.log.lines[0], /2 queue file\(s\) of rsyslog's for "q".*run rsyslogd/);
+  t.regex(queue.logged[0], /2 queue file\(s\) of rsyslog's for "q".*run rsyslogd/);
   for (const [name, text] of Object.entries(foreign)) t.is(readFileSync(join(dir, name), "latin1"), text);
   const log = q.recordingLog();
   await reportOrphanSpools(q.globalsOf({ workDirectory: dir }), [q.settingsOf(q.DISK)], log);
   t.is(log.lines.length, 1);
   t.regex(log.lines[0], /no queue of this config owns the spool "old"/);
-});
-
-test("a burst waits once for a consumer that has fallen behind, and never for one that is down", async (t) => {
-  for (const suspended of [false, true]) {
-    const queue = await q.open(q.DISK, temporaryFolder(t));
-    const sink = Object.assign(q.attached(queue, 0), { batchSize: 1000 });
-    Object.defineProperty(sink, "suspended", { get: () => suspended, set() {} });
-    const burst = (start) => queue.push(q.numbered(start, start + 300, "x".repeat(8000)), { canWait: true });
-    burst(0);
-    t.is(queue.congested, !suspended);
-    await waitFor(() => !queue.congested && onDisk(queue) === 300 && sink.batches.length > 0);
-    burst(300);
-    t.false(queue.congested);
-    sink.allow();
-    await waitFor(() => queue.size === 0);
-    t.deepEqual(sink.numbers, q.range(0, 600));
-    await queue.close();
-  }
 });

@@ -171,7 +171,7 @@ needs(
 )("a full disk is a state like any other", async (t) => {
   const dir = folderFor(t, "SUSPENDED");
   const script = `mount -t tmpfs -o size=256k spool ${dir}/spool && { cat /dev/zero >${dir}/spool/filler; exec "$@"; }`;
-  const config = configOf('queue.type="Disk" queue.maxBytes="1m" queue.timeoutEnqueue="0"');
+  const config = configOf('queue.type="Disk" queue.maxBytes="512k" queue.timeoutEnqueue="0"');
   const daemon = await startDaemon(t, config, { dir, wrapper: ["unshare", "-m", "sh", "-c", script, "sh"] });
   const filler = `/proc/${daemon.child.pid}/root${dir}/spool/filler`;
 
@@ -185,7 +185,7 @@ needs(
   for (let sent = 1000; sent < 9000; sent += 2000) await daemon.send("log", texts(sent, sent + 2000));
   const full = await waitForBooks(t, daemon, (queue) => queue.accepted === 9000 && queue.state === "down");
   t.true(full.queue.drops["queue-full"] > 0, JSON.stringify(full.queue));
-  t.true(full.queue.counters["memory.bytes"] < 2 ** 20 * (9 / 8) + 1000, JSON.stringify(full.queue));
+  t.true(full.queue.counters["memory.bytes"] < 2 ** 19 * (9 / 8), JSON.stringify(full.queue));
 
   writeFileSync(join(dir, "state"), "");
   await waitForBooks(t, daemon, (queue) => queue.waiting === 0);

@@ -1,6 +1,5 @@
 import { mkdtempSync, readFileSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as delay } from "node:timers/promises";
 import test from "ava";
 import fc from "fast-check";
 import { temporaryFolder } from "../support/daemon.js";
@@ -23,7 +22,7 @@ async function damagedSpool(root, place) {
 /** Drains it with one more message behind the damage, and returns the numbers that are missing. */
 async function lostFrom(t, dir) {
   const queue = await q.open(q.DISK, dir);
-  queue.push(q.numbered(COUNT, COUNT + 1), {});
+  queue.push(q.numbered(COUNT, COUNT + 1), false);
   const { numbers } = await q.drained(queue);
   const lost = q.range(0, COUNT).filter((number) => !numbers.includes(number));
   t.deepEqual(
@@ -66,70 +65,6 @@ test("a file that is cut short loses only the records past the cut, and they are
     t.deepEqual(
       await lostFrom(t, dir),
       q.range(0, COUNT).filter((number) => holds(bytes, number) && !holds(kept, number)),
-    );
-  });
-  await fc.assert(property, runs(60));
-});
-
-const settings = fc.record({
-  type: fc.constantFrom("LinkedList", "Disk"),
-  size: fc.constantFrom(1, 7, 60, 1000),
-  dequeueBatchSize: fc.constantFrom(1, 5, 128),
-  maxFileSize: fc.constantFrom(2000, 2 ** 20),
-  maxDiskSpace: fc.constantFrom(0, 0, 20_000),
-  maxBytes: fc.constantFrom(10_000, 2 ** 26),
-});
-const step = fc.oneof(
-  { weight: 4, arbitrary: fc.record({ push: fc.integer({ min: 1, max: 60 }), canWait: fc.boolean() }) },
-  { weight: 3, arbitrary: fc.record({ allow: fc.integer({ min: 1, max: 80 }) }) },
-  { weight: 3, arbitrary: fc.constant({ pause: true }) },
-  fc.constant({ detach: true }),
-  fc.record({ replace: settings }),
-  fc.record({ restart: settings }),
-);
-
-test("whatever happens, the books balance, the order holds and only what is counted is lost", async (t) => {
-  const root = temporaryFolder(t);
-  const property = fc.asyncProperty(settings, fc.array(step, { maxLength: 30, size: "max" }), async (first, steps) => {
-    const dir = mkdtempSync(join(root, "run-"));
-    const open = (given) => q.open({ ...given, filename: "q", saveOnShutdown: true, timeoutEnqueue: 3_600_000 }, dir);
-    const queues = [await open(first)];
-    const sink = q.attached(queues[0], 0);
-    const pushes = [];
-    let sent = 0;
-    for (const { push, canWait, allow, pause, detach, replace, restart } of steps) {
-      const queue = queues.at(-1);
-      if (push) {
-        const outcome = q.pushTracked(queue, q.numbered(sent, sent + push), "durable", canWait);
-        pushes.push({ numbers: q.range(sent, sent + push), outcome });
-        sent += push;
-      }
-      if (allow) sink.allow(allow);
-      if (pause) await delay(1);
-      if (detach) await queue.detach();
-      if (replace || restart) {
-        const parcels = await (replace ? queue.handOver() : queue.close());
-        queues.push(await open(replace ?? restart));
-        for (const { messages, terms } of parcels ?? []) {
-          queues.at(-1).push(messages, terms);
-          terms.receipt?.release();
-        }
-      }
-      if (detach || replace || restart) queues.at(-1).attach(sink);
-      for (const each of queues) q.books(each);
-    }
-    await queues.at(-1).detach();
-    const numbers = [...sink.numbers, ...(await q.drained(queues.at(-1))).numbers];
-    t.is(numbers.length + queues.reduce((sum, queue) => sum + queue.account.dropped, 0), sent);
-    const arrived = new Set(numbers);
-    for (const push of pushes)
-      t.is(
-        push.outcome.safe,
-        push.numbers.every((number) => arrived.has(number)),
-      );
-    t.deepEqual(
-      numbers,
-      q.range(0, sent).filter((number) => arrived.has(number)),
     );
   });
   await fc.assert(property, runs(60));

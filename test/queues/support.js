@@ -6,9 +6,10 @@ import { Receipt } from "../../dist/message/receipt.js";
 import { Timestamp, WallSecond } from "../../dist/message/time.js";
 import { globalParameters } from "../../dist/module/globals.js";
 import { defaultsOf } from "../../dist/module/parameters.js";
-import { openQueue } from "../../dist/queues/open.js";
 import { queueParameters } from "../../dist/queues/parameters.js";
-import { OutletAccount } from "../../dist/stats/ledger.js";
+import { Queue } from "../../dist/queues/queue.js";
+import { SpoolClaims } from "../../dist/queues/spool-claims.js";
+import { Ledger } from "../../dist/stats/ledger.js";
 import { waitFor } from "../support/wait.js";
 
 const ORIGIN = { inputName: "imtcp", fromHost: "relay.example.net", fromIp: "192.0.2.7" };
@@ -67,11 +68,16 @@ export function recordingLog(lines = []) {
   return { lines, error: record, warn: record, info: record, debug() {} };
 }
 
-/** Opens a queue. The settings go without "queue."; undefined gives the implicit queue. */
-export async function open(settings, workDirectory, { role = "action", globals } = {}) {
-  const account = new OutletAccount("queue", "queue", recordingLog());
-  const context = { role, globals: globalsOf({ workDirectory, ...globals }), account, onDrop() {} };
-  return openQueue(settings && settingsOf(settings), context);
+export function newHost() {
+  return { ledger: new Ledger(), log: recordingLog(), spools: new SpoolClaims() };
+}
+
+/** Opens a queue. The settings go without "queue.". What it logs is in `logged`. */
+export async function open(given, workDirectory, { role = "action", globals: more } = {}) {
+  const [host, settings, globals] = [newHost(), settingsOf(given), globalsOf({ workDirectory, ...more })];
+  const queue = new Queue(host, role, settings, globals, () => {});
+  await queue.configure(settings, globals);
+  return Object.assign(queue, { logged: host.log.lines });
 }
 
 /** The queue's books, once it is sure that they balance. */
@@ -83,14 +89,14 @@ export function books(queue) {
   return { accepted, delivered, waiting, ...drops };
 }
 
-/** A consumer that takes `allowance` messages, and is then suspended until `allow` gives it more. */
+/** A consumer that finishes `allowance` messages, and then keeps what it is given until `allow` lets it go on. */
 export class Sink {
+  receiptLevel = "queued";
   concurrent = false;
-  batchSize = undefined;
-  suspended = false;
+  hasParts = false;
   messages = [];
   batches = [];
-  #wake = () => {};
+  held = [];
 
   constructor(allowance = Number.POSITIVE_INFINITY) {
     this.allowance = allowance;
@@ -100,52 +106,68 @@ export class Sink {
     return this.messages.map(numberOf);
   }
 
-  allow(count = Number.POSITIVE_INFINITY) {
-    this.allowance += count;
-    this.#wake();
+  get suspended() {
+    return this.held.length > 0;
   }
 
-  async consume(batch, stopping) {
+  isFull() {
+    return false;
+  }
+
+  consume(batch) {
     this.batches.push(batch.length);
-    for (let rest = batch; ; ) {
-      const taken = rest.slice(0, Math.min(rest.length, this.allowance));
-      this.allowance -= taken.length;
-      this.messages.push(...taken);
-      rest = rest.slice(taken.length);
-      if (rest.length === 0 || stopping.aborted) return rest;
-      this.suspended = true;
-      await new Promise((resolve) => {
-        this.#wake = resolve;
-        stopping.addEventListener("abort", resolve);
-      });
-      stopping.removeEventListener("abort", this.#wake);
-      this.suspended = false;
+    this.held.push(...batch);
+    this.allow(0);
+  }
+
+  allow(count = Number.POSITIVE_INFINITY) {
+    const taken = this.held.splice(0, this.allowance + count);
+    this.allowance += count - taken.length;
+    for (const message of taken) {
+      this.messages.push(message.copy());
+      message.receipt.release();
     }
+  }
+
+  giveBack() {
+    for (const { receipt } of this.held.splice(0)) receipt.release(false);
   }
 }
 
 export function attached(queue, allowance) {
   const sink = new Sink(allowance);
-  queue.attach(sink);
+  queue.resume(sink);
   return sink;
+}
+
+export function close(queue, sink) {
+  queue.pause();
+  sink?.giveBack();
+  return queue.close(false);
 }
 
 /** Delivers all that a queue has, closes it, and returns the consumer. */
 export async function drained(queue) {
   const sink = attached(queue);
   await waitFor(() => queue.size === 0);
-  await queue.close();
+  await close(queue);
   return sink;
 }
 
-/** Pushes with a receipt. The result's `safe` is set once that has settled. */
-export function pushTracked(queue, messages, level, canWait = false) {
+/** Gives messages a receipt. The result's `safe` is set once that has settled. */
+export function track(messages, level) {
   const outcome = { safe: undefined };
   const receipt = new Receipt(level, (safe) => {
     outcome.safe = safe;
   });
-  queue.push(messages, { receipt, canWait });
+  receipt.attachTo(messages, false);
   receipt.release();
+  return outcome;
+}
+
+export function pushTracked(queue, messages, level, canWait = false) {
+  const outcome = track(messages, level);
+  queue.push(messages, canWait);
   return outcome;
 }
 
@@ -161,6 +183,6 @@ export const DISK = { type: "Disk", filename: "q" };
 /** Leaves a spool named "q" with these messages. */
 export async function writeSpool(dir, messages, settings = {}) {
   const queue = await open({ ...DISK, ...settings }, dir);
-  queue.push(messages, { canWait: true });
-  await queue.close();
+  queue.push(messages, true);
+  await close(queue);
 }

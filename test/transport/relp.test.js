@@ -56,7 +56,10 @@ test.serial("the server acknowledges what is written, and deals with long and br
 
   t.is(await sendStream(t, ports.strict, `${OPEN}${syslog(["kept"])}3 syslog 999999999 x`), OPENED + acks(1) + BYE);
   t.regex(await sendStream(t, ports.strict, syslog(["too early"])), /^2 rsp \d+ 500 the first command must be open/);
-  t.regex(await sendStream(t, ports.strict, formatFrame(1, "open", "relp_version=7")), /500 relp_version/);
+  t.regex(await sendStream(t, ports.strict, formatFrame(1, "open", "relp_version=x")), /500 relp_version/);
+  t.true(
+    (await sendStream(t, ports.strict, formatFrame(1, "open", "relp_version=7\ncommands=syslog"))).startsWith(OPENED),
+  );
   t.is(await sendStream(t, ports.strict, "<14>plain syslog\n"), BYE);
   t.deepEqual(daemon.lines("strict"), ["kept"]);
   t.is((await entryOf(daemon, "strict")).counters["sessions.aborted.protocol"], 4);

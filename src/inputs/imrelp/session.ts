@@ -1,7 +1,7 @@
 /**
- * The server's side of one RELP connection. The messages of a read are one batch with one receipt, and their
- * acknowledgements go out together, in order, once it has settled. If a batch was not kept safe, the connection ends
- * without acknowledging it or anything later, and the client sends those again.
+ * The server's side of one RELP connection. Each message is acknowledged once it is safe. Replies go out in order,
+ * unless one message takes long: then those behind it overtake it, so that one slow file decides nothing for the others.
+ * If a message was not kept safe, the connection ends without its acknowledgement, and the client sends it again.
  */
 import { once } from "node:events";
 import { type Bytes, bytesOf } from "../../message/bytes.js";
@@ -21,6 +21,9 @@ import type { SyslogIntake } from "../shared/syslog-intake.js";
 
 /** A client that leaves more replies than this unread is not read either. */
 const MAX_UNREAD_REPLY_BYTES = 64 * 1024;
+const OVERTAKE_MS = 200;
+/** A client that ignores its window is not read while it has this many messages without an answer. */
+const MAX_UNANSWERED = 65_536;
 const SERVER_CLOSE = formatFrame(0, "serverclose");
 
 export interface RelpSessionOptions {
@@ -30,17 +33,21 @@ export interface RelpSessionOptions {
   readonly context: InputContext;
 }
 
-interface Replies {
+interface Reply {
   readonly text: string;
-  state: "waiting" | "safe" | "lost";
+  /** One that is "in-order" waits for all before it, as the answer to `close` must. */
+  state: "waiting" | "safe" | "in-order" | "lost";
 }
 
 export class RelpSession implements StreamProtocol, RelpSink {
   private state: "new" | "open" | "closing" = "new";
   private readonly reader: RelpReader;
-  /** The replies to the read at hand. */
-  private replies = "";
-  private readonly pending: Replies[] = [];
+  private pending: Reply[] = [];
+  /** Those to the messages of the read at hand. */
+  private ofBatch: Reply[] = [];
+  private isFlushPlanned = false;
+  private overtaking: NodeJS.Timeout | undefined = undefined;
+  private whenCaughtUp: (() => void) | undefined = undefined;
   private whenReplied: (() => void) | undefined = undefined;
   private clogged = false;
 
@@ -87,7 +94,9 @@ export class RelpSession implements StreamProtocol, RelpSink {
       const { intake } = this.options;
       if (data.length < length) intake.oversize(data);
       else intake.message(data, inChunk && !data.includes("\n"));
-      this.replies += `${txnr} rsp 6 200 OK\n`;
+      const reply: Reply = { text: `${txnr} rsp 6 200 OK\n`, state: "waiting" };
+      this.pending.push(reply);
+      this.ofBatch.push(reply);
     } else if (this.state !== "closing") {
       this.control(txnr, command, data);
     }
@@ -100,11 +109,11 @@ export class RelpSession implements StreamProtocol, RelpSink {
 
   private control(txnr: number, command: string, data: Bytes): void {
     if (command === "close") {
-      this.replies += formatFrame(txnr, "rsp");
+      this.reply(formatFrame(txnr, "rsp"));
       this.state = "closing";
       this.connection.finish();
     } else if (this.state === "open") {
-      this.replies += formatFrame(txnr, "rsp", "500 command not supported");
+      this.reply(formatFrame(txnr, "rsp", "500 command not supported"));
     } else if (command === "open") {
       this.open(txnr, parseOffers(data));
     } else {
@@ -114,18 +123,18 @@ export class RelpSession implements StreamProtocol, RelpSink {
 
   private open(txnr: number, offers: ReadonlyMap<string, string>): void {
     const version = offers.get("relp_version") ?? "";
-    if (version !== "0" && version !== "1") {
-      this.refuse(txnr, "relp_version must be 0 or 1");
+    if (!/^\d+$/.test(version)) {
+      this.refuse(txnr, "relp_version must be a number");
     } else if (!offers.get("commands")?.split(",").includes("syslog")) {
       this.refuse(txnr, "the syslog command must be offered");
     } else {
       this.state = "open";
-      this.replies += formatFrame(txnr, "rsp", `200 OK\n${formatOffers(version)}`);
+      this.reply(formatFrame(txnr, "rsp", `200 OK\n${formatOffers(Number(version) === 0 ? "0" : "1")}`));
     }
   }
 
   private refuse(txnr: number, reason: string): void {
-    this.replies += formatFrame(txnr, "rsp", `500 ${reason}`);
+    this.reply(formatFrame(txnr, "rsp", `500 ${reason}`));
     this.abort("protocol", reason);
   }
 
@@ -134,30 +143,63 @@ export class RelpSession implements StreamProtocol, RelpSink {
     this.connection.abort(reason, detail);
   }
 
-  private submit(): void {
-    const messages = this.options.intake.take();
-    if (this.replies === "") return;
-    const replies: Replies = { text: this.replies, state: "waiting" };
-    this.replies = "";
-    this.pending.push(replies);
-    const settle = (safe: boolean): void => {
-      replies.state = safe ? "safe" : "lost";
-      this.flush();
-    };
-    if (messages.length > 0) this.connection.submit(messages, new Receipt("held", settle));
-    else settle(true);
+  private reply(text: string): void {
+    this.pending.push({ text, state: "in-order" });
   }
 
-  private flush(): void {
-    const { pending } = this;
+  private submit(): void {
+    const [messages, replies] = [this.options.intake.take(), this.ofBatch];
+    this.ofBatch = [];
+    const settle = (reply: Reply | undefined, safe: boolean): void => {
+      if (reply?.state === "waiting") reply.state = safe ? "safe" : "lost";
+      this.planFlush();
+    };
+    const receipt = new Receipt("held", (safe) => {
+      for (const reply of replies) settle(reply, safe);
+    });
+    // If the intake has dropped or split some, the places no longer match, and the batch is answered as a whole.
+    if (messages.length === replies.length) receipt.eachSettled = (safe, index) => settle(replies[index], safe);
+    if (messages.length > 0) this.connection.submit(messages, receipt);
+    else receipt.release();
+    this.planFlush();
+    if (this.pending.length < MAX_UNANSWERED || this.whenCaughtUp) return;
+    this.connection.holdUntil(
+      new Promise<void>((resolve) => {
+        this.whenCaughtUp = resolve;
+      }),
+    );
+  }
+
+  private planFlush(): void {
+    if (!this.isFlushPlanned) queueMicrotask(() => this.flush());
+    this.isFlushPlanned = true;
+  }
+
+  private flush(overtakes = false): void {
+    const left: Reply[] = [];
     let text = "";
-    while (pending[0]?.state === "safe") text += pending.shift()?.text;
-    if (text !== "") this.write(text);
-    if (pending[0]?.state === "lost") {
-      pending.length = 0;
-      this.abort("not-stored", "its messages could not be kept, so it must send them again");
+    this.isFlushPlanned = false;
+    const isLost = this.pending.some(({ state }) => state === "lost");
+    for (const reply of this.pending) {
+      const isNext = left.length === 0;
+      if (reply.state === "safe" ? isNext || overtakes || isLost : reply.state === "in-order" && isNext)
+        text += reply.text;
+      else left.push(reply);
     }
-    if (pending.length === 0) this.whenReplied?.();
+    this.pending = isLost ? [] : left;
+    if (text !== "") this.write(text);
+    if (isLost) this.abort("not-stored", "its messages could not be kept, so it must send them again");
+    if (this.pending.length < MAX_UNANSWERED) {
+      this.whenCaughtUp?.();
+      this.whenCaughtUp = undefined;
+    }
+    if (overtakes || this.pending.length === 0) {
+      clearTimeout(this.overtaking);
+      this.overtaking = undefined;
+    }
+    if (this.pending.length === 0) this.whenReplied?.();
+    else if (left.some(({ state }) => state === "safe"))
+      this.overtaking ??= setTimeout(() => this.flush(true), OVERTAKE_MS);
   }
 
   private write(text: string): void {

@@ -1,33 +1,41 @@
-/** All files of the daemon by path, and the timers that they share. It outlives a reload. */
+/** All files of the daemon by path, and what they share. It outlives a reload. */
 import type { Bytes } from "../../message/bytes.js";
 import type { ModuleContext } from "../../module/context.js";
 import { monotonicMs } from "../../support/timing.js";
-import { Descriptors } from "./descriptors.js";
-import { type Keeper, LogFile } from "./log-file.js";
+import { Waiters } from "../../support/waiters.js";
+import { DescriptorPool } from "../../system/descriptors.js";
+import { Lane } from "../../system/lane.js";
+import { type FileScheduler, LogFile } from "./log-file.js";
 import type { FileSettings } from "./model.js";
 import { PiecePool } from "./pieces.js";
 
 /** Records gather until this long after the last write, so that a busy file gets few, large ones. */
 const GATHER_MS = 8;
-const WATCH_INTERVAL_MS = 1000;
 /** How often quiet files are looked at, so that one that was deleted gives its space back. */
 const SWEEP_INTERVAL_MS = 30_000;
 
-export class FileTable implements Keeper {
-  readonly pool = new PiecePool();
-  readonly descriptors = new Descriptors();
+export class FileTable implements FileScheduler {
+  readonly pieces = new PiecePool();
+  /** They are checked whenever a file has nothing left to do. */
+  readonly waiters = new Waiters();
   hurries = 0;
-  /** The files that have work. */
-  readonly active = new Set<LogFile>();
   private readonly files = new Map<Bytes, LogFile>();
+  private readonly pools = new Map<string, DescriptorPool>();
   private due: LogFile[] = [];
   private flushedAtMs = Number.NEGATIVE_INFINITY;
   private flushPlanned = false;
-  private watcher: NodeJS.Timeout | undefined = undefined;
   private sweeper: NodeJS.Timeout | undefined = undefined;
 
   static of(context: ModuleContext): FileTable {
     return context.shared("files", () => new FileTable());
+  }
+
+  /** Dynamic files keep apart from fixed ones, which thousands of them on a hung disk would otherwise hold up. */
+  placeOf(folder: Bytes, isDynamic: boolean): Pick<FileSettings, "lane" | "pool" | "isDynamic"> {
+    const key = `${isDynamic ? "dynamic files" : "files"} ${folder}`;
+    const pool = this.pools.get(key) ?? new DescriptorPool();
+    this.pools.set(key, pool);
+    return { lane: Lane.of(key), pool, isDynamic };
   }
 
   acquire(path: Bytes, user: FileSettings): LogFile {
@@ -38,16 +46,14 @@ export class FileTable implements Keeper {
     return file;
   }
 
-  /** A file that nobody holds still writes what it has, and then closes. */
+  /** A file that nobody holds ends the round that it is in, and then closes. */
   release(file: LogFile, user: FileSettings): void {
     file.users.splice(file.users.indexOf(user), 1);
     if (file.isIdle) this.settled(file);
   }
 
   schedule(file: LogFile): void {
-    this.active.add(file);
     this.due.push(file);
-    this.watcher ??= setInterval(() => this.watch(), WATCH_INTERVAL_MS).unref();
     if (this.flushPlanned) return;
     this.flushPlanned = true;
     const waitMs = Math.round(this.flushedAtMs + GATHER_MS - monotonicMs());
@@ -56,10 +62,9 @@ export class FileTable implements Keeper {
   }
 
   settled(file: LogFile): void {
-    this.active.delete(file);
-    if (file.users.length > 0) return;
-    if (file.isOpen) file.close();
-    else this.files.delete(file.path);
+    if (file.users.length === 0 && file.isOpen) file.close();
+    else if (file.users.length === 0) this.files.delete(file.path);
+    this.waiters.check();
     if (this.files.size > 0) return;
     clearInterval(this.sweeper);
     this.sweeper = undefined;
@@ -83,19 +88,8 @@ export class FileTable implements Keeper {
     for (const file of due) file.startIfDue();
   }
 
-  private watch(): void {
-    const nowMs = monotonicMs();
-    // Answers that came while the event loop was held up are let in first.
-    setImmediate(() => {
-      for (const file of this.active) file.watch(nowMs);
-    });
-    if (this.active.size > 0) return;
-    clearInterval(this.watcher);
-    this.watcher = undefined;
-  }
-
   private sweep(): void {
-    if (monotonicMs() - this.flushedAtMs > SWEEP_INTERVAL_MS / 2) this.pool.freeSpare();
+    if (monotonicMs() - this.flushedAtMs > SWEEP_INTERVAL_MS / 2) this.pieces.freeSpare();
     for (const file of this.files.values()) if (file.isIdle) file.check();
   }
 }

@@ -1,7 +1,7 @@
 /**
  * An open file, pipe or terminal, and one attempt to write to it.
  * A write that fails half-way through a record is cut off again, so a regular file holds whole records only. Where
- * nothing can be cut off, the backlog remembers how far the record got, and its rest is the next thing written.
+ * nothing can be cut off, the next write remembers how far the record got, and its rest is the next thing written.
  */
 import { constants, writevSync } from "node:fs";
 import { promisify } from "node:util";
@@ -12,8 +12,8 @@ import type { FileStatus } from "../../system/file-calls.js";
 import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
-import type { Backlog, Portion } from "./backlog.js";
 import type { FileSettings } from "./model.js";
+import type { NextWrite, Portion } from "./next-write.js";
 import { Opener } from "./opening.js";
 
 /** Before a write, look whether the path still leads to this file, if the last look is older than this. */
@@ -24,13 +24,21 @@ const CREATE_GRACE_MS = 50;
 const PIPE_TURN_BYTES = 1 << 20;
 const STDOUT = 1;
 
+export type Kind = "regular" | "pipe" | "terminal" | "device" | "stdout";
+
+export function kindOf(status: FileStatus, isTerminal: boolean): Kind {
+  const type = fs.typeOf(status);
+  if (type === constants.S_IFIFO) return "pipe";
+  return type !== constants.S_IFCHR ? "regular" : isTerminal ? "terminal" : "device";
+}
+
 export class Handle {
   /** For what is no regular file, the bytes written since it was opened. */
   size: number;
   /** On the wall clock, as the file system keeps it. */
   lastWriteMs: number;
-  readonly kind: "regular" | "pipe" | "terminal" | "device" | "stdout";
-  readonly lane: Lane;
+  readonly kind: Kind;
+  private readonly lane: Lane;
   private checkedAtMs = monotonicMs();
 
   private constructor(
@@ -38,25 +46,23 @@ export class Handle {
     private readonly fd: number,
     readonly status: FileStatus,
     isTerminal: boolean,
-    settings: FileSettings,
+    private readonly settings: FileSettings,
   ) {
-    const type = status.mode & constants.S_IFMT;
-    if (settings.kind === "stdout") this.kind = "stdout";
-    else if (type === constants.S_IFREG) this.kind = "regular";
-    else if (type === constants.S_IFIFO) this.kind = "pipe";
-    else this.kind = isTerminal ? "terminal" : "device";
+    this.kind = settings.kind === "stdout" ? "stdout" : kindOf(status, isTerminal);
     this.size = status.size;
     this.lastWriteMs = status.mtimeMs;
-    // Files that sync have their own lane, so that the others on the disk need not wait for that.
-    this.lane = Lane.of(this.kind === "regular" ? `disk ${status.dev} ${settings.sync}` : this.kind);
+    // Files that sync and dynamic files have lanes of their own, so that the others on the disk need not wait for them.
+    this.lane = Lane.of(
+      this.kind === "regular" ? `disk ${status.dev} ${settings.sync} ${settings.isDynamic}` : this.kind,
+    );
   }
 
   static async open(path: Bytes, settings: FileSettings): Promise<Handle> {
-    const lane = Lane.of(`folder ${settings.root}`);
+    const { lane } = settings;
     const fd = settings.kind === "stdout" ? STDOUT : await new Opener(lane, settings).open(path);
     try {
       const status = await lane.call(fs.fstat, fd);
-      const isCharacterDevice = (status.mode & constants.S_IFMT) === constants.S_IFCHR;
+      const isCharacterDevice = fs.typeOf(status) === constants.S_IFCHR;
       return new Handle(path, fd, status, isCharacterDevice && (await import("node:tty")).isatty(fd), settings);
     } catch (error) {
       if (settings.kind !== "stdout") await lane.call(fs.close, fd);
@@ -68,29 +74,25 @@ export class Handle {
     return monotonicMs() - this.checkedAtMs >= RECHECK_MS;
   }
 
-  isSameFile(status: FileStatus | undefined): status is FileStatus {
-    return status?.ino === this.status.ino && status.dev === this.status.dev;
-  }
-
   /** Whether the path still leads here. Also learns of truncation, and of what others have appended. */
   async isCurrent(): Promise<boolean> {
     this.checkedAtMs = monotonicMs();
     if (this.kind === "stdout") return true;
     // A path that cannot be looked at is no reason to give up a file that works.
-    const status = await this.lane
+    const status = await this.settings.lane
       .call(fs.stat, this.path)
       .catch(fs.unlessMissing)
       .catch(() => ({ ...this.status, size: this.size }));
     if (status === undefined) await sleep(CREATE_GRACE_MS);
-    if (!this.isSameFile(status)) return false;
+    if (!status || !fs.isSameFile(status, this.status)) return false;
     if (this.kind === "regular") this.size = status.size;
     return true;
   }
 
-  /** Writes a portion from the front of the backlog, and takes off the backlog what got there. Throws if not all did. */
-  async write(backlog: Backlog, portion: Portion, settings: FileSettings, afterFailure: boolean): Promise<void> {
-    const header = this.size === 0 && backlog.torn === 0 ? settings.header : undefined;
-    if (this.kind === "pipe" && header === undefined) return this.fillPipe(backlog);
+  /** Writes a portion from the front of the records, and takes off what got there. Throws if not all did. */
+  async write(records: NextWrite, portion: Portion, settings: FileSettings, afterFailure: boolean): Promise<void> {
+    const header = this.size === 0 && records.torn === 0 ? settings.header : undefined;
+    if (this.kind === "pipe" && header === undefined) return this.fillPipe(records);
     const plain = header ? [header, ...portion.buffers] : portion.buffers;
     const zips = this.kind === "regular" && Boolean(settings.zipLevel);
     let buffers = zips ? [await zip(plain, settings.zipLevel)] : plain;
@@ -107,12 +109,12 @@ export class Handle {
     } catch (error) {
       // Half a gzip member is worth nothing, and after a failed sync nothing is known to be on the disk.
       const text = zips || done === total ? 0 : Math.max(0, done - (header?.length ?? 0));
-      await this.salvage(backlog, done, text);
+      await this.salvage(records, done, text);
       throw error;
     }
     this.size += total;
     this.lastWriteMs = Date.now();
-    backlog.consume(portion.bytes);
+    records.consume(portion.bytes);
   }
 
   async close(): Promise<void> {
@@ -120,16 +122,16 @@ export class Handle {
   }
 
   /** Of the `done` bytes that a failed write left in the file, keeps the whole records among the last `text`. */
-  private async salvage(backlog: Backlog, done: number, text: number): Promise<void> {
-    const tornBefore = backlog.torn;
-    backlog.consume(text);
+  private async salvage(records: NextWrite, done: number, text: number): Promise<void> {
+    const tornBefore = records.torn;
+    records.consume(text);
     this.size += done;
-    const excess = text === 0 ? done : backlog.torn;
+    const excess = text === 0 ? done : records.torn;
     if (this.kind !== "regular" || excess === 0 || tornBefore > 0) return;
     try {
       const { size } = await this.lane.call(fs.fstat, this.fd);
       if (size >= excess) await this.lane.call(fs.truncate, this.fd, size - excess);
-      backlog.torn = 0;
+      records.torn = 0;
     } catch {
       // An append-only file: the rest of the record follows when there is room.
     }
@@ -143,11 +145,11 @@ export class Handle {
   }
 
   /** A pipe that was opened with O_NONBLOCK never waits, so it needs no thread. */
-  private fillPipe(backlog: Backlog): void {
-    for (const end = this.size + PIPE_TURN_BYTES; backlog.bytes > 0 && this.size < end; ) {
-      const bytes = writevSync(this.fd, backlog.peek(ATOMIC_PIPE_BYTES, "if-first").buffers);
+  private fillPipe(records: NextWrite): void {
+    for (const end = this.size + PIPE_TURN_BYTES; records.bytes > 0 && this.size < end; ) {
+      const bytes = writevSync(this.fd, records.peek(ATOMIC_PIPE_BYTES, "if-first").buffers);
       this.size += bytes;
-      backlog.consume(bytes);
+      records.consume(bytes);
     }
   }
 }

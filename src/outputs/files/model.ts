@@ -1,7 +1,9 @@
 /** What the parts of the file writer say to each other. */
-import type { Bytes } from "../../message/bytes.js";
+import type { Failure } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError, errorCode } from "../../support/errors.js";
+import type { DescriptorPool } from "../../system/descriptors.js";
+import type { Lane } from "../../system/lane.js";
 
 /** How a new file or folder is made. An id of -1 leaves the daemon's own. */
 export interface Creation {
@@ -23,8 +25,13 @@ export interface Rotation {
 export interface FileSettings {
   /** Where trouble that costs no message is reported. */
   readonly account: Account;
-  /** The folder that the config names. Files are opened in its lane. */
-  readonly root: Bytes;
+  /** For all calls that take a path. */
+  readonly lane: Lane;
+  /** Where it takes turns for a descriptor, unless it can reserve one. */
+  readonly pool: DescriptorPool;
+  readonly isDynamic: boolean;
+  /** Whether one dynamic file that cannot be opened suspends the whole action. */
+  readonly suspendsForOne?: boolean | undefined;
   /** A file is made if it is missing, a pipe must exist, and standard output is open already. */
   readonly kind: "file" | "pipe" | "stdout";
   readonly file?: Creation;
@@ -52,33 +59,20 @@ const ERRORS_OF_ONE_NAME = [
   "EINVAL",
 ];
 
-/** Why a file takes nothing now. */
-export class Fault extends Error {
-  /** The trouble is with this name, and says nothing about the other files of its disk. */
-  readonly isLocal: boolean;
-
-  constructor(name: string, cause: unknown) {
-    const text = describeError(cause);
-    super(text.includes(name) ? text : `${name}: ${text}`, { cause });
-    this.isLocal = ERRORS_OF_ONE_NAME.includes(errorCode(cause) ?? "");
-  }
+/** `isLocal` says that the trouble is with this name, and not with the other files of its disk. */
+export function failureOf(name: string, cause: unknown): Failure {
+  const text = describeError(cause);
+  return {
+    cause: text.includes(name) ? text : `${name}: ${text}`,
+    isLocal: ERRORS_OF_ONE_NAME.includes(errorCode(cause) ?? ""),
+  };
 }
 
-/** A file, as those who write to it see it. */
-export interface Target {
-  readonly fault: Fault | undefined;
-  readonly waitingBytes: number;
-  /** Gives up the chosen records, but for those that are being written. */
-  withdraw(chosen: (author: Author) => boolean): void;
-}
-
-/** Whoever appends a record. It hears of each exactly once, through `written` or `withdrawn`. */
-export interface Author {
+/** Whoever appends records to a file. */
+export interface Appender {
   readonly settings: FileSettings;
-  /** Whether its records wait for a file that fails. */
-  readonly patient: boolean;
-  written(count: number, bytes: number): void;
-  withdrawn(count: number, bytes: number, fault: Fault | undefined): void;
-  /** A file in which it has records has failed, perhaps not for the first time. */
-  blocked?(file: Target, fault: Fault): void;
+  written(count: number): void;
+  /** Its oldest record is half written where nothing can be cut off. The file keeps the rest for its next write. */
+  countTornAsWritten(): void;
+  failed(forgotten: number, failure: Failure): void;
 }

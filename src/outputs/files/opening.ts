@@ -66,8 +66,9 @@ export class Opener {
       if (errorCode(error) === "EEXIST") return;
       throw error;
     }
-    if (this.settings.sync || hasOwner(creation))
-      await this.withFolder(path, O_NOFOLLOW, (fd) => this.adopt(fd, path, creation));
+    if (!this.settings.sync && !hasOwner(creation)) return;
+    const fd = await this.lane.call(fs.open, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
+    await this.adopt(fd, path, creation).finally(() => this.lane.call(fs.close, fd));
   }
 
   /** Gives what was just made its owner, and under `sync` makes its name last. */
@@ -85,13 +86,7 @@ export class Opener {
       settings.account.notice("chown", text);
     }
     // Not every folder can be read or synced, which is no reason to refuse the file.
-    if (settings.sync)
-      await this.withFolder(folderOf(path), 0, (folder) => lane.call(fs.sync, folder)).catch(() => undefined);
-  }
-
-  private async withFolder(path: Bytes, flags: number, work: (fd: number) => Promise<void>): Promise<void> {
-    const fd = await this.lane.call(fs.open, path, O_RDONLY | O_DIRECTORY | flags, 0);
-    await work(fd).finally(() => this.lane.call(fs.close, fd));
+    if (settings.sync) await fs.syncFolder(lane, folderOf(path)).catch(() => undefined);
   }
 }
 

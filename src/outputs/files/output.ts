@@ -1,180 +1,164 @@
 /** The output behind omfile, omcsv, ompipe and omstdout. */
 import type { Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
-import type { Receipt } from "../../message/receipt.js";
-import type { InlineWriter, Outcome, Output, OutputContext, Rejection } from "../../module/output.js";
-import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
+import type { Template } from "../../module/context.js";
+import type { OutputContext, StreamOutput, Writer, WriterListener } from "../../module/output.js";
+import { monotonicMs, settlesWithin } from "../../support/timing.js";
 import { archivesAreTidy } from "./archives.js";
-import { Attempt, type Failure } from "./attempt.js";
-import { Books, Ticket } from "./books.js";
 import { FileTable } from "./file-table.js";
-import type { LogFile } from "./log-file.js";
 import type { FileSettings } from "./model.js";
-import { constantFolder, HeldFiles, type Naming } from "./names.js";
+import { canonicalPath, constantFolder, dynamicPath } from "./names.js";
 import { folderOf } from "./opening.js";
+import { FileWriter } from "./writer.js";
 
-const CLOSE_TIMEOUT_MS = 5000;
-/** For the daemon's last notices, once the files have used up their time. */
-const LAST_WORDS_MS = 500;
-const CLOSE_POLL_MS = 5;
-/** Behind a queue, a message whose own dynamic file cannot be opened holds up the others for at most this long. */
-const BAD_NAME_PATIENCE_MS = 10_000;
-/** With so many files at work, the cost is in opening them, and a backlog of few bytes is already long. */
-const CONGESTED_FILES = 8192;
+/** For the last close, and for compressing what was just rotated. */
+const CLOSE_MS = 1000;
+const ARCHIVES_MS = 3500;
+/** Minutes of output for a serial console. */
+const TERMINAL_BUFFER_BYTES = 1 << 20;
+/** A file beyond dynaFileCacheSize stays open while it was written this recently, so a small cache cannot thrash. */
+const IN_USE_MS = 3000;
+/** Unless dynaFileCacheSize is larger, an action remembers no more quiet files than this. */
+const MAX_FILES_IN_USE = 8192;
+const MAX_IDLE_CHECK_MS = 30_000;
 
-export interface FileOutputOptions extends Naming {
+export interface FileOutputOptions {
+  /** A fixed path, or the template that gives one for each message. */
+  readonly name: Bytes | Template;
   readonly render: (message: Message) => Bytes;
-  readonly settings: Omit<FileSettings, "account" | "root">;
-  /** Whether one dynamic file that cannot be opened suspends the whole action. */
-  readonly suspendsForOne?: boolean;
+  readonly settings: Omit<FileSettings, "account" | "lane" | "pool" | "isDynamic">;
+  readonly isTerminal?: boolean | undefined;
+  readonly cacheSize?: number;
+  /** Closes a file that was not written for so long. 0 is never. */
+  readonly closeAfterMs?: number;
 }
 
-export class FileOutput implements Output, InlineWriter {
-  readonly inline: InlineWriter = this;
+export class FileOutput implements StreamOutput {
   readonly batchSize = 4096;
-  private readonly render: (message: Message) => Bytes;
+  readonly maxRetrySeconds = 1;
+  readonly bufferBytes: number | undefined;
+  readonly destinationOf: ((message: Message) => Bytes) | undefined = undefined;
   private readonly settings: FileSettings;
   private readonly table: FileTable;
-  private readonly files: HeldFiles;
-  private readonly books: Books;
-  private readonly isolates: boolean;
-  /** For the running batch, if it has a receipt. */
-  private ticket: Ticket;
-  /** For all other batches. With one for each, hundreds of quiet sockets keep the garbage collector busy. */
-  private readonly commonTicket: Ticket;
-  private readonly firstFailures = new WeakMap<Message, number>();
-  private impatientUntilMs = 0;
-  private closePatienceMs = CLOSE_TIMEOUT_MS;
+  private readonly writers = new Set<FileWriter>();
+  /** That of a fixed path. */
+  private only: FileWriter | undefined = undefined;
+  private mostWriters = 0;
+  private shedsAt: number;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private timerIsForExcess = false;
 
-  constructor(options: FileOutputOptions, context: OutputContext) {
-    this.render = options.render;
-    const { name } = options;
-    const root = typeof name === "string" ? folderOf(name) : constantFolder(name);
-    this.settings = { ...options.settings, account: context.account, root };
+  constructor(
+    private readonly options: FileOutputOptions,
+    context: OutputContext,
+  ) {
+    const { name, cacheSize = 1 } = options;
+    const { account } = context;
+    const isDynamic = typeof name !== "string";
     this.table = FileTable.of(context);
-    this.files = new HeldFiles(this.table, options, this.settings);
-    this.isolates = this.files.isDynamic && !options.suspendsForOne;
-    this.books = Books.of(context.account);
-    this.books.outputs.push(this);
-    this.ticket = this.newTicket();
-    this.commonTicket = this.newTicket();
+    this.settings = {
+      ...options.settings,
+      ...this.table.placeOf(isDynamic ? constantFolder(name) : folderOf(name), isDynamic),
+      account,
+    };
+    this.bufferBytes = options.isTerminal ? TERMINAL_BUFFER_BYTES : undefined;
+    this.shedsAt = Math.max(cacheSize, MAX_FILES_IN_USE);
+    if (!isDynamic) return;
+    let [last, changes] = ["", 0];
+    this.destinationOf = (message) => {
+      const rendered = name.render(message);
+      if (rendered !== last) changes++;
+      last = rendered;
+      return rendered;
+    };
+    account.gauge("files.held", () => this.writers.size);
+    account.gauge("files.max", () => this.mostWriters);
+    account.gauge("files.lookups", () => changes);
   }
 
-  write(message: Message, canWait: boolean, hasReceipt: boolean): void {
-    const { books } = this;
-    const ticket = hasReceipt ? this.ticket : this.commonTicket;
-    const file = this.files.fileFor(message);
-    const text = this.render(message);
-    if (text.length === 0) {
-      books.account.delivered++;
-    } else if (file.admits(text.length, canWait)) {
-      books.waiting++;
-      books.bytes += text.length;
-      ticket.outstanding++;
-      file.append(text, ticket);
-    } else {
-      books.account.drop("backlog-full", 1, file.fault?.message);
-      if (!(this.isolates && file.fault?.isLocal)) ticket.safe = false;
+  /** omfile's path can turn out to be a pipe or a terminal too. */
+  get bestEffort(): boolean {
+    const kind = this.only?.file.kind;
+    return this.options.isTerminal === true || this.settings.kind === "pipe" || kind === "pipe" || kind === "terminal";
+  }
+
+  openWriter(destination: string, listener: WriterListener): Writer {
+    const { writers, settings, options } = this;
+    const { name, render, cacheSize = 1 } = options;
+    if (writers.size >= this.shedsAt) {
+      this.shed(writers.size / 8);
+      this.shedsAt = Math.max(cacheSize, MAX_FILES_IN_USE, writers.size * (9 / 8));
     }
+    const path = typeof name === "string" ? name : dynamicPath(destination as Bytes, name, settings);
+    const writer = new FileWriter(this.table.acquire(canonicalPath(path), settings), settings, render, listener);
+    writers.add(writer);
+    this.mostWriters = Math.max(this.mostWriters, writers.size);
+    if (settings.isDynamic) settings.account.count("files.missed");
+    else this.only = writer;
+    this.planSweep();
+    return writer;
   }
 
-  endBatch(receipt: Receipt | undefined): void {
-    this.table.pool.encode();
-    this.books.sourceInsists = receipt !== undefined;
-    if (receipt === undefined) return;
-    this.ticket.hold(receipt);
-    this.ticket = this.newTicket();
-    // A peer that waits for its acknowledgement sends nothing more until then.
-    if (receipt.level === "held") this.table.hurry();
-  }
-
-  /** While a reload has two outputs on one account, the older speaks for both. */
-  get waiting(): number {
-    return this.books.outputs[0] === this ? this.books.waiting : 0;
-  }
-
-  get congested(): boolean {
-    return (
-      this.books.congested || (this.files.isDynamic && this.table.active.size > CONGESTED_FILES && !this.suspended)
-    );
-  }
-
-  async whenClear(): Promise<void> {
+  flush(): void {
+    if (this.settings.gatherMs) for (const { file, isIdle } of this.writers) if (!isIdle) file.start();
     this.table.hurry();
-    await this.books.whenClear();
-    while (this.congested) await sleep(CLOSE_POLL_MS);
-  }
-
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
-    const attempt = new Attempt(this.settings);
-    batch.forEach((message, index) => {
-      const text = this.render(message);
-      if (text.length > 0) attempt.add(index, this.files.fileFor(message), text);
-    });
-    this.table.hurry();
-    const rejected: Rejection[] = [];
-    const again: Failure[] = [];
-    for (const failure of await attempt.finish(signal)) {
-      const { index, fault } = failure;
-      if (this.isolates && fault?.isLocal && this.hasWaitedEnough(batch[index] as Message)) {
-        rejected.push({ index, reason: fault.message });
-      } else again.push(failure);
-    }
-    if (again.length === 0) return { rejected };
-    return { rejected, retry: { indexes: again.map(({ index }) => index), cause: again[0]?.fault ?? signal.reason } };
   }
 
   refresh(): void {
-    for (const file of this.files.all()) file.reopen();
-  }
-
-  /** Gives each failing file one more try, and the others the time that they need. */
-  async drain(): Promise<void> {
-    const { books, table } = this;
-    // If a reload has put another output on the account, the records simply stay where they are.
-    if (books.waiting === 0 || books.outputs.length > 1) return;
-    const deadlineMs = monotonicMs() + this.closePatienceMs;
-    for (const file of table.active) file.start();
-    const isWorking = (file: LogFile): boolean => file.fault === undefined || (file.isBusy && !file.hangs);
-    while (books.waiting > 0 && monotonicMs() < deadlineMs && [...table.active].some(isWorking)) {
-      await sleep(CLOSE_POLL_MS);
-    }
-    if (monotonicMs() >= deadlineMs) this.closePatienceMs = LAST_WORDS_MS;
-    for (const file of table.active) books.abandon(file, "shutdown");
+    for (const { file } of this.writers) file.reopen();
   }
 
   async close(): Promise<void> {
-    const { books } = this;
-    const held = this.files.all();
-    const deadlineMs = monotonicMs() + this.closePatienceMs;
-    const isLast = books.outputs.length === 1;
-    await this.drain();
-    books.outputs.splice(books.outputs.indexOf(this), 1);
-    this.files.releaseAll();
-    if (!isLast) return;
-    books.writeOff();
-    const closing = Promise.all(held.filter((file) => !file.fault).map((file) => file.afterRound()));
-    await settlesWithin(this.settings.rotation ? closing.then(archivesAreTidy) : closing, deadlineMs - monotonicMs());
+    const { table, settings } = this;
+    const files = [...this.writers].map(({ file }) => file);
+    clearTimeout(this.timer);
+    this.writers.clear();
+    for (const file of files) table.release(file, settings);
+    const open = files.filter((file) => file.users.length === 0 && !file.hangs && file.kind === "regular");
+    await table.waiters.until(() => {
+      while (open.at(-1)?.isIdle) open.pop();
+      return open.length === 0;
+    }, CLOSE_MS);
+    if (settings.rotation) await settlesWithin(archivesAreTidy(settings.lane), ARCHIVES_MS);
   }
 
-  private get suspended(): boolean {
-    return this.books.account.state === "down";
+  private release(writer: FileWriter, counter: string): void {
+    this.writers.delete(writer);
+    this.table.release(writer.file, this.settings);
+    this.settings.account.count(counter);
+    writer.listener.closed();
   }
 
-  private newTicket(): Ticket {
-    return new Ticket(this.books, this.settings, this.isolates);
+  private get excess(): number {
+    return this.writers.size - (this.options.cacheSize ?? 1);
   }
 
-  /**
-   * A message that a fallback takes is not offered again. So one that keeps coming back has nowhere else to go, and
-   * for a while neither will the next.
-   */
-  private hasWaitedEnough(message: Message): boolean {
+  private planSweep(): void {
+    const { closeAfterMs = 0 } = this.options;
+    const forExcess = this.excess > 0;
+    if (this.timer !== undefined && (this.timerIsForExcess || !forExcess)) return;
+    if (!forExcess && (closeAfterMs === 0 || this.writers.size === 0)) return;
+    clearTimeout(this.timer);
+    this.timerIsForExcess = forExcess;
+    this.timer = setTimeout(() => this.sweep(), forExcess ? IN_USE_MS : MAX_IDLE_CHECK_MS).unref();
+  }
+
+  private sweep(): void {
+    const { closeAfterMs = 0 } = this.options;
     const nowMs = monotonicMs();
-    const sinceMs = this.firstFailures.get(message) ?? nowMs;
-    this.firstFailures.set(message, sinceMs);
-    if (nowMs >= this.impatientUntilMs && nowMs - sinceMs < BAD_NAME_PATIENCE_MS) return false;
-    this.impatientUntilMs = nowMs + 6 * BAD_NAME_PATIENCE_MS;
-    return true;
+    this.timer = undefined;
+    if (this.excess > 0) this.shed(this.excess, nowMs - IN_USE_MS);
+    for (const writer of closeAfterMs > 0 ? this.writers : []) {
+      if (writer.isIdle && nowMs - writer.file.usedAtMs >= closeAfterMs) this.release(writer, "files.timed-out");
+    }
+    this.planSweep();
+  }
+
+  /** Lets go of up to `count` quiet files, the least recently used first. */
+  private shed(count: number, usedBeforeMs = Number.POSITIVE_INFINITY): void {
+    const quiet = [...this.writers].filter(({ isIdle, file }) => isIdle && file.usedAtMs < usedBeforeMs);
+    for (const writer of quiet.sort((a, b) => a.file.usedAtMs - b.file.usedAtMs).slice(0, count)) {
+      this.release(writer, "files.evicted");
+    }
   }
 }

@@ -3,7 +3,7 @@ import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Problem } from "../../module/declaration.js";
 import type { Needs } from "../../module/needs.js";
-import type { Output, OutputContext } from "../../module/output.js";
+import type { OutputContext, StreamOutput } from "../../module/output.js";
 import * as p from "../../module/parameters.js";
 import type { Creation, Rotation } from "./model.js";
 
@@ -131,11 +131,16 @@ interface Format {
   readonly zipLevel?: number;
   readonly gatherMs?: number;
   readonly suspendsForOne?: boolean;
+  readonly isTerminal?: boolean;
 }
 
-export async function createFileOutput(values: FileValues, format: Format, context: OutputContext): Promise<Output> {
+export async function createFileOutput(
+  values: FileValues,
+  format: Format,
+  context: OutputContext,
+): Promise<StreamOutput> {
   const { FileOutput } = await import("./output.js");
-  const { render, defaults = {}, suspendsForOne, ...encoding } = format;
+  const { render, defaults = {}, isTerminal, ...encoding } = format;
   const { dynaFile, file = "", closeTimeout = -1, sync, failOnChownFailure } = values;
   const closeMinutes = closeTimeout >= 0 ? closeTimeout : dynaFile === undefined ? 0 : DYNAMIC_CLOSE_MINUTES;
   return new FileOutput(
@@ -144,7 +149,7 @@ export async function createFileOutput(values: FileValues, format: Format, conte
       cacheSize: Math.max(1, values.dynaFileCacheSize),
       closeAfterMs: closeMinutes * 60_000,
       render,
-      suspendsForOne,
+      isTerminal,
       settings: {
         ...encoding,
         kind: "file",

@@ -1,5 +1,5 @@
-/** The pooled memory in which records wait. Nothing is allocated for a record that outlives its batch. */
-import type { Author } from "./model.js";
+/** The pooled memory for rendered records. Nothing is allocated for a record that outlives its batch. */
+import type { Appender } from "./model.js";
 
 /** Small for a thousand quiet files, large for a busy one. The largest stays below V8's large-object size. */
 const CAPACITIES = [1024, 8192, 65_536] as const;
@@ -15,7 +15,7 @@ export class Piece {
   text = "";
   /** For each of the `count` records, where it ends and whose it is. */
   readonly ends: number[] = [];
-  readonly authors: Author[] = [];
+  readonly appenders: Appender[] = [];
   count = 0;
   /** The first record that is not wholly written. */
   first = 0;
@@ -67,8 +67,9 @@ export class PiecePool {
     this.heldBytes -= piece.cost;
   }
 
+  /** Its text is moved into its buffer when the running batch is over. */
   stage(piece: Piece): void {
-    this.staged.push(piece);
+    if (this.staged.push(piece) === 1) queueMicrotask(() => this.encode());
   }
 
   /** Moves all text into the buffers, which frees the batch that it was cut from. */

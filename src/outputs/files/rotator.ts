@@ -1,16 +1,15 @@
 /** Decides where a file ends, always between two records, and moves it away. */
 
-import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { localOffsetMinutes } from "../../message/time.js";
-import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import * as fs from "../../system/file-calls.js";
 import { runProgram } from "../programs/run.js";
-import { archiveName, tidyArchives } from "./archives.js";
-import type { Backlog, Portion } from "./backlog.js";
+import { stampOf, tidyArchives } from "./archives.js";
 import type { Handle } from "./handle.js";
 import type { FileSettings, Rotation } from "./model.js";
+import type { NextWrite, Portion } from "./next-write.js";
 
 /** A rename that failed, or a command that left the file as large as it was, is not tried again any sooner. */
 const PAUSE_MS = 10_000;
@@ -29,25 +28,25 @@ export class Rotator {
   constructor(
     private readonly path: Bytes,
     rotation: Rotation,
-    account: Account,
+    settings: FileSettings,
   ) {
     // An earlier run may have been ended in the middle of this.
-    tidyArchives(path, rotation, account);
+    tidyArchives(path, rotation, settings);
   }
 
   /** What the file may still take. Nothing, if it must be rotated first. */
-  portion(handle: Handle, backlog: Backlog, limit: number, rotation: Rotation, { header }: FileSettings): Portion {
+  portion(handle: Handle, records: NextWrite, limit: number, rotation: Rotation, { header }: FileSettings): Portion {
     const { sizeLimit, size = Number.POSITIVE_INFINITY, everyMs } = rotation;
-    if (backlog.torn > 0) return backlog.peek(1, "if-first");
+    if (records.torn > 0) return records.peek(1, "if-first");
     if (sizeLimit !== undefined) {
-      return handle.size >= sizeLimit ? NOTHING : backlog.peek(Math.min(limit, sizeLimit - handle.size), "always");
+      return handle.size >= sizeLimit ? NOTHING : records.peek(Math.min(limit, sizeLimit - handle.size), "always");
     }
-    if (monotonicMs() < this.renameAfterMs) return backlog.peek(limit, "if-first");
+    if (monotonicMs() < this.renameAfterMs) return records.peek(limit, "if-first");
     const headerBytes = header?.length ?? 0;
-    if (handle.size <= headerBytes) return backlog.peek(Math.max(0, Math.min(limit, size - headerBytes)), "if-first");
+    if (handle.size <= headerBytes) return records.peek(Math.max(0, Math.min(limit, size - headerBytes)), "if-first");
     if (everyMs && periodOf(handle.lastWriteMs, everyMs) !== periodOf(Date.now(), everyMs)) return NOTHING;
     const room = Math.max(0, size - handle.size);
-    const portion = backlog.peek(Math.min(limit, room), "if-first");
+    const portion = records.peek(Math.min(limit, room), "if-first");
     return portion.bytes > room ? NOTHING : portion;
   }
 
@@ -57,47 +56,45 @@ export class Rotator {
   }
 
   /** The handle is closed by now. Throws if the file stays at its rotation.sizeLimit. */
-  async rotate(handle: Handle, rotation: Rotation, account: Account): Promise<void> {
-    const status = await handle.lane.call(fs.stat, this.path).catch(fs.unlessMissing);
+  async rotate(handle: Handle, rotation: Rotation, settings: FileSettings): Promise<void> {
+    const status = await settings.lane.call(fs.stat, this.path).catch(fs.unlessMissing);
     // Someone else may have moved or emptied it just now.
-    if (!handle.isSameFile(status) || status.size < handle.size) return;
+    if (!status || !fs.isSameFile(status, handle.status) || status.size < handle.size) return;
     try {
-      if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, account);
-      else await this.runCommand(handle, rotation.sizeLimit, rotation.command, account);
-      account.count("rotations");
+      if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, settings);
+      else await this.runCommand(rotation.sizeLimit, rotation.command, settings);
+      settings.account.count("rotations");
     } catch (error) {
       if (rotation.sizeLimit !== undefined) throw error;
       // A file that grows too long is better than one that takes nothing.
-      account.notice("rotation", `cannot rotate a file, and goes on writing to it: ${describeError(error)}`);
+      settings.account.notice("rotation", `cannot rotate a file, and goes on writing to it: ${describeError(error)}`);
       this.renameAfterMs = monotonicMs() + PAUSE_MS;
     }
   }
 
   /** One rename, so a crash leaves either the old state or the new. */
-  private async archive({ lane, lastWriteMs }: Handle, rotation: Rotation, account: Account): Promise<void> {
+  private async archive({ lastWriteMs }: Handle, rotation: Rotation, settings: FileSettings): Promise<void> {
     const { path } = this;
+    const { lane } = settings;
     const isTaken = async (stampMs: number): Promise<boolean> => {
-      const names = [archiveName(path, stampMs), archiveName(path, stampMs, ".gz")];
+      const names = ["", ".gz"].map((extension) => asBytes(path + stampOf(stampMs) + extension));
       return (await Promise.all(names.map((name) => lane.call(fs.stat, name).catch(fs.unlessMissing)))).some(Boolean);
     };
-    this.lastStampMs = Math.max(Math.floor(lastWriteMs), this.lastStampMs + 1);
+    // Files of one millisecond count on from it, but a clock that was set back is believed.
+    const isSoonAfter = Math.abs(lastWriteMs - this.lastStampMs) < PAUSE_MS;
+    this.lastStampMs = Math.max(Math.floor(lastWriteMs), isSoonAfter ? this.lastStampMs + 1 : 0);
     while (await isTaken(this.lastStampMs)) this.lastStampMs++;
-    await lane.call(fs.rename, path, archiveName(path, this.lastStampMs));
-    tidyArchives(path, rotation, account);
+    await lane.call(fs.rename, path, asBytes(path + stampOf(this.lastStampMs)));
+    tidyArchives(path, rotation, settings, stampOf(this.lastStampMs));
   }
 
-  private async runCommand(
-    handle: Handle,
-    limit: number,
-    command: Rotation["command"],
-    account: Account,
-  ): Promise<void> {
+  private async runCommand(limit: number, command: Rotation["command"], settings: FileSettings): Promise<void> {
     const full = `${decodeUtf8(this.path)} has reached rotation.sizeLimit`;
     if (command === undefined) throw new Error(`${full}, and there is no rotation.sizeLimitCommand`);
     if (this.failure && monotonicMs() < this.failure.untilMs) throw this.failure.error;
     const trouble = await runProgram(command).catch(describeError);
-    if (trouble !== undefined) account.notice("rotation", `${full}, and ${trouble}`);
-    if (((await handle.lane.call(fs.stat, this.path).catch(fs.unlessMissing))?.size ?? 0) < limit) return;
+    if (trouble !== undefined) settings.account.notice("rotation", `${full}, and ${trouble}`);
+    if (((await settings.lane.call(fs.stat, this.path).catch(fs.unlessMissing))?.size ?? 0) < limit) return;
     const error = new Error(`${full}, and ${trouble ?? `${command[0]} did not move it away`}`);
     this.failure = { error, untilMs: monotonicMs() + PAUSE_MS };
     throw error;

@@ -14,27 +14,27 @@ import { TcpLink } from "./tcp-link.js";
 import { UdpLink } from "./udp-link.js";
 
 const BATCH_SIZE = 1024;
-const DEFAULT_SEND_TIMEOUT_SECONDS = 90;
 
-/** Lets `burst` messages pass in each interval. One that has passed is not counted again when it is retried. */
-class Allowance {
+/** Lets `burst` messages pass in each interval. */
+class RateLimit {
   private endsAtMs = 0;
   private left = 0;
-  private readonly retried = new WeakSet<Message>();
 
   constructor(
     private readonly intervalMs: number,
     private readonly burst: number,
   ) {}
 
-  admit(message: Message, nowMs: number): boolean {
-    if (this.retried.has(message)) return true;
+  admit(nowMs: number): boolean {
     if (nowMs >= this.endsAtMs) [this.endsAtMs, this.left] = [nowMs + this.intervalMs, this.burst];
-    return this.left-- > 0;
+    if (this.left === 0) return false;
+    this.left--;
+    return true;
   }
 
-  willRetry(message: Message): void {
-    this.retried.add(message);
+  /** For messages that passed and were not sent. They will ask again. */
+  refund(count: number): void {
+    this.left += count;
   }
 }
 
@@ -48,7 +48,6 @@ async function linkFactory(
   if (values.protocol === "udp") return (endpoint) => new UdpLink(endpoint, values, placement, context);
   const { mode, level } = compressionOf(values);
   const zlib = mode === "stream:always" ? await import("./stream-packer.js") : undefined;
-  const hasChoice = values.target.length > 1 || values["backup.target"] !== undefined;
   const options = {
     globals: context.globals,
     timeoutSeconds: values["conn.timeout"],
@@ -61,7 +60,7 @@ async function linkFactory(
     perMessage: values.tcp_connection === "per-message",
     rebindBatches: values.rebindInterval ?? values["tcp.rebindInterval"] ?? 0,
     idleSeconds: values.idleTimeout,
-    sendTimeoutSeconds: values.sendTimeout ?? (hasChoice ? DEFAULT_SEND_TIMEOUT_SECONDS : 0),
+    sendTimeoutSeconds: values.sendTimeout,
     resendsLast: values.resendLastMsgOnReconnect,
   };
   return (endpoint) => new TcpLink(endpoint, options, context.account);
@@ -83,25 +82,25 @@ export async function createForwarder(values: Values, template: string, context:
   const render = await recordRenderer(context.template(template).render, values);
   const pool = poolOf(values, await linkFactory(values, tls, context), context);
   const intervalMs = values["rateLimit.interval"] * 1000;
-  const allowance = intervalMs > 0 ? new Allowance(intervalMs, values["rateLimit.burst"]) : undefined;
+  const limit = intervalMs > 0 ? new RateLimit(intervalMs, values["rateLimit.burst"]) : undefined;
 
-  async function deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+  async function deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const nowMs = monotonicMs();
     const rejected: Rejection[] = [];
     const records: Bytes[] = [];
     const places: number[] = [];
     batch.forEach((message, index) => {
-      if (allowance && !allowance.admit(message, nowMs)) {
+      if (limit && !limit.admit(nowMs)) {
         rejected.push({ index, reason: "rate-limit" });
       } else {
         records.push(render(message));
         places.push(index);
       }
     });
-    const unsent = await pool.send(records, signal);
+    const unsent = await pool.send(records, signal, progress);
     if (!unsent) return { rejected };
     const indexes = unsent.indexes.map((at) => places[at] as number);
-    if (allowance) for (const index of indexes) allowance.willRetry(batch[index] as Message);
+    limit?.refund(indexes.length);
     return { rejected, retry: { indexes, cause: unsent.cause } };
   }
 

@@ -7,6 +7,13 @@ export interface Shortfall {
   readonly cause: unknown;
 }
 
+export interface Sending {
+  readonly signal: AbortSignal;
+  readonly progress: () => void;
+  /** Another target could have the records, so one that stops reading is not waited for. */
+  readonly hasAlternative: boolean;
+}
+
 /** The way to one target. */
 export interface Link {
   readonly endpoint: Endpoint;
@@ -14,7 +21,7 @@ export interface Link {
   /** Makes it ready to send, or throws. */
   open(signal: AbortSignal): Promise<void>;
   /** Opens it if need be. It never throws, and is called again only after it has resolved. */
-  send(records: readonly Bytes[], signal: AbortSignal): Promise<Shortfall | undefined>;
+  send(records: readonly Bytes[], sending: Sending): Promise<Shortfall | undefined>;
   /** It can be opened again afterwards. */
   close(): Promise<void>;
 }

@@ -56,7 +56,7 @@ export const parameters = {
   )({ default: "persistent", help: "Whether each message gets a connection of its own." }),
   "conn.timeout": p.integer({ default: 10, help: "Seconds to wait for a connection, and for its TLS handshake." }),
   sendTimeout: p.integer({
-    help: "Seconds that a target may take no data before it counts as failed. If unset, 90 if there is another target.",
+    help: "Seconds that a target may take no data before it counts as failed. If unset, 4 while there is another target to try.",
   }),
   idleTimeout: p.integer({ default: 1800, help: "Seconds after which an unused connection is closed; 0 for never." }),
   rebindInterval: p.integer({ help: "Opens a new socket after this many TCP batches or UDP messages." }),

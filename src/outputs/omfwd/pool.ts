@@ -8,7 +8,7 @@ import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { targetError } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
-import type { Link } from "./link.js";
+import type { Link, Sending } from "./link.js";
 
 export interface Unsent {
   /** Places in the list of records, in rising order. */
@@ -47,15 +47,17 @@ export class TargetPool {
   }
 
   /** Tries each target at most once. What one fails to take goes to the others. */
-  async send(records: readonly Bytes[], signal: AbortSignal): Promise<Unsent | undefined> {
+  async send(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Unsent | undefined> {
     const failures = new Map<Member, Error>();
     let indexes = records.map((_, index) => index);
     while (indexes.length > 0 && !signal.aborted) {
       const chosen = this.choose(failures);
       if (chosen.length === 0) break;
       const shares = this.share(indexes, chosen);
+      const hasAlternative = this.members.length + (this.backup ? 1 : 0) - failures.size > 1;
+      const sending = { signal, progress, hasAlternative };
       const rests = await Promise.all(
-        [...shares].map(([member, share]) => this.sendShare(member, share, records, failures, signal)),
+        [...shares].map(([member, share]) => this.sendShare(member, share, records, failures, sending)),
       );
       indexes = rests.flat().sort((a, b) => a - b);
     }
@@ -111,11 +113,11 @@ export class TargetPool {
     share: number[],
     records: readonly Bytes[],
     failures: Map<Member, Error>,
-    signal: AbortSignal,
+    sending: Sending,
   ): Promise<number[]> {
     if (share.length === 0) return share;
     const own = share.length === records.length ? records : share.map((index) => records[index] as Bytes);
-    const shortfall = await member.link.send(own, signal);
+    const shortfall = await member.link.send(own, sending);
     if (this.hasChoice) this.account.count(`sent.${member.name}`, shortfall?.sent ?? share.length);
     if (!shortfall) {
       this.revive(member);
@@ -124,6 +126,7 @@ export class TargetPool {
     }
     const error = targetError(member.link.endpoint, shortfall.cause);
     failures.set(member, error);
+    if (sending.hasAlternative) sending.progress();
     // With one target, the action says that it is suspended.
     if (this.hasChoice && member.restsUntilMs === undefined) this.account.log.warn(`cannot send to ${error.message}`);
     member.restsUntilMs = monotonicMs() + this.restMs;

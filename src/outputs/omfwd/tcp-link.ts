@@ -8,17 +8,20 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Bytes } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
-import { MAX_TIMER_MS, monotonicMs, settlesWithin } from "../../support/timing.js";
-import { type DialOptions, dial, withTimeout } from "../../transport/dial/dial.js";
+import { MAX_TIMER_MS, monotonicMs, STALL_MS, settlesWithin } from "../../support/timing.js";
+import { type DialOptions, dial } from "../../transport/dial/dial.js";
 import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
-import type { Link, Shortfall } from "./link.js";
+import type { Link, Sending, Shortfall } from "./link.js";
 import type { StreamPacker } from "./stream-packer.js";
+import { writeWatched } from "./write-watch.js";
 
 /** A write that fails is repeated whole, so this bounds the repeats. */
 const WRITE_BYTES = 64 * 1024;
 /** A target that refuses us hangs up soon after it has accepted: wait for that before writing into the void. */
 const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
+/** So soon after a write, a close by the target has cost that write anyway, and looking for one would save little. */
+const BUSY_MS = 5;
 const CLOSE_WAIT_MS = 1000;
 
 export interface TcpOptions extends DialOptions {
@@ -28,7 +31,7 @@ export interface TcpOptions extends DialOptions {
   /** 0 for never, in all three. */
   readonly rebindBatches: number;
   readonly idleSeconds: number;
-  readonly sendTimeoutSeconds: number;
+  readonly sendTimeoutSeconds: number | undefined;
   readonly resendsLast: boolean;
 }
 
@@ -45,6 +48,7 @@ export class TcpLink implements Link {
   /** Whether the last connection lasted until we closed it. */
   private trusted = false;
   private lastRecord: Bytes | undefined = undefined;
+  private wroteAtMs = 0;
   private owesLastRecord = false;
   private idleTimer: NodeJS.Timeout | undefined = undefined;
 
@@ -62,22 +66,24 @@ export class TcpLink implements Link {
     await this.connect(signal);
   }
 
-  async send(records: readonly Bytes[], signal: AbortSignal): Promise<Shortfall | undefined> {
+  async send(records: readonly Bytes[], sending: Sending): Promise<Shortfall | undefined> {
+    const { signal, progress } = sending;
     const { perMessage, rebindBatches, resendsLast, frame } = this.options;
     let sent = 0;
     clearTimeout(this.idleTimer);
     try {
       // A close that has reached the kernel is seen at the next poll, which comes between two turns.
-      await nextTurn();
-      await nextTurn();
+      if (monotonicMs() - this.wroteAtMs > BUSY_MS) await nextTurn().then(() => nextTurn());
       while (sent < records.length) {
         const connection = await this.connect(signal);
         let text = this.owesLastRecord && this.lastRecord !== undefined ? frame(this.lastRecord) : "";
         let end = sent;
         do text += frame(records[end++] as Bytes);
         while (end < records.length && text.length < WRITE_BYTES && !perMessage);
-        await this.write(connection, text, signal);
+        await this.write(connection, text, sending);
         sent = end;
+        this.wroteAtMs = monotonicMs();
+        progress();
         this.owesLastRecord = false;
         if (resendsLast) this.lastRecord = records[end - 1];
         if (perMessage || (sent === records.length && ++connection.batches === rebindBatches)) await this.close();
@@ -169,22 +175,11 @@ export class TcpLink implements Link {
     this.owesLastRecord = true;
   }
 
-  private async write({ socket, packer }: Connection, text: string, outer: AbortSignal): Promise<void> {
+  private async write({ socket, packer }: Connection, text: string, sending: Sending): Promise<void> {
     const data = packer ? await packer.pack(text) : text;
-    await withTimeout(
-      this.options.sendTimeoutSeconds,
-      "room for more data",
-      outer,
-      (signal) =>
-        new Promise<void>((resolve, reject) => {
-          signal.addEventListener("abort", reject);
-          socket.write(data, "latin1", (error) => {
-            // A write that the socket's destruction cancelled is reported without an error.
-            if (error || socket.destroyed) reject(error ?? new Error("it closed the connection"));
-            else resolve();
-          });
-        }),
-    );
+    // One second short, so that the action does not count as down on the way to its next target.
+    const timeoutSeconds = this.options.sendTimeoutSeconds ?? (sending.hasAlternative ? STALL_MS / 1000 - 1 : 0);
+    await writeWatched(socket, data, timeoutSeconds, sending.signal, sending.progress);
     this.account.count("bytes.sent", data.length);
   }
 }

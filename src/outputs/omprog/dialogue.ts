@@ -18,7 +18,7 @@ export class Dialogue {
 
   constructor(private readonly surroundings: Surroundings) {}
 
-  async deliver(records: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+  async deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const { settings, account } = this.surroundings;
     const { useTransactions } = settings;
     let committed = 0;
@@ -29,6 +29,7 @@ export class Dialogue {
       for (const [index, record] of records.entries()) {
         if (useTransactions && !inTransaction) await ask(asBytes(`${settings.beginTransactionMark}\n`), "OK");
         const answer = await ask(record, "OK", "DEFER_COMMIT", "PREVIOUS_COMMITTED");
+        progress();
         // As in rsyslog, OK ends the transaction, so no commit mark follows it.
         inTransaction = useTransactions && answer !== "OK";
         if (answer === "OK" || !useTransactions) committed = index + 1;

@@ -6,6 +6,7 @@ import { asBytes, type Bytes } from "../../message/bytes.js";
 import { failedFrom, type Outcome } from "../../module/output.js";
 import { Backoff } from "../../support/backoff.js";
 import { describeError } from "../../support/errors.js";
+import { Lock } from "../../support/lock.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
 import { Program, type Surroundings } from "./program.js";
 
@@ -26,20 +27,20 @@ export class Feeder {
   /** With the place in the program's input at which each ends. */
   private inPipe: { readonly unit: Unit; readonly end: number }[] = [];
   private owed: Unit[] = [];
-  private turn: Promise<unknown> = Promise.resolve();
+  private readonly lock = new Lock();
   private timer: NodeJS.Timeout | undefined = undefined;
   private readonly backoff = new Backoff(FIRST_RESTART_MS, MAX_RESTART_MS);
   private readonly closing = new AbortController();
 
   constructor(private readonly surroundings: Surroundings) {}
 
-  deliver(records: readonly Bytes[], signal: AbortSignal): Promise<Outcome> {
+  deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const { useTransactions, beginTransactionMark: begin, commitTransactionMark: commit } = this.surroundings.settings;
     const units = useTransactions
       ? [{ text: asBytes(`${begin}\n${records.join("")}${commit}\n`), count: records.length }]
       : records.map((text) => ({ text, count: 1 }));
-    return this.inTurn(async () => {
-      const { left, cause } = await this.feed(units, signal);
+    return this.lock.run(async () => {
+      const { left, cause } = await this.feed(units, signal, progress);
       return left === 0 ? {} : failedFrom(records.length - left, records, cause);
     });
   }
@@ -48,7 +49,7 @@ export class Feeder {
     const { account } = this.surroundings;
     this.closing.abort();
     clearTimeout(this.timer);
-    return this.inTurn(async () => {
+    return this.lock.run(async () => {
       await this.feed([], AbortSignal.timeout(LAST_CHANCE_MS));
       await this.retire();
       const lost = countOf(this.owed.splice(0));
@@ -57,14 +58,12 @@ export class Feeder {
     });
   }
 
-  private inTurn<Value>(work: () => Promise<Value>): Promise<Value> {
-    const done = this.turn.then(work);
-    this.turn = done.catch(() => undefined);
-    return done;
-  }
-
   /** Sends what is owed and then the units. Resolves with how many of the units' records, the last, did not get there. */
-  private async feed(units: readonly Unit[], signal: AbortSignal): Promise<{ left: number; cause: unknown }> {
+  private async feed(
+    units: readonly Unit[],
+    signal: AbortSignal,
+    progress?: () => void,
+  ): Promise<{ left: number; cause: unknown }> {
     if (this.program?.fate !== undefined) {
       this.surroundings.account.notice("restart", `${this.program.fate}, and is started again when there is work`);
       await this.retire();
@@ -72,7 +71,7 @@ export class Feeder {
     const unsent = [...this.owed.splice(0), ...units];
     let cause: unknown;
     try {
-      if (unsent.length > 0) await this.send(unsent, signal);
+      if (unsent.length > 0) await this.send(unsent, signal, progress);
     } catch (error) {
       cause = error;
     }
@@ -88,7 +87,7 @@ export class Feeder {
   }
 
   /** Takes from the front of the list what goes into the pipe. */
-  private async send(units: Unit[], signal: AbortSignal): Promise<void> {
+  private async send(units: Unit[], signal: AbortSignal, progress?: () => void): Promise<void> {
     const isNew = this.program === undefined;
     const program = this.program ?? (await this.start());
     const { taken } = program;
@@ -100,6 +99,7 @@ export class Feeder {
       do text += (units[count++] as Unit).text;
       while (count < units.length && text.length + (units[count] as Unit).text.length <= ATOMIC_PIPE_BYTES);
       await program.write(asBytes(text), signal);
+      progress?.();
       for (const unit of units.splice(0, count)) {
         end += unit.text.length;
         this.inPipe.push({ unit, end });
@@ -135,7 +135,7 @@ export class Feeder {
     if (signal.aborted || this.timer !== undefined) return;
     this.timer = setTimeout(async () => {
       this.timer = undefined;
-      const { cause } = await this.inTurn(() => this.feed([], signal));
+      const { cause } = await this.lock.run(() => this.feed([], signal));
       if (cause === undefined || this.owed.length === 0 || signal.aborted) return;
       this.surroundings.account.notice("owed", `${countOf(this.owed)} unread messages wait: ${describeError(cause)}`);
     }, this.backoff.next());

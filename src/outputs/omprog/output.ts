@@ -35,12 +35,12 @@ export class ProgramOutput implements Output {
     this.surroundings = { settings, account: context.account, transcript, running: new Set(), strays: new Set() };
   }
 
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+  async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const records = batch.map((message) => this.recordOf(message));
     const worker = this.workers.find((one) => !this.busy.has(one)) ?? this.hire();
     this.busy.add(worker);
     try {
-      return await worker.deliver(records, signal);
+      return await worker.deliver(records, signal, progress);
     } finally {
       this.busy.delete(worker);
     }

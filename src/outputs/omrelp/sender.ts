@@ -36,7 +36,7 @@ export class RelpSender implements Output {
     this.batchSize = Math.min(Math.max(options.windowSize * WINDOWS_A_BATCH, MIN_BATCH_SIZE), MAX_BATCH_SIZE);
   }
 
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+  async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const { render, rebindMessages } = this.options;
     const acknowledged = new Uint8Array(batch.length);
     try {
@@ -46,6 +46,7 @@ export class RelpSender implements Output {
         const records = batch.slice(start, start + rebindMessages - this.sentOnConnection).map((one) => render(one));
         await client.send(records, signal, (index) => {
           acknowledged[start + index] = 1;
+          progress();
         });
         start += records.length;
         this.sentOnConnection += records.length;

@@ -33,6 +33,7 @@ function isRunning(pid: number): boolean {
 
 export class UserTerminals implements Output {
   readonly batchSize = 64;
+  readonly bestEffort = true;
   private readonly lane = Lane.of("logins");
   /** The terminals that did not take all of the last batch. */
   private slow = new Set<string>();

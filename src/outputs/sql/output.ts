@@ -49,7 +49,7 @@ export class SqlOutput implements Output {
     this.connections = new Connections(driver, this.source.statement, options.timeoutSeconds, this.account);
   }
 
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+  async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const connection = await this.connections.take(signal);
     const rows = batch.map(this.source.rowOf);
     const rejected: Rejection[] = [];
@@ -64,6 +64,7 @@ export class SqlOutput implements Output {
         return write(part.slice(half));
       }
       settled += part.length;
+      progress();
     };
     try {
       await write(rows);

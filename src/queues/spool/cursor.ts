@@ -2,9 +2,9 @@
  * The cursor says which records are delivered. Without it a spool is still whole, and starts at its oldest segment.
  * The file is two equal copies within one sector, overwritten in place, so saving it needs no free space.
  */
-import { readFile } from "node:fs/promises";
 import { crc32 } from "node:zlib";
-import { errorCode } from "../../support/errors.js";
+import * as fs from "../../system/file-calls.js";
+import { pathOf, type SpoolFiles } from "./folder.js";
 
 const COPY_BYTES = 16;
 
@@ -23,14 +23,11 @@ export function encodeCursor({ head, end }: Cursor): Buffer {
   return Buffer.concat([copy, copy]);
 }
 
-export async function readCursor(path: string): Promise<Cursor | "missing" | "damaged"> {
-  let bytes: Buffer;
-  try {
-    bytes = await readFile(path);
-  } catch (error) {
-    if (errorCode(error) === "ENOENT") return "missing";
-    throw error;
-  }
+export async function readCursor(files: SpoolFiles): Promise<Cursor | "missing" | "damaged"> {
+  const bytes = await files.lane
+    .callInTime(fs.readFile, pathOf(files, "cursor"), 2 * COPY_BYTES)
+    .catch(fs.unlessMissing);
+  if (bytes === undefined) return "missing";
   for (const copy of [bytes.subarray(0, COPY_BYTES), bytes.subarray(COPY_BYTES, 2 * COPY_BYTES)]) {
     if (copy.length === COPY_BYTES && copy.readUInt32LE(12) === crc32(copy.subarray(0, 12))) {
       return { head: copy.readUIntLE(0, 6), end: copy.readUIntLE(6, 6) };

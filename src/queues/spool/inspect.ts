@@ -1,12 +1,13 @@
 /** Reads a spool without its lock and without changing it, so a daemon may be using it meanwhile. */
-import { readFile } from "node:fs/promises";
+import { decodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
+import { readFile, unlessMissing } from "../../system/file-calls.js";
 import { isRunning } from "../../system/locks.js";
+import { Decoder } from "../decoding.js";
 import { readCursor } from "./cursor.js";
-import { Decoder } from "./decoding.js";
 import { pathOf, type SpoolFiles } from "./folder.js";
 import { Scanner, type Segment } from "./segment.js";
-import { type Survey, unlessMissing } from "./survey.js";
+import type { Survey } from "./survey.js";
 
 /** A report on a segment full of noise stays readable. */
 const MAX_PLACES = 100;
@@ -28,8 +29,9 @@ export interface Findings {
 
 /** The daemon that has the spool open, by the pid in its lock file. Testing the lock itself could turn a daemon away. */
 export async function holderOf(files: SpoolFiles): Promise<number | undefined> {
-  const pid = Number.parseInt((await readFile(pathOf(files, "lock"), "latin1").catch(unlessMissing)) ?? "", 10);
-  return pid > 0 && isRunning(pid) ? pid : undefined;
+  const content = await files.lane.callInTime(readFile, pathOf(files, "lock"), 32).catch(unlessMissing);
+  const pid = Number.parseInt(String(content), 10);
+  return isRunning(pid) ? pid : undefined;
 }
 
 function noteDamage({ damage }: Findings, path: string, offset: number, bytes: number): void {
@@ -58,7 +60,8 @@ export async function inspect(
       decoder ??= new Decoder(buffer);
       messages.push(decoder.message(start));
     };
-    const damage = (bytes: Buffer, offset: number): void => noteDamage(findings, segment.path, offset, bytes.length);
+    const damage = (bytes: Buffer, offset: number): void =>
+      noteDamage(findings, decodeUtf8(segment.path), offset, bytes.length);
     await Scanner.scanAll(segment, { record, damage }, async () => {
       decoder = undefined;
       await onMessages?.(messages.splice(0));
@@ -69,7 +72,7 @@ export async function inspect(
     const limit = state.segments[index + 1]?.first ?? state.end;
     if (await scan(segment, limit).catch(unlessMissing)) continue;
     // A daemon has removed it since, and what it had delivered is not lost.
-    const cursor = await readCursor(pathOf(files, "cursor"));
+    const cursor = await readCursor(files);
     next = Math.max(next, typeof cursor === "string" ? limit : Math.min(limit, cursor.head));
   }
   findings.lost += Math.max(0, state.end - next);

@@ -1,9 +1,7 @@
 import type { Message } from "../../message/message.js";
-import { Deque } from "../deque.js";
-import { Decoder } from "./decoding.js";
+import { unlessMissing } from "../../system/file-calls.js";
+import { Decoder } from "../decoding.js";
 import { Scanner, type Segment, type Visitor } from "./segment.js";
-import { unlessMissing } from "./survey.js";
-import { ignore } from "./writer.js";
 
 /** Bounds a batch, and so the memory in which any backlog drains, to some MiB. */
 const MAX_WINDOWS_A_BATCH = 32;
@@ -20,7 +18,7 @@ export interface Readable {
 /** Reads records in order. Their sequence numbers tell exactly how many a stretch of damage has cost. */
 export class SpoolReader {
   /** Messages, and between them the numbers of records that are lost. */
-  private ready = new Deque<Message | number>();
+  private ready: (Message | number)[] = [];
   /** The sequence numbers at which `ready` begins and ends. */
   private start = 0;
   private end = 0;
@@ -39,38 +37,31 @@ export class SpoolReader {
       await this.readWindow();
     }
     if (this.damaged.length > 0) await this.spool.setAside(Buffer.concat(this.damaged.splice(0)));
-    const items = this.ready.slice(0, max);
-    const [first] = items;
+    const { ready } = this;
+    const [first] = ready;
     if (typeof first === "number") {
-      this.ready.drop(1);
-      this.start += Math.min(first, max);
-      if (first > max) this.prepend(first - max);
-      return Math.min(first, max);
+      const lost = Math.min(first, max);
+      ready.splice(0, 1, ...(first > lost ? [first - lost] : []));
+      this.start += lost;
+      return lost;
     }
-    const gap = items.findIndex((item) => typeof item === "number");
-    if (gap >= 0) items.length = gap;
-    this.ready.drop(items.length);
-    this.start += items.length;
-    return items as Message[];
+    let count = 1;
+    while (count < max && typeof ready[count] === "object") count++;
+    this.start += count;
+    return ready.splice(0, count) as Message[];
   }
 
   /** Closes the file, if it is that segment's or none is named. An open file would keep its space. */
   letGo(segment = this.scanner?.segment): void {
     if (this.scanner?.segment !== segment) return;
-    this.scanner?.close().catch(ignore);
+    this.scanner?.close();
     this.scanner = undefined;
     this.clearSuspect();
   }
 
-  private prepend(lost: number): void {
-    const rest = this.ready.slice(0, this.ready.length);
-    this.ready = new Deque();
-    for (const item of [lost, ...rest]) this.ready.push(item);
-  }
-
   private seek(sequence: number): void {
     if (sequence < this.end) this.letGo();
-    this.ready = new Deque();
+    this.ready = [];
     this.start = sequence;
     this.end = sequence;
   }

@@ -8,8 +8,10 @@
  * The marker and the checksum's seed are random for each segment, and stand in its file name, where damage to the
  * contents cannot reach them and no sender can see them: no message text can pass for a record.
  */
-import { type FileHandle, open } from "node:fs/promises";
+import { constants } from "node:fs";
 import { crc32 } from "node:zlib";
+import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import * as fs from "../../system/file-calls.js";
 import type { SegmentName } from "./folder.js";
 
 const VERSION = 1;
@@ -33,10 +35,11 @@ export function encodeHeader(buffer: Buffer): void {
 }
 
 /** Whether the header is whole. Throws if it is, and names a format that this program does not know. */
-function checkHeader(buffer: Buffer, path: string): boolean {
+function checkHeader(buffer: Buffer, path: Bytes): boolean {
   if (buffer.length < HEADER_BYTES || buffer.readUInt32LE(12) !== crc32(buffer.subarray(0, 12))) return false;
   const version = buffer.readUInt32LE(8);
-  if (version !== VERSION) throw new Error(`${path} has format version ${version}, and this logweir reads ${VERSION}`);
+  if (version !== VERSION)
+    throw new Error(`${decodeUtf8(path)} has format version ${version}, and this logweir reads ${VERSION}`);
   return true;
 }
 
@@ -81,11 +84,11 @@ export class Scanner {
 
   private constructor(
     readonly segment: Segment,
-    private readonly file: FileHandle,
+    private readonly fd: number,
   ) {}
 
   static async open(segment: Segment): Promise<Scanner> {
-    return new Scanner(segment, await open(segment.path));
+    return new Scanner(segment, await segment.lane.callInTime(fs.open, segment.path, constants.O_RDONLY, 0));
   }
 
   /** Reads all of a segment. `afterWindow` can hold the reading back. */
@@ -97,7 +100,7 @@ export class Scanner {
         await afterWindow?.();
       }
     } finally {
-      await scanner.close();
+      scanner.close();
     }
   }
 
@@ -110,7 +113,7 @@ export class Scanner {
     const size = segment.size;
     const length = Math.min(this.wantedBytes, size - offset);
     if (this.window.length < length) this.window = Buffer.allocUnsafeSlow(length);
-    const { bytesRead } = await this.file.read(this.window, 0, length, offset);
+    const bytesRead = await segment.lane.callInTime(fs.readAt, this.fd, offset, this.window.subarray(0, length));
     if (bytesRead < length) this.cutAt = offset + bytesRead;
     const buffer = this.window.subarray(0, bytesRead);
     let start = 0;
@@ -122,8 +125,8 @@ export class Scanner {
     this.offset += this.visit(buffer, start, Math.min(size, this.cutAt) - offset, visitor);
   }
 
-  close(): Promise<void> {
-    return this.file.close();
+  close(): void {
+    fs.closeQuietly(this.segment.lane, this.fd);
   }
 
   /** Returns how far it got. `left` is the bytes from the start of the buffer to the end of the file. */

@@ -3,42 +3,35 @@
  *
  * - The segments describe themselves. The cursor only saves repeats, and is saved before a segment is removed.
  * - `append` resolves once the kernel has the records, or with `sync` once the disk has.
- * - One `append` may run beside one `read` or `release`. All I/O but the lock's is off the event loop.
+ * - One `append` may run beside one `read` or `release`.
  */
-import { closeSync, constants, openSync } from "node:fs";
-import { appendFile, type FileHandle, open, stat, unlink } from "node:fs/promises";
+import { constants } from "node:fs";
+import { decodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Account } from "../../stats/account.js";
-import { describeError, errorCode } from "../../support/errors.js";
-import { LockedError, lockFile, tryLock } from "../../system/locks.js";
+import { describeError } from "../../support/errors.js";
+import { Lock } from "../../support/lock.js";
+import { STALL_MS, settlesWithin } from "../../support/timing.js";
+import { reserveDescriptors } from "../../system/descriptors.js";
+import * as fs from "../../system/file-calls.js";
+import { lockFile } from "../../system/locks.js";
 import { encodeCursor } from "./cursor.js";
 import { findSpools, noFiles, pathOf, type SpoolFiles } from "./folder.js";
 import { SpoolReader } from "./reader.js";
 import { HEADER_BYTES, type Segment } from "./segment.js";
-import { type Survey, survey, unlessMissing } from "./survey.js";
+import { type Survey, survey } from "./survey.js";
 import { FILE_MODE, ignore, SegmentWriter } from "./writer.js";
 
 /** Beyond this, damage is still counted but no longer kept. */
 const MAX_DAMAGE_FILE_BYTES = 16 * 2 ** 20;
+/** The lock, the cursor, a segment to read, one to write, and the folder or the damage file. */
+const DESCRIPTORS = 5;
 const OPEN_IN_PLACE = constants.O_WRONLY | constants.O_CREAT | constants.O_NOFOLLOW;
 
 export interface SpoolOptions {
   readonly sync: boolean;
   readonly segmentBytes: number;
   readonly account: Account;
-}
-
-/** On a full disk there is no room for the pid, but an empty file can be locked too. */
-function lock(path: string): number {
-  try {
-    return lockFile(path, FILE_MODE);
-  } catch (error) {
-    if (errorCode(error) !== "ENOSPC" && errorCode(error) !== "EDQUOT") throw error;
-    const fd = openSync(path, OPEN_IN_PLACE, FILE_MODE);
-    if (tryLock(fd) !== false) return fd;
-    closeSync(fd);
-    throw new LockedError(path, undefined);
-  }
 }
 
 export class Spool {
@@ -49,7 +42,10 @@ export class Spool {
   readonly damagePath: string;
   private readonly writer: SegmentWriter;
   private readonly reader = new SpoolReader(this);
+  private readonly endReservation = reserveDescriptors(DESCRIPTORS);
   private appending = false;
+  private readonly cursorLock = new Lock();
+  private isNotingEnd = false;
   private savedHead = -1;
   private removing: Promise<unknown> = Promise.resolve();
 
@@ -58,36 +54,40 @@ export class Spool {
     readonly found: SpoolFiles,
     state: Survey,
     private readonly lockFd: number,
-    private readonly cursorFile: FileHandle,
+    private readonly cursorFd: number,
     private readonly options: SpoolOptions,
   ) {
     this.head = state.head;
     this.end = state.end;
     this.segments = state.segments;
     this.bytes = state.segments.reduce((sum, segment) => sum + segment.size, 0);
-    this.damagePath = pathOf(found, "damaged");
+    this.damagePath = decodeUtf8(pathOf(found, "damaged"));
     this.writer = new SegmentWriter(found, options.segmentBytes, options.sync);
   }
 
   static async open(directory: string, name: string, options: SpoolOptions): Promise<Spool> {
-    const lockFd = lock(pathOf(noFiles(directory, name), "lock"));
+    const none = noFiles(directory, name);
+    const { lane } = none;
+    const lockFd = await lockFile(lane, decodeUtf8(pathOf(none, "lock")), FILE_MODE, false);
     try {
-      const [files = noFiles(directory, name)] = await findSpools(directory, name);
+      const [files = none] = await findSpools(directory, name);
       const state = await survey(files);
       if (state.cursorDamaged) {
-        options.account.log.warn(`${pathOf(files, "cursor")} is damaged, so some messages may be delivered again`);
+        options.account.log.warn(
+          `${decodeUtf8(pathOf(files, "cursor"))} is damaged, so some messages may be delivered again`,
+        );
       }
       // A crash can leave a segment without records, whose number the next one will take.
       for (let last = state.segments.at(-1); last && last.size <= HEADER_BYTES; last = state.segments.at(-1)) {
-        await unlink(last.path);
+        await lane.callInTime(fs.remove, last.path);
         state.segments.pop();
       }
-      const cursorFile = await open(pathOf(files, "cursor"), OPEN_IN_PLACE, FILE_MODE);
-      const spool = new Spool(files, state, lockFd, cursorFile, options);
-      await spool.release(0, false);
+      const cursorFd = await lane.callInTime(fs.open, pathOf(files, "cursor"), OPEN_IN_PLACE, FILE_MODE);
+      const spool = new Spool(files, state, lockFd, cursorFd, options);
+      await settlesWithin(spool.release(0, false), STALL_MS);
       return spool;
     } catch (error) {
-      closeSync(lockFd);
+      await lane.callInTime(fs.close, lockFd).catch(ignore);
       throw error;
     }
   }
@@ -105,6 +105,7 @@ export class Spool {
       segment.size += bytes;
       this.bytes += bytes;
       this.end += count;
+      this.noteEnd();
       return count;
     } finally {
       this.appending = false;
@@ -121,17 +122,26 @@ export class Spool {
   /** Marks the oldest records as delivered. `keepsSegment` saves making a new file if this empties the spool. */
   async release(count: number, keepsSegment: boolean): Promise<void> {
     this.head += count;
-    await this.saveCursor();
-    this.savedHead = this.head;
+    const { head } = this;
+    await this.cursorLock.run(() => this.saveCursor(this.options.sync));
+    this.savedHead = head;
     if (this.count === 0 && !keepsSegment && !this.appending) this.writer.seal();
     this.removeDelivered();
   }
 
   async setAside(bytes: Buffer): Promise<void> {
     try {
-      const size = (await stat(this.damagePath).catch(unlessMissing))?.size ?? 0;
-      const flag = OPEN_IN_PLACE | constants.O_APPEND;
-      if (size < MAX_DAMAGE_FILE_BYTES) await appendFile(this.damagePath, bytes, { mode: FILE_MODE, flag });
+      const { lane } = this.found;
+      const fd = await lane.callInTime(
+        fs.open,
+        pathOf(this.found, "damaged"),
+        OPEN_IN_PLACE | constants.O_APPEND,
+        FILE_MODE,
+      );
+      await lane
+        .callInTime(fs.fstat, fd)
+        .then(({ size }) => (size < MAX_DAMAGE_FILE_BYTES ? fs.writeAll(lane, fd, bytes) : undefined))
+        .finally(() => fs.closeQuietly(lane, fd));
     } catch (error) {
       this.complain("keep the damaged bytes", error);
     }
@@ -143,19 +153,30 @@ export class Spool {
     this.writer.seal();
     await this.release(0, false);
     await this.removing;
-    await this.cursorFile.close().catch(ignore);
-    if (this.count === 0) {
-      await unlink(pathOf(this.found, "cursor")).catch(ignore);
-      await unlink(pathOf(this.found, "lock")).catch(ignore);
+    const { lane } = this.found;
+    fs.closeQuietly(lane, this.cursorFd);
+    for (const kind of this.count === 0 ? (["cursor", "lock"] as const) : []) {
+      await lane.call(fs.remove, pathOf(this.found, kind)).catch(ignore);
     }
-    closeSync(this.lockFd);
+    await lane.call(fs.close, this.lockFd).catch(ignore);
+    this.endReservation();
   }
 
-  private async saveCursor(): Promise<void> {
-    const bytes = encodeCursor(this);
+  /** So that the loss of the last records can be counted, even if none is ever delivered. Nothing waits for it. */
+  private noteEnd(): void {
+    if (this.isNotingEnd) return;
+    this.isNotingEnd = true;
+    void this.cursorLock.run(() => {
+      this.isNotingEnd = false;
+      return this.saveCursor(false);
+    });
+  }
+
+  private async saveCursor(sync: boolean): Promise<void> {
+    const { lane } = this.found;
     try {
-      await this.cursorFile.write(bytes, 0, bytes.length, 0);
-      if (this.options.sync) await this.cursorFile.datasync();
+      await lane.call(fs.writeAt, this.cursorFd, 0, encodeCursor(this));
+      if (sync) await lane.call(fs.sync, this.cursorFd);
     } catch (error) {
       if (this.segments.length > 0) this.complain("save the spool's cursor, so a crash would repeat messages", error);
     }
@@ -172,7 +193,7 @@ export class Spool {
       this.bytes -= size;
       this.reader.letGo(oldest);
       this.removing = this.removing
-        .then(() => unlink(path).catch(unlessMissing))
+        .then(() => this.found.lane.call(fs.remove, path).catch(fs.unlessMissing))
         .catch((error) => this.complain("remove a delivered segment", error));
     }
   }

@@ -1,19 +1,16 @@
-import { stat } from "node:fs/promises";
-import { errorCode } from "../../support/errors.js";
+import { sleep } from "../../support/timing.js";
+import { stat, unlessMissing } from "../../system/file-calls.js";
 import { type Cursor, readCursor } from "./cursor.js";
-import { pathOf, type SpoolFiles } from "./folder.js";
+import { findSpools, type SpoolFiles } from "./folder.js";
 import { HEADER_BYTES, MARKER_BYTES, Scanner, type Segment } from "./segment.js";
+
+/** Time enough for a daemon to get on with a write that it has begun. */
+const WRITE_MS = 500;
 
 /** What a spool holds: the records from `head` up to `end`, if none is damaged. */
 export interface Survey extends Cursor {
   readonly segments: Segment[];
   readonly cursorDamaged: boolean;
-}
-
-/** Beside a running daemon, a segment can go at any moment. */
-export function unlessMissing(error: unknown): undefined {
-  if (errorCode(error) !== "ENOENT") throw error;
-  return undefined;
 }
 
 interface Tail {
@@ -41,22 +38,42 @@ async function tailOf(segment: Segment): Promise<Tail> {
   return tail;
 }
 
-/**
- * Changes nothing, and reads only the cursor and the last segment, however large the backlog is.
- * If a daemon is using the spool, an unfinished last record is one that it is writing, and is left out.
- */
-export async function survey(files: SpoolFiles, inUse = false): Promise<Survey> {
+/** Changes nothing, and reads only the cursor and the last segment, however large the backlog is. */
+export async function survey(files: SpoolFiles): Promise<Survey> {
+  const { segments, cursor, tail, cursorDamaged } = await look(files);
+  return { head: cursor.head, end: Math.max(cursor.end, tail.end + tail.torn), segments, cursorDamaged };
+}
+
+/** The same for a spool that a daemon is using. An unfinished last record is left out if the daemon goes on with it. */
+export async function surveyInUse(known: SpoolFiles): Promise<Survey> {
+  // What the cursor calls written must be in the segments that are listed after it.
+  const before = await readCursor(known);
+  const [files = known] = await findSpools(known.directory, known.name);
+  const { segments, cursor, tail, cursorDamaged } = await look(files);
+  const last = segments.at(-1);
+  if (last && tail.torn > 0) {
+    await sleep(WRITE_MS);
+    const now = await files.lane.callInTime(stat, last.path).catch(unlessMissing);
+    if (now?.size !== last.size) [last.size, tail.torn] = [tail.offset, 0];
+  }
+  const end = Math.max(cursor.head, typeof before === "string" ? 0 : before.end, tail.end + tail.torn);
+  return { head: cursor.head, end, segments, cursorDamaged };
+}
+
+async function look(files: SpoolFiles): Promise<Omit<Survey, keyof Cursor> & { cursor: Cursor; tail: Tail }> {
   const segments: Segment[] = [];
   for (const name of files.segments) {
-    const found = await stat(name.path).catch(unlessMissing);
+    // Beside a running daemon, a segment can go at any moment.
+    const found = await files.lane.callInTime(stat, name.path).catch(unlessMissing);
     if (found) segments.push({ ...name, size: found.size });
   }
-  const saved = await readCursor(pathOf(files, "cursor"));
+  const saved = await readCursor(files);
   const first = segments[0]?.first ?? 0;
-  const cursor = typeof saved === "string" ? { head: first, end: first } : saved;
   const last = segments.at(-1);
-  const tail = last ? await tailOf(last) : { end: 0, torn: 0, offset: 0 };
-  if (inUse && last && tail.torn > 0) last.size = tail.offset;
-  const end = inUse ? Math.max(cursor.head, tail.end) : Math.max(cursor.end, tail.end + tail.torn);
-  return { head: cursor.head, end, segments, cursorDamaged: saved === "damaged" };
+  return {
+    segments,
+    cursor: typeof saved === "string" ? { head: first, end: first } : saved,
+    tail: last ? await tailOf(last) : { end: 0, torn: 0, offset: 0 },
+    cursorDamaged: saved === "damaged",
+  };
 }

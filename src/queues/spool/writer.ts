@@ -1,7 +1,10 @@
 import { randomBytes } from "node:crypto";
-import { type FileHandle, open, unlink } from "node:fs/promises";
+import { constants } from "node:fs";
+import { encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
-import { Encoder } from "./encoding.js";
+import * as fs from "../../system/file-calls.js";
+import { Lane } from "../../system/lane.js";
+import { Encoder } from "../encoding.js";
 import { type SpoolFiles, segmentName } from "./folder.js";
 import { encodeHeader, FRAME_BYTES, frameRecords, HEADER_BYTES, KEY_BYTES, type Segment } from "./segment.js";
 
@@ -23,7 +26,9 @@ export interface Appended {
 
 /** Appends records. It never writes to a segment of an earlier run, or after a write that it could not undo. */
 export class SegmentWriter {
-  private active: { readonly segment: Segment; readonly file: FileHandle } | undefined = undefined;
+  private active: { readonly segment: Segment; readonly fd: number } | undefined = undefined;
+  /** Its own, so that reading need not wait for a sync. */
+  private readonly lane: Lane;
   private readonly encoder = new Encoder();
   private buffer = Buffer.allocUnsafeSlow(0);
 
@@ -31,7 +36,9 @@ export class SegmentWriter {
     private readonly files: SpoolFiles,
     private readonly segmentBytes: number,
     private readonly sync: boolean,
-  ) {}
+  ) {
+    this.lane = Lane.of(`spool writer ${files.directory} ${files.name}`);
+  }
 
   get segment(): Segment | undefined {
     return this.active?.segment;
@@ -40,38 +47,43 @@ export class SegmentWriter {
   /** Writes the first of the messages, at least one, or throws and leaves none. The caller adds to the segment's size. */
   async append(messages: readonly Message[], first: number, maxBytes: number): Promise<Appended> {
     this.active ??= await this.create(first);
-    const { segment, file } = this.active;
+    const { segment, fd } = this.active;
     const room = Math.min(maxBytes, GROUP_BYTES, this.segmentBytes - segment.size);
     const ends = this.encode(messages, first, segment, room);
     try {
-      const count = await this.write(file, segment.size, ends);
-      if (this.sync) await file.datasync();
+      const count = await this.write(fd, segment.size, ends);
+      if (this.sync) await this.lane.call(fs.sync, fd);
       const bytes = ends[count - 1] as number;
       if (segment.size + bytes >= this.segmentBytes) this.seal();
       return { segment, count, bytes };
     } catch (error) {
-      await file.truncate(segment.size).catch(ignore);
+      await this.lane.call(fs.truncate, fd, segment.size).catch(ignore);
       this.seal();
-      if (segment.size === 0) await unlink(segment.path).catch(ignore);
+      if (segment.size === 0) await this.lane.call(fs.remove, segment.path).catch(ignore);
       throw error;
     }
   }
 
   /** The next record begins a new segment. */
   seal(): void {
-    this.active?.file.close().catch(ignore);
+    if (this.active) fs.closeQuietly(this.lane, this.active.fd);
     this.active = undefined;
   }
 
-  private async create(first: number): Promise<{ segment: Segment; file: FileHandle }> {
-    const { directory, name } = this.files;
-    const segment = { ...segmentName(directory, name, first, randomBytes(KEY_BYTES)), size: 0 };
-    const file = await open(segment.path, "wx", FILE_MODE);
+  private async create(first: number): Promise<{ segment: Segment; fd: number }> {
+    const { lane, files } = this;
+    const segment = { ...segmentName(files, first, randomBytes(KEY_BYTES)), size: 0 };
+    const fd = await lane.call(
+      fs.open,
+      segment.path,
+      constants.O_WRONLY | constants.O_CREAT | constants.O_EXCL,
+      FILE_MODE,
+    );
     try {
-      if (this.sync) await syncFolder(directory);
-      return { segment, file };
+      if (this.sync) await fs.syncFolder(lane, encodeUtf8(files.directory));
+      return { segment, fd };
     } catch (error) {
-      await Promise.allSettled([file.close(), unlink(segment.path)]);
+      await Promise.allSettled([lane.call(fs.close, fd), lane.call(fs.remove, segment.path)]);
       throw error;
     }
   }
@@ -111,24 +123,19 @@ export class SegmentWriter {
   }
 
   /** Returns the number of records written. When the disk fills up, it keeps those that are whole. */
-  private async write(file: FileHandle, position: number, ends: readonly number[]): Promise<number> {
+  private async write(fd: number, position: number, ends: readonly number[]): Promise<number> {
     const { buffer } = this;
     const length = ends.at(-1) as number;
     let done = 0;
     try {
-      while (done < length) done += (await file.write(buffer, done, length - done, position + done)).bytesWritten;
+      while (done < length)
+        done += await this.lane.call(fs.writeAt, fd, position + done, buffer.subarray(done, length));
       return ends.length;
     } catch (error) {
       const whole = ends.findLastIndex((end) => end <= done) + 1;
       if (whole === 0) throw error;
-      await file.truncate(position + (ends[whole - 1] as number));
+      await this.lane.call(fs.truncate, fd, position + (ends[whole - 1] as number));
       return whole;
     }
   }
-}
-
-/** A new file survives a power loss only once its folder is synced. */
-async function syncFolder(directory: string): Promise<void> {
-  const folder = await open(directory);
-  await folder.sync().finally(() => folder.close());
 }

@@ -1,4 +1,4 @@
-import type { Output, OutputContext } from "../../module/output.js";
+import type { OutputContext, StreamOutput } from "../../module/output.js";
 import { Member, type MemberSettings } from "./member.js";
 import { ViewServer } from "./server.js";
 
@@ -8,7 +8,7 @@ export async function openView(
   port: number,
   settings: MemberSettings,
   context: OutputContext,
-): Promise<Output> {
+): Promise<StreamOutput> {
   const member = new Member(settings, context);
   await member.load();
   const servers = context.shared("live views", () => new Map<string, ViewServer>());
@@ -17,22 +17,29 @@ export async function openView(
   servers.set(key, server);
   await server.join(member);
   const { feed } = server;
-  const { account } = context;
   return {
-    inline: {
-      write(message) {
-        account.delivered++;
-        feed.write(message, member);
-      },
-      endBatch: () => feed.endBatch(),
-      waiting: 0,
-      congested: false,
-      whenClear: () => Promise.resolve(),
+    bestEffort: true,
+    openWriter(_, listener) {
+      let unreported = 0;
+      const endBatch = (): void => {
+        const count = unreported;
+        unreported = 0;
+        feed.endBatch();
+        if (count > 0) listener.delivered(count);
+      };
+      return {
+        write(message) {
+          feed.write(message, member);
+          if (unreported++ === 0) queueMicrotask(endBatch);
+          return true;
+        },
+        cancel() {
+          unreported = 0;
+        },
+        whyStalled: () => undefined,
+      };
     },
-    async deliver(batch) {
-      for (const message of batch) feed.write(message, member);
-      feed.endBatch();
-    },
+    flush: () => undefined,
     async refresh() {
       await member.refresh();
       return server.adjust();

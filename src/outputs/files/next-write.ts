@@ -1,9 +1,9 @@
 /**
- * The records that wait for one file, in order. A record leaves only when its last byte is written, or when it is
- * withdrawn; either way its author is told. Appending never disturbs bytes that a write is reading.
+ * The rendered records of one file, in order. A record leaves when its last byte is written, which its appender is
+ * told, or when it is removed. Appending never disturbs bytes that a write is reading.
  */
 import { type Bytes, bytesOf } from "../../message/bytes.js";
-import type { Author } from "./model.js";
+import type { Appender } from "./model.js";
 import type { Piece, PiecePool } from "./pieces.js";
 
 /** Well below the kernel's limit of 1,024 buffers for one write. */
@@ -16,12 +16,7 @@ export interface Portion {
   readonly cutShort: boolean;
 }
 
-export interface Tally {
-  count: number;
-  bytes: number;
-}
-
-export class Backlog {
+export class NextWrite {
   /** Of all records, with the part of the first that is already written. */
   bytes = 0;
   /** How much of the first record is already written. */
@@ -33,26 +28,30 @@ export class Backlog {
 
   constructor(private readonly pool: PiecePool) {}
 
-  /** The author of the first record. */
-  get head(): Author | undefined {
+  /** The appender of the first record. */
+  get head(): Appender | undefined {
     const piece = this.pieces[0];
-    return piece?.authors[piece.first];
+    return piece?.appenders[piece.first];
+  }
+
+  get holdsOnlyTornRecord(): boolean {
+    const [piece] = this.pieces;
+    return this.torn > 0 && this.pieces.length === 1 && piece?.count === (piece?.first ?? 0) + 1;
   }
 
   /** Whether a record would need no new memory. */
-  fits(length: number): boolean {
+  private fits(length: number): boolean {
     return this.last !== undefined && this.last.length + length <= this.last.capacity;
   }
 
-  /** The text must not be empty. */
-  append(text: Bytes, author: Author): void {
+  append(text: Bytes, appender: Appender): void {
     const { length } = text;
     const piece = this.fits(length) ? (this.last as Piece) : this.grow(length);
     if (piece.text === "") this.pool.stage(piece);
     piece.text += text;
     piece.length += length;
     piece.ends[piece.count] = piece.length;
-    piece.authors[piece.count++] = author;
+    piece.appenders[piece.count++] = appender;
     this.bytes += length;
   }
 
@@ -91,36 +90,17 @@ export class Backlog {
     }
   }
 
-  authors(): Set<Author> {
-    const found = new Set<Author>();
-    for (const { authors, first, count } of this.pieces) {
-      for (let record = first; record < count; record++) {
-        if (record === first || authors[record] !== authors[record - 1]) found.add(authors[record] as Author);
-      }
-    }
-    return found;
-  }
-
-  /** Takes out the records of some authors, except those that begin within the first `pinned` bytes. */
-  remove(authors: ReadonlySet<Author>, pinned: number): Map<Author, Tally> {
+  /** Takes out the chosen records, except those that begin within the first `pinned` bytes. Counts them by appender. */
+  remove(chosen: (appender: Appender) => boolean, pinned: number): Map<Appender, number> {
     this.pool.encode();
-    const removed = new Map<Author, Tally>();
+    const removed = new Map<Appender, number>();
     const old = this.pieces;
     [this.pieces, this.last, this.bytes] = [[], undefined, 0];
-    if (pinned === 0 && old[0] && authors.has(old[0].authors[old[0].first] as Author)) this.torn = 0;
     for (const piece of old) {
       for (let record = piece.first; record < piece.count; record++) {
-        const [author, start, end] = [
-          piece.authors[record] as Author,
-          piece.startOf(record),
-          piece.startOf(record + 1),
-        ];
-        if (this.bytes < pinned || !authors.has(author)) {
-          this.append(bytesOf(piece.buffer, start, end), author);
-        } else {
-          const { count, bytes } = removed.get(author) ?? { count: 0, bytes: 0 };
-          removed.set(author, { count: count + 1, bytes: bytes + end - start });
-        }
+        const appender = piece.appenders[record] as Appender;
+        if (this.bytes >= pinned && chosen(appender)) removed.set(appender, (removed.get(appender) ?? 0) + 1);
+        else this.append(bytesOf(piece.buffer, piece.startOf(record), piece.startOf(record + 1)), appender);
       }
       this.pool.forget(piece);
       this.pool.encode();
@@ -128,27 +108,20 @@ export class Backlog {
     return removed;
   }
 
-  /** Gives the first record to another author. Returns its size. */
-  reassignHead(author: Author): number {
-    const piece = this.pieces[0] as Piece;
-    piece.authors[piece.first] = author;
-    return piece.startOf(piece.first + 1) - piece.startOf(piece.first);
-  }
-
-  /** Tells the authors of the records that `torn` covers, each run of one author at once. */
+  /** Tells the appenders of the records that `torn` covers, each run of one appender at once. */
   private settle(piece: Piece): void {
-    const { ends, authors, count } = piece;
+    const { ends, appenders, count } = piece;
     const reach = piece.startOf(piece.first) + this.torn;
     while (piece.first < count && (ends[piece.first] as number) <= reach) {
       const { first } = piece;
-      const author = authors[first] as Author;
+      const appender = appenders[first] as Appender;
       let next = first + 1;
-      while (next < count && authors[next] === author && (ends[next] as number) <= reach) next++;
+      while (next < count && appenders[next] === appender && (ends[next] as number) <= reach) next++;
       const bytes = piece.startOf(next) - piece.startOf(first);
       piece.first = next;
       this.torn -= bytes;
       this.bytes -= bytes;
-      author.written(next - first, bytes);
+      appender.written(next - first);
     }
   }
 

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Globals } from "../module/globals.js";
-import { type QueueSettings, spoolDirectoryOf } from "../queues/parameters.js";
+import { type QueueSettings, spoolDirectoryOf } from "./parameters.js";
 
 /**
  * Who has which spool within one daemon. A reload can give a spool to a new queue while the old one is still closing;

@@ -1,25 +1,25 @@
 import { resolve } from "node:path";
 import test from "ava";
 import fc from "fast-check";
-import { Backlog } from "../../../dist/outputs/files/backlog.js";
 import { defusePath } from "../../../dist/outputs/files/names.js";
+import { NextWrite } from "../../../dist/outputs/files/next-write.js";
 import { PiecePool } from "../../../dist/outputs/files/pieces.js";
 import { runs } from "../../support/property.js";
 
 const length = fc.oneof(fc.integer({ min: 1, max: 600 }), fc.constantFrom(1024, 9000, 70_000));
-const author = fc.nat(2);
+const appender = fc.nat(2);
 const crossing = fc.constantFrom("never", "if-first", "always");
 const step = fc.oneof(
-  { weight: 4, arbitrary: fc.record({ append: length, author }) },
+  { weight: 4, arbitrary: fc.record({ append: length, appender }) },
   { weight: 2, arbitrary: fc.record({ limit: length, crossing, percent: fc.constantFrom(0, 30, 100, 100) }) },
-  { weight: 1, arbitrary: fc.record({ remove: author }) },
+  { weight: 1, arbitrary: fc.record({ remove: appender }) },
 );
 
-test("a backlog gives out its records in order, and tells each author once, however writes are cut", (t) => {
+test("the next write gives out its records in order, and tells each appender once, however writes are cut", (t) => {
   const holds = (steps) => {
     const pool = new PiecePool();
-    const backlog = new Backlog(pool);
-    const authors = [0, 1, 2].map(() => ({
+    const records = new NextWrite(pool);
+    const appenders = [0, 1, 2].map(() => ({
       owed: 0,
       written(count) {
         this.owed -= count;
@@ -27,32 +27,31 @@ test("a backlog gives out its records in order, and tells each author once, howe
     }));
     let [model, torn] = [[], 0];
     const write = ({ limit, crossing, percent }) => {
-      const { buffers, bytes } = backlog.peek(limit, crossing);
+      const { buffers, bytes } = records.peek(limit, crossing);
       const all = model.map(({ text }) => text).join("");
       t.true(Buffer.concat(buffers).toString("latin1") === all.slice(torn, torn + bytes));
       t.true(bytes === 0 || all[torn + bytes - 1] === "\n");
       t.true(crossing === "never" ? bytes <= limit : bytes > 0 || model.length === 0);
       const done = Math.floor((bytes * percent) / 100);
-      backlog.consume(done);
+      records.consume(done);
       for (torn += done; model.length > 0 && torn >= model[0].text.length; ) torn -= model.shift().text.length;
     };
     for (const [index, one] of steps.entries()) {
       if (one.append) {
         const text = `${String.fromCharCode(65 + index).repeat(one.append - 1)}\n`;
-        model.push({ text, author: authors[one.author] });
-        authors[one.author].owed++;
-        backlog.append(text, authors[one.author]);
+        model.push({ text, appender: appenders[one.appender] });
+        appenders[one.appender].owed++;
+        records.append(text, appenders[one.appender]);
       } else if (one.limit) write(one);
       else {
-        const leaving = authors[one.remove];
-        const tally = backlog.remove(new Set([leaving]), torn).get(leaving);
-        leaving.owed -= tally?.count ?? 0;
-        model = model.filter(({ author }, place) => author !== leaving || (place === 0 && torn > 0));
+        const leaving = appenders[one.remove];
+        leaving.owed -= records.remove((one) => one === leaving, torn).get(leaving) ?? 0;
+        model = model.filter(({ appender }, place) => appender !== leaving || (place === 0 && torn > 0));
       }
-      for (const each of authors) t.is(each.owed, model.filter(({ author }) => author === each).length);
+      for (const each of appenders) t.is(each.owed, model.filter(({ appender }) => appender === each).length);
     }
     while (model.length > 0) write({ limit: 1 << 20, crossing: "if-first", percent: 100 });
-    t.deepEqual([backlog.bytes, pool.heldBytes], [0, 0]);
+    t.deepEqual([records.bytes, pool.heldBytes], [0, 0]);
   };
   fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), holds), runs());
 });

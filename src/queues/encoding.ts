@@ -1,8 +1,7 @@
 /** A message as the body of a record, in format version 1. docs/queues.md has the layout; decoding.ts is the inverse. */
-import { JsonDecimal, JsonObject, type JsonValue } from "../../message/json.js";
-import { type Message, NIL, type Origin } from "../../message/message.js";
-import type { Timestamp } from "../../message/time.js";
-import { msgEndsRaw } from "../footprint.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
+import { type Message, NIL, type Origin } from "../message/message.js";
+import type { Timestamp } from "../message/time.js";
 
 /** The bits that say which optional fields follow. */
 export const Has = {
@@ -104,15 +103,15 @@ export class Encoder {
   private encodedOrigin = "";
 
   body(message: Message): string {
-    const { flags, msg } = message;
-    const ownMsg = !msgEndsRaw(message);
+    const { flags, msg, raw } = message;
+    const ownMsg = msg.length > raw.length || raw.slice(raw.length - msg.length) !== msg;
     const { present, encoded } = hasOptionalFields(message) ? optionalFields(message) : NO_FIELDS;
     return (
       fromCharCode(message.pri, ownMsg ? present | Has.ownMsg : present, flags & 0xff, flags >> 8) +
       this.sharedPartOf(message) +
       text(message.hostname) +
       text(message.tag) +
-      text(message.raw) +
+      text(raw) +
       (ownMsg ? text(msg) : count(msg.length)) +
       encoded
     );

@@ -1,7 +1,7 @@
-import { type Bytes, bytesOf, detached, EMPTY } from "../../message/bytes.js";
-import { JsonDecimal, JsonObject, type JsonValue } from "../../message/json.js";
-import { Message, type Origin } from "../../message/message.js";
-import { Timestamp, WallSecond } from "../../message/time.js";
+import { type Bytes, bytesOf, detached, EMPTY } from "../message/bytes.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
+import { Message, type Origin } from "../message/message.js";
+import { Timestamp, WallSecond } from "../message/time.js";
 import { Has, Kind, TIME_BYTES, ZULU_BIT } from "./encoding.js";
 
 /** Reads times. Neighbouring records mostly share their second, and with it the formatted text. */
@@ -26,7 +26,7 @@ class TimeDecoder {
   }
 }
 
-/** Turns the bodies of records, whose checksums have been verified, back into messages. */
+/** Turns the bodies of records back into messages. It trusts them, so those from a disk are checked first. */
 export class Decoder {
   private readonly view: DataView;
   /** The whole buffer, decoded once; the fields are slices of it. */
@@ -39,6 +39,11 @@ export class Decoder {
   constructor(buffer: Buffer) {
     this.view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
     this.all = bytesOf(buffer);
+  }
+
+  /** The record that begins where the last one ended. */
+  next(): Message {
+    return this.message(this.at);
   }
 
   message(start: number): Message {

@@ -1,7 +1,7 @@
 import test from "ava";
-import { createGate } from "../../dist/actions/gate.js";
 import { actionParameters } from "../../dist/actions/parameters.js";
-import { retrySchedule } from "../../dist/actions/retry-schedule.js";
+import { retryPauseMs } from "../../dist/actions/retry-schedule.js";
+import { createRunFilter } from "../../dist/actions/run-filter.js";
 import { Flag } from "../../dist/message/message.js";
 import { defaultsOf } from "../../dist/module/parameters.js";
 
@@ -10,7 +10,7 @@ const settings = (given) => ({ ...defaultsOf(actionParameters), ...given });
 /** The times, in seconds, at which the action runs. */
 function runsAt(given, times, flagsAt = () => 0) {
   let now = 0;
-  const gate = createGate(settings(given), 600_000, () => now * 1000);
+  const gate = createRunFilter(settings(given), 600_000, () => now * 1000);
   return times.filter((time) => {
     now = time;
     return gate({ flags: flagsAt(time) });
@@ -18,7 +18,7 @@ function runsAt(given, times, flagsAt = () => 0) {
 }
 
 test("an action without limits needs no gate", (t) => {
-  t.is(createGate(settings({ "action.execOnlyEveryNthTime": 1 })), undefined);
+  t.is(createRunFilter(settings({ "action.execOnlyEveryNthTime": 1 })), undefined);
 });
 
 test("every nth message runs, and a silence restarts the count", (t) => {
@@ -38,20 +38,21 @@ test("marks are skipped while the action is busy", (t) => {
 });
 
 test("pauses double with jitter by default, and follow resumeInterval when it is set", (t) => {
-  const doubling = retrySchedule(settings({}));
+  const doubling = (failures) => retryPauseMs(failures, settings({}));
   for (const [index, step] of [100, 200, 400, 800, 1600, 3200, 6400, 10_000, 10_000].entries()) {
     const pause = doubling(index + 1);
     t.true(pause >= step * 0.8 && pause <= step);
   }
   t.true(doubling(1) <= 100);
-  const fixed = retrySchedule(settings({ "action.resumeInterval": 30, "action.resumeIntervalMax": 100 }));
+  const fixed = (failures) =>
+    retryPauseMs(failures, settings({ "action.resumeInterval": 30, "action.resumeIntervalMax": 100 }));
   for (const [failures, seconds] of Object.entries({ 1: 30, 9: 30, 10: 60, 500: 100 })) {
     t.true(fixed(Number(failures)) >= seconds * 1000 && fixed(Number(failures)) <= seconds * 1100);
   }
 });
 
 test("resumeJitter spreads the pauses over that many more seconds", (t) => {
-  const pauses = Array.from({ length: 200 }, () => retrySchedule(settings({ "action.resumeJitter": 60 }))(1));
+  const pauses = Array.from({ length: 200 }, () => retryPauseMs(1, settings({ "action.resumeJitter": 60 })));
   t.true(pauses.every((pause) => pause >= 80 && pause <= 60_100));
   t.true(pauses.some((pause) => pause < 20_000) && pauses.some((pause) => pause > 40_000));
 });

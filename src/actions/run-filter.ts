@@ -6,10 +6,14 @@ import type { ActionSettings } from "./parameters.js";
 export const RECENTLY_MS = 600_000;
 
 /** Says whether an action runs for a message that reached it. */
-export type Gate = (message: Message) => boolean;
+export type RunFilter = (message: Message) => boolean;
 
 /** Undefined if the action runs for every message. */
-export function createGate(settings: ActionSettings, recentlyMs = RECENTLY_MS, clock = monotonicMs): Gate | undefined {
+export function createRunFilter(
+  settings: ActionSettings,
+  recentlyMs = RECENTLY_MS,
+  clock = monotonicMs,
+): RunFilter | undefined {
   const everyNth = settings["action.execOnlyEveryNthTime"];
   const countExpiresMs = settings["action.execOnlyEveryNthTimeTimeout"] * 1000;
   const intervalMs = settings["action.execOnlyOnceEveryInterval"] * 1000;

@@ -1,0 +1,78 @@
+import type { Message } from "../message/message.js";
+import type { Writer } from "../module/output.js";
+import type { MessageBuffer } from "../queues/buffer.js";
+
+/**
+ *     up ── an attempt fails ──────────────> suspended <──> retrying
+ *      └─── an attempt makes no progress ──> stalled
+ *
+ * A stalled attempt goes on, and serves as the retry. Progress leads from any state back to up.
+ */
+export type DestinationState = "up" | "stalled" | "suspended" | "retrying";
+
+/** Messages that are out of their buffer while the output, a fallback or the error file has them. */
+export class Attempt {
+  private reclaimed: Set<Message> | undefined = undefined;
+
+  constructor(private readonly batch: readonly Message[]) {}
+
+  get size(): number {
+    return this.batch.length - (this.reclaimed?.size ?? 0);
+  }
+
+  /** Takes back some messages. What the attempt later says of them no longer counts. */
+  reclaim(chosen: (message: Message) => boolean): Message[] {
+    const messages = this.own(this.batch).filter(chosen);
+    if (messages.length > 0) this.reclaimed = new Set([...(this.reclaimed ?? []), ...messages]);
+    return messages;
+  }
+
+  /** Leaves out what was taken back. */
+  own(messages: readonly Message[]): readonly Message[] {
+    const { reclaimed } = this;
+    return reclaimed ? messages.filter((message) => !reclaimed.has(message)) : messages;
+  }
+}
+
+/** One file, index or topic of an action. Most actions have just one. */
+export class Destination {
+  state: DestinationState = "up";
+  /** In a row. A stall counts as one for each time that its deadline passes. */
+  failures = 0;
+  /** The last fault was this destination's own, and says nothing about the others. */
+  hasLocalFault = false;
+  /** For how long the output has had messages without progress. */
+  quietMs = 0;
+  /** The batches that `deliver` has. */
+  readonly attempts: Attempt[] = [];
+  writer: Writer | undefined = undefined;
+  /** How many of the oldest messages in the buffer the writer has. */
+  withWriter = 0;
+  /** Spares a sick destination the search of its buffer for receipts that can be released early. */
+  mayHoldReceipts = false;
+  /** The batch that is on its way to a fallback or the error file. */
+  diversion: Attempt | undefined = undefined;
+  /** When nobody took the last one, the next is not tried before this time. */
+  divertAtMs = 0;
+
+  constructor(
+    readonly name: string,
+    readonly buffer: MessageBuffer,
+  ) {}
+
+  get size(): number {
+    return this.attempts.reduce((sum, { size }) => sum + size, this.buffer.count + (this.diversion?.size ?? 0));
+  }
+
+  get isSending(): boolean {
+    return this.withWriter > 0 || this.attempts.length > 0;
+  }
+
+  /** Takes the chosen messages back from the output. A writer can only give back all that it has. */
+  reclaim(chosen: (message: Message) => boolean): void {
+    for (const attempt of this.attempts.toReversed()) this.buffer.unshift(attempt.reclaim(chosen));
+    if (this.withWriter === 0) return;
+    this.writer?.cancel();
+    this.withWriter = 0;
+  }
+}

@@ -1,0 +1,118 @@
+/** Which destinations of an action are sick, what that makes of the action, and when they are tried again. */
+import type { Failure } from "../module/output.js";
+import type { OutletAccount } from "../stats/ledger.js";
+import { describeError } from "../support/errors.js";
+import { MAX_TIMER_MS, monotonicMs } from "../support/timing.js";
+import type { Destination } from "./destination.js";
+
+/** Thousands of failing files are retried so many at a time. If one of them works, the next are tried at once. */
+const RETRIES_AT_A_TIME = 64;
+/** A fault counts as one destination's own only while another has taken a message this recently. */
+const OTHERS_WORK_MS = 10_000;
+
+export interface RetryPolicy {
+  pauseMs(failures: number): number;
+  readonly reportsRetries: boolean;
+  /** What the log calls the destinations. */
+  readonly noun: string;
+}
+
+export class Health {
+  /** Those that are not up. */
+  readonly sick = new Set<Destination>();
+  /** Of these, the ones that wait for a retry, the longest waiting first; and those whose fault is the action's too. */
+  private readonly suspended = new Set<Destination>();
+  private readonly faulty = new Set<Destination>();
+  private rounds = 0;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private progressMs = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly account: OutletAccount,
+    private readonly policy: RetryPolicy,
+    private readonly retry: (destination: Destination) => void,
+  ) {}
+
+  /** Whether the destination is sick for a reason of its own, as the others show by working. */
+  failsAlone({ state, hasLocalFault }: Destination): boolean {
+    return state !== "up" && hasLocalFault && this.othersWork;
+  }
+
+  get othersWork(): boolean {
+    return monotonicMs() - this.progressMs < OTHERS_WORK_MS;
+  }
+
+  progressed(destination: Destination): void {
+    destination.quietMs = destination.failures = 0;
+    this.progressMs = monotonicMs();
+    if (destination.state !== "up") {
+      destination.state = "up";
+      this.forget(destination);
+      this.retrySome(RETRIES_AT_A_TIME);
+    }
+    if (this.faulty.size === 0) this.account.up();
+  }
+
+  /** An attempt has got somewhere, though it may have failed after that. */
+  restartCount(destination: Destination): void {
+    destination.failures = this.rounds = 0;
+  }
+
+  failed(destination: Destination, state: "stalled" | "suspended", { cause, isLocal = false }: Failure): void {
+    const { account } = this;
+    // Batches that were in flight together fail together, and count as one failure.
+    if (destination.state === "suspended") return;
+    Object.assign(destination, { state, hasLocalFault: isLocal, quietMs: 0, failures: destination.failures + 1 });
+    this.sick.add(destination);
+    if (state === "suspended") this.suspended.add(destination);
+    account.count("failed-attempts");
+    const pauseMs = this.planRetry();
+    if (isLocal) {
+      this.faulty.delete(destination);
+      account.lastError = describeError(cause);
+      account.notice("bad-name", `cannot write one of its ${this.policy.noun}, will retry: ${account.lastError}`);
+      return;
+    }
+    const wasDown = account.state === "down";
+    this.faulty.add(destination);
+    account.down(cause);
+    if (wasDown && this.policy.reportsRetries && pauseMs !== undefined) {
+      account.log.warn(`still suspended, next retry in ${(pauseMs / 1000).toFixed(1)} s: ${account.lastError}`);
+    }
+  }
+
+  /** As after SIGHUP and at shutdown. */
+  retryAll(): void {
+    this.retrySome(this.suspended.size);
+  }
+
+  forget(destination: Destination): void {
+    for (const set of [this.sick, this.suspended, this.faulty]) set.delete(destination);
+    if (this.sick.size === 0) this.rounds = 0;
+  }
+
+  stop(): void {
+    clearTimeout(this.timer);
+  }
+
+  /** Returns the pause, if this call has begun it. */
+  private planRetry(): number | undefined {
+    if (this.timer !== undefined || this.suspended.size === 0) return undefined;
+    const pauseMs = this.policy.pauseMs(++this.rounds);
+    this.timer = setTimeout(() => this.retrySome(RETRIES_AT_A_TIME), Math.min(pauseMs, MAX_TIMER_MS));
+    return pauseMs;
+  }
+
+  private retrySome(count: number): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    let left = count;
+    for (const destination of this.suspended) {
+      if (left-- === 0) break;
+      this.suspended.delete(destination);
+      destination.state = "retrying";
+      this.retry(destination);
+    }
+    this.planRetry();
+  }
+}

@@ -1,0 +1,51 @@
+import { ErrorFile } from "../actions/error-file.js";
+import type { ActionPlan } from "../actions/plan.js";
+import { createRunFilter, RECENTLY_MS } from "../actions/run-filter.js";
+import { bytesOf, encodeUtf8 } from "../message/bytes.js";
+import { numberedActionName } from "../stats/action-names.js";
+import type { OutletAccount } from "../stats/ledger.js";
+import { readFile, unlessMissing } from "../system/file-calls.js";
+import { Lane } from "../system/lane.js";
+import type { ActionOutline } from "./action-outline.js";
+import type { TrackedContext } from "./context.js";
+
+async function checkStateFile(path: string): Promise<void> {
+  const state = await Lane.of(`file ${path}`).callInTime(readFile, encodeUtf8(path), 4096).catch(unlessMissing);
+  if (state && bytesOf(state).trim() === "SUSPENDED") throw new Error(`${path} says SUSPENDED`);
+}
+
+/** Makes an action's output, and all else that it needs. It opens nothing. */
+export async function createPlan(
+  outline: ActionOutline,
+  context: TrackedContext,
+  account: OutletAccount,
+): Promise<ActionPlan> {
+  const { module, queue, failsOver } = outline;
+  const { values, moduleValues, settings } = outline.config;
+  const { globals } = context;
+  const { config } = context.generation;
+  const reportsRetries =
+    settings["action.reportSuspensionContinuation"] ?? globals["action.reportSuspensionContinuation"];
+  account.reportsHealth = (settings["action.reportSuspension"] ?? globals["action.reportSuspension"]) || reportsRetries;
+  const { "action.errorFile": errorPath, "action.externalState.file": statePath } = settings;
+  let errorFile: ErrorFile | undefined;
+  if (errorPath !== undefined) {
+    const template = module.templates?.(values, moduleValues).template;
+    const render = template === undefined ? context.property("rawmsg") : context.template(template).render;
+    const actionName = settings.name ?? numberedActionName(outline.index, module.name);
+    const maxBytes = settings["action.errorFile.maxSize"];
+    errorFile = new ErrorFile({ path: errorPath, maxBytes, actionName, render }, account);
+  }
+  const markSeconds = config.inputs.find((input) => input.module.name === "immark")?.moduleValues.interval;
+  return {
+    output: await module.create(values, moduleValues, Object.assign(context, { account })),
+    settings,
+    globals: config.globals,
+    queue,
+    filter: createRunFilter(settings, typeof markSeconds === "number" ? markSeconds * 500 : RECENTLY_MS),
+    errorFile,
+    failsOver,
+    reportsRetries,
+    checkState: statePath === undefined ? undefined : () => checkStateFile(statePath),
+  };
+}

@@ -1,0 +1,29 @@
+import { monotonicMs } from "./timing.js";
+
+/** A condition can also come true with nobody to say so: time passes, or another part frees memory. */
+const POLL_MS = 100;
+
+/** Those who wait for a condition of one part. */
+export class Waiters {
+  private readonly waiting = new Map<() => void, () => boolean>();
+  private poll: NodeJS.Timeout | undefined = undefined;
+
+  /** Resolves when the condition holds, or the time is up. */
+  until(condition: () => boolean, ms = Number.POSITIVE_INFINITY): Promise<void> {
+    if (ms === 0 || condition()) return Promise.resolve();
+    const endMs = monotonicMs() + ms;
+    this.poll ??= setInterval(() => this.check(), POLL_MS);
+    return new Promise((resolve) => this.waiting.set(resolve, () => condition() || monotonicMs() >= endMs));
+  }
+
+  /** Call it when the part has changed. */
+  check(): void {
+    if (this.poll === undefined) return;
+    for (const [resolve, condition] of this.waiting) {
+      if (condition() && this.waiting.delete(resolve)) resolve();
+    }
+    if (this.waiting.size > 0) return;
+    clearInterval(this.poll);
+    this.poll = undefined;
+  }
+}
