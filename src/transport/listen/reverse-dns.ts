@@ -3,6 +3,7 @@
  * server cannot starve file writes. A caller waits at most NAME_WAIT_MS for an address that is new; after that the
  * answer is "no name" until the real one comes.
  */
+// biome-ignore lint/style/noRestrictedImports: this is only a type.
 import type { Resolver } from "node:dns/promises";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs, settlesWithin } from "../../support/timing.js";
@@ -34,6 +35,7 @@ function dnsLookup(): NameLookup {
   return async (address) => {
     // Loopback addresses have no names outside this host (RFC 6303).
     if (address.startsWith("127.") || address === "::1") return undefined;
+    // biome-ignore lint/style/noRestrictedImports: a Resolver uses sockets, and no thread.
     const dns = await import("node:dns/promises");
     resolver ??= new dns.Resolver({ timeout: 2000, tries: 2 });
     try {
@@ -70,6 +72,11 @@ export class ReverseDns {
     this.checkHosts(monotonicMs());
   }
 
+  /** Resolves when the hosts file has been read, or has failed to be. */
+  async load(): Promise<void> {
+    await this.readingHosts;
+  }
+
   /** The entry is filled in later if the answer is not at hand. An expired name is used until the new one comes. */
   find(address: string, ttlMs: number): NameEntry {
     const nowMs = monotonicMs();
@@ -90,21 +97,21 @@ export class ReverseDns {
 
   private ask(address: string, entry: NameEntry, ttlMs: number, isNew: boolean): void {
     this.lookups++;
-    const answer = this.nameOf(address).then((name) => {
-      entry.name = name;
+    const settle = (name: string | undefined): void => {
+      entry.name = this.hosts.get(address) ?? name;
       entry.expiresAtMs = monotonicMs() + ttlMs;
-    });
+    };
+    // DNS does not wait for a hosts file that is being read again, but a row in that file wins.
+    const answer = Promise.all([
+      this.hosts.has(address) || this.lookup(address).then(settle),
+      this.readingHosts?.then(() => this.hosts.has(address) && settle(undefined)),
+    ]);
     const ended = (): void => void this.lookups--;
     answer.then(ended, ended);
     if (!isNew) return;
     entry.wait = settlesWithin(answer, NAME_WAIT_MS).then(() => {
       entry.wait = undefined;
     });
-  }
-
-  private async nameOf(address: string): Promise<string | undefined> {
-    await this.readingHosts;
-    return this.hosts.get(address) ?? this.lookup(address);
   }
 
   private checkHosts(nowMs: number): void {

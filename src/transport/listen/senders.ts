@@ -67,6 +67,7 @@ export class Senders {
 
   /** Reads $AllowedSender, and looks up the host names in it. */
   async load(): Promise<void> {
+    await this.dns.load();
     const { list } = this.options;
     this.allowed = list && (await AllowedSenders.load(this.context, list));
   }
