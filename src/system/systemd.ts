@@ -1,4 +1,5 @@
 /** The service manager's protocols: sd_notify(3), sd_watchdog_enabled(3) and sd_listen_fds(3). */
+// biome-ignore lint/style/noRestrictedImports: it looks only in /run, which is in memory.
 import { existsSync } from "node:fs";
 import { optionalAddon } from "./addon.js";
 import { describeSocket, duplicateDescriptor, type SocketDescription, sendDatagram } from "./sockets.js";

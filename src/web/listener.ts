@@ -7,6 +7,7 @@ import type { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
 import { nextSlice, sliceIsOver } from "../support/time-slice.js";
 import { connectionBudget, reserveDescriptors } from "../system/descriptors.js";
+import { addressesOf } from "../system/names.js";
 import { Binder } from "../transport/listen/binder.js";
 
 /** Descriptors are for log files and senders first. */
@@ -88,7 +89,10 @@ export class HttpListener {
     // A failed accept, as when descriptors run out, is the client's to notice.
     server.on("error", () => undefined);
     this.server = server;
-    const bind = async (): Promise<void> => void (await once(server.listen(port, address), "listening"));
+    const bind = async (): Promise<void> => {
+      const [first] = address ? await addressesOf(address, 0) : [];
+      await once(server.listen(port, first), "listening");
+    };
     this.binder = new Binder({ account: health }, [bind]);
   }
 

@@ -1,3 +1,4 @@
+// biome-ignore lint/style/noRestrictedImports: it reads only the daemon's own installation.
 import { readdirSync, readFileSync } from "node:fs";
 import { extname } from "node:path";
 import { errorCode } from "../../support/errors.js";
