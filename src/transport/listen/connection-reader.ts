@@ -10,8 +10,10 @@ import { inNextSlice, SLICE_MS, sliceIsOver } from "../../support/time-slice.js"
 import { monotonicMs } from "../../support/timing.js";
 import { readWaiting, type WithHandle } from "../../system/network-options.js";
 
-/** All connections read into this one buffer. From 128 KiB on, V8 would map fresh pages for each read's text. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(120 * 1024);
+/** From 128 KiB on, V8 would map fresh pages for each read's text. */
+export const MAX_READ_BYTES = 120 * 1024;
+/** All connections read into this one buffer. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
 export const MIN_READ_BYTES = 2 * 1024;
 const NODE_BUFFER = READ_BUFFER.subarray(0, MIN_READ_BYTES);
 const FIRST_READ_BYTES = 16 * 1024;
@@ -47,6 +49,7 @@ export class ConnectionReader {
   private atEnd = false;
   /** Follows what the rules get through in a slice. */
   private readBytes = FIRST_READ_BYTES;
+  private lastBytesInSlice = FIRST_READ_BYTES;
 
   constructor(
     accepted: Socket,
@@ -121,17 +124,19 @@ export class ConnectionReader {
     const beganMs = monotonicMs();
     this.sink.receive(READ_BUFFER.subarray(0, length));
     if (length < MIN_READ_BYTES) return;
-    const bytesInSlice = Math.floor((length * SLICE_MS) / (monotonicMs() - beganMs));
-    // A pause of the process looks like slow rules, so one measurement moves the size only so far.
-    const size = Math.max(this.readBytes >> 1, Math.min(bytesInSlice, 4 * this.readBytes));
-    this.readBytes = Math.max(MIN_READ_BYTES, Math.min(size, READ_BUFFER.length));
+    const bytesInSlice = Math.min(Math.floor((length * SLICE_MS) / (monotonicMs() - beganMs)), READ_BUFFER.length);
+    // A garbage collection or a busy host looks like slow rules, so one slow step changes nothing.
+    const size = Math.min(Math.max(bytesInSlice, this.lastBytesInSlice), 4 * this.readBytes);
+    this.lastBytesInSlice = bytesInSlice;
+    this.readBytes = Math.max(MIN_READ_BYTES, size);
   }
 
   private proceed(): void {
     const { socket } = this;
     const pauses = this.holds > 0 || this.hasMore;
-    if (pauses && socket.readableFlowing) socket.pause();
-    else if (!pauses && !socket.readableFlowing) socket.resume();
+    // A socket that was resumed and paused in one tick reads on, so `readableFlowing` cannot tell that it has stopped.
+    if (pauses) socket.pause();
+    else if (!socket.readableFlowing) socket.resume();
     if (this.isBehind || !(this.hasMore || this.early)) return;
     this.isQueued = true;
     inNextSlice(() => this.takeTurn());

@@ -11,12 +11,15 @@ import type { InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
 import { Wire } from "../tls/wire.js";
-import { type ChunkSink, ConnectionReader } from "./connection-reader.js";
+import { type ChunkSink, ConnectionReader, MAX_READ_BYTES } from "./connection-reader.js";
 import type { Sender } from "./senders.js";
 import type { Holder } from "./session-budget.js";
 
 /** How long a peer gets to read our last bytes and close. */
 const LINGER_MS = 1000;
+const TLS_RECORD_BYTES = 16 * 1024;
+/** All TLS connections gather the records of a read here. */
+const DECRYPTED = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
 
 /** What an input makes of one connection's bytes. */
@@ -71,8 +74,8 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   protocol: StreamProtocol | undefined = undefined;
   lastReadBytes = 0;
   private state: "opening" | "reading" | "ending" | "closed" = "opening";
-  /** The records of the read at hand, as much of the cost of a batch does not depend on its size. */
-  private decrypted: Buffer[] | undefined = undefined;
+  /** How much of DECRYPTED is this session's, while it feeds TLS. */
+  private decryptedBytes: number | undefined = undefined;
   /** Until the first read of a plain connection. */
   private checksForTls: boolean;
   private hasFailed = false;
@@ -103,7 +106,8 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   get maxReadBytes(): number {
-    return this.host.maxReadBytes;
+    // A read can also complete a record that the one before it began.
+    return Math.min(this.host.maxReadBytes, MAX_READ_BYTES - (this.wire ? TLS_RECORD_BYTES : 0));
   }
 
   get isOpening(): boolean {
@@ -121,7 +125,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     this.protocol = protocol;
     if (!secure) return;
     this.socket = secure
-      .on("data", (chunk: Buffer) => (this.decrypted ? this.decrypted.push(chunk) : this.read(chunk)))
+      .on("data", (chunk: Buffer) => this.gather(chunk))
       .on("end", () => this.finish())
       .on("error", (error) => this.didBreak(error))
       .on("close", () => this.destroy())
@@ -260,11 +264,26 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   private decrypt(wire: Wire, chunk: Buffer): void {
-    const records: Buffer[] = [];
-    this.decrypted = records;
-    wire.feed(chunk);
-    this.decrypted = undefined;
-    if (records[0]) this.read(records.length === 1 ? records[0] : Buffer.concat(records));
+    this.decryptedBytes = 0;
+    try {
+      wire.feed(chunk);
+      this.readGathered();
+    } finally {
+      this.decryptedBytes = undefined;
+    }
+  }
+
+  /** TLS gives 16 KiB at a time, and much of the cost of a batch does not depend on its size. */
+  private gather(record: Buffer): void {
+    if (this.decryptedBytes !== undefined && this.decryptedBytes + record.length > DECRYPTED.length)
+      this.readGathered();
+    if (this.decryptedBytes === undefined) this.read(record);
+    else this.decryptedBytes += record.copy(DECRYPTED, this.decryptedBytes);
+  }
+
+  private readGathered(): void {
+    if (this.decryptedBytes) this.read(DECRYPTED.subarray(0, this.decryptedBytes));
+    this.decryptedBytes = 0;
   }
 
   private read(chunk: Buffer): void {
