@@ -151,7 +151,7 @@ export class InputSet {
     const heirs = news.filter((one) => olds.filter((old) => one.input.takeOver?.(old.input)).length > 0);
     for (const one of heirs) one.state = "opening";
     for (const old of olds) this.retire(old);
-    const opening = news.map((one) => this.open(one, heirs.includes(one) ? [] : this.predecessorsOf(one, news)));
+    const opening = news.map((one) => this.open(one, one.input.takeOver ? [] : this.predecessorsOf(one, news)));
     const closing = [...this.leaving].map(({ closed }) => closed);
     const patienceMs = this.hasStarted ? RELOAD_PATIENCE_MS : startPatienceMs(generation);
     if (await settlesWithin(Promise.all([...opening, ...closing]), patienceMs)) return;

@@ -37,7 +37,8 @@ export interface Input {
   /**
    * Called at a reload, before `open`, with each input that is about to stop. It takes the sockets that it would
    * otherwise have to bind again, and may submit from then on. Returns whether it took any.
-   * An input that has this method may be stopped before its `open` has finished.
+   * An input that has this method opens without waiting for the old one to close, and may be stopped before its
+   * `open` has finished.
    */
   takeOver?(old: Input): boolean;
   /**

@@ -41,12 +41,14 @@ export class Binder {
         await open();
       } catch (error) {
         failed.push(open);
-        this.context.account.down(error);
+        if (!this.stopped) this.context.account.down(error);
       }
     }
     this.pending = failed;
+    // After a reload, the account belongs to the input that follows.
+    if (this.stopped) return;
     if (failed.length === 0) this.context.account.up();
-    else if (!this.stopped) this.timer = setTimeout(() => void this.open(), this.backoff.next());
+    else this.timer = setTimeout(() => void this.open(), this.backoff.next());
   }
 }
 

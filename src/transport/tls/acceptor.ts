@@ -13,8 +13,8 @@ const HANDSHAKE_TIMEOUT_MS = 30_000;
 const HANDSHAKE_RECORD = 0x16;
 
 /**
- * Starts a handshake whose events go to an emitter of its own, which inherits all else from the server. Node
- * offers no way from a server's TLS socket back to the stream that it runs on.
+ * Starts a handshake whose events go to an emitter of its own, which inherits all else from the server. Node offers
+ * no way from a server's TLS socket back to the stream that it runs on.
  */
 function shakeHands(server: Server, wire: Wire, listen: (events: Server) => void): void {
   const events = Object.create(server) as Server;
