@@ -1,4 +1,4 @@
-/** Reports changes in folders. Unlike fs.watch, it resolves paths in a lane. One descriptor serves the process. */
+/** Reports changes in folders and files. Unlike fs.watch, it resolves paths in a lane. One descriptor serves the process. */
 // biome-ignore lint/style/noRestrictedImports: The descriptor is inotify's, and does not block.
 import { readSync } from "node:fs";
 import { endianness } from "node:os";
@@ -7,7 +7,7 @@ import { errorCode } from "../support/errors.js";
 import { nextSlice } from "../support/time-slice.js";
 import { optionalAddon, requireAddon } from "./addon.js";
 import { type ReadableWatch, watchReadable } from "./kernel-log.js";
-import type { BlockingCall, Lane } from "./lane.js";
+import { addonCall, type Lane } from "./lane.js";
 
 /** "named": the name has come or gone. "unknown": the folder itself has moved or gone, or events were lost. */
 export type FolderEvent = "written" | "named" | "unknown";
@@ -21,17 +21,17 @@ interface InotifyCalls {
 const IN_MODIFY = 0x2;
 /** IN_MOVED_FROM, IN_MOVED_TO, IN_CREATE, IN_DELETE, IN_DELETE_SELF and IN_MOVE_SELF. */
 const IN_NAMES = 0xfc0;
+/** IN_ATTRIB, which a removal raises too, IN_DELETE_SELF and IN_MOVE_SELF. */
+const IN_OWN_FATE = 0xc04;
 const IN_Q_OVERFLOW = 0x4000;
+const IN_DONT_FOLLOW = 0x2000000;
+const IN_MASK_ADD = 0x20000000;
 const HEADER_BYTES = 16;
 /** Some hundreds of events, which fit in a time slice. */
 const READ_BYTES = 16 << 10;
 const readInt32 = endianness() === "LE" ? "readInt32LE" : "readInt32BE";
 
-const addWatch: BlockingCall<[folder: Bytes, fd: number, mask: number], number> = {
-  name: "watch",
-  decode: (watch) => watch,
-  portable: () => Promise.reject(new Error("watching a folder needs logweir's native addon")),
-};
+const addWatch = addonCall<[path: Bytes, fd: number, mask: number], number>("watch", (watch) => watch);
 
 /** By watch and by name. Those under the empty name hear of all names. */
 const listeners = new Map<number, Map<Bytes, Set<FolderListener>>>();
@@ -79,11 +79,20 @@ function readEvents(fd: number): void {
  * Listens for one name in a folder, whose path ends in a slash. The empty name stands for all names, but not for
  * writes to them. Resolves with the function that ends the listening, to be called once.
  */
-export async function watchFolder(lane: Lane, folder: Bytes, name: Bytes, hear: FolderListener): Promise<() => void> {
+export function watchFolder(lane: Lane, folder: Bytes, name: Bytes, hear: FolderListener): Promise<() => void> {
+  return listen(lane, folder, IN_MODIFY | IN_NAMES, name, hear);
+}
+
+/** The same for one file that is removed, renamed or given other attributes. A link is watched itself. */
+export function watchFile(lane: Lane, path: Bytes, changed: () => void): Promise<() => void> {
+  return listen(lane, path, IN_OWN_FATE | IN_DONT_FOLLOW | IN_MASK_ADD, EMPTY, changed);
+}
+
+async function listen(lane: Lane, path: Bytes, mask: number, name: Bytes, hear: FolderListener): Promise<() => void> {
   const addon = requireAddon<InotifyCalls>("watching a folder");
   descriptor ??= addon.createInotify();
   const fd = descriptor;
-  const watch = await lane.callInTime(addWatch, folder, fd, IN_MODIFY | IN_NAMES);
+  const watch = await lane.callInTime(addWatch, path, fd, mask);
   readable ??= watchReadable(fd, () => readEvents(fd));
   const named = listeners.get(watch) ?? new Map<Bytes, Set<FolderListener>>();
   const set = named.get(name) ?? new Set();

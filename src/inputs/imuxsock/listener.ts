@@ -7,7 +7,7 @@ import { STALL_MS } from "../../support/timing.js";
 import { DatagramSocket, type ReadOptions, type Receiver } from "../../system/datagrams.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import { access, lstat, realpath, stat } from "../../system/file-calls.js";
-import { FileWatch } from "../../system/file-watch.js";
+import { watchFile } from "../../system/inotify.js";
 import type { Lane } from "../../system/lane.js";
 import {
   type BoundSocket,
@@ -65,7 +65,7 @@ export class Listener implements Checked {
   private state: "new" | "own" | "inherited" | "closed" = "new";
   private socket: DatagramSocket | undefined = undefined;
   private file: SocketFile | undefined = undefined;
-  private watch: FileWatch | undefined = undefined;
+  private endWatch: (() => void) | undefined = undefined;
   private receiver: Receiver | undefined = undefined;
   private paused = false;
   /** Which folder the jail was when it last got a socket. */
@@ -129,7 +129,7 @@ export class Listener implements Checked {
     const ownFile = this.state === "own" ? this.file : undefined;
     this.state = "closed";
     this.checker.remove(this);
-    this.watch?.close();
+    this.unwatch();
     if (ownFile) socket?.refuse();
     socket?.stop();
     try {
@@ -204,14 +204,14 @@ export class Listener implements Checked {
     if (this.state === "closed") return socket.close();
     // The old socket closes only now, as senders that were connected to it could go on using it.
     if (old) this.owner.log.info(`${this.path} was removed or replaced, and is bound again`);
-    this.watch?.close();
+    this.unwatch();
     old?.refuse();
     old?.close();
     this.socket = socket;
     this.file = file;
     this.lastJail = jail;
     if (this.receiver) this.start(this.receiver);
-    await this.watchFile();
+    await this.watch();
   }
 
   private async bindSocket(): Promise<BoundSocket> {
@@ -241,13 +241,18 @@ export class Listener implements Checked {
   }
 
   /** The file is watched rather than its folder, where every write to a neighbour would be an event. */
-  private async watchFile(): Promise<void> {
-    this.watch = new FileWatch(() => this.checker.suspect(this));
+  private async watch(): Promise<void> {
     try {
-      await this.watch.start(this.lane, this.pathBytes);
+      this.endWatch = await watchFile(this.lane, this.pathBytes, () => this.checker.suspect(this));
+      if (this.state === "closed") this.unwatch();
     } catch (error) {
       this.checker.suspect(this);
       this.owner.log.debug(`cannot watch ${this.path}, so it is only polled: ${explain(error)}`);
     }
+  }
+
+  private unwatch(): void {
+    this.endWatch?.();
+    this.endWatch = undefined;
   }
 }
