@@ -30,8 +30,8 @@ struct Refusal {
   std::string reason;
 };
 
-// Both calls begin with these arguments. The texts are the path, the root, the name, one text of the call's own and
-// then the folders. The first number says how many of the folders lead to the jail.
+// The calls that bind and remove begin with these arguments. The texts are the path, the root, the name, one text of
+// the call's own and then the folders. The first number says how many of the folders lead to the jail.
 struct Place {
   explicit Place(const Call& call)
       : path(call.Text(0)),
@@ -155,6 +155,19 @@ int64_t RemoveSocketFile(Call& call) {
   return is_same ? Checked(unlink(path.get()), "unlink") : 0;
 }
 
+// After a label, it takes texts of the form "DEVICE INODE PATH". Gives a character for each: "=" if the path still
+// leads to that file.
+int64_t CompareSocketFiles(Call& call) {
+  for (size_t index = 1; index < call.texts.size(); index++) {
+    const std::string& text = call.texts[index];
+    const size_t end = text.find(' ', text.find(' ') + 1);
+    struct stat found = {};
+    const bool is_same = lstat(text.c_str() + end + 1, &found) == 0 && IdentityOf(found) == text.substr(0, end);
+    call.output += is_same ? '=' : '?';
+  }
+  return 0;
+}
+
 template <Call::Perform perform>
 int64_t Caught(Call& call) {
   try {
@@ -169,6 +182,7 @@ int64_t Caught(Call& call) {
 }
 
 const BlockingCall kBind("bindSocketFile", Caught<BindSocketFile>);
+const BlockingCall kCompare("compareSocketFiles", CompareSocketFiles);
 const BlockingCall kRemove("removeSocketFile", Caught<RemoveSocketFile>);
 
 }  // namespace

@@ -62,6 +62,16 @@ export const bindSocketFile = addonCall<Argument[], BoundSocket>("bindSocketFile
 /** Removes the file if it is still the same. The socket must stay open until then. It takes `removeArguments`. */
 export const removeSocketFile = addonCall<Argument[], void>("removeSocketFile", () => undefined);
 
+/** Takes any label, which a lane counts as the subject, and results of `expectationOf`. Gives which of them hold. */
+export const compareSocketFiles = addonCall<Bytes[], boolean[]>("compareSocketFiles", (_, output) =>
+  Array.from(output.toString(), (verdict) => verdict === "="),
+);
+
+/** Says that a path leads to this file. */
+export function expectationOf(path: string, { dev, ino }: SocketFile): Bytes {
+  return encodeUtf8(`${dev} ${ino} ${path}`);
+}
+
 /** A path that ends with dev/log is taken to be in a jail, which owns those two names. */
 export function placeOfPath(path: string): Place {
   const folder = dirname(path);

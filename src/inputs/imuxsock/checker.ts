@@ -2,29 +2,37 @@
  * One timer checks all sockets, at a cost that does not grow with their number.
  *
  * inotify reports a socket file that is removed. What it cannot report (a mount over the folder, a renamed parent, a
- * folder that comes back, a file system that hangs) is found by checking a few sockets at a time, in turn.
+ * folder that comes back, a file system that hangs) is found by rounds, which look at some healthy sockets in turn.
+ * A round is one call, so that it costs little. A socket that it leaves in doubt is checked by itself.
  */
 
+import { asBytes, type Bytes } from "../../message/bytes.js";
 import { monotonicMs, STALL_MS } from "../../support/timing.js";
 import { Lane } from "../../system/lane.js";
+import { compareSocketFiles } from "../../system/socket-files.js";
 
 const TICK_MS = 1000;
 /** While all is well, the timer sleeps through the ticks between two rounds. */
-const TICKS_A_ROUND = 2;
-const HEALTHY_CHECKS_A_ROUND = 50;
+const TICKS_A_ROUND = 3;
+const SOCKETS_A_ROUND = 100;
+const SLOW_ROUND_MS = 500;
+/** While so many rounds hang, each socket is checked by itself instead. */
+const MAX_RUNNING_ROUNDS = 64;
 const FAILING_CHECKS_A_TICK = 10;
 /** A socket that has just failed is tried on every tick for this long, as its folder is often back at once. */
 const URGENT_TICKS = 10;
-/** Sockets often hang together, so a slow check makes all others due. That is done at most this often. */
+/** Sockets often hang together, so a slow round makes all others due. That is done at most this often. */
 const FULL_CHECK_INTERVAL_MS = 10_000;
 /**
- * A lane needs a moment to get past each call that hangs, so sockets are spread over several. Neighbours share one,
- * which lets a round wake few threads.
+ * A lane needs a moment to get past each call that hangs, so sockets are spread over several. A few sockets share
+ * one, and so one thread.
  */
 const LANES = 8;
 const NEIGHBOURS = 25;
 
 export interface Checked {
+  /** What a round compares, from `expectationOf`. */
+  readonly expectation: Bytes;
   /** Repairs what it can, and gives whether all is well. It never rejects. */
   check(): Promise<boolean>;
   /** The running check has taken STALL_MS. No other is started until it ends. */
@@ -32,6 +40,8 @@ export interface Checked {
 }
 
 export class Checker {
+  /** For all that is done while all is well, so that a tick wakes one thread. */
+  readonly routineLane = Lane.of("local sockets");
   /** Each in the order of their turns. */
   private readonly healthy = new Set<Checked>();
   private readonly failing = new Set<Checked>();
@@ -45,6 +55,8 @@ export class Checker {
   private ticksSinceRound = 0;
   private isFullCheckDue = false;
   private nextFullCheckMs = 0;
+  private rounds = 0;
+  private runningRounds = 0;
   private lanesGiven = 0;
 
   /** The lane for a new socket. */
@@ -96,30 +108,55 @@ export class Checker {
       if (ticks > 1) this.urgent.set(socket, ticks - 1);
       else this.urgent.delete(socket);
     }
-    addFirst(due, this.healthy, this.healthyChecksDue());
-    addFirst(due, this.failing, FAILING_CHECKS_A_TICK);
+    for (const socket of firstOf(this.failing, FAILING_CHECKS_A_TICK)) due.add(socket);
+    this.reportHangs();
+    this.ticksSinceRound += this.timerTicks;
+    if (this.ticksSinceRound >= TICKS_A_ROUND) void this.runRound();
+    this.checkAllIfDue();
     this.setTimer(this.failing.size + this.running.size + this.urgent.size + this.tasks.size > 0 ? 1 : TICKS_A_ROUND);
     for (const socket of due) void this.check(socket);
     for (const task of this.tasks) task();
   }
 
-  /** Also reports the checks that hang. Time is counted in ticks, so a pause of the daemon itself is no hang. */
-  private healthyChecksDue(): number {
+  /** Time is counted in ticks, so a pause of the daemon itself is no hang. */
+  private reportHangs(): void {
     for (const [socket, before] of this.running) {
       const ticks = before + this.timerTicks;
       this.running.set(socket, ticks);
-      this.isFullCheckDue ||= before === 0;
       if (before * TICK_MS < STALL_MS && ticks * TICK_MS >= STALL_MS) socket.hung();
     }
-    if (this.isFullCheckDue && monotonicMs() >= this.nextFullCheckMs) {
-      this.isFullCheckDue = false;
-      this.nextFullCheckMs = monotonicMs() + FULL_CHECK_INTERVAL_MS;
-      return this.healthy.size;
-    }
-    this.ticksSinceRound += this.timerTicks;
-    if (this.ticksSinceRound < TICKS_A_ROUND) return 0;
+  }
+
+  private async runRound(): Promise<void> {
     this.ticksSinceRound = 0;
-    return HEALTHY_CHECKS_A_ROUND;
+    const sockets = firstOf(this.healthy, SOCKETS_A_ROUND);
+    if (sockets.length === 0) return;
+    if (sockets.length < this.healthy.size) {
+      for (const socket of sockets) if (this.healthy.delete(socket)) this.healthy.add(socket);
+    }
+    const checkEach = (isWell: readonly boolean[]): void => {
+      for (const socket of sockets.filter((_, index) => !isWell[index])) void this.check(socket);
+    };
+    if (this.runningRounds >= MAX_RUNNING_ROUNDS) return checkEach([]);
+    const slow = setTimeout(() => {
+      checkEach([]);
+      this.isFullCheckDue = true;
+      this.checkAllIfDue();
+      this.setTimer(1);
+    }, SLOW_ROUND_MS).unref();
+    const expectations = sockets.map(({ expectation }) => expectation);
+    this.runningRounds++;
+    const label = asBytes(`round ${++this.rounds}`);
+    checkEach(await this.routineLane.call(compareSocketFiles, label, ...expectations).catch(() => []));
+    this.runningRounds--;
+    clearTimeout(slow);
+  }
+
+  private checkAllIfDue(): void {
+    if (!this.isFullCheckDue || monotonicMs() < this.nextFullCheckMs) return;
+    this.isFullCheckDue = false;
+    this.nextFullCheckMs = monotonicMs() + FULL_CHECK_INTERVAL_MS;
+    for (const socket of [...this.healthy]) void this.check(socket);
   }
 
   private async check(socket: Checked): Promise<void> {
@@ -137,10 +174,8 @@ export class Checker {
   }
 }
 
-function addFirst(due: Set<Checked>, from: Set<Checked>, count: number): void {
-  let left = count;
-  for (const socket of from) {
-    if (left-- === 0) return;
-    due.add(socket);
-  }
+function firstOf(sockets: ReadonlySet<Checked>, count: number): Checked[] {
+  const first: Checked[] = [];
+  for (const socket of sockets) if (first.push(socket) === count) break;
+  return first;
 }

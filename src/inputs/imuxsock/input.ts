@@ -50,8 +50,7 @@ export class LocalInput implements Input, Owner {
     this.flow = settings.flowControl ? new FlowControl(context, (paused) => this.setPaused(paused)) : undefined;
     this.checker = context.shared("imuxsock checker", () => new Checker());
     const { jails, socket } = settings;
-    const nextLane = this.checker.nextLane.bind(this.checker);
-    this.finder = jails === undefined ? undefined : new JailFinder(jails, socket, this.jailEvents(), nextLane);
+    this.finder = jails === undefined ? undefined : new JailFinder(jails, socket, this.jailEvents(), this.checker);
   }
 
   /** A socket whose path stays is never closed, so no send fails and no privileges are needed to bind again. */

@@ -1,11 +1,12 @@
 import { constants } from "node:fs";
 import { join, relative } from "node:path";
-import { decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
+import { type Bytes, decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { hasWildcard, segmentMatcher } from "../../support/glob.js";
 import { lstat, readdir, stat, typeOf, unlessMissing } from "../../system/file-calls.js";
 import type { Lane } from "../../system/lane.js";
 import { type Place, pathOf } from "../../system/socket-files.js";
+import type { Checker } from "./checker.js";
 
 /** Each costs a descriptor and an inotify watch. Further ones get no socket, and a notice. */
 export const MAX_JAILS = 10_000;
@@ -49,6 +50,11 @@ class Folder {
   constructor(readonly names: readonly string[]) {}
 }
 
+/** With the final slash, a lane does not take this folder's hang for that of its neighbours. */
+function asFolder(path: string): Bytes {
+  return encodeUtf8(join(path, "/"));
+}
+
 function segmentsOf(path: string): string[] {
   return path.split("/").filter((segment) => segment !== "" && segment !== ".");
 }
@@ -59,6 +65,7 @@ function segmentsOf(path: string): string[] {
  */
 export class JailFinder {
   private readonly root: string;
+  private readonly rootPath: Bytes;
   private readonly matchers: readonly ((name: string) => boolean)[];
   private readonly nameIndex: number;
   private readonly inside: readonly string[];
@@ -74,12 +81,13 @@ export class JailFinder {
     pattern: string,
     socket: string,
     private readonly events: JailEvents,
-    private readonly nextLane: () => Lane,
+    private readonly lanes: Pick<Checker, "routineLane" | "nextLane">,
   ) {
     const segments = segmentsOf(pattern);
     const wildcards = segments.map(hasWildcard);
     const first = wildcards.includes(true) ? wildcards.indexOf(true) : Math.max(segments.length - 1, 0);
     this.root = join("/", ...segments.slice(0, first)).replace(/\\(.)/gs, "$1");
+    this.rootPath = asFolder(this.root);
     this.matchers = segments.slice(first).map(segmentMatcher);
     this.nameIndex = Math.max(wildcards.lastIndexOf(true) - first, 0);
     this.inside = segmentsOf(socket);
@@ -120,7 +128,7 @@ export class JailFinder {
   }
 
   private async isScanDue(): Promise<boolean> {
-    const root = await this.laneOf(this.top).callInTime(stat, encodeUtf8(this.root)).catch(unlessMissing);
+    const root = await this.laneOf(this.top).callInTime(stat, this.rootPath).catch(unlessMissing);
     const version = `${root?.dev} ${root?.ino} ${root?.ctimeMs}`;
     if (version !== this.rootVersion) this.scansDue = SCANS_AFTER_A_CHANGE;
     this.rootVersion = version;
@@ -177,8 +185,7 @@ export class JailFinder {
   private async matchesIn(folder: Folder, path: string): Promise<Map<string, number>> {
     const lane = this.laneOf(folder);
     const matches = this.matchers[folder.names.length] ?? (() => false);
-    // With the final slash, a lane does not take this folder's hang for that of its neighbours.
-    const entries = await lane.callInTime(readdir, encodeUtf8(join(path, "/"))).catch((error: unknown) => {
+    const entries = await lane.callInTime(readdir, asFolder(path)).catch((error: unknown) => {
       // One jail's owner must not be able to keep the others from being found.
       const code = errorCode(error) ?? "";
       if (code === "ENOENT" || (folder !== this.top && !INCONCLUSIVE.includes(code))) return [];
@@ -213,7 +220,7 @@ export class JailFinder {
   }
 
   private laneOf(folder: Folder): Lane {
-    folder.lane ??= this.nextLane();
+    folder.lane ??= folder === this.top ? this.lanes.routineLane : this.lanes.nextLane();
     return folder.lane;
   }
 

@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
 import { join } from "node:path";
-import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import { type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { errorCode, reasonOf } from "../../support/errors.js";
 import type { Logger } from "../../support/logger.js";
 import { STALL_MS } from "../../support/timing.js";
@@ -13,6 +13,7 @@ import {
   type BoundSocket,
   bindArguments,
   bindSocketFile,
+  expectationOf,
   type Place,
   pathOf,
   RefusedPlace,
@@ -57,6 +58,7 @@ export class Listener implements Checked {
   readonly path: string;
   /** Why it is not listening. */
   failure: string | undefined = undefined;
+  expectation = EMPTY;
   private readonly pathBytes: Bytes;
   private readonly lane: Lane;
   private readonly endReservation = reserveDescriptors(1);
@@ -98,6 +100,7 @@ export class Listener implements Checked {
     } catch (error) {
       failure = `cannot listen on ${this.path}: ${explain(error)}`;
     }
+    if (this.file) this.expectation = expectationOf(this.path, this.file);
     this.endHungReservation?.();
     this.endHungReservation = undefined;
     this.setFailure(failure);
