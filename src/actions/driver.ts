@@ -10,9 +10,10 @@ import type { Message } from "../message/message.js";
 import type { Failure, Outcome, Output, StreamOutput, Writer } from "../module/output.js";
 import { MessageBuffer } from "../queues/buffer.js";
 import { Pump } from "../support/pump.js";
-import { monotonicMs, STALL_MS } from "../support/timing.js";
+import { STALL_MS } from "../support/timing.js";
 import { Attempt, Destination } from "./destination.js";
-import { canFailOver, failOver, isBorrowed } from "./failover.js";
+import { divert, mayDivert } from "./diversion.js";
+import { canFailOver } from "./failover.js";
 import { Health } from "./health.js";
 import type { ActionPlan } from "./plan.js";
 import { retryPauseMs } from "./retry-schedule.js";
@@ -20,8 +21,8 @@ import type { Tally } from "./tally.js";
 
 /** Progress is looked for this often. Counting looks, not time, forgives a daemon that was itself held up. */
 const WATCH_MS = 250;
-/** After a chain whose members were all down. */
-const DIVERT_AGAIN_MS = 1000;
+/** An output whose own call times out can name the cause, so it gets a second more in which to say so. */
+const ATTEMPT_STALL_MS = STALL_MS + 1000;
 const DEFAULT_BATCH_SIZE = 128;
 
 export class Driver {
@@ -290,7 +291,7 @@ export class Driver {
     for (const destination of this.sending) {
       destination.quietMs += WATCH_MS;
       const { quietMs, writer, withWriter } = destination;
-      const noAnswer = quietMs > STALL_MS ? `no progress for ${STALL_MS / 1000} s` : undefined;
+      const noAnswer = quietMs > ATTEMPT_STALL_MS ? `no progress for ${ATTEMPT_STALL_MS / 1000} s` : undefined;
       const cause = writer && withWriter > 0 ? writer.whyStalled(quietMs - WATCH_MS) : noAnswer;
       if (cause !== undefined) this.failed(destination, "stalled", { cause });
     }
@@ -313,47 +314,18 @@ export class Driver {
     return !this.plan.failsOver && (this.output.bestEffort === true || this.health.failsAlone(destination));
   }
 
-  /** Passes a batch of a sick destination to its fallbacks, then to the error file, and gives back what is borrowed. */
   private async divert(destination: Destination): Promise<void> {
-    const { plan, tally } = this;
-    const { state, buffer, failures } = destination;
-    if (destination.diversion || monotonicMs() < destination.divertAtMs) return;
+    const { state, buffer, quietMs } = destination;
     // A retry that answers at once must not be overtaken.
-    if (state === "retrying" && (destination.quietMs <= WATCH_MS || this.stream)) return;
-    const retryCount = plan.settings["action.resumeRetryCount"];
-    const isExhausted = (retryCount ?? 0) >= 0 && failures > (retryCount ?? 0);
-    // The first action of a chain does the retrying. A fallback that fails passes the messages on at once.
-    if (!isExhausted && !plan.settings["action.execOnlyWhenPreviousIsSuspended"]) return;
-    if (state === "stalled" && (!this.stream || buffer.has(canFailOver))) {
-      destination.reclaim(canFailOver);
-      if (!destination.isSending) this.failed(destination, "suspended", { cause: tally.account.lastError });
-      if (!destination.isSending) this.sending.delete(destination);
+    if (state === "retrying" && (quietMs <= WATCH_MS || this.stream)) return;
+    if (!mayDivert(destination, this.plan)) return;
+    if (state === "stalled" && !this.stream) destination.reclaim(canFailOver);
+    else if (state === "stalled") {
+      // A writer gives back all or nothing, so its attempt ends here, if any message has somewhere else to go.
+      if (!buffer.has(canFailOver)) return;
+      this.failed(destination, "suspended", { cause: this.tally.account.lastError });
+      this.sending.delete(destination);
     }
-    const givesUp = isExhausted && state === "suspended" && (!this.output.judgesRecords || retryCount !== undefined);
-    const errorFile = givesUp ? plan.errorFile : undefined;
-    const batch = errorFile ? buffer.take(this.batchSize) : plan.failsOver ? buffer.takeChosen(canFailOver) : [];
-    if (batch.length === 0) return;
-    const diversion = new Attempt(batch);
-    destination.diversion = diversion;
-    const taken = await failOver(batch);
-    const refused = batch.filter((message) => !taken.has(message));
-    const savedCount = await errorFile?.save(
-      "suspended",
-      diversion.own(refused).map((message) => ({ message })),
-    );
-
-    destination.diversion = undefined;
-    const failedOver = diversion.own([...taken]);
-    const rest = diversion.own(refused);
-    const [saved, left] = [rest.slice(0, savedCount ?? 0), rest.slice(savedCount ?? 0)];
-    const kept = left.filter((message) => !isBorrowed(message));
-    buffer.unshift(kept);
-    if (errorFile ? kept.length > 0 : kept.some(canFailOver)) destination.divertAtMs = monotonicMs() + DIVERT_AGAIN_MS;
-    if (failedOver.length > 0) tally.account.dropQuietly("failed-over", failedOver.length);
-    tally.account.drop("error-file", saved.length, tally.account.lastError);
-    tally.left(failedOver.length + saved.length, 0);
-    for (const { receipt } of [...failedOver, ...saved]) receipt?.release();
-    tally.giveBack(left.filter(isBorrowed));
-    this.review(destination);
+    if (await divert(destination, this.plan, this.tally, this.batchSize)) this.review(destination);
   }
 }

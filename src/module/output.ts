@@ -57,7 +57,7 @@ export interface Output extends OutputTraits {
   /**
    * One attempt, for one destination. It resolves only when the target has the messages, and throws if none was
    * delivered. The signal aborts when the daemon will wait no longer.
-   * After 5 s without a call of `progress` the action counts as down, though the attempt goes on. An output with many
+   * After 6 s without a call of `progress` the action counts as down, though the attempt goes on. An output with many
    * destinations is then called for the others meanwhile.
    */
   // biome-ignore lint/suspicious/noConfusingVoidType: an output that delivered everything returns nothing

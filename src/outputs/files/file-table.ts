@@ -7,7 +7,6 @@ import { DescriptorPool } from "../../system/descriptors.js";
 import { Lane } from "../../system/lane.js";
 import { type FileScheduler, LogFile } from "./log-file.js";
 import type { FileSettings } from "./model.js";
-import { PiecePool } from "./pieces.js";
 
 /** Records gather until this long after the last write, so that a busy file gets few, large ones. */
 const GATHER_MS = 8;
@@ -15,7 +14,6 @@ const GATHER_MS = 8;
 const SWEEP_INTERVAL_MS = 30_000;
 
 export class FileTable implements FileScheduler {
-  readonly pieces = new PiecePool();
   /** They are checked whenever a file has nothing left to do. */
   readonly waiters = new Waiters();
   hurries = 0;
@@ -89,7 +87,6 @@ export class FileTable implements FileScheduler {
   }
 
   private sweep(): void {
-    if (monotonicMs() - this.flushedAtMs > SWEEP_INTERVAL_MS / 2) this.pieces.freeSpare();
     for (const file of this.files.values()) if (file.isIdle) file.check();
   }
 }

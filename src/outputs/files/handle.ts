@@ -3,7 +3,7 @@
  * A write that fails half-way through a record is cut off again, so a regular file holds whole records only. Where
  * nothing can be cut off, the next write remembers how far the record got, and its rest is the next thing written.
  */
-import { constants, writevSync } from "node:fs";
+import { constants, writeSync } from "node:fs";
 import { promisify } from "node:util";
 import type { Bytes } from "../../message/bytes.js";
 import { errorCode } from "../../support/errors.js";
@@ -13,7 +13,7 @@ import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
 import type { FileSettings } from "./model.js";
-import type { NextWrite, Portion } from "./next-write.js";
+import type { NextWrite } from "./next-write.js";
 import { Opener } from "./opening.js";
 
 /** Before a write, look whether the path still leads to this file, if the last look is older than this. */
@@ -90,21 +90,17 @@ export class Handle {
   }
 
   /** Writes a portion from the front of the records, and takes off what got there. Throws if not all did. */
-  async write(records: NextWrite, portion: Portion, settings: FileSettings, afterFailure: boolean): Promise<void> {
+  async write(records: NextWrite, portion: Buffer, settings: FileSettings, afterFailure: boolean): Promise<void> {
     const header = this.size === 0 && records.torn === 0 ? settings.header : undefined;
     if (this.kind === "pipe" && header === undefined) return this.fillPipe(records);
-    const plain = header ? [header, ...portion.buffers] : portion.buffers;
+    const plain = header ? Buffer.concat([header, portion]) : portion;
     const zips = this.kind === "regular" && Boolean(settings.zipLevel);
-    let buffers = zips ? [await zip(plain, settings.zipLevel)] : plain;
-    const total = buffers.reduce((sum, { length }) => sum + length, 0);
-    if (afterFailure && this.kind === "regular") await this.reserve(total);
+    const data = zips ? await zip(plain, settings.zipLevel) : plain;
+    const total = data.length;
+    if (afterFailure && total > 0 && this.kind === "regular") await this.reserve(total);
     let done = 0;
     try {
-      while (done < total) {
-        const bytes = await this.lane.call(fs.write, this.fd, ...buffers);
-        done += bytes;
-        if (done < total) buffers = after(buffers, bytes);
-      }
+      while (done < total) done += await this.lane.call(fs.write, this.fd, data.subarray(done));
       if (settings.sync && this.kind === "regular") await this.lane.call(fs.sync, this.fd);
     } catch (error) {
       // Half a gzip member is worth nothing, and after a failed sync nothing is known to be on the disk.
@@ -114,7 +110,7 @@ export class Handle {
     }
     this.size += total;
     this.lastWriteMs = Date.now();
-    records.consume(portion.bytes);
+    records.consume(portion.length);
   }
 
   async close(): Promise<void> {
@@ -146,8 +142,8 @@ export class Handle {
 
   /** A pipe that was opened with O_NONBLOCK never waits, so it needs no thread. */
   private fillPipe(records: NextWrite): void {
-    for (const end = this.size + PIPE_TURN_BYTES; records.bytes > 0 && this.size < end; ) {
-      const bytes = writevSync(this.fd, records.peek(ATOMIC_PIPE_BYTES, "if-first").buffers);
+    for (const end = this.size + PIPE_TURN_BYTES; records.count > 0 && this.size < end; ) {
+      const bytes = writeSync(this.fd, records.peek(ATOMIC_PIPE_BYTES, "if-first"));
       this.size += bytes;
       records.consume(bytes);
     }
@@ -155,16 +151,7 @@ export class Handle {
 }
 
 /** A gzip member that is complete in itself, so that the file can be read at any time, and after any crash. */
-async function zip(buffers: readonly Buffer[], level: number | undefined): Promise<Buffer> {
+async function zip(text: Buffer, level: number | undefined): Promise<Buffer> {
   const { gzip } = await import("node:zlib");
-  return promisify(gzip)(Buffer.concat(buffers), { level, chunkSize: 1 << 16 });
-}
-
-function after(buffers: readonly Buffer[], bytes: number): Buffer[] {
-  let skip = bytes;
-  return buffers.flatMap((buffer) => {
-    const rest = buffer.subarray(Math.min(skip, buffer.length));
-    skip -= buffer.length - rest.length;
-    return rest.length > 0 ? [rest] : [];
-  });
+  return promisify(gzip)(text, { level, chunkSize: 1 << 16 });
 }

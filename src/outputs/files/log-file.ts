@@ -19,12 +19,8 @@ import * as fs from "../../system/file-calls.js";
 import { Handle, type Kind, kindOf } from "./handle.js";
 import { type Appender, type FileSettings, failureOf, type Rotation } from "./model.js";
 import { NextWrite } from "./next-write.js";
-import type { PiecePool } from "./pieces.js";
 import { Rotator } from "./rotator.js";
 
-/** Text is rendered ahead up to this much for one file, and for all. Beyond it, messages wait in their buffers. */
-const MAX_TEXT_BYTES = 8 << 20;
-const MAX_TEXT_BYTES_IN_ALL = 32 << 20;
 const MAX_WRITE_BYTES = 4 << 20;
 /** For a reader whose pace is unknown, and for a disk that may have only a little room again. */
 const CAUTIOUS_WRITE_BYTES = 16 << 10;
@@ -36,7 +32,6 @@ const MAX_POLL_MS = 500;
 
 /** What a file needs of the table that holds it. */
 export interface FileScheduler {
-  readonly pieces: PiecePool;
   /** Grows whenever someone waits for a write. */
   readonly hurries: number;
   /** Calls `startIfDue` within a few milliseconds. */
@@ -55,7 +50,7 @@ export class LogFile implements DescriptorHolder {
   private state: "idle" | "due" | "busy" | "queued" | "resting" = "idle";
   private request: "none" | "check" | "close" = "none";
   private lastRound: "good" | "failed" | "hangs" = "good";
-  private readonly text: NextWrite;
+  readonly text = new NextWrite();
   private handle: Handle | undefined = undefined;
   /** The pool that its descriptor is from, or else the end of its reservation. */
   private budget: DescriptorPool | (() => void) | undefined = undefined;
@@ -70,9 +65,7 @@ export class LogFile implements DescriptorHolder {
   constructor(
     readonly path: Bytes,
     private readonly table: FileScheduler,
-  ) {
-    this.text = new NextWrite(table.pieces);
-  }
+  ) {}
 
   get isIdle(): boolean {
     return this.state === "idle";
@@ -80,10 +73,6 @@ export class LogFile implements DescriptorHolder {
 
   get isOpen(): boolean {
     return this.handle !== undefined;
-  }
-
-  get isFull(): boolean {
-    return this.text.bytes >= MAX_TEXT_BYTES || this.table.pieces.heldBytes >= MAX_TEXT_BYTES_IN_ALL;
   }
 
   get hangs(): boolean {
@@ -128,6 +117,7 @@ export class LogFile implements DescriptorHolder {
   /** Lets go of the file if the path no longer leads to it. */
   check(): void {
     if (this.request === "none") this.request = "check";
+    this.text.freeIfEmpty();
     if (this.isOpen) this.start();
   }
 
@@ -180,7 +170,7 @@ export class LogFile implements DescriptorHolder {
       if (typeof this.budget === "object" && this.budget.isScarce && this.kind === "regular") await this.release();
       again ||= this.request !== "none" && this.isOpen;
     }
-    if (text.head === undefined || (outcome === "failed" && text.holdsOnlyTornRecord)) {
+    if (text.head === undefined || (outcome === "failed" && text.torn > 0 && text.count === 1)) {
       this.state = "idle";
       table.settled(this);
     } else if (outcome === "unread") this.rest(this.poll.next());
@@ -209,19 +199,20 @@ export class LogFile implements DescriptorHolder {
     const { rotator } = this;
     const portion =
       rotation && rotator ? rotator.portion(handle, text, limit, rotation, settings) : text.peek(limit, "if-first");
-    if (portion.bytes > 0) {
+    const isCutShort = portion === undefined || portion.length < text.bytes - text.torn;
+    if (portion !== undefined) {
       const { size } = handle;
-      this.pinned = portion.bytes;
+      this.pinned = portion.length;
       await handle.write(text, portion, settings, afterFailure).finally(() => {
         this.pinned = 0;
         if (handle.size > size) this.poll.reset();
       });
-    } else text.consume(0);
-    if (rotation && rotator && ((portion.cutShort && portion.bytes === 0) || rotator.isFull(handle, rotation))) {
+    }
+    if (rotation && rotator && (portion === undefined || rotator.isFull(handle, rotation))) {
       await this.release();
       await rotator.rotate(handle, rotation, settings);
     }
-    return portion.cutShort && text.head !== undefined;
+    return isCutShort && text.count > 0;
   }
 
   /** If one action asks for rotation, it holds for the records of the others too. */
@@ -249,6 +240,7 @@ export class LogFile implements DescriptorHolder {
   private async release(): Promise<void> {
     const { handle, budget } = this;
     this.handle = this.budget = undefined;
+    this.text.freeIfEmpty();
     // A network file system may tell only now that earlier writes were lost.
     await handle?.close().catch((error: unknown) => {
       this.users[0]?.account.notice("close", `closing ${decodeUtf8(this.path)} failed: ${describeError(error)}`);

@@ -1,19 +1,23 @@
 /**
  * The rendered records of one file, in order. A record leaves when its last byte is written, which its appender is
- * told, or when it is removed. Appending never disturbs bytes that a write is reading.
+ * told, or when it is removed. Appending and removing never disturb the bytes that a write is reading.
  */
-import { type Bytes, bytesOf } from "../../message/bytes.js";
+import type { Bytes } from "../../message/bytes.js";
 import type { Appender } from "./model.js";
-import type { Piece, PiecePool } from "./pieces.js";
 
-/** Well below the kernel's limit of 1,024 buffers for one write. */
-const MAX_PIECES_PER_WRITE = 64;
+/** Text is rendered ahead up to this much for one file, and for all. Beyond it, messages wait in their buffers. */
+const MAX_BYTES = 8 << 20;
+const MAX_BYTES_IN_ALL = 32 << 20;
+/** Records are joined up to this length, and then copied. A much longer string would be a large object to V8. */
+const TEXT_BYTES = 64 << 10;
+const NO_DATA = Buffer.alloc(0);
 
-export interface Portion {
-  readonly buffers: Buffer[];
-  readonly bytes: number;
-  /** Whether records were left out. */
-  readonly cutShort: boolean;
+let allocatedBytes = 0;
+const withText: NextWrite[] = [];
+
+/** Runs after each batch, as its text would keep alive all that was received with it. */
+function copyAllText(): void {
+  for (let next = withText.pop(); next; next = withText.pop()) next.copyText();
 }
 
 export class NextWrite {
@@ -21,113 +25,106 @@ export class NextWrite {
   bytes = 0;
   /** How much of the first record is already written. */
   torn = 0;
-  private pieces: Piece[] = [];
-  private last: Piece | undefined = undefined;
-  /** The size of the last write, as a guess at the next. */
-  private expected = 0;
+  private data = NO_DATA;
+  /** The last records, which are not yet in `data`. One copy for many is cheaper than one for each. */
+  private text = "";
+  private lengths: number[] = [];
+  private appenders: Appender[] = [];
 
-  constructor(private readonly pool: PiecePool) {}
+  get count(): number {
+    return this.lengths.length;
+  }
 
   /** The appender of the first record. */
   get head(): Appender | undefined {
-    const piece = this.pieces[0];
-    return piece?.appenders[piece.first];
+    return this.appenders[0];
   }
 
-  get holdsOnlyTornRecord(): boolean {
-    const [piece] = this.pieces;
-    return this.torn > 0 && this.pieces.length === 1 && piece?.count === (piece?.first ?? 0) + 1;
-  }
-
-  /** Whether a record would need no new memory. */
-  private fits(length: number): boolean {
-    return this.last !== undefined && this.last.length + length <= this.last.capacity;
+  get isFull(): boolean {
+    return this.bytes >= MAX_BYTES || allocatedBytes >= MAX_BYTES_IN_ALL;
   }
 
   append(text: Bytes, appender: Appender): void {
-    const { length } = text;
-    const piece = this.fits(length) ? (this.last as Piece) : this.grow(length);
-    if (piece.text === "") this.pool.stage(piece);
-    piece.text += text;
-    piece.length += length;
-    piece.ends[piece.count] = piece.length;
-    piece.appenders[piece.count++] = appender;
-    this.bytes += length;
+    if (this.text.length >= TEXT_BYTES) this.copyText();
+    else if (this.text === "" && withText.push(this) === 1) queueMicrotask(copyAllText);
+    this.text += text;
+    this.bytes += text.length;
+    this.lengths.push(text.length);
+    this.appenders.push(appender);
   }
 
   /** The next bytes to write: the whole records that fit in `limit`, and then perhaps the one that crosses it. */
-  peek(limit: number, crossing: "never" | "if-first" | "always"): Portion {
-    this.pool.encode();
-    const buffers: Buffer[] = [];
-    let bytes = 0;
-    for (const piece of this.pieces) {
-      const start = piece.startOf(piece.first) + (bytes === 0 ? this.torn : 0);
-      let end = piece.length;
-      if (bytes + end - start > limit) {
-        let record = piece.first;
-        while (bytes + (piece.ends[record] as number) - start <= limit) record++;
-        const taken = bytes + Math.max(0, piece.startOf(record) - start);
-        if (crossing === "always" ? taken < limit : crossing === "if-first" && taken === 0) record++;
-        end = Math.max(start, piece.startOf(record));
-      }
-      if (end > start) buffers.push(piece.buffer.subarray(start, end));
-      bytes += end - start;
-      if (end < piece.length || bytes >= limit || buffers.length === MAX_PIECES_PER_WRITE) break;
+  peek(limit: number, crossing: "if-first" | "always"): Buffer {
+    const { torn } = this;
+    this.copyText();
+    if (this.bytes - torn <= limit) return this.data.subarray(torn, this.bytes);
+    let end = 0;
+    for (const length of this.lengths) {
+      const taken = Math.max(0, end - torn);
+      if (end + length - torn > limit && (crossing === "always" ? taken >= limit : taken > 0)) break;
+      end += length;
     }
-    return { buffers, bytes, cutShort: bytes < this.bytes - this.torn };
+    return this.data.subarray(torn, Math.max(torn, end));
   }
 
-  /** Notes that so many more bytes are written. */
+  /** Notes that so many more bytes are written. No write may be under way. */
   consume(bytes: number): void {
-    this.expected = bytes;
+    const { lengths } = this;
+    let [count, whole] = [0, 0];
     this.torn += bytes;
-    for (let piece = this.pieces[0]; piece !== undefined; piece = this.pieces[0]) {
-      this.settle(piece);
-      if (piece.first < piece.count) return;
-      this.pieces.shift();
-      if (piece === this.last) this.last = undefined;
-      this.pool.give(piece);
+    while (count < lengths.length && whole + (lengths[count] as number) <= this.torn)
+      whole += lengths[count++] as number;
+    this.copyText();
+    this.data.copyWithin(0, whole, this.bytes);
+    this.torn -= whole;
+    this.bytes -= whole;
+    lengths.splice(0, count);
+    const written = this.appenders.splice(0, count);
+    if (allocatedBytes >= MAX_BYTES_IN_ALL / 2) this.freeIfEmpty();
+    for (let first = 0, next = 1; first < count; next++) {
+      if (next < count && written[next] === written[first]) continue;
+      written[first]?.written(next - first);
+      first = next;
     }
   }
 
   /** Takes out the chosen records, except those that begin within the first `pinned` bytes. Counts them by appender. */
   remove(chosen: (appender: Appender) => boolean, pinned: number): Map<Appender, number> {
-    this.pool.encode();
+    const { lengths, appenders } = this;
     const removed = new Map<Appender, number>();
-    const old = this.pieces;
-    [this.pieces, this.last, this.bytes] = [[], undefined, 0];
-    for (const piece of old) {
-      for (let record = piece.first; record < piece.count; record++) {
-        const appender = piece.appenders[record] as Appender;
-        if (this.bytes >= pinned && chosen(appender)) removed.set(appender, (removed.get(appender) ?? 0) + 1);
-        else this.append(bytesOf(piece.buffer, piece.startOf(record), piece.startOf(record + 1)), appender);
+    let start = 0;
+    this.copyText();
+    [this.lengths, this.appenders, this.bytes] = [[], [], 0];
+    for (const [index, appender] of appenders.entries()) {
+      const length = lengths[index] as number;
+      if (start >= pinned && chosen(appender)) removed.set(appender, (removed.get(appender) ?? 0) + 1);
+      else {
+        if (start > this.bytes) this.data.copyWithin(this.bytes, start, start + length);
+        this.bytes += length;
+        this.lengths.push(length);
+        this.appenders.push(appender);
       }
-      this.pool.forget(piece);
-      this.pool.encode();
+      start += length;
     }
+    this.freeIfEmpty();
     return removed;
   }
 
-  /** Tells the appenders of the records that `torn` covers, each run of one appender at once. */
-  private settle(piece: Piece): void {
-    const { ends, appenders, count } = piece;
-    const reach = piece.startOf(piece.first) + this.torn;
-    while (piece.first < count && (ends[piece.first] as number) <= reach) {
-      const { first } = piece;
-      const appender = appenders[first] as Appender;
-      let next = first + 1;
-      while (next < count && appenders[next] === appender && (ends[next] as number) <= reach) next++;
-      const bytes = piece.startOf(next) - piece.startOf(first);
-      piece.first = next;
-      this.torn -= bytes;
-      this.bytes -= bytes;
-      appender.written(next - first);
+  copyText(): void {
+    const { text, bytes, data } = this;
+    if (text === "") return;
+    if (bytes > data.length) {
+      this.data = Buffer.allocUnsafeSlow(2 * bytes);
+      allocatedBytes += this.data.length - data.length;
+      data.copy(this.data, 0, 0, bytes - text.length);
     }
+    this.data.write(text, bytes - text.length, "latin1");
+    this.text = "";
   }
 
-  private grow(needed: number): Piece {
-    this.last = this.pool.take(needed, Math.max(this.bytes, this.expected));
-    this.pieces.push(this.last);
-    return this.last;
+  freeIfEmpty(): void {
+    if (this.bytes > 0) return;
+    allocatedBytes -= this.data.length;
+    this.data = NO_DATA;
   }
 }

@@ -9,11 +9,10 @@ import { runProgram } from "../programs/run.js";
 import { stampOf, tidyArchives } from "./archives.js";
 import type { Handle } from "./handle.js";
 import type { FileSettings, Rotation } from "./model.js";
-import type { NextWrite, Portion } from "./next-write.js";
+import type { NextWrite } from "./next-write.js";
 
 /** A rename that failed, or a command that left the file as large as it was, is not tried again any sooner. */
 const PAUSE_MS = 10_000;
-const NOTHING: Portion = { buffers: [], bytes: 0, cutShort: true };
 
 /** Periods are counted on the local clock, so that a day ends at midnight and an hour on the hour. */
 function periodOf(timeMs: number, everyMs: number): number {
@@ -34,20 +33,26 @@ export class Rotator {
     tidyArchives(path, rotation, settings);
   }
 
-  /** What the file may still take. Nothing, if it must be rotated first. */
-  portion(handle: Handle, records: NextWrite, limit: number, rotation: Rotation, { header }: FileSettings): Portion {
+  /** What the file may still take. Undefined if it must be rotated first. */
+  portion(
+    handle: Handle,
+    records: NextWrite,
+    limit: number,
+    rotation: Rotation,
+    { header }: FileSettings,
+  ): Buffer | undefined {
     const { sizeLimit, size = Number.POSITIVE_INFINITY, everyMs } = rotation;
     if (records.torn > 0) return records.peek(1, "if-first");
     if (sizeLimit !== undefined) {
-      return handle.size >= sizeLimit ? NOTHING : records.peek(Math.min(limit, sizeLimit - handle.size), "always");
+      return handle.size >= sizeLimit ? undefined : records.peek(Math.min(limit, sizeLimit - handle.size), "always");
     }
     if (monotonicMs() < this.renameAfterMs) return records.peek(limit, "if-first");
     const headerBytes = header?.length ?? 0;
     if (handle.size <= headerBytes) return records.peek(Math.max(0, Math.min(limit, size - headerBytes)), "if-first");
-    if (everyMs && periodOf(handle.lastWriteMs, everyMs) !== periodOf(Date.now(), everyMs)) return NOTHING;
+    if (everyMs && periodOf(handle.lastWriteMs, everyMs) !== periodOf(Date.now(), everyMs)) return undefined;
     const room = Math.max(0, size - handle.size);
     const portion = records.peek(Math.min(limit, room), "if-first");
-    return portion.bytes > room ? NOTHING : portion;
+    return portion.length > room ? undefined : portion;
   }
 
   /** Whether the command is due even if no further record comes. */

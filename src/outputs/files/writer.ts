@@ -24,7 +24,7 @@ export class FileWriter implements Writer, Appender {
 
   write(message: Message): boolean {
     const { file } = this;
-    if (file.isFull && !this.isIdle) return false;
+    if (file.text.isFull && !this.isIdle) return false;
     // A retry must not wait for the deadline again, while a fallback could have its messages.
     if (file.hangs && this.isIdle) queueMicrotask(() => this.failIfHung());
     file.append(this.render(message), this);

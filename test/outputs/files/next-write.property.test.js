@@ -3,12 +3,11 @@ import test from "ava";
 import fc from "fast-check";
 import { defusePath } from "../../../dist/outputs/files/names.js";
 import { NextWrite } from "../../../dist/outputs/files/next-write.js";
-import { PiecePool } from "../../../dist/outputs/files/pieces.js";
 import { runs } from "../../support/property.js";
 
 const length = fc.oneof(fc.integer({ min: 1, max: 600 }), fc.constantFrom(1024, 9000, 70_000));
 const appender = fc.nat(2);
-const crossing = fc.constantFrom("never", "if-first", "always");
+const crossing = fc.constantFrom("if-first", "always");
 const step = fc.oneof(
   { weight: 4, arbitrary: fc.record({ append: length, appender }) },
   { weight: 2, arbitrary: fc.record({ limit: length, crossing, percent: fc.constantFrom(0, 30, 100, 100) }) },
@@ -17,8 +16,7 @@ const step = fc.oneof(
 
 test("the next write gives out its records in order, and tells each appender once, however writes are cut", (t) => {
   const holds = (steps) => {
-    const pool = new PiecePool();
-    const records = new NextWrite(pool);
+    const records = new NextWrite();
     const appenders = [0, 1, 2].map(() => ({
       owed: 0,
       written(count) {
@@ -27,11 +25,13 @@ test("the next write gives out its records in order, and tells each appender onc
     }));
     let [model, torn] = [[], 0];
     const write = ({ limit, crossing, percent }) => {
-      const { buffers, bytes } = records.peek(limit, crossing);
+      const portion = records.peek(limit, crossing);
+      const bytes = portion.length;
       const all = model.map(({ text }) => text).join("");
-      t.true(Buffer.concat(buffers).toString("latin1") === all.slice(torn, torn + bytes));
+      t.true(portion.toString("latin1") === all.slice(torn, torn + bytes));
       t.true(bytes === 0 || all[torn + bytes - 1] === "\n");
-      t.true(crossing === "never" ? bytes <= limit : bytes > 0 || model.length === 0);
+      t.true(bytes > 0 || model.length === 0);
+      if (crossing === "if-first") t.true(bytes <= limit || torn + bytes === model[0].text.length);
       const done = Math.floor((bytes * percent) / 100);
       records.consume(done);
       for (torn += done; model.length > 0 && torn >= model[0].text.length; ) torn -= model.shift().text.length;
@@ -51,7 +51,7 @@ test("the next write gives out its records in order, and tells each appender onc
       for (const each of appenders) t.is(each.owed, model.filter(({ appender }) => appender === each).length);
     }
     while (model.length > 0) write({ limit: 1 << 20, crossing: "if-first", percent: 100 });
-    t.deepEqual([records.bytes, pool.heldBytes], [0, 0]);
+    t.deepEqual([records.bytes, records.count], [0, 0]);
   };
   fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), holds), runs());
 });
