@@ -94,12 +94,12 @@ export class Action implements Recipient, Fallback {
     this.flow.previous = this;
     this.linkable = undefined;
     if (!this.isTouched) this.touch();
-    const copy = message.copy();
     const receipt = message.receipt !== undefined && !plan.output.bestEffort ? message.receipt : undefined;
     if (this.state === "closed") {
       this.account.dropQuietly("shutdown");
       receipt?.hold().release(false);
     } else if (this.queue !== undefined) {
+      const copy = message.copy();
       copy.receipt = receipt?.hold();
       this.forQueue.push(copy);
     } else {
@@ -113,10 +113,9 @@ export class Action implements Recipient, Fallback {
         // An implicit queue confirms from memory, like any other. A file has none, and confirms when it has written.
         const isHeld =
           receipt !== undefined && !failsAlone && (receipt.level !== "held" || "openWriter" in plan.output);
-        driver.add(destination, copy);
-        if (isHeld) copy.receipt = receipt.hold();
+        this.linkable = driver.add(destination, message, isHeld ? receipt : undefined);
+        if (isHeld) receipt.hold();
         this.isAwaited ||= isHeld && receipt.level === "held";
-        this.linkable = copy;
       }
     }
     this.account.accepted++;
@@ -170,16 +169,16 @@ export class Action implements Recipient, Fallback {
       for (const [index, [link, receipt]] of links.entries()) {
         link.admitted ||= plan.filter?.(link.message) ?? true;
         if (!link.admitted) continue;
-        const copy = link.message.copy();
+        const { message } = link;
         this.account.accepted++;
         if (queue) {
+          const copy = message.copy();
           copy.receipt = plan.output.bestEffort || receipt?.level === "borrowed" ? undefined : receipt?.hold();
           queue.push([copy], true);
         } else {
-          copy.fallback = link.message.fallback;
-          copy.receipt = new Receipt("borrowed", settled, index);
           all.hold();
-          driver.add(driver.destinationOf(copy), copy);
+          const copy = driver.add(driver.destinationOf(message), message, new Receipt("borrowed", settled, index));
+          if (copy) copy.fallback = message.fallback;
         }
       }
       driver.flush();
@@ -317,18 +316,14 @@ export class Action implements Recipient, Fallback {
       concurrent: "deliver" in output && output.concurrent === true,
       hasParts: output.destinationOf !== undefined,
       isFull: () => this.buffersAreFull,
-      consume: (batch) => {
-        for (const message of batch) {
-          const destination = driver.destinationOf(message);
-          if (!driver.health.failsAlone(destination) || !this.tally.sick.refusesMore())
-            driver.add(destination, message);
-          else {
-            this.dropForFullness(true);
-            message.receipt?.release();
-          }
-        }
-        driver.flush();
+      take: (message, receipt) => {
+        const destination = driver.destinationOf(message);
+        if (driver.health.failsAlone(destination) && this.tally.sick.refusesMore()) {
+          this.dropForFullness(true);
+          receipt?.release();
+        } else driver.add(destination, message, receipt);
       },
+      endBatch: () => driver.flush(),
     };
   }
 

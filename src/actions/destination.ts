@@ -1,4 +1,6 @@
-import type { Message } from "../message/message.js";
+import { EMPTY } from "../message/bytes.js";
+import { Flag, Message } from "../message/message.js";
+import { now } from "../message/time.js";
 import type { Writer } from "../module/output.js";
 import type { MessageBuffer } from "../queues/buffer.js";
 
@@ -9,6 +11,13 @@ import type { MessageBuffer } from "../queues/buffer.js";
  * A stalled attempt goes on, and serves as the retry. Progress leads from any state back to up.
  */
 export type DestinationState = "up" | "stalled" | "suspended" | "retrying";
+
+/**
+ * Keeps the place of a message that a working file has as text, and that nothing else could want. Keeping the message
+ * itself until the write returns would cost a busy daemon a quarter more time, all of it in garbage collection.
+ */
+export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, now());
+PLACEHOLDER.flags = Flag.rendered;
 
 /** Messages that are out of their buffer while the output, a fallback or the error file has them. */
 export class Attempt {
@@ -48,6 +57,9 @@ export class Destination {
   writer: Writer | undefined = undefined;
   /** How many of the oldest messages in the buffer the writer has. */
   withWriter = 0;
+  /** Whether the writer has delivered before, and whether the buffer has held a placeholder since it last failed. */
+  hasWorked = false;
+  hasPlaceholders = false;
   /** Spares a sick destination the search of its buffer for receipts that can be released early. */
   mayHoldReceipts = false;
   /** The batch that is on its way to a fallback or the error file. */
@@ -72,6 +84,16 @@ export class Destination {
   reclaim(chosen: (message: Message) => boolean): void {
     for (const attempt of this.attempts.toReversed()) this.buffer.unshift(attempt.reclaim(chosen));
     if (this.withWriter === 0) return;
+    if (this.hasPlaceholders) {
+      const standIns = this.writer?.standIns() ?? [];
+      const given = this.buffer.take(this.withWriter);
+      this.buffer.unshift(
+        given.map((message, index) =>
+          message.flags === PLACEHOLDER.flags && message.raw === "" ? (standIns[index] ?? message) : message,
+        ),
+      );
+    }
+    this.hasPlaceholders = false;
     this.writer?.cancel();
     this.withWriter = 0;
   }

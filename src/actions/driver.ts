@@ -7,11 +7,12 @@
  */
 import { type Bytes, detached } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
+import type { Receipt } from "../message/receipt.js";
 import type { Failure, Outcome, Output, StreamOutput, Writer } from "../module/output.js";
 import { MessageBuffer } from "../queues/buffer.js";
 import { Pump } from "../support/pump.js";
 import { STALL_MS } from "../support/timing.js";
-import { Attempt, Destination } from "./destination.js";
+import { Attempt, Destination, PLACEHOLDER } from "./destination.js";
 import { divert, mayDivert } from "./diversion.js";
 import { canFailOver } from "./failover.js";
 import { Health } from "./health.js";
@@ -82,14 +83,24 @@ export class Driver {
     return this.last;
   }
 
-  /** The message is the driver's from now on. */
-  add(destination: Destination, message: Message): void {
+  /** Keeps a copy of the message, with that hold on a receipt, and returns it. Undefined if it needs none. */
+  add(destination: Destination, message: Message, receipt: Receipt | undefined): Message | undefined {
+    const { plan } = this;
     const isNext = destination.withWriter === destination.buffer.count && destination.state === "up";
-    const isWritten = isNext && this.state === "running" && !this.plan.checkState && this.write(destination, message);
-    destination.buffer.add(message);
-    if (isWritten) return;
-    destination.mayHoldReceipts = true;
-    this.wake(destination);
+    const isWritten = isNext && this.state === "running" && !plan.checkState && this.write(destination, message);
+    if (isWritten && destination.hasWorked && receipt === undefined && !plan.failsOver && !plan.errorFile) {
+      destination.hasPlaceholders = true;
+      destination.buffer.add(PLACEHOLDER, message.raw.length);
+      return undefined;
+    }
+    const copy = message.copy();
+    copy.receipt = receipt;
+    destination.buffer.add(copy);
+    if (!isWritten) {
+      destination.mayHoldReceipts = true;
+      this.wake(destination);
+    }
+    return copy;
   }
 
   /** Someone waits for what was added. */
@@ -235,6 +246,7 @@ export class Driver {
     return output.openWriter(destination.name, {
       delivered: (count) => {
         destination.withWriter -= count;
+        destination.hasWorked = true;
         this.tally.left(count, count);
         this.progressed(destination);
         destination.buffer.drop(count);

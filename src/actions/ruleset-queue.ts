@@ -143,13 +143,20 @@ export class RulesetQueue implements Recipient {
 
   /** A message from disk leaves it only when every action has delivered it, or has it on disk itself. */
   private consumer(): Consumer {
+    const taken: Message[] = [];
     return {
       receiptLevel: this.queue.limits.storage === "disk" ? "durable" : undefined,
       batchSize: undefined,
       concurrent: false,
       hasParts: true,
       isFull: () => this.isBlockedBy(() => true),
-      consume: (batch) => {
+      take: (message, receipt) => {
+        const copy = message.copy();
+        copy.receipt = receipt;
+        taken.push(copy);
+      },
+      endBatch: () => {
+        const batch = taken.splice(0);
         const source = batch.some(({ receipt }) => receipt) ? "wants-confirmation" : "can-wait";
         this.full = this.run(this.rules, batch, source);
         if (this.full.length > 0) void whenAllClear(this.full, this.source).then(this.queue.wake);

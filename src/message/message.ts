@@ -25,6 +25,8 @@ export const Flag = {
   truncated: 16,
   /** The sender's pid, uid and so on in `$!` came from the kernel and /proc. */
   trusted: 32,
+  /** It stands for a record that a file could not take: `raw` is the rendered text, and `tag` the file's name. */
+  rendered: 64,
 } as const;
 
 /** Where a waiting message goes if its action is down. */

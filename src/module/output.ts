@@ -77,6 +77,8 @@ export interface StreamOutput extends OutputTraits {
 export interface Writer {
   /** Returns false, and takes nothing, if it has too much in hand. It then has some of this writer's to report. */
   write(message: Message): boolean;
+  /** The messages that it has not reported, as far as it has them: each as one that gives the same text again. */
+  standIns(): Message[];
   /** Forgets the messages that it has not reported. Those in a system call that is under way may still arrive. */
   cancel(): void;
   /** Why it counts as stalled after so long without progress, if it does. */
@@ -87,7 +89,7 @@ export interface Writer {
 export interface WriterListener {
   /** The oldest messages that were not yet reported have arrived. */
   delivered(count: number): void;
-  /** None of the others has, and the writer has forgotten them. */
+  /** None of the others has. The listener answers by calling `cancel`. */
   failed(failure: Failure): void;
   /** The output has closed a writer that had nothing in hand. */
   closed(): void;

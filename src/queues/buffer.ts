@@ -11,14 +11,14 @@ import { Packed } from "./packing.js";
 
 /** As a string, a larger chunk would be a large object to V8, with pages of its own. */
 const CHUNK_BYTES = 96 * 1024;
-/** What a packed message has beside its raw text: times, origin, host name and tag. */
-const MESSAGE_BYTES = 80;
+/** What a packed message has beside its raw text: a frame, times, origin, host name and tag. */
+const MESSAGE_BYTES = 100;
 /** What a chunk and its holder take on the heap. It bounds the number of dynamic files that can have a backlog. */
 const CHUNK_OVERHEAD_BYTES = 1024;
 /** A chunk is packed if it is still there at the second of these intervals. */
 const PACK_INTERVAL_MS = 100;
 /** Beyond so many messages in one buffer, and so many objects in all, they are packed at once. */
-const MAX_UNPACKED = 16_384;
+const MAX_UNPACKED = 2048;
 const MAX_UNPACKED_IN_ALL = 65_536;
 
 /** Anything that has a message's receipt: the message, or what stands for it when it is packed. */
@@ -61,14 +61,15 @@ export class MessageBuffer {
 
   constructor(private share: MemoryShare) {}
 
-  /** The message is the buffer's from now on, with the hold on its receipt. */
-  add(message: Message): void {
+  /** The message is the buffer's from now on, with the hold on its receipt. A placeholder says what it stands for. */
+  add(message: Message, textBytes = message.raw.length): void {
     let last = this.chunks[this.chunks.length - 1];
-    if (last === undefined || last.bytes >= CHUNK_BYTES || last.content instanceof Packed) last = this.addChunk();
+    if (last === undefined || last.bytes >= CHUNK_BYTES || last.content instanceof Packed)
+      last = this.addChunk(message.raw !== "");
     (last.content as Message[]).push(message);
     this.count++;
     objects++;
-    this.resize(last, last.bytes + MESSAGE_BYTES + message.raw.length);
+    this.resize(last, last.bytes + MESSAGE_BYTES + textBytes);
   }
 
   /** Puts messages back in front. */
@@ -151,6 +152,18 @@ export class MessageBuffer {
     }
   }
 
+  /** Gives the oldest messages as packed records, about that many bytes of them, and keeps them. */
+  packOldest(maxBytes: number): Buffer[] {
+    const { chunks } = this;
+    let count = 0;
+    for (let bytes = 0; count < chunks.length && bytes < maxBytes; count++) {
+      const chunk = chunks[count] as Chunk;
+      if (!(chunk.content instanceof Packed)) count = this.packAt(count);
+      bytes += chunk.bytes;
+    }
+    return chunks.slice(0, count).map(({ content }) => (content as Packed).data);
+  }
+
   /** Packs the chunks that have waited since the last call, or all. */
   pack(all: boolean): void {
     let isPacked = true;
@@ -192,8 +205,9 @@ export class MessageBuffer {
     if (kept.length === 0) this.chunks.splice(this.chunks.indexOf(chunk), 1);
   }
 
-  private addChunk(): Chunk {
-    if (this.count > MAX_UNPACKED && Array.isArray(this.chunks.at(-1)?.content)) this.packAt(this.chunks.length - 1);
+  private addChunk(isWorthPacking: boolean): Chunk {
+    if (isWorthPacking && this.count > MAX_UNPACKED && Array.isArray(this.chunks.at(-1)?.content))
+      this.packAt(this.chunks.length - 1);
     const chunk: Chunk = { content: [], bytes: 0, isOld: false };
     this.chunks.push(chunk);
     this.resize(chunk, CHUNK_OVERHEAD_BYTES);

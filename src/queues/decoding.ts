@@ -41,9 +41,9 @@ export class Decoder {
     this.all = bytesOf(buffer);
   }
 
-  /** The record that begins where the last one ended. */
-  next(): Message {
-    return this.message(this.at);
+  /** The record that begins so many bytes after the last one. */
+  next(gap: number): Message {
+    return this.message(this.at + gap);
   }
 
   message(start: number): Message {

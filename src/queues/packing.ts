@@ -1,10 +1,14 @@
-/** Messages as flat bytes outside V8's heap, in the spool's encoding, from which any template can be served later. */
+/** Messages as flat bytes outside V8's heap. They are laid out as a spool's records, whose frames say only the length. */
 import type { JsonObject } from "../message/json.js";
 import type { FallbackLink, Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import { Decoder } from "./decoding.js";
 import { Encoder } from "./encoding.js";
 
+export const FRAME_BYTES = 18;
+/** Where the frame has the length of the body. */
+export const LENGTH_AT = 8;
+const EMPTY_FRAME = Buffer.alloc(FRAME_BYTES).toString("latin1");
 /** About what one Attachments takes on the heap. */
 const ATTACHMENTS_BYTES = 96;
 
@@ -12,13 +16,13 @@ const ATTACHMENTS_BYTES = 96;
 interface Attachments {
   receipt: Receipt | undefined;
   readonly attested: JsonObject | undefined;
-  /** The fallback's own version of the message is the next record. */
+  /** The fallback's own version of the message follows in the same body. */
   readonly fallback: (Omit<FallbackLink, "message"> & { next: Attachments | undefined }) | undefined;
 }
 
 export class Packed {
   private constructor(
-    private readonly data: Buffer,
+    readonly data: Buffer,
     readonly count: number,
     /** By message. Most have none. */
     readonly attachments: ReadonlyMap<number, Attachments>,
@@ -37,13 +41,20 @@ export class Packed {
     };
     const attachments = new Map(before?.attachments);
     let count = before?.count ?? 0;
+    const starts: number[] = [];
     for (const message of messages) {
+      starts.push(text.length);
+      text += EMPTY_FRAME;
       const attached = pack(message);
       if (attached) attachments.set(count, attached);
       count++;
     }
     const data = Buffer.allocUnsafeSlow((before?.data.length ?? 0) + text.length);
-    data.write(text, before?.data.copy(data) ?? 0, "latin1");
+    const offset = before?.data.copy(data) ?? 0;
+    data.write(text, offset, "latin1");
+    for (const [index, start] of starts.entries()) {
+      data.writeUInt32LE((starts[index + 1] ?? text.length) - start - FRAME_BYTES, offset + start + LENGTH_AT);
+    }
     return new Packed(data, count, attachments);
   }
 
@@ -53,8 +64,8 @@ export class Packed {
 
   unpack(): Message[] {
     const decoder = new Decoder(this.data);
-    const unpack = (attached: Attachments | undefined): Message => {
-      const message = decoder.next();
+    const unpack = (attached: Attachments | undefined, gap = 0): Message => {
+      const message = decoder.next(gap);
       if (!attached) return message;
       const { receipt, attested, fallback } = attached;
       message.receipt = receipt;
@@ -67,7 +78,7 @@ export class Packed {
       return message;
     };
     const messages: Message[] = [];
-    for (let index = 0; index < this.count; index++) messages.push(unpack(this.attachments.get(index)));
+    for (let index = 0; index < this.count; index++) messages.push(unpack(this.attachments.get(index), FRAME_BYTES));
     return messages;
   }
 }

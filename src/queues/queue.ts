@@ -36,7 +36,9 @@ export interface Consumer {
   /** Whether it has parts, such as files or actions, that can go on while one of them is down. */
   readonly hasParts: boolean;
   isFull(): boolean;
-  consume(batch: Message[]): void;
+  /** The message stays the queue's, so the consumer keeps a copy. The hold on the receipt is the consumer's. */
+  take(message: Message, receipt: Receipt | undefined): void;
+  endBatch(): void;
 }
 
 /** What all queues of a daemon have in common. */
@@ -267,13 +269,13 @@ export class Queue {
     if (!run) return;
     pacer.batchTaken();
     this.handedOutMs = monotonicMs();
-    const batch = this.lend(run, consumer.receiptLevel);
-    if (batch.length > 0) consumer.consume(batch);
+    this.lend(run, consumer);
+    consumer.endBatch();
     this.wake();
   }
 
-  /** Gives copies of the messages that are still wanted. */
-  private lend({ start, messages }: Run, level: ReceiptLevel | undefined): Message[] {
+  private lend({ start, messages }: Run, consumer: Consumer): void {
+    const level = consumer.receiptLevel;
     const { store, account, admission } = this;
     if (typeof messages === "number") {
       const before = store.count;
@@ -285,7 +287,7 @@ export class Queue {
         before - store.count,
         `what is left of them is in ${store.spool?.damagePath}`,
       );
-      return [];
+      return;
     }
     const settled = (safe: boolean, position: number): void => {
       if (store !== this.store) return;
@@ -295,7 +297,6 @@ export class Queue {
       store.finish(position);
       account.delivered++;
     };
-    const batch: Message[] = [];
     let position = start - 1;
     for (const message of messages) {
       if (store.isFinished(++position)) continue;
@@ -303,12 +304,9 @@ export class Queue {
         store.finish(position);
         continue;
       }
-      const copy = message.copy();
-      copy.receipt = level ? new Receipt(level, settled, position) : message.receipt?.hold();
-      batch.push(copy);
       this.lent++;
+      consumer.take(message, level ? new Receipt(level, settled, position) : message.receipt?.hold());
       if (!level) settled(true, position);
     }
-    return batch;
   }
 }

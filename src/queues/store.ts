@@ -19,7 +19,7 @@ import type { Limits } from "./limits.js";
 import type { Spool } from "./spool/spool.js";
 
 /** Bounds the time for which one write holds the thread. */
-const MAX_GROUP_MESSAGES = 4096;
+const GROUP_BYTES = 2 ** 20;
 const RETRY_MS = 1000;
 
 /** What the spool does. One of each may run at a time. */
@@ -92,10 +92,10 @@ export class Store {
     return this.memoryStart + this.memory.count;
   }
 
-  /** At the end, the spool may pass its limit to save what is in memory. A record is a little larger than it is there. */
+  /** At the end, the spool may pass its limit to save what is in memory. */
   private get maxDiskBytes(): number {
     const { maxDiskBytes, maxBytes } = this.limits;
-    return maxDiskBytes + (this.state === "flushing" ? 2 * maxBytes : 0);
+    return maxDiskBytes + (this.state === "flushing" ? maxBytes : 0);
   }
 
   /** Call it after adding to `memory`. `isCrowded` says that half of the memory that it may use is used. */
@@ -180,8 +180,8 @@ export class Store {
     if (from > this.written && this.spoolStart < this.written) return;
     void this.perform("write to", async () => {
       if (from > this.written) this.spoolStart = this.written = from;
-      const group = this.memory.peek(0, Math.min(this.spoolUpTo - from, MAX_GROUP_MESSAGES));
-      const count = await spool.append(group, this.maxDiskBytes - spool.bytes);
+      const group = this.memory.packOldest(GROUP_BYTES);
+      const count = await spool.append(group, this.spoolUpTo - from, this.maxDiskBytes - spool.bytes);
       if (!this.isClosed) this.written = from + count;
     });
   }

@@ -97,6 +97,7 @@ export class Sink {
   messages = [];
   batches = [];
   held = [];
+  #taken = 0;
 
   constructor(allowance = Number.POSITIVE_INFINITY) {
     this.allowance = allowance;
@@ -114,9 +115,14 @@ export class Sink {
     return false;
   }
 
-  consume(batch) {
-    this.batches.push(batch.length);
-    this.held.push(...batch);
+  take(message, receipt) {
+    this.held.push(Object.assign(message.copy(), { receipt }));
+    this.#taken++;
+  }
+
+  endBatch() {
+    if (this.#taken > 0) this.batches.push(this.#taken);
+    this.#taken = 0;
     this.allow(0);
   }
 

@@ -87,7 +87,7 @@ export class LogFile implements DescriptorHolder {
 
   /** Forgets an appender's records, but for those that have begun to leave. Returns how many it has forgotten. */
   withdraw(appender: Appender): number {
-    return this.text.remove((one) => one === appender, this.text.torn + this.pinned).get(appender) ?? 0;
+    return this.text.remove(appender, this.text.torn + this.pinned);
   }
 
   /** Begins a round, unless one is running. */
@@ -252,11 +252,9 @@ export class LogFile implements DescriptorHolder {
   private fail(cause: unknown): void {
     const { text } = this;
     const failure = failureOf(decodeUtf8(this.path), cause);
-    // The start of a torn record cannot be taken back. Sending it again, here or elsewhere, would repeat it.
-    const torn = text.torn > 0 ? text.head : undefined;
     this.lastRound = "failed";
-    const forgotten = text.remove(() => true, text.torn);
-    torn?.countTornAsWritten();
-    for (const [appender, count] of forgotten) appender.failed(count, failure);
+    // The start of a torn record cannot be taken back. Sending it again, here or elsewhere, would repeat it.
+    if (text.torn > 0) text.head?.countTornAsWritten();
+    for (const appender of new Set(text.appenders)) appender.failed(failure);
   }
 }

@@ -74,5 +74,6 @@ export interface Appender {
   written(count: number): void;
   /** Its oldest record is half written where nothing can be cut off. The file keeps the rest for its next write. */
   countTornAsWritten(): void;
-  failed(forgotten: number, failure: Failure): void;
+  /** It must withdraw its records. */
+  failed(failure: Failure): void;
 }

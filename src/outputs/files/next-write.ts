@@ -2,7 +2,7 @@
  * The rendered records of one file, in order. A record leaves when its last byte is written, which its appender is
  * told, or when it is removed. Appending and removing never disturb the bytes that a write is reading.
  */
-import type { Bytes } from "../../message/bytes.js";
+import { type Bytes, bytesOf } from "../../message/bytes.js";
 import type { Appender } from "./model.js";
 
 /** Text is rendered ahead up to this much for one file, and for all. Beyond it, messages wait in their buffers. */
@@ -29,7 +29,7 @@ export class NextWrite {
   /** The last records, which are not yet in `data`. One copy for many is cheaper than one for each. */
   private text = "";
   private lengths: number[] = [];
-  private appenders: Appender[] = [];
+  appenders: Appender[] = [];
 
   get count(): number {
     return this.lengths.length;
@@ -88,17 +88,25 @@ export class NextWrite {
     }
   }
 
-  /** Takes out the chosen records, except those that begin within the first `pinned` bytes. Counts them by appender. */
-  remove(chosen: (appender: Appender) => boolean, pinned: number): Map<Appender, number> {
+  /** The text of each record of one appender. */
+  textsOf(appender: Appender): Bytes[] {
+    let end = 0;
+    this.copyText();
+    return this.lengths.flatMap((length, index) => {
+      end += length;
+      return this.appenders[index] === appender ? bytesOf(this.data, end - length, end) : [];
+    });
+  }
+
+  /** Takes out an appender's records, except those that begin within the first `pinned` bytes. Returns how many. */
+  remove(leaving: Appender, pinned: number): number {
     const { lengths, appenders } = this;
-    const removed = new Map<Appender, number>();
     let start = 0;
     this.copyText();
     [this.lengths, this.appenders, this.bytes] = [[], [], 0];
     for (const [index, appender] of appenders.entries()) {
       const length = lengths[index] as number;
-      if (start >= pinned && chosen(appender)) removed.set(appender, (removed.get(appender) ?? 0) + 1);
-      else {
+      if (start < pinned || appender !== leaving) {
         if (start > this.bytes) this.data.copyWithin(this.bytes, start, start + length);
         this.bytes += length;
         this.lengths.push(length);
@@ -107,7 +115,7 @@ export class NextWrite {
       start += length;
     }
     this.freeIfEmpty();
-    return removed;
+    return lengths.length - this.lengths.length;
   }
 
   copyText(): void {

@@ -1,6 +1,6 @@
 /** The output behind omfile, omcsv, ompipe and omstdout. */
-import type { Bytes } from "../../message/bytes.js";
-import type { Message } from "../../message/message.js";
+import { asBytes, type Bytes } from "../../message/bytes.js";
+import { Flag, type Message } from "../../message/message.js";
 import type { Template } from "../../module/context.js";
 import type { OutputContext, StreamOutput, Writer, WriterListener } from "../../module/output.js";
 import { monotonicMs, settlesWithin } from "../../support/timing.js";
@@ -66,7 +66,8 @@ export class FileOutput implements StreamOutput {
     if (!isDynamic) return;
     let [last, changes] = ["", 0];
     this.destinationOf = (message) => {
-      const rendered = name.render(message);
+      const rendered =
+        message.flags & Flag.rendered ? asBytes(constantFolder(name) + message.tag) : name.render(message);
       if (rendered !== last) changes++;
       last = rendered;
       return rendered;
@@ -90,7 +91,8 @@ export class FileOutput implements StreamOutput {
       this.shedsAt = Math.max(cacheSize, MAX_FILES_IN_USE, writers.size * (9 / 8));
     }
     const path = typeof name === "string" ? name : dynamicPath(destination as Bytes, name, settings);
-    const writer = new FileWriter(this.table.acquire(canonicalPath(path), settings), settings, render, listener);
+    const below = path.slice(typeof name === "string" ? path.lastIndexOf("/") + 1 : constantFolder(name).length);
+    const writer = new FileWriter(this.table.acquire(canonicalPath(path), settings), below, settings, render, listener);
     writers.add(writer);
     this.mostWriters = Math.max(this.mostWriters, writers.size);
     if (settings.isDynamic) settings.account.count("files.missed");

@@ -1,9 +1,12 @@
-import type { Bytes } from "../../message/bytes.js";
-import type { Message } from "../../message/message.js";
+import { type Bytes, EMPTY } from "../../message/bytes.js";
+import { Flag, Message } from "../../message/message.js";
+import { now } from "../../message/time.js";
 import type { Failure, Writer, WriterListener } from "../../module/output.js";
 import { STALL_MS } from "../../support/timing.js";
 import type { LogFile } from "./log-file.js";
 import type { Appender, FileSettings } from "./model.js";
+
+const NO_ORIGIN = { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY };
 
 /** One action's way to one file, which other actions may be writing too. */
 export class FileWriter implements Writer, Appender {
@@ -13,6 +16,8 @@ export class FileWriter implements Writer, Appender {
 
   constructor(
     readonly file: LogFile,
+    /** Below the folder that the config names. */
+    private readonly name: Bytes,
     readonly settings: FileSettings,
     private readonly render: (message: Message) => Bytes,
     readonly listener: WriterListener,
@@ -27,13 +32,25 @@ export class FileWriter implements Writer, Appender {
     if (file.text.isFull && !this.isIdle) return false;
     // A retry must not wait for the deadline again, while a fallback could have its messages.
     if (file.hangs && this.isIdle) queueMicrotask(() => this.failIfHung());
-    file.append(this.render(message), this);
+    file.append(message.flags & Flag.rendered ? message.raw : this.render(message), this);
     this.appended++;
     return true;
   }
 
+  standIns(): Message[] {
+    const received = now();
+    return this.file.text
+      .textsOf(this)
+      .slice(this.unwanted)
+      .map((text) => {
+        const message = new Message(text, NO_ORIGIN, received);
+        [message.flags, message.tag] = [Flag.rendered, this.name];
+        return message;
+      });
+  }
+
   cancel(): void {
-    if (!this.isIdle) this.appended -= this.file.withdraw(this);
+    this.appended -= this.file.withdraw(this);
     this.unwanted = this.appended;
   }
 
@@ -54,18 +71,14 @@ export class FileWriter implements Writer, Appender {
     this.listener.delivered(1);
   }
 
-  failed(forgotten: number, failure: Failure): void {
-    const wasIdle = this.isIdle;
-    this.appended -= forgotten;
-    this.unwanted = this.appended;
+  failed({ cause, isLocal }: Failure): void {
     const { isDynamic, suspendsForOne } = this.settings;
-    if (!wasIdle) this.listener.failed({ ...failure, isLocal: failure.isLocal && isDynamic && !suspendsForOne });
+    if (this.isIdle) this.cancel();
+    else this.listener.failed({ cause, isLocal: isLocal && isDynamic && !suspendsForOne });
   }
 
   private failIfHung(): void {
     const cause = this.file.hangs && !this.isIdle ? this.file.whyStalled(STALL_MS) : undefined;
-    if (cause === undefined) return;
-    this.cancel();
-    this.listener.failed({ cause });
+    if (cause !== undefined) this.listener.failed({ cause });
   }
 }

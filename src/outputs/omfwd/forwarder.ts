@@ -1,6 +1,5 @@
-import type { Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
-import type { Outcome, Output, OutputContext, Rejection } from "../../module/output.js";
+import type { Outcome, Output, OutputContext } from "../../module/output.js";
 import { monotonicMs } from "../../support/timing.js";
 import { type Endpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
 import { keepAliveOf } from "../../transport/keep-alive.js";
@@ -25,11 +24,13 @@ class RateLimit {
     private readonly burst: number,
   ) {}
 
-  admit(nowMs: number): boolean {
+  /** Returns how many of them pass. */
+  admit(count: number): number {
+    const nowMs = monotonicMs();
     if (nowMs >= this.endsAtMs) [this.endsAtMs, this.left] = [nowMs + this.intervalMs, this.burst];
-    if (this.left === 0) return false;
-    this.left--;
-    return true;
+    const passed = Math.min(count, this.left);
+    this.left -= passed;
+    return passed;
   }
 
   /** For messages that passed and were not sent. They will ask again. */
@@ -85,23 +86,11 @@ export async function createForwarder(values: Values, template: string, context:
   const limit = intervalMs > 0 ? new RateLimit(intervalMs, values["rateLimit.burst"]) : undefined;
 
   async function deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
-    const nowMs = monotonicMs();
-    const rejected: Rejection[] = [];
-    const records: Bytes[] = [];
-    const places: number[] = [];
-    batch.forEach((message, index) => {
-      if (limit && !limit.admit(nowMs)) {
-        rejected.push({ index, reason: "rate-limit" });
-      } else {
-        records.push(render(message));
-        places.push(index);
-      }
-    });
-    const unsent = await pool.send(records, signal, progress);
-    if (!unsent) return { rejected };
-    const indexes = unsent.indexes.map((at) => places[at] as number);
-    limit?.refund(indexes.length);
-    return { rejected, retry: { indexes, cause: unsent.cause } };
+    const length = limit?.admit(batch.length) ?? batch.length;
+    const rejected = batch.slice(length).map((_, offset) => ({ index: length + offset, reason: "rate-limit" }));
+    const retry = await pool.send({ length, at: (index) => render(batch[index] as Message) }, signal, progress);
+    limit?.refund(retry?.indexes.length ?? 0);
+    return { rejected, retry };
   }
 
   return { deliver, batchSize: BATCH_SIZE, refresh: () => tls?.refresh(), close: () => pool.close() };

@@ -7,6 +7,12 @@ export interface Shortfall {
   readonly cause: unknown;
 }
 
+/** Each is rendered when it is asked for, so that only those of one write are in memory. */
+export interface Records {
+  readonly length: number;
+  at(index: number): Bytes;
+}
+
 export interface Sending {
   readonly signal: AbortSignal;
   readonly progress: () => void;
@@ -21,7 +27,7 @@ export interface Link {
   /** Makes it ready to send, or throws. */
   open(signal: AbortSignal): Promise<void>;
   /** Opens it if need be. It never throws, and is called again only after it has resolved. */
-  send(records: readonly Bytes[], sending: Sending): Promise<Shortfall | undefined>;
+  send(records: Records, sending: Sending): Promise<Shortfall | undefined>;
   /** It can be opened again afterwards. */
   close(): Promise<void>;
 }

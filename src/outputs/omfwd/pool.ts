@@ -2,13 +2,12 @@
  * Chooses among an action's targets. Those that work take turns; the backup serves only while none does.
  * A target that has failed rests, and is then tried in the background, so it never holds up the others.
  */
-import type { Bytes } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { targetError } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/endpoint.js";
-import type { Link, Sending } from "./link.js";
+import type { Link, Records, Sending } from "./link.js";
 
 export interface Unsent {
   /** Places in the list of records, in rising order. */
@@ -47,9 +46,10 @@ export class TargetPool {
   }
 
   /** Tries each target at most once. What one fails to take goes to the others. */
-  async send(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Unsent | undefined> {
+  async send(records: Records, signal: AbortSignal, progress: () => void): Promise<Unsent | undefined> {
     const failures = new Map<Member, Error>();
-    let indexes = records.map((_, index) => index);
+    let indexes: number[] = [];
+    for (let index = 0; index < records.length; index++) indexes.push(index);
     while (indexes.length > 0 && !signal.aborted) {
       const chosen = this.choose(failures);
       if (chosen.length === 0) break;
@@ -111,12 +111,12 @@ export class TargetPool {
   private async sendShare(
     member: Member,
     share: number[],
-    records: readonly Bytes[],
+    records: Records,
     failures: Map<Member, Error>,
     sending: Sending,
   ): Promise<number[]> {
     if (share.length === 0) return share;
-    const own = share.length === records.length ? records : share.map((index) => records[index] as Bytes);
+    const own = { length: share.length, at: (index: number) => records.at(share[index] as number) };
     const shortfall = await member.link.send(own, sending);
     if (this.hasChoice) this.account.count(`sent.${member.name}`, shortfall?.sent ?? share.length);
     if (!shortfall) {

@@ -1,6 +1,7 @@
 import { asBytes, type Bytes, bytesOf, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
+import type { Records } from "./link.js";
 import type { Values } from "./parameters.js";
 
 type Render = (message: Message) => Bytes;
@@ -80,14 +81,41 @@ export async function recordRenderer(template: Render, values: Values): Promise<
   return mode === "single" ? withCompression(render, level) : render;
 }
 
-/** How a record goes into a TCP stream. */
-export function frameWriter(values: Values): (record: Bytes) => string {
+/** Gives the next records, from an index on, as a piece of the TCP stream of about that size. */
+export type FrameWriter = (records: Records, from: number, maxBytes: number) => { text: string; end: number };
+
+function framing(frame: (record: Bytes) => string): FrameWriter {
+  return (records, from, maxBytes) => {
+    let [text, end] = ["", from];
+    do text += frame(records.at(end++));
+    while (end < records.length && text.length < maxBytes);
+    return { text, end };
+  };
+}
+
+export function frameWriter(values: Values): FrameWriter {
   const counted = (record: Bytes): string => `${record.length} ${record}`;
-  if (values.tcp_framing === "octet-counted") return counted;
-  const delimiter = String.fromCharCode(values.tcp_frameDelimiter);
+  if (values.tcp_framing === "octet-counted") return framing(counted);
+  const code = values.tcp_frameDelimiter;
+  const delimiter = String.fromCharCode(code);
   const delimited = (record: Bytes): string => (record.endsWith(delimiter) ? record : record + delimiter);
   // Compressed bytes may hold the delimiter.
   if (compressionOf(values).mode === "single")
-    return (record) => (record.startsWith("zx") ? counted : delimited)(record);
-  return delimited;
+    return framing((record) => (record.startsWith("zx") ? counted : delimited)(record));
+
+  // To look at a record's end, V8 must first join its parts, which takes a tenth of a relay's time. So until a record
+  // ends with the delimiter, each gets one unseen, and the ends are looked at in the text that is joined anyway.
+  const ends: number[] = [];
+  const careful = framing(delimited);
+  const hopeful = framing((record) => {
+    ends.push((ends.at(-1) ?? 0) + record.length + 1);
+    return record + delimiter;
+  });
+  let isHopeful = true;
+  return (records, from, maxBytes) => {
+    ends.length = 0;
+    const piece = isHopeful ? hopeful(records, from, maxBytes) : undefined;
+    isHopeful &&= ends.every((end) => piece?.text.charCodeAt(end - 2) !== code);
+    return piece && isHopeful ? piece : careful(records, from, maxBytes);
+  };
 }

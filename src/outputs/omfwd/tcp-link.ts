@@ -12,7 +12,8 @@ import { MAX_TIMER_MS, monotonicMs, STALL_MS, settlesWithin } from "../../suppor
 import { type DialOptions, dial } from "../../transport/dial/dial.js";
 import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
-import type { Link, Sending, Shortfall } from "./link.js";
+import type { Link, Records, Sending, Shortfall } from "./link.js";
+import type { FrameWriter } from "./record.js";
 import type { StreamPacker } from "./stream-packer.js";
 import { writeWatched } from "./write-watch.js";
 
@@ -25,7 +26,7 @@ const BUSY_MS = 5;
 const CLOSE_WAIT_MS = 1000;
 
 export interface TcpOptions extends DialOptions {
-  readonly frame: (record: Bytes) => string;
+  readonly frame: FrameWriter;
   readonly packer: (() => StreamPacker) | undefined;
   readonly perMessage: boolean;
   /** 0 for never, in all three. */
@@ -66,7 +67,7 @@ export class TcpLink implements Link {
     await this.connect(signal);
   }
 
-  async send(records: readonly Bytes[], sending: Sending): Promise<Shortfall | undefined> {
+  async send(records: Records, sending: Sending): Promise<Shortfall | undefined> {
     const { signal, progress } = sending;
     const { perMessage, rebindBatches, resendsLast, frame } = this.options;
     let sent = 0;
@@ -76,16 +77,16 @@ export class TcpLink implements Link {
       if (monotonicMs() - this.wroteAtMs > BUSY_MS) await nextTurn().then(() => nextTurn());
       while (sent < records.length) {
         const connection = await this.connect(signal);
-        let text = this.owesLastRecord && this.lastRecord !== undefined ? frame(this.lastRecord) : "";
-        let end = sent;
-        do text += frame(records[end++] as Bytes);
-        while (end < records.length && text.length < WRITE_BYTES && !perMessage);
-        await this.write(connection, text, sending);
+        const { lastRecord } = this;
+        const owed =
+          this.owesLastRecord && lastRecord !== undefined ? frame({ length: 1, at: () => lastRecord }, 0, 0).text : "";
+        const { text, end } = frame(records, sent, perMessage ? 0 : WRITE_BYTES);
+        await this.write(connection, owed + text, sending);
         sent = end;
         this.wroteAtMs = monotonicMs();
         progress();
         this.owesLastRecord = false;
-        if (resendsLast) this.lastRecord = records[end - 1];
+        if (resendsLast) this.lastRecord = records.at(end - 1);
         if (perMessage || (sent === records.length && ++connection.batches === rebindBatches)) await this.close();
       }
       this.closeWhenIdle();

@@ -6,7 +6,7 @@ import { errorCode } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { openOutgoingSocket, type Placement } from "../../system/network-options.js";
 import { type Endpoint, resolveHost } from "../../transport/endpoint.js";
-import type { Link, Sending, Shortfall } from "./link.js";
+import type { Link, Records, Sending, Shortfall } from "./link.js";
 import type { Values } from "./parameters.js";
 
 /** What fits into an IPv4 packet. */
@@ -44,7 +44,7 @@ export class UdpLink implements Link {
     else await resolving;
   }
 
-  async send(records: readonly Bytes[], { signal, progress }: Sending): Promise<Shortfall | undefined> {
+  async send(records: Records, { signal, progress }: Sending): Promise<Shortfall | undefined> {
     const { values } = this;
     const rebindAfter = (values.rebindInterval ?? values["udp.rebindInterval"]) || Number.POSITIVE_INFINITY;
     const delayMs = values["udp.sendDelay"] / 1000;
@@ -54,7 +54,8 @@ export class UdpLink implements Link {
       while (sent < records.length) {
         signal.throwIfAborted();
         if (this.sentSinceBind >= rebindAfter) await this.close();
-        const run = records.slice(sent, sent + (delayMs > 0 ? 1 : rebindAfter - this.sentSinceBind));
+        const length = Math.min(records.length - sent, delayMs > 0 ? 1 : rebindAfter - this.sentSinceBind);
+        const run = Array.from({ length }, (_, offset) => records.at(sent + offset));
         const shortfall = await this.sendRun(run);
         if (shortfall) return { sent: sent + shortfall.sent, cause: shortfall.cause };
         sent += run.length;

@@ -68,9 +68,10 @@ export class Transcript implements Appender {
 
   countTornAsWritten(): void {}
 
-  failed(forgotten: number, { cause }: Failure): void {
+  failed({ cause }: Failure): void {
+    const forgotten = this.file.withdraw(this);
     this.settings.account.notice("output", `cannot write the program's output, will retry: ${describeError(cause)}`);
-    if (this.isClosed) return;
+    if (this.isClosed || forgotten === 0) return;
     const kept = this.unwritten.length - forgotten;
     this.retry = setTimeout(() => {
       this.retry = undefined;

@@ -12,6 +12,7 @@ import { constants } from "node:fs";
 import { crc32 } from "node:zlib";
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import * as fs from "../../system/file-calls.js";
+import { FRAME_BYTES, LENGTH_AT } from "../packing.js";
 import type { SegmentName } from "./folder.js";
 
 const VERSION = 1;
@@ -20,7 +21,6 @@ export const HEADER_BYTES = 16;
 export const KEY_BYTES = 8;
 export const MARKER_BYTES = 4;
 const CHECKED_FROM = 8;
-export const FRAME_BYTES = 18;
 /** As a string, a larger window would be a large object to V8, with pages of its own. */
 const WINDOW_BYTES = 120 * 1024;
 
@@ -50,7 +50,7 @@ function checksums({ buffer, byteOffset }: Buffer, key: Buffer): (start: number,
     crc32(new Uint8Array(buffer, byteOffset + start + CHECKED_FROM, end - start - CHECKED_FROM), seed);
 }
 
-/** Fills in the frames of records whose bodies are in place. The first begins at `start`, and has the number `first`. */
+/** Fills in the frames of records whose bodies and lengths are in place. The first begins at `start`, and has the number `first`. */
 export function frameRecords(buffer: Buffer, start: number, ends: readonly number[], first: number, key: Buffer): void {
   const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
   const checksum = checksums(buffer, key);
@@ -59,7 +59,6 @@ export function frameRecords(buffer: Buffer, start: number, ends: readonly numbe
   let sequence = first;
   for (const end of ends) {
     view.setInt32(at, marker, true);
-    view.setUint32(at + 8, end - at - FRAME_BYTES, true);
     view.setUint32(at + 12, sequence, true);
     view.setUint16(at + 16, sequence++ / 2 ** 32, true);
     view.setUint32(at + 4, checksum(at, end), true);
@@ -139,7 +138,8 @@ export class Scanner {
     while (at < buffer.length) {
       const framed = at + FRAME_BYTES <= buffer.length;
       if (!framed && !isLast) break;
-      const end = framed && buffer.readInt32LE(at) === marker ? at + FRAME_BYTES + buffer.readUInt32LE(at + 8) : -1;
+      const end =
+        framed && buffer.readInt32LE(at) === marker ? at + FRAME_BYTES + buffer.readUInt32LE(at + LENGTH_AT) : -1;
       if (end > buffer.length && end <= left) {
         this.wantedBytes = Math.max(WINDOW_BYTES, end - at);
         break;

@@ -96,11 +96,11 @@ export class Spool {
     return this.end - this.head;
   }
 
-  /** Writes the first of the messages, stopping once it has passed `maxBytes`. Returns how many, or throws. */
-  async append(messages: readonly Message[], maxBytes: number): Promise<number> {
+  /** Writes up to `maxCount` packed records, stopping once it has passed `maxBytes`. Returns how many, or throws. */
+  async append(packed: readonly Buffer[], maxCount: number, maxBytes: number): Promise<number> {
     this.appending = true;
     try {
-      const { segment, count, bytes } = await this.writer.append(messages, this.end, maxBytes);
+      const { segment, count, bytes } = await this.writer.append(packed, this.end, maxCount, maxBytes);
       if (segment.size === 0) this.segments.push(segment);
       segment.size += bytes;
       this.bytes += bytes;

@@ -1,18 +1,14 @@
 import { randomBytes } from "node:crypto";
 import { constants } from "node:fs";
 import { encodeUtf8 } from "../../message/bytes.js";
-import type { Message } from "../../message/message.js";
 import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
-import { Encoder } from "../encoding.js";
+import { FRAME_BYTES, LENGTH_AT } from "../packing.js";
 import { type SpoolFiles, segmentName } from "./folder.js";
-import { encodeHeader, FRAME_BYTES, frameRecords, HEADER_BYTES, KEY_BYTES, type Segment } from "./segment.js";
+import { encodeHeader, frameRecords, HEADER_BYTES, KEY_BYTES, type Segment } from "./segment.js";
 
-/** Bounds the time that one group takes to encode, and the buffer that is kept for the next. */
-const GROUP_BYTES = 2 * 2 ** 20;
-/** Records are joined up to this length, and then copied. A much longer string would be a large object to V8. */
-const TEXT_BYTES = 64 * 1024;
-const EMPTY_FRAME = Buffer.alloc(FRAME_BYTES).toString("latin1");
+/** A buffer that one huge message has made larger than this is not used again. */
+const MAX_KEPT_BYTES = 4 * 2 ** 20;
 /** Log text is for the daemon's user alone. */
 export const FILE_MODE = 0o600;
 
@@ -29,7 +25,6 @@ export class SegmentWriter {
   private active: { readonly segment: Segment; readonly fd: number } | undefined = undefined;
   /** Its own, so that reading need not wait for a sync. */
   private readonly lane: Lane;
-  private readonly encoder = new Encoder();
   private buffer = Buffer.allocUnsafeSlow(0);
 
   constructor(
@@ -44,12 +39,12 @@ export class SegmentWriter {
     return this.active?.segment;
   }
 
-  /** Writes the first of the messages, at least one, or throws and leaves none. The caller adds to the segment's size. */
-  async append(messages: readonly Message[], first: number, maxBytes: number): Promise<Appended> {
+  /** Writes the first of the packed records, at least one, or throws and leaves none. The caller adds to the segment's size. */
+  async append(packed: readonly Buffer[], first: number, maxCount: number, maxBytes: number): Promise<Appended> {
     this.active ??= await this.create(first);
     const { segment, fd } = this.active;
-    const room = Math.min(maxBytes, GROUP_BYTES, this.segmentBytes - segment.size);
-    const ends = this.encode(messages, first, segment, room);
+    const room = Math.min(maxBytes, this.segmentBytes - segment.size);
+    const ends = this.frame(packed, first, segment, maxCount, room);
     try {
       const count = await this.write(fd, segment.size, ends);
       if (this.sync) await this.lane.call(fs.sync, fd);
@@ -89,37 +84,22 @@ export class SegmentWriter {
   }
 
   /** Returns the offset at which each record ends. */
-  private encode(messages: readonly Message[], first: number, segment: Segment, room: number): number[] {
-    if (this.buffer.length > 2 * GROUP_BYTES) this.buffer = Buffer.allocUnsafeSlow(0);
+  private frame(packed: readonly Buffer[], first: number, segment: Segment, maxCount: number, room: number): number[] {
     const start = segment.size === 0 ? HEADER_BYTES : 0;
+    const length = packed.reduce((sum, part) => sum + part.length, start);
+    if (length > this.buffer.length || this.buffer.length > MAX_KEPT_BYTES)
+      this.buffer = Buffer.allocUnsafeSlow(length + (length >> 1));
+    const { buffer } = this;
+    packed.reduce((at, part) => at + part.copy(buffer, at), start);
     const ends: number[] = [];
-    let length = start;
-    let text = "";
-    for (const message of messages) {
-      text += EMPTY_FRAME + this.encoder.body(message);
-      ends.push(length + text.length);
-      if (text.length >= TEXT_BYTES) {
-        length = this.copy(text, length);
-        text = "";
-      }
-      if (length + text.length >= room) break;
-    }
-    this.copy(text, length);
-    if (start > 0) encodeHeader(this.buffer);
-    frameRecords(this.buffer, start, ends, first, segment.key);
+    let end = start;
+    do {
+      end += FRAME_BYTES + buffer.readUInt32LE(end + LENGTH_AT);
+      ends.push(end);
+    } while (end < Math.min(length, room) && ends.length < maxCount);
+    if (start > 0) encodeHeader(buffer);
+    frameRecords(buffer, start, ends, first, segment.key);
     return ends;
-  }
-
-  /** Returns the offset after the text. */
-  private copy(text: string, at: number): number {
-    const end = at + text.length;
-    if (end > this.buffer.length) {
-      const larger = Buffer.allocUnsafeSlow(Math.max(this.buffer.length * 2, end));
-      this.buffer.copy(larger, 0, 0, at);
-      this.buffer = larger;
-    }
-    this.buffer.write(text, at, "latin1");
-    return end;
   }
 
   /** Returns the number of records written. When the disk fills up, it keeps those that are whole. */

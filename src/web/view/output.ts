@@ -33,6 +33,7 @@ export async function openView(
           if (unreported++ === 0) queueMicrotask(endBatch);
           return true;
         },
+        standIns: () => [],
         cancel() {
           unreported = 0;
         },

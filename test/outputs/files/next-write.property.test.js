@@ -45,7 +45,7 @@ test("the next write gives out its records in order, and tells each appender onc
       } else if (one.limit) write(one);
       else {
         const leaving = appenders[one.remove];
-        leaving.owed -= records.remove((one) => one === leaving, torn).get(leaving) ?? 0;
+        leaving.owed -= records.remove(leaving, torn);
         model = model.filter(({ appender }, place) => appender !== leaving || (place === 0 && torn > 0));
       }
       for (const each of appenders) t.is(each.owed, model.filter(({ appender }) => appender === each).length);
