@@ -14,16 +14,20 @@ export function rsyslogModule(name) {
   return paths.find((path) => existsSync(path)) ?? paths[0];
 }
 
+export function missingPeers(peers) {
+  const present = (peer) => {
+    if (peer === "root") return process.getuid() === 0;
+    return peer.startsWith("/") ? existsSync(peer) : findProgram(peer) !== undefined;
+  };
+  return peers.filter((peer) => !present(peer));
+}
+
 /**
  * `needs(test, "rsyslogd", "root")("title", ...)` declares a test that is visibly skipped where a peer is absent,
  * and fails there under CI=true. A peer is a program's name or path, or "root".
  */
 export function needs(test, ...peers) {
-  const present = (peer) => {
-    if (peer === "root") return process.getuid() === 0;
-    return peer.startsWith("/") ? existsSync(peer) : findProgram(peer) !== undefined;
-  };
-  const missing = peers.filter((peer) => !present(peer)).join(", ");
+  const missing = missingPeers(peers).join(", ");
   if (missing === "") return test;
   if (process.env.CI === "true") return (title) => test(title, (t) => t.fail(`needs ${missing}`));
   return (title, body) => test.skip(`${title} (needs ${missing})`, body);
