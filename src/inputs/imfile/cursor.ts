@@ -54,13 +54,14 @@ export class Cursor {
     const [from, { offset }] = [this.nextReadAt, this.read];
     let start = offset - from;
     if (!leadsUpTo(data.subarray(0, start), this.read)) return "truncated";
+    if (offset === 0 && !beginsAs({ head: data }, this.fingerprint)) return "truncated";
     const markAt = (at: number): Mark => {
       const tailStart = Math.max(0, at - TAIL_BYTES) - from;
       return { offset: at, tailCrc32: tailStart < 0 ? undefined : crc32(data.subarray(tailStart, at - from)) };
     };
     this.read = markAt(from + data.length);
     if (data.length === start) return "same";
-    this.extendHead(data, from, offset);
+    this.extendHead(data, from);
     // A writer that keeps its offset over a truncation leaves a hole, which reads as NULs and is no text.
     if (data[0] === 0 && this.submitted.offset === offset) {
       let zeros = 0;
@@ -88,9 +89,8 @@ export class Cursor {
     this.submit((offset) => (offset === this.read.offset ? this.read : { offset }));
   }
 
-  /** From offset 0 the text read is the authority, as the file may have been rewritten since it was inspected. */
-  private extendHead(data: Buffer, from: number, offset: number): void {
-    const known = offset === 0 ? { headLength: 0, headCrc32: 0 } : this.fingerprint;
+  private extendHead(data: Buffer, from: number): void {
+    const known = this.fingerprint;
     const headLength = Math.min(HEAD_BYTES, from + data.length);
     if (known.headLength >= headLength || known.headLength < from) return;
     const headCrc32 = crc32(data.subarray(known.headLength - from, headLength - from), known.headCrc32);

@@ -1,5 +1,6 @@
 /** The names and files of one input. It sees to it that a file is read once, under whichever name it turns up. */
 import type { Bytes } from "../../message/bytes.js";
+import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import type { Inspection } from "../../system/inspect.js";
 import type { FollowedFile } from "./followed-file.js";
 import { FollowedName } from "./followed-name.js";
@@ -41,9 +42,11 @@ export class FileSet {
   }
 
   /** Picks up the remembered files, wherever they are now. */
-  resume({ files, neighbours, savedAtMs }: State): void {
+  async resume({ files, neighbours, savedAtMs }: State): Promise<void> {
     this.oldStateSavedAtMs = savedAtMs ?? Infinity;
     for (const position of files) {
+      if (sliceIsOver()) await nextSlice();
+      if (this.scope.tasks.stopped) return;
       const { path, folder } = position;
       const name = this.nameOf(path, undefined, false);
       name.add(position);

@@ -134,9 +134,10 @@ export class FollowedName implements Owner {
     // An empty file looks the same after copytruncate as before, so it begins anew, behind the copies.
     const empty = this.files.find((one) => file && !one.isReadable && one.is(file) && one.cursor.read.offset === 0);
     if (empty) this.set.forget(empty);
+    const wasTruncated = this.last?.fate === "truncated";
     await this.search(near);
     const isAway = this.files.some(({ isFolderAway }) => isFolderAway);
-    const missed = this.current ? [] : this.neighbourhood.missedAfter(this.last, near);
+    const missed = this.current ? [] : this.neighbourhood.missedAfter(this.last, near, wasTruncated);
     // The neighbours in a folder that is away are needed when it is back.
     if (!isAway || near.rotations.length > 0) this.neighbourhood.note(near, file?.size === 0);
     await this.catchUp(missed);

@@ -25,8 +25,10 @@ export class FileInput implements Input {
   private readonly scope: Scope;
   private readonly set: FileSet;
   /** The last state of each pattern, which carries an input over a reload. */
-  private readonly states: Map<string, State | "in use">;
+  private readonly states: Map<string, State | "in use" | undefined>;
   private stateName = "";
+  /** What the input before a reload left, until this one has taken it up. */
+  private remembered: State | undefined = undefined;
   private stateFile: StateFile | undefined = undefined;
   private discovery: Discovery | undefined = undefined;
   private poller: NodeJS.Timeout | undefined = undefined;
@@ -52,9 +54,9 @@ export class FileInput implements Input {
     let twin = 0;
     while (this.states.get(stateFileName(this.pattern, twin)) === "in use") twin++;
     this.stateName = stateFileName(this.pattern, twin);
-    const remembered = this.states.get(this.stateName) as State | undefined;
+    this.remembered = this.states.get(this.stateName) as State | undefined;
     this.states.set(this.stateName, "in use");
-    this.begin(remembered).catch((error: unknown) => this.context.account.down(error));
+    this.begin().catch((error: unknown) => this.context.account.down(error));
   }
 
   refresh(): void {
@@ -72,21 +74,22 @@ export class FileInput implements Input {
   }
 
   async close(): Promise<void> {
-    if (!this.discovery) return void this.states.delete(this.stateName);
-    this.states.set(this.stateName, this.set.state("live"));
+    this.states.set(this.stateName, this.discovery ? this.set.state("live") : this.remembered);
+    if (!this.discovery) return;
     this.stateFile?.changed();
     await this.stateFile?.close();
   }
 
-  private async begin(remembered: State | undefined): Promise<void> {
+  private async begin(): Promise<void> {
     const { values, module, context, folder, scope, set } = this;
     if (folder === undefined)
       context.log.warn("no workDirectory is set, so a restart reads the files from their start");
     else this.stateFile = this.stateFileIn(folder);
-    const state = remembered ?? (this.stateFile && (await this.loadState(this.stateFile)));
+    const state = this.remembered ?? (this.stateFile && (await this.loadState(this.stateFile)));
     if (!state) set.inherited = folder === undefined ? new Map() : await rsyslogOffsets(folder);
+    else await set.resume(state);
     if (scope.tasks.stopped) return;
-    if (state) set.resume(state);
+    this.remembered = undefined;
     this.discovery = Discovery.of(this.pattern, scope, (...match) => set.matched(...match));
     const limitMs = module.mode === "polling" || scope.watchesFolders ? MAX_TIMER_MS : UNWATCHED_POLL_MS;
     const pollMs = Math.min(Math.max(MIN_POLL_MS, module.pollingInterval * 1000), limitMs);

@@ -32,7 +32,7 @@ export class Neighbourhood {
   ) {}
 
   /** The rotations that came after the last file that had the name, oldest first. */
-  missedAfter(last: FollowedFile | undefined, near: Surroundings): Found[] {
+  missedAfter(last: FollowedFile | undefined, near: Surroundings, wasTruncated: boolean): Found[] {
     const { known, followed } = this;
     const suffixOf = ({ path }: Found): string => path.slice(near.location.length);
     const anchor = near.rotations.find(({ file }) => last?.is(file));
@@ -43,7 +43,9 @@ export class Neighbourhood {
       return (anchor !== undefined || known.folder === near.listing?.inode) && !near.isAmong(file, known);
     };
     const fresh = new Map(near.rotations.filter(isNew).map((found) => [suffixOf(found), found]));
-    const missed = missedRotations([...fresh.keys()], near.rotations.map(suffixOf), anchor && suffixOf(anchor));
+    // Copies that were made while the log seemed empty come before the last file.
+    const after = anchor && !(wasTruncated && this.wasEmpty) ? suffixOf(anchor) : undefined;
+    const missed = missedRotations([...fresh.keys()], near.rotations.map(suffixOf), after);
     return missed.map((suffix) => fresh.get(suffix) as Found);
   }
 
@@ -66,7 +68,7 @@ export class Neighbourhood {
     // Too little of it may be read to tell whether it was truncated, or to know its copy again.
     if (!file || mark.offset < Math.min(file.size, HEAD_BYTES)) return [];
     if (!current.is(file) || !cursor.continuesIn(file, mark)) return [];
-    const missed = this.wasEmpty ? this.missedAfter(undefined, near) : [];
+    const missed = this.wasEmpty ? this.missedAfter(undefined, near, true) : [];
     this.note(near, mark.offset === 0);
     return missed.filter((found) => mark.offset === 0 || !beginsAs(found.file, cursor.fingerprint));
   }

@@ -109,7 +109,7 @@ export function hasInodeOf({ inode, birth }: Inspection, known: Fingerprint): bo
   return inode === known.inode && (birth === "0" || birth === (known.birth ?? birth));
 }
 
-export function beginsAs({ head }: Inspection, { headLength, headCrc32 }: Fingerprint): boolean {
+export function beginsAs({ head }: { readonly head: Buffer }, { headLength, headCrc32 }: Fingerprint): boolean {
   return head.length >= headLength && crc32(head.subarray(0, headLength)) === headCrc32;
 }
 

@@ -9,7 +9,8 @@ import type { FollowedFile } from "./followed-file.js";
 import { beginsAs, fingerprintOf, HEAD_BYTES, hasInodeOf, type Neighbours } from "./state.js";
 
 /** A rotation that is under way renames files between the listing of a folder and their opening. */
-const LOOKS = 3;
+const MAX_LOOKS = 100;
+const MAX_SEARCHES = 3;
 
 export interface Found {
   readonly path: Bytes;
@@ -37,16 +38,19 @@ export class Surroundings {
 
   static async of(location: Bytes, disk: Disk, folders: Folders): Promise<Surroundings> {
     const [folder, name] = splitPath(location);
+    let before = "";
     for (let look = 1; ; look++) {
       const listing = await folders.list(folder, disk.lane).catch(unlessForbidden);
       const paths = (listing?.rotationsOf(name) ?? []).map((one) => asBytes(folder + one));
       const files = await Promise.all(paths.map((path) => disk.inspect(path).catch(unlessForbidden)));
-      if (paths.length > 0 && look < LOOKS) {
-        const now = await disk.lane.callInTime(stat, folder).catch(unlessAbsent);
-        if (versionOf(now) !== versionOf(listing?.status)) continue;
-      }
       const found = paths.flatMap((path, at) => (files[at] ? [{ path, folder: listing?.inode, file: files[at] }] : []));
-      return new Surroundings(disk, folders, location, listing, found);
+      const near = new Surroundings(disk, folders, location, listing, found);
+      // In a folder that other files keep changing, two looks that agree will do.
+      const seen = paths.map((path, at) => `${path} ${files[at]?.inode}`).join();
+      if (seen === before || look === MAX_LOOKS) return near;
+      const now = await disk.lane.callInTime(stat, folder).catch(unlessAbsent);
+      if (found.length === paths.length && versionOf(now) === versionOf(listing?.status)) return near;
+      before = seen;
     }
   }
 
@@ -92,7 +96,7 @@ export class Surroundings {
       if (found) return found;
     }
     // An open file is read wherever it is, which spares the look at every file of the folder.
-    for (let look = 0; look < LOOKS && !wanted.isReadable; look++) {
+    for (let look = 0; look < MAX_SEARCHES && !wanted.isReadable; look++) {
       const listings = look === 0 ? [await this.listingAt(location), this.listing] : [await this.list(location)];
       for (const listing of new Set(listings)) {
         const found = await check(await listing?.pathOf(cursor.fingerprint.inode, this.disk.lane));
