@@ -312,7 +312,7 @@ export class Action implements Recipient, Fallback {
     const { output } = driver.plan;
     return {
       receiptLevel: "queued",
-      batchSize: output.batchSize,
+      batchSize: driver.batchSize,
       concurrent: "deliver" in output && output.concurrent === true,
       hasParts: output.destinationOf !== undefined,
       isFull: () => this.buffersAreFull,

@@ -32,7 +32,7 @@ export class Driver {
   private state: "waiting" | "running" | "stopping" = "waiting";
   private readonly output: Output | StreamOutput;
   private readonly stream: StreamOutput | undefined;
-  private readonly batchSize: number;
+  readonly batchSize: number;
   private readonly destinations = new Map<string, Destination>();
   private last: Destination | undefined = undefined;
   /** The destinations that may have something to do, and those whose messages the output has. */
@@ -51,7 +51,8 @@ export class Driver {
     const { output, settings, queue, reportsRetries } = plan;
     this.output = output;
     this.stream = "openWriter" in output ? output : undefined;
-    this.batchSize = queue?.["queue.dequeueBatchSize"] ?? output.batchSize ?? DEFAULT_BATCH_SIZE;
+    const batchSize = queue?.["queue.dequeueBatchSize"] ?? output.batchSize ?? DEFAULT_BATCH_SIZE;
+    this.batchSize = Math.min(batchSize, output.maxBatchSize ?? batchSize);
     const pauseMs = (failures: number): number => retryPauseMs(failures, settings, output.maxRetrySeconds);
     this.health = new Health(
       tally.account,

@@ -146,7 +146,7 @@ export class RulesetQueue implements Recipient {
     const taken: Message[] = [];
     return {
       receiptLevel: this.queue.limits.storage === "disk" ? "durable" : undefined,
-      batchSize: undefined,
+      batchSize: this.queue.limits.pace.batchSize,
       concurrent: false,
       hasParts: true,
       isFull: () => this.isBlockedBy(() => true),

@@ -93,22 +93,24 @@ export class ActionSet {
     const changed = new Map(SUCCESSION.flatMap((likeness) => [...takePairs(olds, news, likeness)]));
 
     const offers: Offer[] = config.actions.map(() => () => undefined);
-    const next: Running[] = [];
     const plans = new Map<Action, ActionPlan>();
     const failed = ({ module, span }: ActionConfig, error: unknown): void =>
       report({ severity: "error", code: "action-failed", message: `${module.name}: ${describeError(error)}`, span });
-    for (const outline of outlines) {
+    // Side by side, as making an output can wait for a file that does not answer.
+    const made = outlines.map(async (outline): Promise<Running[]> => {
       try {
         const kept = unchanged.get(outline);
         const action = (kept ?? changed.get(outline))?.action ?? this.newAction(outline);
         const context = kept?.context ?? new TrackedContext(generation, this.commons, action.account.log);
         if (!kept) plans.set(action, await createPlan(outline, context, action.account));
-        next.push({ outline, action, context });
         offers[outline.index] = isFallback(outline.config) ? action.offerAsFallback : action.offer;
+        return [{ outline, action, context }];
       } catch (error) {
         failed(outline.config, error);
+        return [];
       }
-    }
+    });
+    const next = (await Promise.all(made)).flat();
     config.actions.forEach((action, index) => {
       try {
         if (action.module.kind === "modifier") offers[index] = this.modifier(action, action.module, generation);

@@ -41,6 +41,8 @@ interface OutputTraits {
   readonly judgesRecords?: boolean;
   /** The batch size that suits the target, unless the config gives `queue.dequeueBatchSize`. */
   readonly batchSize?: number;
+  /** A batch is never larger than this, as more would only keep more in memory. */
+  readonly maxBatchSize?: number;
   /** The most that may wait for it without a queue, if that is less than usual. */
   readonly bufferBytes?: number | undefined;
   /** The longest pause between retries unless the config sets one, if that is less than usual. */

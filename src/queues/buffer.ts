@@ -152,7 +152,7 @@ export class MessageBuffer {
     }
   }
 
-  /** Gives the oldest messages as packed records, about that many bytes of them, and keeps them. */
+  /** Gives the oldest messages as packed records, about that many bytes of them. They are valid until the next await. */
   packOldest(maxBytes: number): Buffer[] {
     const { chunks } = this;
     let count = 0;
@@ -198,7 +198,8 @@ export class MessageBuffer {
   private shrink(chunk: Chunk, kept: Message[]): void {
     const before = countOf(chunk);
     this.count -= before - kept.length;
-    if (!(chunk.content instanceof Packed)) objects -= before - kept.length;
+    if (chunk.content instanceof Packed) chunk.content.free();
+    else objects -= before - kept.length;
     chunk.content = kept;
     const own = Math.ceil(((chunk.bytes - CHUNK_OVERHEAD_BYTES) * kept.length) / before);
     this.resize(chunk, kept.length > 0 ? CHUNK_OVERHEAD_BYTES + own : 0);

@@ -16,10 +16,11 @@ const MIN_SEGMENTS = 8;
 /** A queue that was meant to have a disk behind it should hold more than the few messages of rsyslog's default. */
 const SIZE_WITHOUT_SPOOL = 65_536;
 
+const RULESET_BATCH_SIZE = 1024;
 const ROLE_DEFAULTS = {
-  action: { size: 1000, batchSize: 128, segmentBytes: MIB },
-  ruleset: { size: 50_000, batchSize: 1024, segmentBytes: 16 * MIB },
-  main: { size: 100_000, batchSize: 1024, segmentBytes: 16 * MIB },
+  action: { size: 1000, segmentBytes: MIB },
+  ruleset: { size: 50_000, segmentBytes: 16 * MIB },
+  main: { size: 100_000, segmentBytes: 16 * MIB },
 };
 
 /** "assisted" spools only what memory cannot hold; "disk" spools every message before it is handed out. */
@@ -37,9 +38,8 @@ interface Marks {
 
 /** When and how much a queue hands out. */
 export interface Pace {
-  /** Undefined leaves it to the consumer, and then to `defaultBatchSize`. */
-  readonly batchSize: number | undefined;
-  readonly defaultBatchSize: number;
+  /** For a ruleset. An action has its own. */
+  readonly batchSize: number;
   readonly minBatchSize: number;
   readonly minBatchWaitMs: number;
   readonly workers: number;
@@ -84,11 +84,10 @@ function marksOf(settings: QueueSettings, role: QueueRole, storage: Storage): Ma
   };
 }
 
-function paceOf(settings: QueueSettings, role: QueueRole, marks: Marks): Pace {
+function paceOf(settings: QueueSettings, marks: Marks): Pace {
   const [beginHour, endHour] = [settings["queue.dequeueTimeBegin"], settings["queue.dequeueTimeEnd"]];
   return {
-    batchSize: settings["queue.dequeueBatchSize"],
-    defaultBatchSize: ROLE_DEFAULTS[role].batchSize,
+    batchSize: settings["queue.dequeueBatchSize"] ?? RULESET_BATCH_SIZE,
     minBatchSize: Math.min(settings["queue.minDequeueBatchSize"], marks.fullDelayMark),
     minBatchWaitMs: settings["queue.minDequeueBatchSize.timeout"],
     workers: settings["queue.workerThreads"],
@@ -119,7 +118,7 @@ export function limitsOf(settings: QueueSettings, role: QueueRole, spoolOpens: b
     enqueueWaitMs: timeout("Enqueue") ?? 2000,
     shutdownMs: timeout("Shutdown") ?? 0,
     completionMs: timeout("ActionCompletion") ?? 1000,
-    pace: paceOf(settings, role, marks),
+    pace: paceOf(settings, marks),
   };
 }
 

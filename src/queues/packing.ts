@@ -9,6 +9,10 @@ export const FRAME_BYTES = 18;
 /** Where the frame has the length of the body. */
 export const LENGTH_AT = 8;
 const EMPTY_FRAME = Buffer.alloc(FRAME_BYTES).toString("latin1");
+/** Full chunks reuse their memory. Left to the garbage collector, a moving backlog would set off a full run ten times a second. */
+const SLAB_BYTES = 112 * 1024;
+const MAX_SPARE_SLABS = 32;
+const spareSlabs: Buffer[] = [];
 /** About what one Attachments takes on the heap. */
 const ATTACHMENTS_BYTES = 96;
 
@@ -28,7 +32,7 @@ export class Packed {
     readonly attachments: ReadonlyMap<number, Attachments>,
   ) {}
 
-  /** `before` is joined in front, so that a trickle of messages does not leave thousands of tiny buffers. */
+  /** `before` is joined in front and freed, so that a trickle of messages does not leave thousands of tiny buffers. */
   static of(messages: readonly Message[], before?: Packed): Packed {
     const encoder = new Encoder();
     let text = "";
@@ -49,8 +53,12 @@ export class Packed {
       if (attached) attachments.set(count, attached);
       count++;
     }
-    const data = Buffer.allocUnsafeSlow((before?.data.length ?? 0) + text.length);
+    const length = (before?.data.length ?? 0) + text.length;
+    const fitsSlab = length <= SLAB_BYTES && length > SLAB_BYTES / 2;
+    const memory = fitsSlab ? (spareSlabs.pop() ?? Buffer.allocUnsafeSlow(SLAB_BYTES)) : Buffer.allocUnsafeSlow(length);
+    const data = memory.subarray(0, length);
     const offset = before?.data.copy(data) ?? 0;
+    before?.free();
     data.write(text, offset, "latin1");
     for (const [index, start] of starts.entries()) {
       data.writeUInt32LE((starts[index + 1] ?? text.length) - start - FRAME_BYTES, offset + start + LENGTH_AT);
@@ -62,6 +70,13 @@ export class Packed {
     return this.data.length + this.attachments.size * ATTACHMENTS_BYTES;
   }
 
+  /** `data` must not be used afterwards. */
+  free(): void {
+    const { buffer } = this.data;
+    if (buffer.byteLength === SLAB_BYTES && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(Buffer.from(buffer));
+  }
+
+  /** Frees it too. */
   unpack(): Message[] {
     const decoder = new Decoder(this.data);
     const unpack = (attached: Attachments | undefined, gap = 0): Message => {
@@ -79,6 +94,7 @@ export class Packed {
     };
     const messages: Message[] = [];
     for (let index = 0; index < this.count; index++) messages.push(unpack(this.attachments.get(index), FRAME_BYTES));
+    this.free();
     return messages;
   }
 }

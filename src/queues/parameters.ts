@@ -103,7 +103,7 @@ export const queueParameters = {
   "queue.dequeueBatchSize": p.integer({
     min: 1,
     legacy: "QueueDequeueBatchSize",
-    help: "The most messages in a batch: what suits the output, or 128 for an action and otherwise 1024.",
+    help: "The most messages in a batch: what suits the output, or 128 for an action and otherwise 1024. omfwd sends 1024 at most.",
   }),
   "queue.minDequeueBatchSize": p.integer({ default: 0, help: "Waits until a batch has this many messages." }),
   "queue.minDequeueBatchSize.timeout": p.integer({ default: 1000, help: "The longest such wait, in milliseconds." }),

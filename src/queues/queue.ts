@@ -29,8 +29,8 @@ const MAX_OVERLAP_MESSAGES = 65_536;
 export interface Consumer {
   /** That of the receipts which its messages get. Without one, they leave the queue at once, with their source's. */
   readonly receiptLevel: ReceiptLevel | undefined;
-  /** The default of `queue.dequeueBatchSize`. */
-  readonly batchSize: number | undefined;
+  /** What it makes of `queue.dequeueBatchSize`. */
+  readonly batchSize: number;
   /** Whether it takes several batches at a time, as `queue.workerThreads` asks. */
   readonly concurrent: boolean;
   /** Whether it has parts, such as files or actions, that can go on while one of them is down. */
@@ -252,7 +252,7 @@ export class Queue {
     }
     const { available } = store;
     if (available === 0) return;
-    const batchSize = pace.batchSize ?? consumer.batchSize ?? pace.defaultBatchSize;
+    const { batchSize } = consumer;
     const wanted = Math.ceil(store.count / (pace.messagesPerWorker ?? batchSize));
     const workers = consumer.concurrent ? Math.min(pace.workers, wanted) : 1;
     let delayMs = consumer.isFull() ? OVERLAP_MS : pacer.delayMs(available, available >= batchSize);

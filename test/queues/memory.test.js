@@ -93,7 +93,7 @@ test("a held receipt settles at once, and a durable one on delivery or with the 
   t.true(q.pushTracked(queue, q.numbered(0, 2), "held").safe);
   const durable = q.pushTracked(queue, q.numbered(2, 4), "durable");
   const passedOn = [];
-  queue.resume({ isFull: () => false, take: (_, receipt) => passedOn.push(receipt), endBatch() {} });
+  queue.resume({ batchSize: 9, isFull: () => false, take: (_, receipt) => passedOn.push(receipt), endBatch() {} });
   await waitFor(() => queue.size === 0);
   t.is(durable.safe, undefined);
   for (const receipt of passedOn) receipt?.release();

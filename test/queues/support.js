@@ -141,7 +141,7 @@ export class Sink {
 }
 
 export function attached(queue, allowance) {
-  const sink = new Sink(allowance);
+  const sink = Object.assign(new Sink(allowance), { batchSize: queue.limits.pace.batchSize });
   queue.resume(sink);
   return sink;
 }

@@ -41,10 +41,11 @@ export class SegmentWriter {
 
   /** Writes the first of the packed records, at least one, or throws and leaves none. The caller adds to the segment's size. */
   async append(packed: readonly Buffer[], first: number, maxCount: number, maxBytes: number): Promise<Appended> {
+    const length = this.copy(packed, this.active ? 0 : HEADER_BYTES);
     this.active ??= await this.create(first);
     const { segment, fd } = this.active;
     const room = Math.min(maxBytes, this.segmentBytes - segment.size);
-    const ends = this.frame(packed, first, segment, maxCount, room);
+    const ends = this.frame(length, first, segment, maxCount, room);
     try {
       const count = await this.write(fd, segment.size, ends);
       if (this.sync) await this.lane.call(fs.sync, fd);
@@ -83,14 +84,17 @@ export class SegmentWriter {
     }
   }
 
-  /** Returns the offset at which each record ends. */
-  private frame(packed: readonly Buffer[], first: number, segment: Segment, maxCount: number, room: number): number[] {
-    const start = segment.size === 0 ? HEADER_BYTES : 0;
+  /** Returns the offset after the last record. */
+  private copy(packed: readonly Buffer[], start: number): number {
     const length = packed.reduce((sum, part) => sum + part.length, start);
-    if (length > this.buffer.length || this.buffer.length > MAX_KEPT_BYTES)
-      this.buffer = Buffer.allocUnsafeSlow(length + (length >> 1));
+    if (length > this.buffer.length || this.buffer.length > MAX_KEPT_BYTES) this.buffer = Buffer.allocUnsafeSlow(length + (length >> 1));
+    return packed.reduce((at, part) => at + part.copy(this.buffer, at), start);
+  }
+
+  /** Returns the offset at which each record ends. */
+  private frame(length: number, first: number, segment: Segment, maxCount: number, room: number): number[] {
     const { buffer } = this;
-    packed.reduce((at, part) => at + part.copy(buffer, at), start);
+    const start = segment.size === 0 ? HEADER_BYTES : 0;
     const ends: number[] = [];
     let end = start;
     do {
