@@ -11,7 +11,7 @@ import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
 import { type ActionOutline, isFallback, labelOf, outlineActions } from "./action-outline.js";
 import { createPlan } from "./action-plan.js";
-import { type Commons, fingerprint, TrackedContext } from "./context.js";
+import { type DaemonScope, fingerprint, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { type Likeness, takePairs } from "./pairing.js";
 
@@ -69,7 +69,7 @@ export class ActionSet {
   private readonly leaving = new Set<Promise<void>>();
 
   constructor(
-    private readonly commons: Commons,
+    private readonly scope: DaemonScope,
     private readonly flow: Flow,
   ) {}
 
@@ -101,7 +101,7 @@ export class ActionSet {
       try {
         const kept = unchanged.get(outline);
         const action = (kept ?? changed.get(outline))?.action ?? this.newAction(outline);
-        const context = kept?.context ?? new TrackedContext(generation, this.commons, action.account.log);
+        const context = kept?.context ?? new TrackedContext(generation, this.scope, action.account.log);
         if (!kept) plans.set(action, await createPlan(outline, context, action.account));
         offers[outline.index] = isFallback(outline.config) ? action.offerAsFallback : action.offer;
         return [{ outline, action, context }];
@@ -150,7 +150,7 @@ export class ActionSet {
     plans: Map<Action, ActionPlan>,
     removed: Running[],
   ): Promise<void> {
-    const { actions } = this.commons.ledger;
+    const { actions } = this.scope.ledger;
     const families = new Map<string, Action[]>();
     const following: Promise<void>[] = [];
     this.running = next;
@@ -191,14 +191,14 @@ export class ActionSet {
     const account: OutletAccount = new OutletAccount(
       name,
       module.name,
-      prefixed(this.commons.log, () => account.name),
+      prefixed(this.scope.log, () => account.name),
     );
-    return new Action(account, this.flow, this.commons);
+    return new Action(account, this.flow, this.scope);
   }
 
   private modifier(config: ActionConfig, module: ModifierModule, generation: Generation): Offer {
-    const { flow, commons } = this;
-    const context = new TrackedContext(generation, commons, prefixed(commons.log, config.settings.name ?? module.name));
+    const { flow, scope } = this;
+    const context = new TrackedContext(generation, scope, prefixed(scope.log, config.settings.name ?? module.name));
     const modify = module.create(config.values, config.moduleValues, context);
     const filter = createRunFilter(config.settings);
     const onlyAsFallback = isFallback(config);

@@ -1,4 +1,5 @@
 /** Node cannot fork, so going into the background means starting again in a session of our own. */
+// biome-ignore lint/style/noRestrictedImports: it writes only a word into an empty pipe.
 import { closeSync, writeSync } from "node:fs";
 
 /** In the child's environment: the descriptor on which it says that it is ready. */
@@ -23,6 +24,7 @@ export function takeParent(): (() => void) | undefined {
 
 /** Resolves with the parent's exit status, once the daemon is ready or has failed. Its errors are shown until then. */
 export async function startInBackground(): Promise<number> {
+  // biome-ignore lint/style/noRestrictedImports: the parent is no daemon yet, and starts only itself.
   const { spawn } = await import("node:child_process");
   const inherited = process.env.LISTEN_PID === String(process.pid) ? Number(process.env.LISTEN_FDS) || 0 : 0;
   const sockets = Array.from({ length: inherited }, (_, index) => FIRST_INHERITED_FD + index);

@@ -8,7 +8,7 @@ import type { Logger } from "../support/logger.js";
 import type { Generation } from "./generation.js";
 
 /** What lasts as long as the daemon. */
-export interface Commons extends QueueHost {
+export interface DaemonScope extends QueueHost {
   shared<Value>(key: string, create: () => Value): Value;
 }
 
@@ -24,16 +24,16 @@ function renderingOptions({ environment: { globals, hostname } }: Generation): u
 export class TrackedContext implements RenderingContext {
   readonly globals: Globals;
   readonly state: Environment["state"];
-  readonly shared: Commons["shared"];
+  readonly shared: DaemonScope["shared"];
   private readonly reads = new Map<string, (generation: Generation) => unknown>();
 
   constructor(
     public generation: Generation,
-    private readonly commons: Commons,
+    private readonly scope: DaemonScope,
     readonly log: Logger,
   ) {
     this.state = generation.environment.state;
-    this.shared = commons.shared;
+    this.shared = scope.shared;
     this.globals = new Proxy(generation.config.globals, {
       get: (_, key) => {
         const name = key as keyof Globals;
@@ -48,7 +48,7 @@ export class TrackedContext implements RenderingContext {
     return this.generation.environment.hostname;
   }
 
-  readonly ledger = (): LedgerSnapshot => this.commons.ledger.snapshot();
+  readonly ledger = (): LedgerSnapshot => this.scope.ledger.snapshot();
 
   readonly template = (name: string, options?: TemplateOptions): Template => {
     this.reads.set("rendering", renderingOptions);

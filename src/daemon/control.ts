@@ -1,8 +1,11 @@
 /** The control socket. A client sends one line of JSON, `{"command": ...}`, and reads lines of JSON until the end. */
 import { once } from "node:events";
-import { lstatSync, unlinkSync } from "node:fs";
+import { constants } from "node:fs";
 import { connect, createServer, type Server, type Socket } from "node:net";
+import { encodeUtf8 } from "../message/bytes.js";
 import { describeError, errorCode } from "../support/errors.js";
+import * as fs from "../system/file-calls.js";
+import { Lane } from "../system/lane.js";
 
 const MAX_REQUEST_BYTES = 65_536;
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -16,15 +19,16 @@ export type Request = Readonly<Record<string, unknown>>;
 export type Command = (request: Request, client: Socket) => object | undefined | Promise<object | undefined>;
 
 async function removeIfStale(path: string): Promise<void> {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  if (!stats) return;
-  if (!stats.isSocket()) throw new Error("it exists and is no socket");
+  const lane = Lane.of("daemon");
+  const status = await lane.callInTime(fs.lstat, encodeUtf8(path)).catch(fs.unlessMissing);
+  if (!status) return;
+  if (fs.typeOf(status) !== constants.S_IFSOCK) throw new Error("it exists and is no socket");
   const probe = connect(path);
   try {
     await once(probe, "connect");
   } catch (error) {
     if (errorCode(error) !== "ECONNREFUSED") throw error;
-    return unlinkSync(path);
+    return lane.callInTime(fs.remove, encodeUtf8(path));
   } finally {
     probe.destroy();
   }

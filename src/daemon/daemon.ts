@@ -23,7 +23,7 @@ import type { Diagnostic } from "../support/diagnostic.js";
 import { Lock } from "../support/lock.js";
 import { settlesWithin } from "../support/timing.js";
 import { ActionSet, type PreparedActions } from "./action-set.js";
-import type { Commons } from "./context.js";
+import type { DaemonScope } from "./context.js";
 import { Generation } from "./generation.js";
 import { InputSet, type PreparedInputs } from "./input-set.js";
 import type { OwnLine, OwnLog } from "./own-log.js";
@@ -62,7 +62,7 @@ export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
 
 export class Daemon {
   readonly ledger = new Ledger();
-  private readonly commons: Commons;
+  private readonly scope: DaemonScope;
   private readonly router: Router;
   private readonly actions: ActionSet;
   private readonly inputs: InputSet;
@@ -76,7 +76,7 @@ export class Daemon {
 
   constructor(readonly log: OwnLog) {
     const shared = new Map<string, unknown>();
-    this.commons = {
+    this.scope = {
       ledger: this.ledger,
       log,
       spools: new SpoolClaims(),
@@ -85,10 +85,10 @@ export class Daemon {
         return shared.get(key) as Value;
       },
     };
-    this.router = new Router(this.commons);
-    this.actions = new ActionSet(this.commons, this.router.flow);
-    this.inputs = new InputSet(this.commons, this.router);
-    this.services = new ServiceSet(this.commons);
+    this.router = new Router(this.scope);
+    this.actions = new ActionSet(this.scope, this.router.flow);
+    this.inputs = new InputSet(this.scope, this.router);
+    this.services = new ServiceSet(this.scope);
     this.ownAccount = new InputAccount("logweir", "internal", log);
   }
 

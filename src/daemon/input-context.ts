@@ -9,7 +9,7 @@ import { createSanitizer } from "../parsers/sanitizer.js";
 import type { InputAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { JsonLinesFile } from "../support/json-lines-file.js";
-import { type Commons, TrackedContext } from "./context.js";
+import { type DaemonScope, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { RepeatReducer } from "./repeats.js";
 import type { Router } from "./router.js";
@@ -21,7 +21,7 @@ const MAX_OVERSIZE_PENDING = 256;
 const NO_TERMS: Terms = {};
 
 /** An input's way into the daemon. */
-export class Inlet extends TrackedContext implements InputContext {
+export class DaemonInputContext extends TrackedContext implements InputContext {
   private chain: ParserChain = () => undefined;
   private reducer: RepeatReducer | undefined = undefined;
   /** What the input was last told to wait for, and as which kind of source. */
@@ -34,11 +34,11 @@ export class Inlet extends TrackedContext implements InputContext {
 
   constructor(
     generation: Generation,
-    commons: Commons,
+    scope: DaemonScope,
     readonly account: InputAccount,
     private readonly router: Router,
   ) {
-    super(generation, commons, account.log);
+    super(generation, scope, account.log);
   }
 
   get sanitizer(): Sanitizer {

@@ -6,9 +6,9 @@ import type { Report } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
 import { STALL_MS, settlesWithin } from "../support/timing.js";
-import { type Commons, fingerprint, uniqueNames } from "./context.js";
+import { type DaemonScope, fingerprint, uniqueNames } from "./context.js";
 import type { Generation } from "./generation.js";
-import { Inlet, type ParserChain } from "./input-context.js";
+import { DaemonInputContext, type ParserChain } from "./input-context.js";
 import { takePairs } from "./pairing.js";
 import type { Router } from "./router.js";
 
@@ -28,7 +28,7 @@ const RELOAD_PATIENCE_MS = 3000;
 interface Running {
   readonly config: InputConfig;
   readonly input: Input;
-  readonly inlet: Inlet;
+  readonly context: DaemonInputContext;
   /** "made" until `open` or `takeOver` gives it something to stop, and "ended" once it has failed or was told to stop. */
   state: "made" | "opening" | "open" | "started" | "ended";
   /** While its `open` is under way. */
@@ -73,7 +73,7 @@ export class InputSet {
   private hasStarted = false;
 
   constructor(
-    private readonly commons: Commons,
+    private readonly scope: DaemonScope,
     private readonly router: Router,
   ) {}
 
@@ -84,9 +84,11 @@ export class InputSet {
       ofOld: (old) => identityOf(old.config),
       ofNew: identityOf,
       accepts: (old, next) =>
-        old.state !== "ended" && old.config.module === next.module && old.inlet.holdsIn(generation),
+        old.state !== "ended" && old.config.module === next.module && old.context.holdsIn(generation),
     });
-    const accounts = new Map([...olds].map(({ inlet: { account } }) => [`${account.module} ${account.name}`, account]));
+    const accounts = new Map(
+      [...olds].map(({ context: { account } }) => [`${account.module} ${account.name}`, account]),
+    );
     const chains = new Map<string, ParserChain>();
     const unique = uniqueNames();
     const next: { readonly one: Running; readonly config: InputConfig; readonly name: string }[] = [];
@@ -97,9 +99,9 @@ export class InputSet {
         const name = unique(nameOf(config));
         const kept = unchanged.get(config);
         const account = accounts.get(`${module.name} ${name}`) ?? this.newAccount(name, module.name);
-        const inlet = kept?.inlet ?? new Inlet(generation, this.commons, account, this.router);
-        const input = kept?.input ?? (await module.create(values, moduleValues, inlet));
-        const one = kept ?? { config, input, inlet, state: "made", opening: undefined, closeTimeoutMs: undefined };
+        const context = kept?.context ?? new DaemonInputContext(generation, this.scope, account, this.router);
+        const input = kept?.input ?? (await module.create(values, moduleValues, context));
+        const one = kept ?? { config, input, context, state: "made", opening: undefined, closeTimeoutMs: undefined };
         next.push({ one, config, name });
       } catch (error) {
         report({ severity: "error", code: "input-failed", message: `${module.name}: ${describeError(error)}`, span });
@@ -107,9 +109,9 @@ export class InputSet {
     }
 
     const added = next.filter(({ config }) => !unchanged.has(config));
-    const bind = ({ one: { inlet }, config, name }: (typeof next)[number]): void => {
-      inlet.account.name = name;
-      inlet.bind(generation, config.ruleset, chains.get(config.ruleset) as ParserChain);
+    const bind = ({ one: { context }, config, name }: (typeof next)[number]): void => {
+      context.account.name = name;
+      context.bind(generation, config.ruleset, chains.get(config.ruleset) as ParserChain);
     };
     const news = added.map(({ one }) => one);
     return {
@@ -117,9 +119,9 @@ export class InputSet {
       open: () => {
         added.forEach(bind);
         this.running = next.map(({ one }) => one);
-        const { inputs } = this.commons.ledger;
-        for (const { inlet } of [...olds, ...this.running]) inputs.delete(inlet.account);
-        for (const { inlet } of this.running) inputs.add(inlet.account);
+        const { inputs } = this.scope.ledger;
+        for (const { context } of [...olds, ...this.running]) inputs.delete(context.account);
+        for (const { context } of this.running) inputs.add(context.account);
         return this.replace([...olds], news, generation);
       },
       start: () => {
@@ -155,17 +157,17 @@ export class InputSet {
     const closing = [...this.leaving].map(({ closed }) => closed);
     const patienceMs = this.hasStarted ? RELOAD_PATIENCE_MS : startPatienceMs(generation);
     if (await settlesWithin(Promise.all([...opening, ...closing]), patienceMs)) return;
-    for (const { state, inlet } of news) {
-      if (state === "made" || state === "opening") inlet.log.warn("is slow to open; the others go on without it");
+    for (const { state, context } of news) {
+      if (state === "made" || state === "opening") context.log.warn("is slow to open; the others go on without it");
     }
   }
 
   /** The inputs whose files and saved positions a new one may need: its namesake, or else those that have none. */
-  private predecessorsOf({ inlet: { account } }: Running, news: readonly Running[]): Leaving[] {
+  private predecessorsOf({ context: { account } }: Running, news: readonly Running[]): Leaving[] {
     const alike = [...this.leaving].filter(({ module }) => module === account.module);
     const namesakes = alike.filter(({ name }) => name === account.name);
     if (namesakes.length > 0) return namesakes;
-    return alike.filter(({ name }) => !news.some(({ inlet }) => inlet.account.name === name));
+    return alike.filter(({ name }) => !news.some(({ context }) => context.account.name === name));
   }
 
   private async open(one: Running, predecessors: readonly Leaving[]): Promise<void> {
@@ -175,7 +177,7 @@ export class InputSet {
     }
     if (one.state === "ended") return;
     one.state = "opening";
-    one.inlet.account.state = "up";
+    one.context.account.state = "up";
     one.opening = attempt(one, "open", () => one.input.open());
     const opened = await one.opening;
     one.opening = undefined;
@@ -186,10 +188,10 @@ export class InputSet {
   }
 
   private retire(old: Running): void {
-    const { module, name } = old.inlet.account;
+    const { module, name } = old.context.account;
     const stopped = stop(old);
     const closed = stopped.then(async () => {
-      await settlesWithin(old.inlet.whenSettled(), RECEIPTS_TIMEOUT_MS);
+      await settlesWithin(old.context.whenSettled(), RECEIPTS_TIMEOUT_MS);
       await close(old);
       this.leaving.delete(leaving);
     });
@@ -201,13 +203,13 @@ export class InputSet {
     const account: InputAccount = new InputAccount(
       name,
       module,
-      prefixed(this.commons.log, () => account.name),
+      prefixed(this.scope.log, () => account.name),
     );
     return account;
   }
 
   private chainOf({ config, environment }: Generation, ruleset: string): ParserChain {
-    const context = { ...environment, timezones: config.timezones, log: this.commons.log };
+    const context = { ...environment, timezones: config.timezones, log: this.scope.log };
     const { parsers } = config.rulesets.get(ruleset) as RulesetConfig;
     return createParserChain(
       parsers.map(({ module, values, moduleValues }) => module.create(values, moduleValues, context)),
@@ -217,7 +219,7 @@ export class InputSet {
 
 /** Whatever an input throws stops with it. */
 async function attempt(
-  { inlet: { account } }: Running,
+  { context: { account } }: Running,
   verb: string,
   step: () => void | Promise<void>,
 ): Promise<boolean> {
@@ -245,27 +247,27 @@ function start(one: Running): void {
 }
 
 async function stop(one: Running): Promise<void> {
-  const { state, input, inlet, opening } = one;
+  const { state, input, context, opening } = one;
   one.state = "ended";
   if (state === "made") input.discard?.();
   if (state === "made" || state === "ended") return;
-  const timeoutMs = inlet.generation.config.globals["inputs.timeout.shutdown"];
+  const timeoutMs = context.generation.config.globals["inputs.timeout.shutdown"];
   // An input that listens may be submitting already, and its `stop` ends its `open`.
   const stopping = attempt(one, "stop", async () => {
     if (!opening || input.takeOver || (await opening)) await input.stop();
   });
   const inTime = await settlesWithin(stopping, timeoutMs);
-  if (!inTime) inlet.log.warn("did not stop within inputs.timeout.shutdown");
+  if (!inTime) context.log.warn("did not stop within inputs.timeout.shutdown");
   one.closeTimeoutMs = inTime ? CLOSE_TIMEOUT_MS : CLOSE_HUNG_TIMEOUT_MS;
-  inlet.flush();
+  context.flush();
 }
 
 async function close(one: Running): Promise<void> {
-  const { input, inlet, opening, closeTimeoutMs } = one;
+  const { input, context, opening, closeTimeoutMs } = one;
   if (closeTimeoutMs === undefined) return;
   const closing = attempt(one, "close", async () => {
     if (!opening || (await opening)) await input.close?.();
   });
-  if (!(await settlesWithin(closing, closeTimeoutMs))) inlet.log.warn("did not close in time");
-  inlet.account.flushNotices();
+  if (!(await settlesWithin(closing, closeTimeoutMs))) context.log.warn("did not close in time");
+  context.account.flushNotices();
 }

@@ -1,4 +1,5 @@
 /** The daemon as a process: pid file, privileges, signals, the control socket and systemd. */
+// biome-ignore lint/style/noRestrictedImports: it writes to /proc/self, and the file of -o before anything runs.
 import { writeFileSync } from "node:fs";
 import { type ConfigSource, loadConfig } from "../config/load.js";
 import type { LoadedConfig } from "../config/model.js";

@@ -12,7 +12,7 @@ import type { LookupTables } from "../rules/lookup.js";
 import { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
-import type { Commons } from "./context.js";
+import type { DaemonScope } from "./context.js";
 import type { Generation } from "./generation.js";
 
 type Rules = (message: Message) => void;
@@ -34,8 +34,8 @@ export class Router {
   private queues = new Map<string, RulesetQueue>();
   private readonly leaving = new Set<Promise<void>>();
 
-  constructor(private readonly commons: Commons) {
-    const account = new Account("rules", "rules", prefixed(commons.log, "rules"));
+  constructor(private readonly scope: DaemonScope) {
+    const account = new Account("rules", "rules", prefixed(scope.log, "rules"));
     this.flow = new Flow((error) => account.notice("threw", `a message left the rules early: ${describeError(error)}`));
   }
 
@@ -61,7 +61,7 @@ export class Router {
   /** Compiles the rules. The function that it returns puts them in force at once, and resolves when the queues are open. */
   prepare(generation: Generation, offers: readonly Rules[], tables: LookupTables): () => Promise<void> {
     const { config, environment, templates } = generation;
-    const { commons, flow } = this;
+    const { scope, flow } = this;
     const settings = queueSettingsOf(config);
     const queues = new Map(
       [...settings].map(([name, values]) => [
@@ -73,8 +73,8 @@ export class Router {
       environment,
       templates,
       tables,
-      log: commons.log,
-      shared: commons.shared,
+      log: scope.log,
+      shared: scope.shared,
       action: (index) => offers[index] as Rules,
       queueOf: (name) => queues.get(name)?.offer,
       previousActionSuspended: () => flow.previous?.isDown === true,
@@ -103,22 +103,15 @@ export class Router {
   }
 
   private newQueue(name: string, settings: QueueSettings, globals: Globals): RulesetQueue {
-    const { commons } = this;
+    const { scope } = this;
     if (name !== MAIN)
-      return new RulesetQueue(
-        this.flow,
-        (message) => this.rulesOf(name)(message),
-        commons,
-        "ruleset",
-        settings,
-        globals,
-      );
+      return new RulesetQueue(this.flow, (message) => this.rulesOf(name)(message), scope, "ruleset", settings, globals);
     const run = (message: Message): void => {
       const label = message.locals?.get(RULESET_KEY);
       message.locals = undefined;
       this.rulesOf(typeof label === "string" ? decodeUtf8(label) : this.defaultRuleset)(message);
     };
-    return new RulesetQueue(this.flow, run, commons, "main", settings, globals);
+    return new RulesetQueue(this.flow, run, scope, "main", settings, globals);
   }
 
   private retire(queue: RulesetQueue): void {

@@ -2,7 +2,7 @@ import type { ServiceConfig } from "../config/model.js";
 import type { Service } from "../module/declaration.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
-import { type Commons, fingerprint, TrackedContext } from "./context.js";
+import { type DaemonScope, fingerprint, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { takePairs } from "./pairing.js";
 
@@ -20,7 +20,7 @@ function identityOf({ module, moduleValues }: ServiceConfig): string {
 export class ServiceSet {
   private running: Running[] = [];
 
-  constructor(private readonly commons: Commons) {}
+  constructor(private readonly scope: DaemonScope) {}
 
   /** A changed service stops before its successor starts, as they may want the same port. */
   async apply(generation: Generation): Promise<void> {
@@ -34,7 +34,7 @@ export class ServiceSet {
     this.running = [...unchanged.values()];
     for (const { context } of this.running) context.generation = generation;
     for (const config of news) {
-      const context = new TrackedContext(generation, this.commons, prefixed(this.commons.log, config.module.name));
+      const context = new TrackedContext(generation, this.scope, prefixed(this.scope.log, config.module.name));
       try {
         this.running.push({ config, context, service: await config.module.create?.(config.moduleValues, context) });
       } catch (error) {

@@ -3,7 +3,6 @@ import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/endpoint.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
-import type { Connection } from "../../transport/listen/stream-session.js";
 import {
   accessList,
   checkRelpTls,
@@ -18,20 +17,6 @@ import { RelpSession, type RelpSessionOptions } from "./session.js";
 /** Even oversizeMode="accept" cuts a message here. */
 const MAX_ACCEPTED_BYTES = 16 * 2 ** 20;
 const MAX_DATA_SIZE = 2 ** 26;
-
-/** Has settings of its own, which a reload overwrites. */
-class RenewableSession extends RelpSession {
-  constructor(
-    connection: Connection,
-    readonly settings: RelpSessionOptions,
-  ) {
-    super(connection, settings);
-  }
-
-  get maxDataBytes(): number {
-    return this.settings.maxDataBytes;
-  }
-}
 
 export default defineInput({
   name: "imrelp",
@@ -93,8 +78,8 @@ export default defineInput({
         maxFrameBytes: maxDataBytes,
         protocol: {
           name: "relp",
-          create: (connection) => new RenewableSession(connection, { ...options }),
-          renew: (session: RenewableSession) => void Object.assign(session.settings, options),
+          create: (connection) => new RelpSession(connection, options),
+          renew: (session: RelpSession) => session.renew(options),
         },
       },
       context,

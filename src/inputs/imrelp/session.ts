@@ -53,13 +53,22 @@ export class RelpSession implements StreamProtocol, RelpSink {
 
   constructor(
     private readonly connection: Connection,
-    private readonly options: RelpSessionOptions,
+    private options: RelpSessionOptions,
   ) {
     this.reader = new RelpReader(options.maxDataBytes, this);
   }
 
   get heldBytes(): number {
     return this.reader.heldBytes;
+  }
+
+  get maxDataBytes(): number {
+    return this.options.maxDataBytes;
+  }
+
+  /** A reload has changed the settings. */
+  renew(options: RelpSessionOptions): void {
+    this.options = options;
   }
 
   receive(chunk: Buffer): void {

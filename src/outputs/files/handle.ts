@@ -3,6 +3,7 @@
  * A write that fails half-way through a record is cut off again, so a regular file holds whole records only. Where
  * nothing can be cut off, the next write remembers how far the record got, and its rest is the next thing written.
  */
+// biome-ignore lint/style/noRestrictedImports: it writes only to a pipe that was opened with O_NONBLOCK.
 import { constants, writeSync } from "node:fs";
 import { promisify } from "node:util";
 import type { Bytes } from "../../message/bytes.js";

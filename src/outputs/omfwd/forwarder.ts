@@ -93,5 +93,11 @@ export async function createForwarder(values: Values, template: string, context:
     return { rejected, retry };
   }
 
-  return { deliver, batchSize: BATCH_SIZE, maxBatchSize: BATCH_SIZE, refresh: () => tls?.refresh(), close: () => pool.close() };
+  return {
+    deliver,
+    batchSize: BATCH_SIZE,
+    maxBatchSize: BATCH_SIZE,
+    refresh: () => tls?.refresh(),
+    close: () => pool.close(),
+  };
 }

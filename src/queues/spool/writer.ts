@@ -87,7 +87,8 @@ export class SegmentWriter {
   /** Returns the offset after the last record. */
   private copy(packed: readonly Buffer[], start: number): number {
     const length = packed.reduce((sum, part) => sum + part.length, start);
-    if (length > this.buffer.length || this.buffer.length > MAX_KEPT_BYTES) this.buffer = Buffer.allocUnsafeSlow(length + (length >> 1));
+    if (length > this.buffer.length || this.buffer.length > MAX_KEPT_BYTES)
+      this.buffer = Buffer.allocUnsafeSlow(length + (length >> 1));
     return packed.reduce((at, part) => at + part.copy(this.buffer, at), start);
   }
 

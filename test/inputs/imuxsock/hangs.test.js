@@ -1,7 +1,7 @@
 /** File systems that stop answering, under sockets, jails and senders. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdirSync } from "node:fs";
+import { chmodSync, existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { startDaemon, temporaryFolder } from "../../support/daemon.js";
@@ -124,5 +124,15 @@ withHangs("a sender whose entries in /proc hang stops nobody, and other senders 
   const well = spawn("python3", ["-c", `${PYTHON_SENDER}send(b"<14>app: well"); sys.stdin.read()`, `${dir}/trusted`]);
   t.teardown(() => well.kill());
   t.regex((await daemon.waitForLines("out", 2))[1], /^ well .* _COMM=python/);
+  t.is(await daemon.stop(), 0);
+});
+
+withHangs("privileges are dropped, and the daemon exits, while a jail hangs", async (t) => {
+  const dir = temporaryFolder(t);
+  chmodSync(dir, 0o777);
+  makeFolders(dir, "jails/well");
+  const config = `global(privDrop.user.name="nobody")\n${configWith('jails="@DIR@/jails/*" socket="dev/log"')}`;
+  const { daemon } = await startWhileHung(t, config, { dir }, makeFolders(dir, "jails/sick"));
+  await logsThrough(daemon, "jails/well/dev/log");
   t.is(await daemon.stop(), 0);
 });
