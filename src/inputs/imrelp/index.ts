@@ -12,7 +12,7 @@ import {
 } from "../../transport/relp/tls-parameters.js";
 import { sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
-import { RelpSession, type RelpSessionOptions } from "./session.js";
+import { RelpSession } from "./session.js";
 
 /** Even oversizeMode="accept" cuts a message here. */
 const MAX_ACCEPTED_BYTES = 16 * 2 ** 20;
