@@ -129,6 +129,27 @@ withKafka("dynamic topics outnumber their cache, and one that is illegal or miss
   ]);
 });
 
+withKafka("a missing dynamic topic waits by itself, and topics in use are asked about once", async (t) => {
+  const kafka = await startKafka(t, 1);
+  const proxy = await startKafkaProxy(t, kafka);
+  proxy.topicErrors.set("missing", 3);
+  const parameters = `topic="program" dynaTopic="on" dynaTopic.cacheSize="1"
+    confParam="topic.metadata.propagation.max.ms=600000"`;
+  const daemon = await startDaemon(t, HEAD + action(proxy, parameters));
+  await daemon.send("log", ["<14>missing: late", "<14>one: 1", "<14>two: 2"]);
+  await settled(daemon, 2);
+  let questions = 0;
+  proxy.intercept = ({ key, body }) => {
+    if (key === Api.metadata && !body.includes("missing")) questions++;
+  };
+  await daemon.send("log", ["<14>one: 3", "<14>two: 4"]);
+  t.like(await settled(daemon, 4), { delivered: 4, state: "up", counters: { suspended: undefined } });
+  t.is(questions, 0);
+  proxy.topicErrors.clear();
+  t.like(await settled(daemon, 5), { delivered: 5 });
+  t.deepEqual(await kafka.values("missing"), ["late"]);
+});
+
 withKafka("messages wait for a fixed topic that is forbidden", async (t) => {
   const kafka = await startKafka(t);
   const proxy = await startKafkaProxy(t, kafka);

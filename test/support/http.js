@@ -42,7 +42,7 @@ export function failure(status, type, reason) {
 
 /**
  * Answers as Elasticsearch's documentation of the bulk and index APIs says, and keeps the `documents` that it takes.
- * `server.judge(source)` may give a `failure` for one.
+ * `server.judge(source, meta)` may give a `failure` for one.
  */
 export async function startSearchServer(t, judge = () => undefined) {
   const documents = [];
@@ -56,7 +56,7 @@ export async function startSearchServer(t, judge = () => undefined) {
     if (operation === "create" && meta._id && documents.some(({ _id }) => _id === meta._id)) {
       return failure(409, "version_conflict_engine_exception", "document already exists");
     }
-    const failed = server.judge(source);
+    const failed = server.judge(source, meta);
     if (!failed) documents.push({ ...meta, source });
     return failed || { status: 201, result: "created" };
   };

@@ -42,6 +42,8 @@ export interface ClientOptions {
   readonly checkPath?: string | undefined;
   /** Whether an answer shows a fault of the server or the config, as opposed to a verdict on the records. */
   isOutage(reply: Reply): boolean;
+  /** Whether such a fault is of one among the action's many indexes or paths. */
+  blamesDestination(reply: Reply): boolean;
   /** For the statistics: a request was answered, or was not. */
   onRequest(reply: Reply | undefined): void;
 }
@@ -59,16 +61,18 @@ export interface Answer extends Reply {
   readonly url: string;
 }
 
-/** No server took a request. */
+/** A request was not taken. */
 export class Outage extends Error {
   constructor(
     message: string,
-    /** A server had the request and then failed in a way that its size could explain. */
-    readonly mayBeSize: boolean,
+    /** What is to blame besides the server: perhaps the request's size, or the one index or path that it was for. */
+    readonly suspect: Suspect,
   ) {
     super(message);
   }
 }
+
+type Suspect = "size" | "destination" | undefined;
 
 interface Peer {
   readonly server: Server;
@@ -87,8 +91,9 @@ function retryAfterMs(header: string | undefined): number {
 }
 
 /** A server that hangs up on a request that is too large may take its 413 with it. */
-function mayBeSize(error: unknown): boolean {
-  return error instanceof Outage ? error.mayBeSize : isHangUp(error) || error instanceof NoAnswer;
+function suspectOf(error: unknown): Suspect {
+  if (error instanceof Outage) return error.suspect;
+  return isHangUp(error) || error instanceof NoAnswer ? "size" : undefined;
 }
 
 function explain(error: unknown): string {
@@ -125,7 +130,7 @@ export class HttpClient {
     const { compress, "compress.level": level } = this.values;
     const packed = compress ? await promisify(gzip)(body, { level }) : body;
     const failures: string[] = [];
-    let suspectsSize = false;
+    const suspects: Suspect[] = [];
     for (const peer of await this.candidates(signal)) {
       try {
         const reply = await this.postTo(peer, { path, body: packed, maxReplyBytes }, signal);
@@ -137,10 +142,11 @@ export class HttpClient {
         signal.throwIfAborted();
         peer.failedAtMs = monotonicMs();
         failures.push(`${originOf(peer.server, peer.scheme.isSecure)}: ${explain(error)}`);
-        suspectsSize ||= mayBeSize(error);
+        suspects.push(suspectOf(error));
       }
     }
-    throw new Outage(failures.join("; "), suspectsSize);
+    const suspect = (["destination", "size"] as const).find((one) => suspects.includes(one));
+    throw new Outage(failures.join("; "), suspect);
   }
 
   /** Some of a server's words, on one line and without our credentials, which some servers repeat. */
@@ -202,7 +208,7 @@ export class HttpClient {
   }
 
   private async postTo(peer: Peer, post: Post, signal: AbortSignal): Promise<Reply> {
-    const { checkPath, isOutage, onRequest } = this.options;
+    const { checkPath, isOutage, blamesDestination, onRequest } = this.options;
     if (peer.failedAtMs !== undefined && checkPath !== undefined) {
       const health = await this.request(peer, { path: checkPath, maxReplyBytes: post.maxReplyBytes }, signal);
       if (health.status >= 400) throw new Error(`the health check says ${this.describe(health)}`);
@@ -220,7 +226,8 @@ export class HttpClient {
     onRequest(reply);
     if (!isOutage(reply)) return reply;
     peer.notBeforeMs = monotonicMs() + retryAfterMs(reply.retryAfter);
-    throw new Outage(this.describe(reply), reply.status === TOO_MANY || reply.status >= 500);
+    if (blamesDestination(reply)) throw new Outage(this.describe(reply), "destination");
+    throw new Outage(this.describe(reply), reply.status === TOO_MANY || reply.status >= 500 ? "size" : undefined);
   }
 
   /** Without a body, it is a health check. */

@@ -30,6 +30,8 @@ export interface HttpRecord {
 export interface Verdict {
   readonly fate: "rejected" | "retry";
   readonly reason: string;
+  /** The reason for a retry lies in one among the action's many destinations. */
+  readonly isLocal?: boolean;
 }
 
 export interface Protocol {
@@ -37,6 +39,8 @@ export interface Protocol {
   readonly maxBytes: number;
   /** The most that `bodyOf` adds to each record. */
   readonly separatorBytes: number;
+  /** For an action with many indexes or paths. */
+  readonly destinationOf: Output["destinationOf"];
   recordOf(message: Message): HttpRecord;
   bodyOf(texts: readonly Bytes[]): Bytes;
   maxReplyBytes(records: number, bodyBytes: number): number;
@@ -57,6 +61,7 @@ interface Entry extends HttpRecord {
 /** One attempt at a batch. */
 interface Attempt {
   readonly signal: AbortSignal;
+  readonly progress: () => void;
   readonly unsettled: Set<number>;
   readonly rejected: Rejection[];
   readonly errorLines: object[];
@@ -67,6 +72,7 @@ export class HttpOutput implements Output {
   readonly concurrent = true;
   readonly judgesRecords = true;
   readonly batchSize: number;
+  readonly destinationOf: Output["destinationOf"];
   private readonly account: Account;
   private readonly client: HttpClient;
   private readonly errorFile: JsonLinesFile | undefined;
@@ -79,6 +85,7 @@ export class HttpOutput implements Output {
     context: OutputContext,
   ) {
     const { maxRecords } = protocol;
+    this.destinationOf = protocol.destinationOf;
     this.account = context.account;
     this.client = new HttpClient(values, clientOptions, context);
     this.errorFile = values.errorFile ? new JsonLinesFile(values.errorFile, values["errorFile.maxSize"]) : undefined;
@@ -88,9 +95,10 @@ export class HttpOutput implements Output {
     this.batchSize = Number.isFinite(maxRecords) ? requests * maxRecords : BATCH_SIZE.packed;
   }
 
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
+  async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const attempt: Attempt = {
       signal,
+      progress,
       unsettled: new Set(batch.keys()),
       rejected: [],
       errorLines: [],
@@ -113,7 +121,8 @@ export class HttpOutput implements Output {
     await this.saveErrors(attempt.errorLines);
     const delivered = batch.length - unsettled.size - rejected.length;
     this.protocol.onBatch({ submitted: batch.length, delivered, rejected: rejected.length, retried: unsettled.size });
-    return unsettled.size === 0 ? { rejected } : { rejected, retry: { indexes: [...unsettled], cause } };
+    const isLocal = cause instanceof Outage && cause.suspect === "destination";
+    return unsettled.size === 0 ? { rejected } : { rejected, retry: { indexes: [...unsettled], cause, isLocal } };
   }
 
   async refresh(): Promise<void> {
@@ -154,9 +163,10 @@ export class HttpOutput implements Output {
     const body = toBuffer(protocol.bodyOf(entries.map(({ text }) => text)));
     const maxReplyBytes = protocol.maxReplyBytes(entries.length, body.length);
     const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal).catch((error) => {
-      if (error instanceof Outage && error.mayBeSize) this.limit.failed(body.length);
+      if (error instanceof Outage && error.suspect === "size") this.limit.failed(body.length);
       throw error;
     });
+    attempt.progress();
     if (!protocol.refuses(answer)) {
       this.limit.succeeded(body.length);
       return this.settle(entries, answer, attempt);
@@ -183,7 +193,10 @@ export class HttpOutput implements Output {
       const verdict = verdicts[at];
       if (verdict === undefined) attempt.unsettled.delete(entry.index);
       else if (verdict.fate === "rejected") this.reject(entry, this.client.excerpt(verdict.reason), answer, attempt);
-      else attempt.cause ??= new Error(`${answer.url}: ${this.client.excerpt(verdict.reason)}`);
+      else {
+        const suspect = verdict.isLocal ? "destination" : undefined;
+        attempt.cause ??= new Outage(`${answer.url}: ${this.client.excerpt(verdict.reason)}`, suspect);
+      }
     });
   }
 

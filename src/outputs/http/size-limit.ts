@@ -20,6 +20,7 @@ export class SizeLimit {
   /** The largest request that has succeeded while the guess grew. */
   private proven: number | undefined = undefined;
   private failures = 0;
+  private failedBytes = 0;
   private growsAtMs = 0;
 
   constructor(configured: number) {
@@ -37,6 +38,7 @@ export class SizeLimit {
   failed(bytes: number): void {
     const { proven } = this;
     this.proven = undefined;
+    this.failedBytes = bytes;
     if (proven !== undefined && bytes > proven) {
       this.guessed = Math.max(proven, Math.ceil(bytes / SHRINK_FACTOR));
       this.growsAtMs = monotonicMs() + HOLD_MS;
@@ -46,7 +48,8 @@ export class SizeLimit {
   }
 
   succeeded(bytes: number): void {
-    this.failures = 0;
+    // The short requests to other destinations say nothing about a long one that fails.
+    if (bytes >= this.failedBytes) this.failures = 0;
     if (this.guessed >= this.known) this.proven = undefined;
     if (this.guessed >= this.known || monotonicMs() < this.growsAtMs) return;
     this.proven = Math.max(this.proven ?? 0, bytes);

@@ -3,7 +3,7 @@ import type { Output, OutputContext } from "../../module/output.js";
 import type { ClientOptions } from "../http/client.js";
 import { HttpOutput, type Protocol } from "../http/output.js";
 import type { Values } from "./parameters.js";
-import { recordMaker } from "./records.js";
+import { indexReader, recordMaker } from "./records.js";
 import { Replies } from "./replies.js";
 
 /** An answer has an item for each document, and an item's error may quote the document at each level of its causes. */
@@ -13,12 +13,12 @@ const CONFLICT = 409;
 export function createOutput(values: Values, context: OutputContext): Output {
   const { account } = context;
   const { bulkMode, apiKey } = values;
-  const createsById = values.writeOperation === "create" && values.bulkId !== undefined;
-  const replies = new Replies(createsById, !values.dynPipelineName, account);
+  const replies = new Replies(values, account);
   const protocol: Protocol = {
     maxRecords: bulkMode ? Number.POSITIVE_INFINITY : 1,
     maxBytes: values.maxBytes,
     separatorBytes: 0,
+    destinationOf: values.dynSearchIndex ? indexReader(values, context) : undefined,
     recordOf: recordMaker(values, context),
     bodyOf: (texts) => asBytes(texts.join("")),
     maxReplyBytes: (records, bytes) =>
@@ -40,6 +40,7 @@ export function createOutput(values: Values, context: OutputContext): Output {
     hasCredentials: () => apiKey !== undefined,
     timeoutMs: values.indexTimeout,
     isOutage: (reply) => replies.isOutage(reply),
+    blamesDestination: (reply) => replies.isOutageOfIndex(reply),
     onRequest(reply) {
       if (!reply) account.count("fail.httprequests");
       else if (reply.status >= 300) account.count("fail.es");

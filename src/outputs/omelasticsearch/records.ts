@@ -1,5 +1,5 @@
 /** A message as two lines of a bulk request, or as a request to the index API. */
-import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { RenderingContext } from "../../module/context.js";
 import { replacing } from "../../templates/transforms.js";
@@ -14,17 +14,29 @@ const FIRST_WITHOUT_TYPES = 8;
 const FIRST_WITH_DEFAULT_TYPE = 7;
 const onOneLine = replacing(/[\n\r]/, () => " ");
 
+function placeReader(
+  values: Values,
+  context: RenderingContext,
+  place: Place,
+  fallback?: string,
+): (message: Message) => Bytes | undefined {
+  const text = values[place] ?? fallback;
+  if (text === undefined) return () => undefined;
+  const fixed = encodeUtf8(text);
+  if (!values[PLACES[place]]) return () => fixed;
+  const { render } = context.template(text, { escape: (value) => value });
+  return (message) => validUtf8(render(message));
+}
+
+export function indexReader(values: Values, context: RenderingContext): (message: Message) => Bytes {
+  const read = placeReader(values, context, "searchIndex", "system");
+  return (message) => read(message) ?? EMPTY;
+}
+
 function targetReader(values: Values, context: RenderingContext): (message: Message) => Target {
   const version = values["esVersion.major"];
-  const reader = (place: Place, fallback?: string): ((message: Message) => Bytes | undefined) => {
-    const text = values[place] ?? fallback;
-    if (text === undefined) return () => undefined;
-    const fixed = encodeUtf8(text);
-    if (!values[PLACES[place]]) return () => fixed;
-    const { render } = context.template(text, { escape: (value) => value });
-    return (message) => validUtf8(render(message));
-  };
-  const index = reader("searchIndex", "system");
+  const reader = (place: Place, fallback?: string) => placeReader(values, context, place, fallback);
+  const index = indexReader(values, context);
   const type = reader("searchType", version > 0 && version < FIRST_WITH_DEFAULT_TYPE ? "events" : undefined);
   const [id, parent, pipeline] = [reader("bulkId"), reader("parent"), reader("pipelineName")];
   return (message) => ({

@@ -2,6 +2,7 @@
 import type { Account } from "../../stats/account.js";
 import type { Reply } from "../http/exchange.js";
 import type { Verdict } from "../http/output.js";
+import type { Values } from "./parameters.js";
 
 const [BAD_REQUEST, CONFLICT, TOO_LARGE, URI_TOO_LONG, TOO_MANY] = [400, 409, 413, 414, 429];
 const MAX_CAUSES = 3;
@@ -16,6 +17,17 @@ const NOT_THE_DOCUMENT = new RegExp(
     "no handler found",
     "failed to parse setting",
     "final mapping would have more than 1 type",
+  ].join("|"),
+);
+/** These are about one index. A block of the whole cluster names none. */
+const INDEX_FAULT = new RegExp(
+  [
+    String.raw`^cluster_block_exception: index \[`,
+    String.raw`^security_exception: .* on indices \[`,
+    "^(?:index_not_found|index_closed|unavailable_shards)_exception",
+    "shards open",
+    "no write index",
+    "op_type of create",
   ].join("|"),
 );
 /** What the server says of a field quotes the document, whose words must not pass for the server's. */
@@ -51,8 +63,7 @@ function isInFailureStore(result: unknown): boolean {
 
 export class Replies {
   constructor(
-    private readonly createsById: boolean,
-    private readonly hasFixedPipeline: boolean,
+    private readonly values: Values,
     private readonly account: Account,
   ) {}
 
@@ -61,6 +72,10 @@ export class Replies {
     if ((status >= 200 && status < 300) || status === TOO_LARGE || status === URI_TOO_LONG) return false;
     const error = member(parsed(text), "error");
     return error === undefined || !this.blamesDocument(status, describe(error));
+  }
+
+  isOutageOfIndex({ status, text }: Reply): boolean {
+    return this.blamesIndex(status, describe(member(parsed(text), "error")));
   }
 
   ofDocument({ status, text }: Reply): Verdict | undefined {
@@ -91,12 +106,18 @@ export class Replies {
     if (status !== BAD_REQUEST) return status === CONFLICT || status === TOO_LARGE;
     if (QUOTES_DOCUMENT.test(reason)) return true;
     return (
-      !NOT_THE_DOCUMENT.test(reason) && !(this.hasFixedPipeline && /pipeline with id .* does not exist/.test(reason))
+      !NOT_THE_DOCUMENT.test(reason) &&
+      !(!this.values.dynPipelineName && /pipeline with id .* does not exist/.test(reason))
     );
   }
 
+  /** A full disk blocks each index by name too, with a 429, but that is the cluster's trouble. */
+  private blamesIndex(status: number, reason: string): boolean {
+    return this.values.dynSearchIndex && status !== TOO_MANY && INDEX_FAULT.test(reason);
+  }
+
   private verdictOf(status: number, result: unknown): Verdict | undefined {
-    const { account } = this;
+    const { account, values } = this;
     const isStored = status >= 200 && status < 300;
     if (isStored && isInFailureStore(result)) {
       account.count("response.failurestore");
@@ -104,7 +125,7 @@ export class Replies {
       return undefined;
     }
     // A document that exists already is what an earlier attempt, whose answer was lost, left behind.
-    const isDuplicate = status === CONFLICT && this.createsById;
+    const isDuplicate = status === CONFLICT && values.writeOperation === "create" && values.bulkId !== undefined;
     if (isDuplicate || isStored) {
       account.count(isDuplicate ? "response.duplicate" : "response.success");
       return undefined;
@@ -112,6 +133,7 @@ export class Replies {
     const reason = describe(member(result, "error"));
     const kind = status === TOO_MANY ? "bulkrejection" : status === BAD_REQUEST ? "badargument" : "other";
     account.count(`response.${kind}`);
-    return { fate: this.blamesDocument(status, reason) ? "rejected" : "retry", reason: `status ${status}: ${reason}` };
+    const fate = this.blamesDocument(status, reason) ? "rejected" : "retry";
+    return { fate, reason: `status ${status}: ${reason}`, isLocal: this.blamesIndex(status, reason) };
   }
 }

@@ -13,6 +13,8 @@ import type { Header, Values } from "./parameters.js";
 
 /** The statuses that blame what was sent. Any other that is no success blames the server or the config. */
 const REFUSALS = [400, 409, 413, 414, 422];
+/** The statuses that a server may give for one path, while it takes what is posted to others. */
+const PATH_FAULTS = [403, 404, 405, 410, 423];
 /** Only the status counts; the text is for the log. */
 const MAX_REPLY_BYTES = 64 * 1024;
 
@@ -28,14 +30,19 @@ function escapePathValue(value: Bytes): Bytes {
     : asBytes(levels.map(escapeComponent).join("/"));
 }
 
+function pathRenderer({ restPath = "", dynRestPath }: Values, context: OutputContext) {
+  if (!dynRestPath) return undefined;
+  const { render } = context.template(restPath, { escape: escapePathValue });
+  return (message: Message): string => absolute(render(message));
+}
+
 function recordMaker(values: Values, format: Format, context: OutputContext): Protocol["recordOf"] {
-  const { restPath = "", dynRestPath } = values;
   const render = recordRenderer(context, templateOf(values), format === FORMATS.newline);
   const makesStreams = format === FORMATS.lokirest && values.template === undefined;
-  const renderPath = dynRestPath ? context.template(restPath, { escape: escapePathValue }).render : undefined;
-  const fixedPath = absolute(encodeUtf8(restPath));
+  const renderPath = pathRenderer(values, context);
+  const fixedPath = absolute(encodeUtf8(values.restPath ?? ""));
   return (message: Message) => {
-    const path = renderPath ? absolute(renderPath(message)) : fixedPath;
+    const path = renderPath?.(message) ?? fixedPath;
     const text = makesStreams ? lokiStream(message, render(message)) : render(message);
     return { path, text, fault: (renderPath && pathFault(path)) ?? (format.isJson ? jsonFault(text) : undefined) };
   };
@@ -67,6 +74,7 @@ function clientOptions(values: Values, format: Format, { account }: OutputContex
     isOutage: (reply) =>
       !isSuccess(reply, values) &&
       (!REFUSALS.includes(reply.status) || httpRetryCodes?.includes(reply.status) || wantsTls(reply)),
+    blamesDestination: ({ status }) => values.dynRestPath && PATH_FAULTS.includes(status),
     onRequest(reply) {
       account.count("request.count");
       account.count(reply ? "request.success" : "request.fail");
@@ -85,10 +93,13 @@ export function createOutput(values: Values, context: OutputContext): Output {
   const isLoki = format === FORMATS.lokirest || values.restPath?.includes(PUSH_PATH);
   const times = isLoki ? new DistinctTimes() : undefined;
   const recordOf = recordMaker(values, format, context);
+  const renderPath = pathRenderer(values, context);
   const protocol: Protocol = {
     maxRecords: values.batch ? values["batch.maxSize"] : 1,
     maxBytes: Math.min(values["batch.maxBytes"], isLoki ? MAX_PUSH_BYTES : Number.POSITIVE_INFINITY),
     separatorBytes: format.separatorBytes,
+    // A query often differs for each message, and records for one path must keep their order.
+    destinationOf: renderPath && ((message) => renderPath(message).replace(/\?.*/s, "")),
     recordOf: times ? (message) => times.apply(recordOf(message)) : recordOf,
     bodyOf: format.join,
     maxReplyBytes: () => MAX_REPLY_BYTES,

@@ -27,7 +27,6 @@ const RECORD_FAULTS: readonly number[] = [
 export interface Entry extends KafkaRecord {
   /** Its place in the action's batch. */
   readonly index: number;
-  readonly topic: string;
 }
 
 /** The entries for one partition, in their order. */
@@ -65,6 +64,7 @@ export class Attempt {
     private readonly settings: ProducerSettings,
     private readonly compression: Compression,
     private readonly signal: AbortSignal,
+    private readonly progress: () => void,
   ) {}
 
   async run(routes: readonly Route[]): Promise<Failure[]> {
@@ -118,6 +118,7 @@ export class Attempt {
     }
     const request = { transaction: undefined, acks: acks || 1, timeoutMs, batches };
     const { results } = await this.cluster.request(leader, Produce, request, this.signal);
+    this.progress();
     const codes = new Map(results.map((result) => [nameOf(result), result.error]));
     for (const { line } of batches) this.conclude(line, codes.get(nameOf(line)) ?? Code.UNKNOWN_SERVER_ERROR);
   }

@@ -72,7 +72,11 @@ export const parameters = {
   ...clientParameters,
   topic: p.text({ required: true, help: "The topic; with dynaTopic, the name of a template that gives it." }),
   dynaTopic: p.flag({ default: false, help: "Takes `topic` as the name of a template." }),
-  "dynaTopic.cacheSize": p.integer({ default: 50, min: 1, help: "The topics whose partitions are remembered." }),
+  "dynaTopic.cacheSize": p.integer({
+    default: 50,
+    min: 1,
+    help: "The topics whose partitions are remembered while they are not in use.",
+  }),
   key: p.bytes({ help: "The key of every record; with dynaKey, the name of a template that gives it." }),
   dynaKey: p.flag({ default: false, help: "Takes `key` as the name of a template." }),
   "partitions.auto": p.flag({ default: false, help: "Uses all partitions: by key, or in turn without one." }),

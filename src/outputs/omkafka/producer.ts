@@ -6,13 +6,13 @@ import { JsonLinesFile } from "../../support/json-lines-file.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import type { Cluster } from "../../transport/kafka/cluster.js";
 import type { Compression } from "../../transport/kafka/compression.js";
-import { Code, KafkaError } from "../../transport/kafka/errors.js";
+import { Code, hasCode, KafkaError } from "../../transport/kafka/errors.js";
 import { isTopicName, TOPIC_RULE } from "../../transport/kafka/properties.js";
 import { groupBy } from "../../transport/kafka/wire.js";
 import { Attempt, type Entry, type Failure, type Route, sizeOf } from "./attempt.js";
 import type { KafkaValues, ProducerSettings } from "./parameters.js";
 import { type KeyHash, keyHashOf } from "./partitioning.js";
-import { isRefusal, type Topic, TopicCache } from "./topics.js";
+import { type Topic, TopicCache } from "./topics.js";
 
 /** A round trip to all replicas takes milliseconds, so a batch must be large to keep up. */
 const BATCH_SIZE = 8192;
@@ -29,16 +29,20 @@ function rejection(entries: readonly Entry[], code: number, subject: string): Fa
   return { entries, cause: new KafkaError(code, subject), isFinal: true };
 }
 
+function isRefused({ cause }: Failure): boolean {
+  return hasCode(cause, Code.UNKNOWN_TOPIC_OR_PARTITION, Code.TOPIC_AUTHORIZATION_FAILED);
+}
+
 /** A message counts as delivered only once its partition's leader has confirmed it. Nothing is buffered here. */
 export class Producer implements Output {
   readonly judgesRecords = true;
   readonly batchSize = BATCH_SIZE;
+  readonly destinationOf: Output["destinationOf"];
   private readonly topics: TopicCache;
   private readonly hash: KeyHash;
   private readonly errorFile: JsonLinesFile | undefined;
   private readonly render: (message: Message) => Bytes;
   private readonly keyOf: (message: Message) => Bytes | undefined;
-  private readonly topicOf: (message: Message) => string;
 
   constructor(
     private readonly parts: ProducerParts,
@@ -51,27 +55,36 @@ export class Producer implements Output {
     this.errorFile = errorFile === undefined ? undefined : new JsonLinesFile(errorFile);
     this.render = context.template(template).render;
     this.keyOf = values.dynaKey && key ? context.template(decodeUtf8(key)).render : () => key;
-    this.topicOf = values.dynaTopic ? context.template(topic).render : () => topic;
+    this.destinationOf = values.dynaTopic ? context.template(topic).render : undefined;
   }
 
-  async deliver(batch: readonly Message[], signal: AbortSignal): Promise<Outcome> {
-    const { settings } = this.parts;
+  async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
+    const { settings, values } = this.parts;
+    const name = this.destinationOf?.(batch[0] as Message) ?? values.topic;
     const deadlineMs = monotonicMs() + (settings["message.timeout.ms"] || Number.POSITIVE_INFINITY);
     let rejected: Failure[] = [];
     let entries = this.entriesOf(batch);
     for (let retries = 0; ; retries++) {
-      const failures = await this.attempt(entries, signal);
+      const failures = await this.attempt(name, entries, signal, progress);
       const postponed = failures.filter(({ isFinal }) => !isFinal);
       rejected = rejected.concat(failures.filter(({ isFinal }) => isFinal));
       entries = postponed.flatMap((failure) => failure.entries).sort((one, other) => one.index - other.index);
-      if (entries.length > 0) this.topics.expire();
-      if (entries.length === 0 || retries >= settings.retries || monotonicMs() > deadlineMs || signal.aborted) {
+      if (entries.length > 0) this.topics.expire(name);
+      const isLocal = values.dynaTopic && postponed.every(isRefused);
+      // The other topics wait during a pause here, so a topic with a fault of its own leaves its retries to the action.
+      if (
+        entries.length === 0 ||
+        retries >= settings.retries ||
+        monotonicMs() > deadlineMs ||
+        signal.aborted ||
+        isLocal
+      ) {
         await this.save(rejected);
         return {
           rejected: rejected.flatMap(({ entries, cause }) =>
             entries.map(({ index }) => ({ index, reason: describeError(cause) })),
           ),
-          retry: postponed[0] && { indexes: entries.map(({ index }) => index), cause: postponed[0].cause },
+          retry: postponed[0] && { indexes: entries.map(({ index }) => index), cause: postponed[0].cause, isLocal },
         };
       }
       // A leader that moves is an everyday event, and no reason to suspend the action.
@@ -99,42 +112,42 @@ export class Producer implements Output {
         timeMs = Math.max(0, Math.floor(Math.min(reported.unixMs, received.unixMs)));
       }
       last = message;
-      return { index, topic: this.topicOf(message), key: this.keyOf(message), value: this.render(message), timeMs };
+      return { index, key: this.keyOf(message), value: this.render(message), timeMs };
     });
   }
 
-  private async attempt(entries: readonly Entry[], signal: AbortSignal): Promise<Failure[]> {
+  private async attempt(
+    name: string,
+    entries: readonly Entry[],
+    signal: AbortSignal,
+    progress: () => void,
+  ): Promise<Failure[]> {
     const { cluster, settings, compression } = this.parts;
-    const failures: Failure[] = [];
-    const byTopic = this.admit(entries, failures);
-    let topics: Topic[];
-    try {
-      topics = await this.topics.lookUp([...byTopic.keys()], signal);
-    } catch (cause) {
-      return [...failures, { entries: [...byTopic.values()].flat(), cause, isFinal: false }];
+    if (!isTopicName(name)) {
+      const subject = `${TOPIC_RULE}, unlike ${JSON.stringify(name.slice(0, 80))}`;
+      return [rejection(entries, Code.INVALID_TOPIC_EXCEPTION, subject)];
     }
-    const routes = topics.flatMap((topic) => this.route(topic, byTopic.get(topic.name) as Entry[], failures));
-    return this.judgeRefusals(
-      topics,
-      failures.concat(await new Attempt(cluster, settings, compression, signal).run(routes)),
-    );
+    const failures: Failure[] = [];
+    const fitting = this.admit(entries, failures);
+    if (fitting.length === 0) return failures;
+    let topic: Topic;
+    try {
+      topic = await this.topics.lookUp(name, signal);
+    } catch (cause) {
+      return [...failures, { entries: fitting, cause, isFinal: false }];
+    }
+    const routes = this.route(topic, fitting, failures);
+    const attempt = new Attempt(cluster, settings, compression, signal, progress);
+    return this.judgeRefusals(topic, failures.concat(await attempt.run(routes)));
   }
 
-  /** Sorts entries by topic, and rejects those that no broker would take. */
-  private admit(entries: readonly Entry[], failures: Failure[]): Map<string, Entry[]> {
+  /** Rejects the entries that no broker would take, and gives the others. */
+  private admit(entries: readonly Entry[], failures: Failure[]): readonly Entry[] {
     const maxBytes = this.parts.settings["message.max.bytes"];
     const large = entries.filter((entry) => sizeOf(entry) > maxBytes);
-    if (large.length > 0) failures.push(rejection(large, Code.MESSAGE_TOO_LARGE, `message.max.bytes is ${maxBytes}`));
-    const fitting = large.length > 0 ? entries.filter((entry) => sizeOf(entry) <= maxBytes) : entries;
-    const byTopic = groupBy(fitting, (entry) => entry.topic);
-    for (const [name, own] of byTopic) {
-      if (isTopicName(name)) continue;
-      failures.push(
-        rejection(own, Code.INVALID_TOPIC_EXCEPTION, `${TOPIC_RULE}, unlike ${JSON.stringify(name.slice(0, 80))}`),
-      );
-      byTopic.delete(name);
-    }
-    return byTopic;
+    if (large.length === 0) return entries;
+    failures.push(rejection(large, Code.MESSAGE_TOO_LARGE, `message.max.bytes is ${maxBytes}`));
+    return entries.filter((entry) => sizeOf(entry) <= maxBytes);
   }
 
   private route(topic: Topic, entries: readonly Entry[], failures: Failure[]): Route[] {
@@ -169,21 +182,15 @@ export class Producer implements Output {
 
   /**
    * A fixed topic that is missing or forbidden is for the administrator to mend, and its messages wait. But the text
-   * of one message must not hold up all others for good: a dynamic topic gets only the time that creating it takes.
+   * of a message can name any topic, so a dynamic one gets only the time that creating it takes.
    */
-  private judgeRefusals(topics: readonly Topic[], failures: Failure[]): Failure[] {
+  private judgeRefusals(topic: Topic, failures: Failure[]): Failure[] {
     if (!this.parts.values.dynaTopic) return failures;
-    const refusedTopicOf = ({ entries, cause }: Failure): string | undefined =>
-      cause instanceof KafkaError && isRefusal(cause.code) ? entries[0]?.topic : undefined;
-    const refused = new Set(failures.map(refusedTopicOf));
     const nowMs = monotonicMs();
-    const hopeless = new Set<string | undefined>();
-    for (const topic of topics) {
-      topic.refusedSinceMs = refused.has(topic.name) ? (topic.refusedSinceMs ?? nowMs) : undefined;
-      const waitedMs = nowMs - (topic.refusedSinceMs ?? Number.POSITIVE_INFINITY);
-      if (waitedMs >= this.parts.settings["topic.metadata.propagation.max.ms"]) hopeless.add(topic.name);
-    }
-    return failures.map((failure) => (hopeless.has(refusedTopicOf(failure)) ? { ...failure, isFinal: true } : failure));
+    topic.refusedSinceMs = failures.some(isRefused) ? (topic.refusedSinceMs ?? nowMs) : undefined;
+    const waitedMs = nowMs - (topic.refusedSinceMs ?? nowMs);
+    if (waitedMs < this.parts.settings["topic.metadata.propagation.max.ms"]) return failures;
+    return failures.map((failure) => (isRefused(failure) ? { ...failure, isFinal: true } : failure));
   }
 
   private async save(rejected: readonly Failure[]): Promise<void> {

@@ -4,6 +4,7 @@ import { assertBalanced } from "../../support/ledger.js";
 import { counted, startStore, utf8 } from "../../support/stores.js";
 
 const before = `template(name="text" type="string" string="%msg%")
+  template(name="program" type="string" string="%app-name%")
   template(name="daily" type="string" string="%app-name%-%timereported:1:10:date-rfc3339%")
   template(name="pretty" type="string" option.json="on" string="{\\n\\"message\\": \\"%msg%\\"\\n}\\n")`;
 
@@ -136,5 +137,32 @@ for (const bulkMode of ["on", "off"]) {
     const counters = { "response.success": 2, "response.failurestore": 1, "fail.es": undefined };
     t.like(await store.settled(3), { delivered: 3, counters });
     await store.waitForNotice(/could not be indexed, and is in its data stream's failure store/);
+  });
+}
+
+for (const bulkMode of ["on", "off"]) {
+  test.serial(`documents for a sick index wait by themselves, with bulkMode ${bulkMode}`, async (t) => {
+    const faults = {
+      blocked: failure(403, "cluster_block_exception", "index [blocked] blocked by: [FORBIDDEN/8/index write (api)];"),
+      missing: failure(404, "index_not_found_exception", "no such index [missing]"),
+      closed: failure(400, "index_closed_exception", "closed"),
+    };
+    const server = await startSearchServer(t, (_source, { _index }) => faults[_index]);
+    const store = await startIndexing(t, server, `bulkMode="${bulkMode}" searchIndex="program" dynSearchIndex="on"`);
+    const sickCount = bulkMode === "on" ? 1500 : 3;
+    const send = (index, count) => store.sendRaw(counted(count).map((text) => `<13>1 - h ${index} - - - ${text}`));
+    const inIndex = (name) =>
+      server.documents.filter(({ _index }) => _index === name).map(({ source }) => source.message);
+    for (const index of Object.keys(faults)) await send(index, sickCount);
+    await store.waitForNotice(/will retry: .*(cluster_block|index_not_found|index_closed)_exception/);
+    await send("healthy", 50);
+    t.like(await store.settled(50), { delivered: 50, state: "up", counters: { suspended: undefined } });
+
+    server.judge = () => undefined;
+    t.like(await store.settled(50 + 3 * sickCount), { dropped: 0 });
+    for (const index of Object.keys(faults)) t.deepEqual(inIndex(index), counted(sickCount));
+    server.judge = () => failure(403, "cluster_block_exception", "blocked by: [FORBIDDEN/6/cluster read-only (api)];");
+    await send("healthy", 1);
+    await store.outage(/cluster read-only/);
   });
 }

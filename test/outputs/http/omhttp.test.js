@@ -181,6 +181,15 @@ test.serial("message text cannot leave its place in a dynamic path", async (t) =
   );
 });
 
+test.serial("the records for a dynamic path that is missing wait by themselves", async (t) => {
+  const server = await startWebServer(t, ({ url }) => [url.includes("absent") ? 404 : 204]);
+  const store = await startPosting(t, server, 'dynRestPath="on" restPath="path" template="text"');
+  await store.log(Array(200).fill("absent"), "one", "two");
+  t.like(await store.settled(2), { delivered: 2, state: "up" });
+  server.answer = () => [204];
+  t.like(await store.settled(202), { delivered: 202, counters: { suspended: undefined } });
+});
+
 test.serial("TLS checks the CA and the name, shows our certificate, and reads the files again on SIGHUP", async (t) => {
   const dir = temporaryFolder(t);
   const { make } = certificateMaker(dir);
