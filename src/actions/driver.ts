@@ -171,13 +171,14 @@ export class Driver {
         ? (this.plan.queue?.["queue.workerThreads"] ?? 1)
         : 1;
     for (const { state, attempts } of this.stream ? [] : this.sending) if (state !== "stalled") free -= attempts.length;
-    for (const destination of this.due) {
-      while (free > 0 && this.wantsAttempt(destination)) {
+    for (const destination of [...this.due]) {
+      // One that is served goes to the end of the line, so that a long backlog does not keep the others waiting.
+      if (free > 0 || !this.wantsAttempt(destination)) this.due.delete(destination);
+      if (free > 0 && this.wantsAttempt(destination)) {
         free--;
         void this.attempt(destination);
-        if (this.stream) break;
+        if (this.wantsAttempt(destination)) this.wake(destination);
       }
-      if (free > 0 || !this.wantsAttempt(destination)) this.due.delete(destination);
       if (destination.state !== "up") void this.divert(destination);
     }
     this.changed();

@@ -217,7 +217,7 @@ function describeBacklog({ action, outline: old }: Running, next: ActionOutline 
   const spool = old.queue?.["queue.filename"];
   const rest =
     spool === undefined ? "the rest is dropped" : `its spool is left to any queue with queue.filename="${spool}"`;
-  return [`${start} stay with it, though it is removed: it delivers for a few more seconds, and then ${rest}`];
+  return [`${start} stay with it, though it is removed: it delivers what its target takes now, and then ${rest}`];
 }
 
 /** A fallback must outlast the action that feeds it. */

@@ -6,6 +6,7 @@ const POLL_MS = 100;
 /** Those who wait for a condition of one part. */
 export class Waiters {
   private readonly waiting = new Map<() => void, () => boolean>();
+  private isDue = false;
   private poll: NodeJS.Timeout | undefined = undefined;
 
   /** Resolves when the condition holds, or the time is up. */
@@ -16,9 +17,15 @@ export class Waiters {
     return new Promise((resolve) => this.waiting.set(resolve, () => condition() || monotonicMs() >= endMs));
   }
 
-  /** Call it when the part has changed. */
+  /** Call it when the part has changed. Changes that come together are looked at once. */
   check(): void {
-    if (this.poll === undefined) return;
+    if (this.poll === undefined || this.isDue) return;
+    this.isDue = true;
+    queueMicrotask(() => this.look());
+  }
+
+  private look(): void {
+    this.isDue = false;
     for (const [resolve, condition] of this.waiting) {
       if (condition() && this.waiting.delete(resolve)) resolve();
     }

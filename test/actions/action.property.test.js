@@ -120,3 +120,14 @@ test.serial("while reloads add and remove a memory queue, each destination keeps
     runs(60),
   );
 });
+
+test.serial("destinations take turns, however long the backlog of one is", async (t) => {
+  const [flow, host, served] = [new Flow((error) => t.fail(error.stack)), q.newHost(), []];
+  const destinationOf = (message) => (q.numberOf(message) === 999 ? "quiet" : "busy");
+  const output = { destinationOf, batchSize: 10, deliver: async ([first]) => void served.push(destinationOf(first)) };
+  const action = new Action(new OutletAccount("out", "test", host.log), flow, host);
+  await action.follow({ output, settings: defaultsOf(actionParameters) });
+  flow.run(action.offer, q.numbered(0, 1000), "can-wait");
+  await waitFor(() => action.account.delivered === 1000);
+  t.is(served.indexOf("quiet"), 1);
+});

@@ -146,3 +146,23 @@ test("a command that leaves the file full suspends it until someone makes room",
   await daemon.until(({ delivered, state }) => delivered === 15 && state === "up");
   t.deepEqual(linesIn(daemon, ["old", "out"]), numbers(0, 15, 99));
 });
+
+test("files that were rotated under a clock that was ahead are the first to go, also after a restart", async (t) => {
+  const rules = writing('rotation.size="3" rotation.keep="3"');
+  const files = Object.fromEntries([1, 2, 3].map((day) => [`logs/out.2099010${day}T000000.000Z`, `old${day}\n`]));
+  const kept = (daemon) =>
+    linesIn(
+      daemon,
+      archivesOf(daemon).filter((name) => name.startsWith("out.")),
+    );
+  const first = await start(t, rules, { files });
+  await first.count(10, 12);
+  await first.waitForNotice(/the clock was or is wrong/);
+  t.is(await first.stop(), 0);
+  t.deepEqual(kept(first), ["10", "old2", "old3"]);
+  const second = await start(t, rules, { dir: first.dir });
+  await second.count(12, 15);
+  await second.until(({ delivered }) => delivered === 3);
+  t.is(await second.stop(), 0);
+  t.deepEqual(linesIn(second, archivesOf(second)), ["11", "12", "13"]);
+});

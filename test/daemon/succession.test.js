@@ -1,0 +1,54 @@
+// Which action gets the messages that wait when the config changes.
+import { mkdirSync, rmSync } from "node:fs";
+import test from "ava";
+import { startDaemon } from "../support/daemon.js";
+import { assertBalanced, numbered } from "../support/ledger.js";
+import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
+import { waitFor } from "../support/wait.js";
+
+const to = (file, name) => `action(type="omswitch" file="@DIR@/${file}" ${name ? `name="${name}"` : ""})`;
+
+const CASES = {
+  "the same name": [`user.* ${to("old", "a")}`, `*.* ${to("new", "a")}`, true],
+  "no name, and the same filter": [`user.* ${to("old")}`, `user.* ${to("new")}`, true],
+  "another name": [`user.* ${to("old", "a")}`, `user.* ${to("new", "b")}`, false],
+  "a name for the first time": [`user.* ${to("old")}`, `user.* ${to("new", "b")}`, false],
+  "no name, and another filter": [`user.* ${to("old")}`, `*.* ${to("new")}`, false],
+  "no name, and a new stop before it": [`*.* ${to("old")}`, `:msg, contains, "secret" stop\n*.* ${to("new")}`, false],
+};
+
+for (const [title, [before, after, inherits]] of Object.entries(CASES)) {
+  test(`a new target with ${title} ${inherits ? "gets" : "does not get"} the backlog, and reload says so`, async (t) => {
+    const daemon = await startDaemon(t, SWITCH_CONFIG + before, { files: { "old.down": "" } });
+    await daemon.send("log", numbered(5, 0, "<14>app: secret"));
+    await waitFor(async () => (await daemon.status()).actions[1].waiting === 5);
+    const { report } = await daemon.reload(SWITCH_CONFIG + after);
+    t.regex(
+      report,
+      inherits ? /^note: the 5 .*\/old\).* now go to .*\/new\)$/m : /^note: the 5 .*\/old\).* stay with it/m,
+    );
+    await daemon.send("log", "<14>app: later");
+    await waitFor(() => daemon.lines("new").includes("later"));
+    t.is(daemon.lines("new").length, inherits ? 6 : 1);
+    if (!inherits) await daemon.waitForNotice(/dropped 5 messages/);
+  });
+}
+
+test("a file's backlog follows it to a new path, in the new template unless it was being written", async (t) => {
+  const config = (folder, template) => `${SWITCH_CONFIG}template(name="new" type="string" string="new%msg%\\n")
+    action(name="out" type="omfile" file="@DIR@/${folder}/out" template="${template}" createDirs="off")`;
+  const daemon = await startDaemon(t, config("a", "text"), { files: { "a/out": "" } });
+  await daemon.send("log", numbered(1));
+  await waitForAction(daemon, "out", ({ delivered }) => delivered === 1);
+  rmSync(daemon.path("a"), { recursive: true });
+  daemon.child.kill("SIGHUP");
+  await daemon.waitForNotice(/reopened/);
+  await daemon.send("log", numbered(1, 1));
+  await waitForAction(daemon, "out", ({ state }) => state === "down");
+  await daemon.send("log", numbered(2, 2));
+  await waitForAction(daemon, "out", ({ waiting }) => waiting === 3);
+  mkdirSync(daemon.path("b"));
+  await daemon.reload(config("b", "new"));
+  t.deepEqual(await daemon.waitForLines("b/out", 3), [...counting(1, 1), "new 2", "new 3"]);
+  assertBalanced(t, await daemon.status());
+});
