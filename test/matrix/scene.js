@@ -76,6 +76,16 @@ export class Scene {
       return inputs.every(({ name, state }) => name !== "source" || state === "up");
     };
     await this.expect("the source to be up", isListening);
+    // On a busy machine the daemon may answer before its system socket is bound.
+    const isBound = () => {
+      try {
+        this.watch.sender.connect();
+        return true;
+      } catch {
+        return false;
+      }
+    };
+    await this.expect("the system socket", isBound);
     this.traffic.start();
     this.watch.start();
   }

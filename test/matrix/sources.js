@@ -22,8 +22,9 @@ export function local(stage, tag = "app") {
   return {
     config: "",
     connect() {
+      const next = unixConnector()(stage.path("log"));
       client?.close();
-      client = unixConnector()(stage.path("log"));
+      client = next;
     },
     send: (text) => client.trySend(Buffer.from(`<14>${tag}: ${text}`)),
   };
