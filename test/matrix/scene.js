@@ -52,16 +52,17 @@ export class Scene {
     }
   }
 
-  /** Waits for a condition, and for longer while a backlog shrinks. If it never holds, the case goes on with a fault. */
+  /** Waits for a condition, longer while work is left and shrinks. If it never holds, the case goes on with a fault. */
   async expect(what, condition) {
     const { watch } = this;
     const backlog = () => (watch.status?.actions ?? []).reduce((sum, { waiting }) => sum + waiting, 0);
+    const work = () => [backlog(), this.traffic.due];
     let [before, outcome] = [];
     do {
-      before = backlog();
+      before = work();
       outcome = await waitFor(() => watch.failure ?? condition(), what, PATIENCE_MS).catch((error) => error);
       if (watch.failure) throw watch.failure;
-    } while (outcome instanceof Error && backlog() < before * 0.9);
+    } while (outcome instanceof Error && work().some((left, index) => left < before[index] * 0.9));
     if (outcome instanceof Error) this.report(outcome.message);
   }
 
