@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { monotonicMs } from "./timing.js";
 
-/** Twice the slice of the inputs, so that what was read in one turn of the event loop can leave in the same turn. */
-const TURN_MS = 10;
+/** Several times the slice of the inputs, so that what was read in one turn of the event loop can leave in the same turn. */
+const TURN_MS = 15;
 
 let turnStartedMs: number | undefined;
 

@@ -15,7 +15,7 @@ export const handsOver = ({ hasFallback, queue }) => hasFallback && !queue;
 /** A slow part makes progress, and one that rejects a message works. */
 export const isStopped = ({ fault }) => fault !== "slow" && fault !== "rejects";
 
-const isBestEffort = ({ kind, queue }) => kind === "pipe" && !queue;
+const isBestEffort = ({ kind }) => kind === "pipe";
 
 /** Whether RELP's acknowledgement waits for the write. A dynamic file that cannot be opened waits in memory. */
 export function confirmsWhenWritten({ kind, fault, queue }) {

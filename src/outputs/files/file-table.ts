@@ -10,6 +10,9 @@ import type { FileSettings } from "./model.js";
 
 /** Records gather until this long after the last write, so that a busy file gets few, large ones. */
 const GATHER_MS = 8;
+/** A write costs as much as some twenty records, so the more files that write had, the longer they gather. */
+const GATHER_MS_A_FILE = 0.1;
+const MAX_GATHER_MS = 32;
 /** How often quiet files are looked at, so that one that was deleted gives its space back. */
 const SWEEP_INTERVAL_MS = 30_000;
 
@@ -20,7 +23,7 @@ export class FileTable implements FileScheduler {
   private readonly files = new Map<Bytes, LogFile>();
   private readonly pools = new Map<string, DescriptorPool>();
   private due: LogFile[] = [];
-  private flushedAtMs = Number.NEGATIVE_INFINITY;
+  private nextFlushMs = 0;
   private flushPlanned = false;
   private sweeper: NodeJS.Timeout | undefined = undefined;
 
@@ -54,7 +57,7 @@ export class FileTable implements FileScheduler {
     this.due.push(file);
     if (this.flushPlanned) return;
     this.flushPlanned = true;
-    const waitMs = Math.round(this.flushedAtMs + GATHER_MS - monotonicMs());
+    const waitMs = Math.round(this.nextFlushMs - monotonicMs());
     if (waitMs > 0) setTimeout(this.flushAsPlanned, waitMs);
     else queueMicrotask(this.flushAsPlanned);
   }
@@ -82,7 +85,7 @@ export class FileTable implements FileScheduler {
   private flush(): void {
     const { due } = this;
     this.due = [];
-    this.flushedAtMs = monotonicMs();
+    this.nextFlushMs = monotonicMs() + Math.min(GATHER_MS + due.length * GATHER_MS_A_FILE, MAX_GATHER_MS);
     for (const file of due) file.startIfDue();
   }
 

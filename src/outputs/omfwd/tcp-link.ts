@@ -22,7 +22,7 @@ const WRITE_BYTES = 64 * 1024;
 /** A target that refuses us hangs up soon after it has accepted: wait for that before writing into the void. */
 const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
 /** So soon after a write, a close by the target has cost that write anyway, and looking for one would save little. */
-const BUSY_MS = 5;
+const BUSY_MS = 50;
 const CLOSE_WAIT_MS = 1000;
 
 export interface TcpOptions extends DialOptions {

@@ -11,6 +11,7 @@
 import { constants } from "node:fs";
 import { crc32 } from "node:zlib";
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { checksumsOf } from "../../system/checksums.js";
 import * as fs from "../../system/file-calls.js";
 import { FRAME_BYTES, LENGTH_AT } from "../packing.js";
 import type { SegmentName } from "./folder.js";
@@ -43,27 +44,21 @@ function checkHeader(buffer: Buffer, path: Bytes): boolean {
   return true;
 }
 
-/** Gives the checksum of the record between two offsets. A Buffer's own `buffer` and `subarray` are slow to ask for. */
-function checksums({ buffer, byteOffset }: Buffer, key: Buffer): (start: number, end: number) => number {
-  const seed = key.readUInt32LE(MARKER_BYTES);
-  return (start, end) =>
-    crc32(new Uint8Array(buffer, byteOffset + start + CHECKED_FROM, end - start - CHECKED_FROM), seed);
+function checksums(buffer: Buffer, start: number, ends: readonly number[], key: Buffer): number[] {
+  return checksumsOf(buffer, start, ends, CHECKED_FROM, key.readUInt32LE(MARKER_BYTES));
 }
 
-/** Fills in the frames of records whose bodies and lengths are in place. The first begins at `start`, and has the number `first`. */
+/** Fills in the frames of records whose bodies and lengths are in place. The first begins at `start`. */
 export function frameRecords(buffer: Buffer, start: number, ends: readonly number[], first: number, key: Buffer): void {
   const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
-  const checksum = checksums(buffer, key);
   const marker = key.readInt32LE(0);
-  let at = start;
-  let sequence = first;
-  for (const end of ends) {
-    view.setInt32(at, marker, true);
-    view.setUint32(at + 12, sequence, true);
-    view.setUint16(at + 16, sequence++ / 2 ** 32, true);
-    view.setUint32(at + 4, checksum(at, end), true);
-    at = end;
+  const startOf = (index: number): number => (index === 0 ? start : (ends[index - 1] as number));
+  for (let index = 0; index < ends.length; index++) {
+    view.setInt32(startOf(index), marker, true);
+    view.setUint32(startOf(index) + 12, first + index, true);
+    view.setUint16(startOf(index) + 16, (first + index) / 2 ** 32, true);
   }
+  checksums(buffer, start, ends, key).forEach((sum, index) => void view.setUint32(startOf(index) + 4, sum, true));
 }
 
 export interface Visitor {
@@ -132,22 +127,28 @@ export class Scanner {
   private visit(buffer: Buffer, start: number, left: number, visitor: Visitor): number {
     const { key } = this.segment;
     const marker = key.readInt32LE(0);
-    const checksum = checksums(buffer, key);
+    const view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
     const isLast = buffer.length === left;
+    const isFramed = (at: number): boolean => at + FRAME_BYTES <= buffer.length;
+    const endOf = (at: number): number =>
+      isFramed(at) && view.getInt32(at, true) === marker ? at + FRAME_BYTES + view.getUint32(at + LENGTH_AT, true) : -1;
     let at = start;
     while (at < buffer.length) {
-      const framed = at + FRAME_BYTES <= buffer.length;
-      if (!framed && !isLast) break;
-      const end =
-        framed && buffer.readInt32LE(at) === marker ? at + FRAME_BYTES + buffer.readUInt32LE(at + LENGTH_AT) : -1;
-      if (end > buffer.length && end <= left) {
-        this.wantedBytes = Math.max(WINDOW_BYTES, end - at);
-        break;
+      const ends: number[] = [];
+      for (let end = endOf(at); end > 0 && end <= buffer.length; end = endOf(end)) ends.push(end);
+      const sums = checksums(buffer, at, ends, key);
+      for (let index = 0; index < ends.length && view.getUint32(at + 4, true) === sums[index]; index++) {
+        visitor.record(
+          view.getUint32(at + 12, true) + view.getUint16(at + 16, true) * 2 ** 32,
+          buffer,
+          at + FRAME_BYTES,
+        );
+        at = ends[index] as number;
       }
-      if (end > 0 && end <= left && buffer.readUInt32LE(at + 4) === checksum(at, end)) {
-        visitor.record(buffer.readUIntLE(at + 12, 6), buffer, at + FRAME_BYTES);
-        at = end;
-        continue;
+      if (at === buffer.length || (!isFramed(at) && !isLast)) break;
+      if (endOf(at) > buffer.length && endOf(at) <= left) {
+        this.wantedBytes = Math.max(WINDOW_BYTES, endOf(at) - at);
+        break;
       }
       const found = buffer.indexOf(key.subarray(0, MARKER_BYTES), at + 1);
       // The window may end in the middle of a marker.
