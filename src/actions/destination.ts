@@ -19,6 +19,11 @@ export type DestinationState = "up" | "stalled" | "suspended" | "retrying";
 export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, now());
 PLACEHOLDER.flags = Flag.rendered;
 
+/** One that was packed meanwhile is another object. */
+function isPlaceholder({ flags, raw }: Message): boolean {
+  return flags === Flag.rendered && raw === "";
+}
+
 /** Messages that are out of their buffer while the output, a fallback or the error file has them. */
 export class Attempt {
   private reclaimed: Set<Message> | undefined = undefined;
@@ -88,9 +93,7 @@ export class Destination {
       const standIns = this.writer?.standIns() ?? [];
       const given = this.buffer.take(this.withWriter);
       this.buffer.unshift(
-        given.map((message, index) =>
-          message.flags === PLACEHOLDER.flags && message.raw === "" ? (standIns[index] ?? message) : message,
-        ),
+        given.map((message, index) => (isPlaceholder(message) ? (standIns[index] ?? message) : message)),
       );
     }
     this.hasPlaceholders = false;

@@ -33,6 +33,8 @@ export class Driver {
   private readonly output: Output | StreamOutput;
   private readonly stream: StreamOutput | undefined;
   readonly batchSize: number;
+  /** How many batches the output may have at a time. A stalled one does not count. */
+  private readonly maxAttempts: number;
   private readonly destinations = new Map<string, Destination>();
   private last: Destination | undefined = undefined;
   /** The destinations that may have something to do, and those whose messages the output has. */
@@ -53,6 +55,8 @@ export class Driver {
     this.stream = "openWriter" in output ? output : undefined;
     const batchSize = queue?.["queue.dequeueBatchSize"] ?? output.batchSize ?? DEFAULT_BATCH_SIZE;
     this.batchSize = Math.min(batchSize, output.maxBatchSize ?? batchSize);
+    const workers = "deliver" in output && output.concurrent ? queue?.["queue.workerThreads"] : undefined;
+    this.maxAttempts = this.stream ? Number.POSITIVE_INFINITY : (workers ?? 1);
     const pauseMs = (failures: number): number => retryPauseMs(failures, settings, output.maxRetrySeconds);
     this.health = new Health(
       tally.account,
@@ -164,12 +168,7 @@ export class Driver {
 
   private step(): void {
     if (this.state !== "running") return;
-    const concurrent = "deliver" in this.output && this.output.concurrent;
-    let free = this.stream
-      ? Number.POSITIVE_INFINITY
-      : concurrent
-        ? (this.plan.queue?.["queue.workerThreads"] ?? 1)
-        : 1;
+    let free = this.maxAttempts;
     for (const { state, attempts } of this.stream ? [] : this.sending) if (state !== "stalled") free -= attempts.length;
     for (const destination of [...this.due]) {
       // One that is served goes to the end of the line, so that a long backlog does not keep the others waiting.

@@ -17,10 +17,14 @@ function describeRsyslogFiles({ directory, name, rsyslogFiles }: SpoolFiles): st
   );
 }
 
+export function spoolPathOf(settings: QueueSettings, globals: Globals): string {
+  return join(spoolDirectoryOf(settings, globals) ?? "", settings["queue.filename"] ?? "");
+}
+
 /** Equal if a spool that is open for the one settings will do for the other. Undefined for a queue without a spool. */
 export function spoolIdentityOf(settings: QueueSettings, role: QueueRole, globals: Globals): string | undefined {
   const { "queue.filename": name, "queue.syncQueueFiles": sync } = settings;
-  return name && JSON.stringify([spoolDirectoryOf(settings, globals), name, sync, segmentBytesOf(settings, role)]);
+  return name && JSON.stringify([spoolPathOf(settings, globals), sync, segmentBytesOf(settings, role)]);
 }
 
 /** Undefined if the queue has none, or must do without. Throws only under `abortOnFailedQueueStartup`. */
@@ -57,9 +61,7 @@ export async function reportOrphanSpools(
   settingsInUse: readonly QueueSettings[],
   log: Logger,
 ): Promise<void> {
-  const owned = new Set(
-    settingsInUse.map((settings) => join(spoolDirectoryOf(settings, globals) ?? "", settings["queue.filename"] ?? "")),
-  );
+  const owned = new Set(settingsInUse.map((settings) => spoolPathOf(settings, globals)));
   for (const directory of new Set([undefined, ...settingsInUse].map((each) => spoolDirectoryOf(each, globals)))) {
     // A folder that cannot be read is reported by the queues that need it.
     const spools = directory === undefined ? [] : await findSpools(directory).catch(() => []);

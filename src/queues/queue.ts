@@ -15,7 +15,7 @@ import { Admission } from "./admission.js";
 import { MessageBuffer } from "./buffer.js";
 import { type Limits, limitsOf } from "./limits.js";
 import { MemoryShare } from "./memory-budget.js";
-import { openSpool, spoolIdentityOf } from "./open.js";
+import { openSpool, spoolIdentityOf, spoolPathOf } from "./open.js";
 import { Pacer } from "./pacer.js";
 import type { QueueRole, QueueSettings } from "./parameters.js";
 import type { SpoolClaims } from "./spool-claims.js";
@@ -170,7 +170,7 @@ export class Queue {
     if (this.reopensFor(settings, globals)) {
       await this.closeSpool();
       this.spoolIdentity = spoolIdentityOf(settings, role, globals);
-      this.endClaim = await host.spools.claim(settings, globals);
+      if (this.spoolIdentity) this.endClaim = await host.spools.claim(spoolPathOf(settings, globals));
       const spool = await openSpool(settings, role, globals, account);
       this.rebuild(spool);
     }

@@ -1,30 +1,16 @@
-import { join } from "node:path";
-import type { Globals } from "../module/globals.js";
-import { type QueueSettings, spoolDirectoryOf } from "./parameters.js";
+import { Lock } from "../support/lock.js";
 
 /**
  * Who has which spool within one daemon. A reload can give a spool to a new queue while the old one is still closing;
  * the new one must wait its turn rather than find the spool locked. A config never gives one spool to two queues.
  */
 export class SpoolClaims {
-  /** By path: when the latest claim ends. */
-  private readonly latest = new Map<string, Promise<void>>();
+  private readonly locks = new Map<string, Lock>();
 
   /** Resolves, once all earlier claims have ended, with the function that ends this one. */
-  async claim(settings: QueueSettings | undefined, globals: Globals): Promise<() => void> {
-    const name = settings?.["queue.filename"];
-    if (name === undefined) return () => undefined;
-    const path = join(spoolDirectoryOf(settings, globals) ?? "", name);
-    const earlier = this.latest.get(path);
-    let end = (): void => undefined;
-    const ended = new Promise<void>((resolve) => {
-      end = resolve;
-    });
-    this.latest.set(path, ended);
-    await earlier;
-    return () => {
-      if (this.latest.get(path) === ended) this.latest.delete(path);
-      end();
-    };
+  claim(path: string): Promise<() => void> {
+    const lock = this.locks.get(path) ?? new Lock();
+    this.locks.set(path, lock);
+    return new Promise((claimed) => void lock.run(() => new Promise<void>(claimed)));
   }
 }

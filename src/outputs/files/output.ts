@@ -18,9 +18,8 @@ const ARCHIVES_MS = 3500;
 const TERMINAL_BUFFER_BYTES = 1 << 20;
 /** A file beyond dynaFileCacheSize stays open while it was written this recently, so a small cache cannot thrash. */
 const IN_USE_MS = 3000;
-/** Unless dynaFileCacheSize is larger, an action remembers no more quiet files than this. */
+/** When so many more have been opened, it keeps no more than dynaFileCacheSize after all. */
 const MAX_FILES_IN_USE = 8192;
-const MAX_IDLE_CHECK_MS = 30_000;
 
 export interface FileOutputOptions {
   /** A fixed path, or the template that gives one for each message. */
@@ -44,15 +43,14 @@ export class FileOutput implements StreamOutput {
   /** That of a fixed path. */
   private only: FileWriter | undefined = undefined;
   private mostWriters = 0;
-  private shedsAt: number;
+  private sweepsAt = MAX_FILES_IN_USE;
   private timer: NodeJS.Timeout | undefined = undefined;
-  private timerIsForExcess = false;
 
   constructor(
     private readonly options: FileOutputOptions,
     context: OutputContext,
   ) {
-    const { name, cacheSize = 1 } = options;
+    const { name } = options;
     const { account } = context;
     const isDynamic = typeof name !== "string";
     this.table = FileTable.of(context);
@@ -62,7 +60,6 @@ export class FileOutput implements StreamOutput {
       account,
     };
     this.bufferBytes = options.isTerminal ? TERMINAL_BUFFER_BYTES : undefined;
-    this.shedsAt = Math.max(cacheSize, MAX_FILES_IN_USE);
     if (!isDynamic) return;
     let [last, changes] = ["", 0];
     this.destinationOf = (message) => {
@@ -85,11 +82,8 @@ export class FileOutput implements StreamOutput {
 
   openWriter(destination: string, listener: WriterListener): Writer {
     const { writers, settings, options } = this;
-    const { name, render, cacheSize = 1 } = options;
-    if (writers.size >= this.shedsAt) {
-      this.shed(writers.size / 8);
-      this.shedsAt = Math.max(cacheSize, MAX_FILES_IN_USE, writers.size * (9 / 8));
-    }
+    const { name, render } = options;
+    if (writers.size >= this.sweepsAt) this.sweep(0);
     const path = typeof name === "string" ? name : dynamicPath(destination as Bytes, name, settings);
     const below = path.slice(typeof name === "string" ? path.lastIndexOf("/") + 1 : constantFolder(name).length);
     const writer = new FileWriter(this.table.acquire(canonicalPath(path), settings), below, settings, render, listener);
@@ -97,7 +91,8 @@ export class FileOutput implements StreamOutput {
     this.mostWriters = Math.max(this.mostWriters, writers.size);
     if (settings.isDynamic) settings.account.count("files.missed");
     else this.only = writer;
-    this.planSweep();
+    if (settings.isDynamic || options.closeAfterMs)
+      this.timer ??= setInterval(() => this.sweep(IN_USE_MS), IN_USE_MS).unref();
     return writer;
   }
 
@@ -113,7 +108,7 @@ export class FileOutput implements StreamOutput {
   async close(): Promise<void> {
     const { table, settings } = this;
     const files = [...this.writers].map(({ file }) => file);
-    clearTimeout(this.timer);
+    clearInterval(this.timer);
     this.writers.clear();
     for (const file of files) table.release(file, settings);
     const open = files.filter((file) => file.users.length === 0 && !file.hangs && file.kind === "regular");
@@ -124,43 +119,22 @@ export class FileOutput implements StreamOutput {
     if (settings.rotation) await settlesWithin(archivesAreTidy(settings.lane), ARCHIVES_MS);
   }
 
-  private release(writer: FileWriter, counter: string): void {
-    this.writers.delete(writer);
-    this.table.release(writer.file, this.settings);
-    this.settings.account.count(counter);
-    writer.listener.closed();
-  }
-
-  private get excess(): number {
-    return this.writers.size - (this.options.cacheSize ?? 1);
-  }
-
-  private planSweep(): void {
-    const { closeAfterMs = 0 } = this.options;
-    const forExcess = this.excess > 0;
-    if (this.timer !== undefined && (this.timerIsForExcess || !forExcess)) return;
-    if (!forExcess && (closeAfterMs === 0 || this.writers.size === 0)) return;
-    clearTimeout(this.timer);
-    this.timerIsForExcess = forExcess;
-    this.timer = setTimeout(() => this.sweep(), forExcess ? IN_USE_MS : MAX_IDLE_CHECK_MS).unref();
-  }
-
-  private sweep(): void {
-    const { closeAfterMs = 0 } = this.options;
+  /** Lets go of the quiet files that have timed out, and of the least recently used of those beyond the cache. */
+  private sweep(inUseMs: number): void {
+    const { writers, settings } = this;
+    const { cacheSize = 1, closeAfterMs = 0 } = this.options;
     const nowMs = monotonicMs();
-    this.timer = undefined;
-    if (this.excess > 0) this.shed(this.excess, nowMs - IN_USE_MS);
-    for (const writer of closeAfterMs > 0 ? this.writers : []) {
-      if (writer.isIdle && nowMs - writer.file.usedAtMs >= closeAfterMs) this.release(writer, "files.timed-out");
+    for (const writer of [...writers]
+      .filter(({ isIdle }) => isIdle)
+      .sort((a, b) => a.file.usedAtMs - b.file.usedAtMs)) {
+      const quietMs = nowMs - writer.file.usedAtMs;
+      const isExcess = writers.size > cacheSize && quietMs >= inUseMs;
+      if (!isExcess && (closeAfterMs === 0 || quietMs < closeAfterMs)) break;
+      writers.delete(writer);
+      this.table.release(writer.file, settings);
+      settings.account.count(isExcess ? "files.evicted" : "files.timed-out");
+      writer.listener.closed();
     }
-    this.planSweep();
-  }
-
-  /** Lets go of up to `count` quiet files, the least recently used first. */
-  private shed(count: number, usedBeforeMs = Number.POSITIVE_INFINITY): void {
-    const quiet = [...this.writers].filter(({ isIdle, file }) => isIdle && file.usedAtMs < usedBeforeMs);
-    for (const writer of quiet.sort((a, b) => a.file.usedAtMs - b.file.usedAtMs).slice(0, count)) {
-      this.release(writer, "files.evicted");
-    }
+    this.sweepsAt = writers.size + MAX_FILES_IN_USE;
   }
 }
