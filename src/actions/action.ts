@@ -13,9 +13,10 @@ import { describeError } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
 import { settlesWithin } from "../support/timing.js";
 import { Waiters } from "../support/waiters.js";
+import type { Destination } from "./destination.js";
 import { drain } from "./drain.js";
 import { Driver } from "./driver.js";
-import type { Fallback } from "./failover.js";
+import { type Fallback, isLent } from "./failover.js";
 import type { Flow, Recipient } from "./flow.js";
 import type { ActionPlan } from "./plan.js";
 import { BUFFER_BYTES, ImplicitQueueAccount, Tally } from "./tally.js";
@@ -89,7 +90,7 @@ export class Action implements Recipient, Fallback {
 
   /** What the rules call. */
   readonly offer = (message: Message): void => {
-    const { plan, driver, tally } = this;
+    const { plan, driver } = this;
     if (plan.filter !== undefined && !plan.filter(message)) return;
     this.flow.previous = this;
     this.linkable = undefined;
@@ -104,19 +105,13 @@ export class Action implements Recipient, Fallback {
       this.forQueue.push(copy);
     } else {
       const destination = driver.destinationOf(message);
-      const isUp = destination.state === "up";
-      const failsAlone = !isUp && driver.confirmsEarly(destination);
-      if ((failsAlone || !this.sourceWaits) && (isUp ? tally.healthy : tally.sick).refusesMore()) {
-        this.dropForFullness(!isUp && destination.hasLocalFault);
-        if (!failsAlone) receipt?.hold().release(false);
-      } else {
+      if (this.hasRoomFor(destination, this.sourceWaits)) {
         // An implicit queue confirms from memory, like any other. A file has none, and confirms when it has written.
-        const isHeld =
-          receipt !== undefined && !failsAlone && (receipt.level !== "held" || "openWriter" in plan.output);
-        this.linkable = driver.add(destination, message, isHeld ? receipt : undefined);
-        if (isHeld) receipt.hold();
-        this.isAwaited ||= isHeld && receipt.level === "held";
-      }
+        const held = receipt?.level !== "held" || "openWriter" in plan.output ? receipt : undefined;
+        this.linkable = driver.add(destination, message, held);
+        held?.hold();
+        this.isAwaited ||= held?.level === "held";
+      } else if (!driver.health.setAside.has(destination)) receipt?.hold().release(false);
     }
     this.account.accepted++;
   };
@@ -284,8 +279,8 @@ export class Action implements Recipient, Fallback {
   private get buffersAreFull(): boolean {
     const { healthy, sick } = this.tally;
     if (healthy.isFull(NEARLY) || (healthy.bytes >= WRITE_AHEAD_BYTES && "openWriter" in this.plan.output)) return true;
-    // What is full of messages for destinations that fail alone drops further ones of theirs, and holds nobody up.
-    return sick.isFull(NEARLY) && (this.isDown || !this.driver.health.othersWork);
+    const { health } = this.driver;
+    return sick.isFull(NEARLY) && (health.sick.size === 0 || health.sick.size > health.setAside.size);
   }
 
   private readonly changed = (): void => this.waiters.check();
@@ -301,11 +296,20 @@ export class Action implements Recipient, Fallback {
     this.flow.touch(this);
   }
 
-  private dropForFullness(hasLocalFault: boolean): void {
+  /** If not, it has counted the drop. */
+  private hasRoomFor(destination: Destination, sourceWaits: boolean): boolean {
     const { tally, account } = this;
-    const reason = tally.implicitQueue ? "queue-full" : hasLocalFault ? "cannot-open" : "backlog-full";
+    const isUp = destination.state === "up";
+    if (sourceWaits && (isUp || !this.driver.health.setAside.has(destination))) return true;
+    if (!(isUp ? tally.healthy : tally.sick).refusesMore()) return true;
+    const reason = tally.implicitQueue
+      ? "queue-full"
+      : !isUp && destination.hasLocalFault
+        ? "cannot-open"
+        : "backlog-full";
     tally.implicitQueue?.count("full");
-    tally.drop(reason, 1, this.isDown || hasLocalFault ? account.lastError : "the target is too slow");
+    tally.drop(reason, 1, isUp ? "the target is too slow" : account.lastError);
+    return false;
   }
 
   private consumerFor(driver: Driver): Consumer {
@@ -318,11 +322,10 @@ export class Action implements Recipient, Fallback {
       isFull: () => this.buffersAreFull,
       take: (message, receipt) => {
         const destination = driver.destinationOf(message);
-        if (driver.health.failsAlone(destination) && this.tally.sick.refusesMore()) {
-          this.dropForFullness(true);
-          receipt?.release();
-        } else driver.add(destination, message, receipt);
+        if (this.hasRoomFor(destination, true)) driver.add(destination, message, receipt);
+        else receipt?.release();
       },
+      takeSuspended: (into) => driver.takeSuspended(into),
       endBatch: () => driver.flush(),
     };
   }
@@ -344,10 +347,9 @@ export class Action implements Recipient, Fallback {
     await waiters.until(() => !driver.hasAttempts, ABANDON_MS);
     driver.surrender(leftOver);
     this.retiring.delete(driver);
-    const isKept = ({ receipt }: { receipt: Receipt | undefined }): boolean =>
-      receipt?.level === "queued" || receipt?.level === "borrowed";
-    for (let kept = leftOver.takeChosen(isKept); kept.length > 0; kept = leftOver.takeChosen(isKept))
-      this.tally.giveBack(kept);
+    // Given back, they would make the spool repeat all that was delivered behind them.
+    if (this.state === "closed" && this.queue?.losesNothing) this.queue.moveToEnd(leftOver);
+    while (leftOver.has(isLent)) this.tally.giveBack(leftOver.takeChosen(isLent));
   }
 
   private async finish(): Promise<void> {

@@ -57,6 +57,8 @@ export class Destination {
   hasLocalFault = false;
   /** For how long the output has had messages without progress. */
   quietMs = 0;
+  /** For how long it has not been up. */
+  sickMs = 0;
   /** The batches that `deliver` has. */
   readonly attempts: Attempt[] = [];
   writer: Writer | undefined = undefined;

@@ -14,7 +14,7 @@ import { Pump } from "../support/pump.js";
 import { STALL_MS } from "../support/timing.js";
 import { Attempt, Destination, PLACEHOLDER } from "./destination.js";
 import { divert, mayDivert } from "./diversion.js";
-import { canFailOver } from "./failover.js";
+import { canFailOver, isLent } from "./failover.js";
 import { Health } from "./health.js";
 import type { ActionPlan } from "./plan.js";
 import { retryPauseMs } from "./retry-schedule.js";
@@ -24,6 +24,8 @@ import type { Tally } from "./tally.js";
 const WATCH_MS = 250;
 /** An output whose own call times out can name the cause, so it gets a second more in which to say so. */
 const ATTEMPT_STALL_MS = STALL_MS + 1000;
+/** With less than this on its way, an action is not busy enough for placeholders to matter. */
+const BUSY_BYTES = 16 * 1024;
 const DEFAULT_BATCH_SIZE = 128;
 
 export class Driver {
@@ -93,7 +95,8 @@ export class Driver {
     const { plan } = this;
     const isNext = destination.withWriter === destination.buffer.count && destination.state === "up";
     const isWritten = isNext && this.state === "running" && !plan.checkState && this.write(destination, message);
-    if (isWritten && destination.hasWorked && receipt === undefined && !plan.failsOver && !plan.errorFile) {
+    const isBusy = destination.hasWorked && this.tally.healthy.bytes > BUSY_BYTES;
+    if (isWritten && isBusy && receipt === undefined && !plan.failsOver && !plan.errorFile) {
       destination.hasPlaceholders = true;
       destination.buffer.add(PLACEHOLDER, message.raw.length);
       return undefined;
@@ -129,6 +132,11 @@ export class Driver {
     for (const [destination, buffer] of sorted) destination.buffer.takeAllOf(buffer, "front");
     this.state = "running";
     for (const destination of this.destinations.values()) this.wake(destination);
+  }
+
+  /** Gives up the messages of the destinations that are suspended. */
+  takeSuspended(into: MessageBuffer): void {
+    for (const { state, buffer } of this.health.sick) if (state === "suspended") into.takeAllOf(buffer);
   }
 
   /** Begins nothing new. What is under way may still end. */
@@ -309,10 +317,8 @@ export class Driver {
       if (cause !== undefined) this.failed(destination, "stalled", { cause });
     }
     for (const destination of health.sick) {
-      if (destination.mayHoldReceipts && this.confirmsEarly(destination)) {
-        destination.mayHoldReceipts = false;
-        destination.buffer.releaseReceipts(({ level }) => health.failsAlone(destination) || level !== "queued");
-      }
+      destination.sickMs += WATCH_MS;
+      this.releaseReceiptsIfDue(destination);
       if ((plan.failsOver || plan.errorFile) && destination.size > 0) this.due.add(destination);
     }
     if (this.due.size > 0) this.pump.wake();
@@ -322,9 +328,17 @@ export class Driver {
     this.watcher = undefined;
   }
 
-  /** Whether its messages count as queued, so that no confirmation waits for them. */
-  confirmsEarly(destination: Destination): boolean {
-    return !this.plan.failsOver && (this.output.bestEffort === true || this.health.failsAlone(destination));
+  /**
+   * One bad name must not stop a sender or a queue for good. So once its fault has lasted, its messages count as queued,
+   * and wait in memory. Those of a spool are not given up to memory: `takeSuspended` puts them back at its end.
+   */
+  private releaseReceiptsIfDue(destination: Destination): void {
+    const isDue = destination.hasLocalFault && destination.sickMs >= STALL_MS;
+    if (isDue && this.plan.queue?.["queue.filename"] === undefined) this.health.setAside.add(destination);
+    const isSetAside = this.health.setAside.has(destination);
+    if (!destination.mayHoldReceipts || !(isSetAside || this.output.bestEffort)) return;
+    destination.mayHoldReceipts = false;
+    destination.buffer.releaseReceipts((message) => !canFailOver(message) && (isSetAside || !isLent(message)));
   }
 
   private async divert(destination: Destination): Promise<void> {

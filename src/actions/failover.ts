@@ -5,6 +5,7 @@
  */
 import type { FallbackLink, Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
+import type { Tracked } from "../queues/buffer.js";
 
 export interface Fallback {
   /** A reload has removed it, and put none in its place. */
@@ -13,12 +14,17 @@ export interface Fallback {
   borrow(links: readonly (readonly [FallbackLink, receipt: Receipt | undefined])[]): Promise<readonly boolean[]>;
 }
 
-export function isBorrowed({ receipt }: { readonly receipt: Receipt | undefined }): boolean {
+export function isBorrowed({ receipt }: Tracked): boolean {
   return receipt?.level === "borrowed";
 }
 
+/** Whether a queue or another action has kept the message too. */
+export function isLent(message: Tracked): boolean {
+  return message.receipt?.level === "queued" || isBorrowed(message);
+}
+
 /** Whether the message has somewhere else to go: to its fallback, or back to the action that it came from. */
-export function canFailOver(message: { receipt: Receipt | undefined; readonly fallback: object | undefined }): boolean {
+export function canFailOver(message: Tracked): boolean {
   return message.fallback !== undefined || isBorrowed(message);
 }
 

@@ -2,13 +2,11 @@
 import type { Failure } from "../module/output.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
-import { MAX_TIMER_MS, monotonicMs } from "../support/timing.js";
+import { MAX_TIMER_MS } from "../support/timing.js";
 import type { Destination } from "./destination.js";
 
 /** Thousands of failing files are retried so many at a time. If one of them works, the next are tried at once. */
 const RETRIES_AT_A_TIME = 64;
-/** A fault counts as one destination's own only while another has taken a message this recently. */
-const OTHERS_WORK_MS = 10_000;
 
 export interface RetryPolicy {
   pauseMs(failures: number): number;
@@ -20,12 +18,13 @@ export interface RetryPolicy {
 export class Health {
   /** Those that are not up. */
   readonly sick = new Set<Destination>();
-  /** Of these, the ones that wait for a retry, the longest waiting first; and those whose fault is the action's too. */
+  /** Of these, the ones that no source and no confirmation waits for any longer. */
+  readonly setAside = new Set<Destination>();
+  /** The ones that wait for a retry, the longest waiting first; and those whose fault is the action's too. */
   private readonly suspended = new Set<Destination>();
   private readonly faulty = new Set<Destination>();
   private rounds = 0;
   private timer: NodeJS.Timeout | undefined = undefined;
-  private progressMs = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly account: OutletAccount,
@@ -33,18 +32,8 @@ export class Health {
     private readonly retry: (destination: Destination) => void,
   ) {}
 
-  /** Whether the destination is sick for a reason of its own, as the others show by working. */
-  failsAlone({ state, hasLocalFault }: Destination): boolean {
-    return state !== "up" && hasLocalFault && this.othersWork;
-  }
-
-  get othersWork(): boolean {
-    return monotonicMs() - this.progressMs < OTHERS_WORK_MS;
-  }
-
   progressed(destination: Destination): void {
-    destination.quietMs = destination.failures = 0;
-    this.progressMs = monotonicMs();
+    destination.quietMs = destination.sickMs = destination.failures = 0;
     if (destination.state !== "up") {
       destination.state = "up";
       this.forget(destination);
@@ -75,6 +64,7 @@ export class Health {
     }
     const wasDown = account.state === "down";
     this.faulty.add(destination);
+    this.setAside.delete(destination);
     account.down(cause);
     if (wasDown && this.policy.reportsRetries && pauseMs !== undefined) {
       account.log.warn(`still suspended, next retry in ${(pauseMs / 1000).toFixed(1)} s: ${account.lastError}`);
@@ -87,7 +77,7 @@ export class Health {
   }
 
   forget(destination: Destination): void {
-    for (const set of [this.sick, this.suspended, this.faulty]) set.delete(destination);
+    for (const set of [this.sick, this.setAside, this.suspended, this.faulty]) set.delete(destination);
     if (this.sick.size === 0) this.rounds = 0;
   }
 

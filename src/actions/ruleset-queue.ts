@@ -18,6 +18,9 @@ const NONE: readonly Recipient[] = [];
 
 /** The queue in front of a ruleset, or the main queue. To the actions behind it, it is a source that can wait. */
 export class RulesetQueue implements Recipient {
+  readonly stopsOthers = true;
+  /** It is the main queue, and feeds several rulesets. */
+  isShared = false;
   private readonly queue: Queue;
   private readonly changes = new Lock();
   private readonly waiters = new Waiters();
@@ -45,10 +48,6 @@ export class RulesetQueue implements Recipient {
     return this.isBlockedBy(({ isDown }) => isDown);
   }
 
-  get stopsOthers(): boolean {
-    return this.isBlockedBy(({ stopsOthers }) => stopsOthers);
-  }
-
   holdsUp(source: SourceKind): boolean {
     if (this.isClosed || source === "cannot-wait") return false;
     // An action that is only busy is waited for directly, which spares the work of queueing.
@@ -67,7 +66,7 @@ export class RulesetQueue implements Recipient {
   isBypassed(source: SourceKind): boolean {
     if (this.isClosed) return true;
     if (!this.queue.isTransparent) return false;
-    if (source === "cannot-wait" && this.full.length > 0 && this.full.every((one) => one.stopsOthers)) return true;
+    if (source === "cannot-wait" && this.full.some((one) => this.isShared || one.stopsOthers)) return true;
     return this.isIdle && !this.isDown;
   }
 

@@ -1,4 +1,5 @@
 /** The actions of a config, with what their places in the rules say about them. */
+import { createRunFilter } from "../actions/run-filter.js";
 import type { ActionConfig, Config } from "../config/model.js";
 import type { OutputModule } from "../module/declaration.js";
 import { isDirect } from "../queues/parameters.js";
@@ -46,6 +47,34 @@ function describe(place: Place | undefined): string {
   );
 }
 
+/** The actions that may have run last, as a tree, so that joining two branches costs nothing. */
+type Last = number | readonly Last[];
+
+/** The actions that a fallback can follow within their ruleset. */
+function actionsBeforeFallbacks({ rulesets, actions }: Config): Set<Last> {
+  const found = new Set<Last>();
+  const afterAll = (body: readonly Statement[], before: Last): Last => body.reduce(after, before);
+  function after(last: Last, statement: Statement): Last {
+    if (statement.kind === "stop") return [];
+    if (statement.kind === "foreach") return [last, afterAll(statement.body, last)];
+    if (statement.kind === "if") {
+      const { condition, whenTrue, whenFalse } = statement;
+      const isAlways = condition.kind === "selector" && condition.selector === "*.*";
+      return [afterAll(whenTrue, last), isAlways ? [] : afterAll(whenFalse, last)];
+    }
+    const action = statement.kind === "action" ? actions[statement.index] : undefined;
+    if (statement.kind !== "action" || action?.module.kind !== "output") return last;
+    for (const open = isFallback(action) ? [last] : []; open.length > 0; ) {
+      const one = open.pop() as Last;
+      if (!found.has(one) && typeof one !== "number") open.push(...one);
+      found.add(one);
+    }
+    return isFallback(action) || createRunFilter(action.settings) ? [last, statement.index] : statement.index;
+  }
+  if (actions.some(isFallback)) for (const { statements } of rulesets.values()) afterAll(statements, []);
+  return found;
+}
+
 export function outlineActions(config: Config): ActionOutline[] {
   const places = new Map<number, Place>();
   const families = new Map<string, string>();
@@ -74,6 +103,15 @@ export function outlineActions(config: Config): ActionOutline[] {
   }
 
   const unique = uniqueNames();
+  const beforeFallbacks = actionsBeforeFallbacks(config);
+  // Across a `call`, any action may be the one before a fallback.
+  const calling = new Set([...families.keys()].map(familyOf));
+  const unsure = new Set(
+    config.actions
+      .filter(isFallback)
+      .map(({ ruleset }) => familyOf(ruleset))
+      .filter((one) => calling.has(one)),
+  );
   return config.actions.flatMap((action, index) => {
     const { module, settings, queue } = action;
     if (module.kind !== "output") return [];
@@ -86,7 +124,7 @@ export function outlineActions(config: Config): ActionOutline[] {
       name: unique(settings.name ?? label),
       queue: queue && !isDirect(queue, "action") ? queue : undefined,
       primary: isFallback(action) ? config.actions[index - 1] : undefined,
-      failsOver: isFallback(action) || config.actions.slice(index + 1, index + 2).some(isFallback),
+      failsOver: isFallback(action) || beforeFallbacks.has(index) || unsure.has(familyOf(action.ruleset)),
       selection: () => describe(places.get(index)),
       family: familyOf(action.ruleset),
     };

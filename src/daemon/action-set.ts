@@ -48,7 +48,7 @@ function alike(
 
 /** How a changed action is recognised, so that it keeps its backlog: the surest sign first. */
 const SUCCESSION: readonly Likeness<Running, ActionOutline>[] = [
-  alike(({ config, module }) => config.settings.name && `${module.name} ${config.settings.name}`),
+  alike(({ config }) => config.settings.name),
   alike(({ queue }) => queue?.["queue.filename"]),
   alike(({ label }) => label),
   alike(({ config, module, selection }) => (config.settings.name ? undefined : `${module.name} ${selection()}`), true),

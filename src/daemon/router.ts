@@ -82,6 +82,8 @@ export class Router {
     return async () => {
       for (const [name, queue] of this.queues) if (!queues.has(name)) this.retire(queue);
       [this.rules, this.queues, this.defaultRuleset] = [rules, queues, config.defaultRuleset];
+      const main = queues.get(MAIN);
+      if (main) main.isShared = config.rulesets.size > 1;
       await Promise.all(
         [...settings].map(([name, values]) =>
           queues.get(name)?.configure(name === MAIN ? "main Q" : name, name || undefined, values, config.globals),

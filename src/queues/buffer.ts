@@ -22,7 +22,7 @@ const MAX_UNPACKED = 2048;
 const MAX_UNPACKED_IN_ALL = 65_536;
 
 /** Anything that has a message's receipt: the message, or what stands for it when it is packed. */
-type Tracked = { receipt: Receipt | undefined; readonly fallback: object | undefined };
+export type Tracked = { receipt: Receipt | undefined; readonly fallback: object | undefined };
 
 interface Chunk {
   content: Message[] | Packed;
@@ -140,12 +140,12 @@ export class MessageBuffer {
     return messages.filter(chosen);
   }
 
-  /** Releases the chosen receipts, though their messages stay. */
-  releaseReceipts(chosen: (receipt: Receipt) => boolean): void {
+  /** Releases the receipts of the chosen messages, though they stay. */
+  releaseReceipts(chosen: (message: Tracked) => boolean): void {
     for (const chunk of [...this.chunks]) {
       for (const tracked of trackedOf(chunk)) {
         const { receipt } = tracked;
-        if (!receipt || !chosen(receipt)) continue;
+        if (!receipt || !chosen(tracked)) continue;
         tracked.receipt = undefined;
         receipt.release();
       }

@@ -25,6 +25,8 @@ import { type Run, Store } from "./store.js";
 const OVERLAP_MS = 100;
 /** But the queue goes no further than this past its oldest message, as a restart repeats all from there. */
 const MAX_OVERLAP_MESSAGES = 65_536;
+/** Messages that are stuck move to the end of the spool once so many behind them are finished, and more than they are. */
+const MOVE_AFTER_MESSAGES = 4096;
 
 export interface Consumer {
   /** That of the receipts which its messages get. Without one, they leave the queue at once, with their source's. */
@@ -39,6 +41,8 @@ export interface Consumer {
   /** The message stays the queue's, so the consumer keeps a copy. The hold on the receipt is the consumer's. */
   take(message: Message, receipt: Receipt | undefined): void;
   endBatch(): void;
+  /** Gives back, with their receipts, the messages of its parts that are down. */
+  takeSuspended?(into: MessageBuffer): void;
 }
 
 /** What all queues of a daemon have in common. */
@@ -140,6 +144,18 @@ export class Queue {
     if (this.store.spool) this.store.memory.takeAllOf(older);
     else this.rebuild(undefined, older);
     this.admission.spoolIfNeeded();
+  }
+
+  /**
+   * Writes messages that it has lent to the end of its spool again, so that the cursor can pass all that was finished
+   * behind them. Their receipts are released when that is done. It leaves them where there is nothing to gain.
+   */
+  moveToEnd(lent: MessageBuffer): void {
+    const { store } = this;
+    if (store.finishedEarly === 0 || !store.canSpool) return;
+    this.account.accepted += lent.count;
+    store.memory.takeAllOf(lent);
+    store.spoolIfNeeded(true);
   }
 
   resume(consumer: Consumer): void {
@@ -249,6 +265,11 @@ export class Queue {
     if (this.lent === 0) {
       store.next = store.head;
       pacer.batchFinished();
+    }
+    if (store.canSpool && store.finishedEarly >= Math.max(MOVE_AFTER_MESSAGES, this.lent)) {
+      const stuck = new MessageBuffer(new MemoryShare(0));
+      consumer.takeSuspended?.(stuck);
+      if (stuck.count > 0) this.moveToEnd(stuck);
     }
     const { available } = store;
     if (available === 0) return;

@@ -62,6 +62,11 @@ export class Store {
     return this.tail - this.head - this.finished.size;
   }
 
+  /** How many messages are finished, and wait for an older one. */
+  get finishedEarly(): number {
+    return this.finished.size;
+  }
+
   /** Whether the spool takes more. */
   get canSpool(): boolean {
     const { spool } = this;

@@ -4,6 +4,7 @@
  * - A lane hands all that was asked of it in one turn to one thread.
  * - A call that takes long is left that thread, and the calls behind it move to a new one. So calls may finish in any
  *   order: whoever needs an order awaits each call.
+ * - When a path is stuck, its folder is looked at too, and so on upwards. All below a stuck folder waits without a thread.
  * - Stuck threads are bounded for each path, each folder and the lane. At a bound, the calls that it covers wait.
  * - Without the addon, a lane makes one call at a time in libuv's pool, and so holds at most one of its threads.
  */
@@ -65,6 +66,8 @@ interface Thread {
   onAnswers(answers: Answers): void;
 }
 
+const ignore = (): void => undefined;
+const LOOK: Request["call"] = { name: "stat", decode: ignore, portable: async () => undefined };
 const NO_OUTPUT = Buffer.alloc(0);
 /** Threads whose stuck call has returned. */
 const spareThreads: Thread[] = [];
@@ -103,6 +106,12 @@ function answer(request: Request, answers: Answers, index: number): void {
 /** All descriptors of a lane count as one folder. A name without a slash, such as a host's, is a folder by itself. */
 function folderOf(subject: Argument | undefined): string {
   return typeof subject === "string" ? subject.slice(0, subject.lastIndexOf("/") + 1) || subject : "";
+}
+
+/** Undefined for what is no absolute path, and for what lies in the root. */
+function parentOf(subject: Argument | undefined): Bytes | undefined {
+  const end = typeof subject === "string" && subject.startsWith("/") ? subject.lastIndexOf("/") : 0;
+  return end > 0 ? (subject as Bytes).slice(0, end) : undefined;
 }
 
 export class Lane {
@@ -184,9 +193,17 @@ export class Lane {
   private holdsBack(request: Request): boolean {
     const [subject] = request.args;
     const inFolder = this.stuckInFolder.get(folderOf(subject)) ?? 0;
-    if (this.stuck.size < MAX_STUCK && inFolder < MAX_STUCK_IN_FOLDER && !this.stuck.has(subject)) return false;
+    if (this.stuck.size < MAX_STUCK && inFolder < MAX_STUCK_IN_FOLDER && this.stuckAtOrAbove(subject) === undefined)
+      return false;
     this.held.add(request);
     return true;
+  }
+
+  /** The subject, or else the folder above it, whose call is stuck. */
+  private stuckAtOrAbove(subject: Argument | undefined): Argument | undefined {
+    if (this.stuck.has(subject)) return subject;
+    const parent = parentOf(subject);
+    return parent && this.stuckAtOrAbove(parent);
   }
 
   private runOnThread(addon: ThreadCalls): void {
@@ -221,7 +238,9 @@ export class Lane {
       this.held.clear();
     };
     this.thread = undefined;
-    this.asked = [...running.slice(finished + 1), ...this.asked];
+    const parent = parentOf(subject);
+    const look = parent === undefined ? [] : [{ call: LOOK, args: [parent], resolve: ignore, reject: ignore }];
+    this.asked = [...look, ...running.slice(finished + 1), ...this.asked];
     this.finish();
   }
 

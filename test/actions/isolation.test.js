@@ -50,18 +50,46 @@ withHangs("RELP acknowledges each message by itself, and none whose file hangs",
   );
 });
 
-ava("a name that cannot be opened is confirmed only while other files work, and keeps its messages", async (t) => {
-  const ports = await freePorts("in");
-  const files = { "hosts/bad/log/in-the-way": "" };
-  const daemon = await startDaemon(t, BY_HOST + inputs("imrelp", ports, { in: "" }) + byHost(), { files });
-  const first = await sendRelp(t, ports.in, ["bad"]);
-  await waitForAction(daemon, "out", ({ counters }) => counters["failed-attempts"] >= 4);
-  t.deepEqual(first(), []);
-  const second = await sendRelp(t, ports.in, ["good", "bad"]);
-  await waitFor(() => first().length + second().length === 3);
-  rmSync(daemon.path("hosts/bad/log"), { recursive: true });
-  t.deepEqual(await daemon.waitForLines("hosts/bad/log", 2), ["0", "1"]);
+ava("one bad name is confirmed after a while and keeps its messages, but a bad folder never is", async (t) => {
+  const ports = await freePorts("name", "folder");
+  const begin = (port, files) =>
+    startDaemon(t, BY_HOST + inputs("imrelp", { in: port }, { in: "" }) + byHost(), { files });
+  const [badFolder, badName] = [
+    await begin(ports.folder, { hosts: "" }),
+    await begin(ports.name, { "hosts/bad/log/in-the-way": "" }),
+  ];
+  const never = await sendRelp(t, ports.folder, ["bad"]);
+  const late = await sendRelp(t, ports.name, ["bad", "good", "bad"]);
+  t.deepEqual(await waitFor(() => late().length > 0 && late()), [1]);
+  await waitFor(() => late().length === 3);
+  rmSync(badName.path("hosts/bad/log"), { recursive: true });
+  t.deepEqual(await badName.waitForLines("hosts/bad/log", 2), ["0", "2"]);
+  await waitForAction(badFolder, "out", ({ state }) => state === "down");
+  t.deepEqual(never(), []);
 });
+
+for (const signal of ["SIGTERM", "SIGKILL"]) {
+  ava(`a spool goes on past a bad name, and still has its messages after ${signal}`, async (t) => {
+    const ports = await freePorts("in");
+    const queue = 'queue.type="Disk" queue.filename="q"';
+    const config = `${BY_HOST}global(workDirectory="@DIR@")${inputs("imtcp", ports, { in: "" })}${byHost(queue)}`;
+    const daemon = await startDaemon(t, config, { files: { "hosts/bad/log/in-the-way": "" } });
+    const good = counting(80_000);
+    await sendStream(
+      t,
+      ports.in,
+      asLines([from("bad", 0), from("bad", 1), ...good.map((number) => from("good", number))]),
+    );
+    await waitForAction(daemon, "out", ({ delivered }) => delivered === good.length);
+    assertBalanced(t, await daemon.status());
+    await daemon.stop(signal);
+    rmSync(daemon.path("hosts/bad/log"), { recursive: true });
+    const again = await startDaemon(t, config, { dir: daemon.dir });
+    await waitForAction(again, "out", ({ waiting }) => waiting === 0);
+    t.deepEqual([...new Set(again.lines("hosts/bad/log"))], ["0", "1"]);
+    if (signal === "SIGTERM") t.is(again.lines("hosts/good/log").join(), good.join());
+  });
+}
 
 ava("a pipe that is missing holds up no acknowledgement, with a queue or without", async (t) => {
   const ports = await freePorts("in");
@@ -112,8 +140,8 @@ needs(ava, "prlimit")("700 hosts with a connection and a file each are served un
 
 ava("local messages pass a main queue that waits for a full action", async (t) => {
   const ports = await freePorts("in");
-  const config = `${SWITCH_CONFIG}${inputs("imtcp", ports, { in: "" })} main_queue(queue.size="5000")
-    mail.* action(type="omswitch" name="far" file="@DIR@/far" queue.type="LinkedList" queue.size="100")
+  const config = `${SWITCH_CONFIG}${inputs("imtcp", ports, { in: 'ruleset="remote"' })} main_queue(queue.size="5000")
+    ruleset(name="remote") { action(type="omswitch" name="far" file="@DIR@/far" queue.type="LinkedList" queue.size="100") }
     user.* action(type="omfile" file="@DIR@/near" template="text")`;
   const daemon = await startDaemon(t, config, { files: { "far.down": "" } });
   (await connectTo(t, ports.in)).write(asLines(numbered(50_000, 0, "<22>host app:")));
@@ -159,4 +187,18 @@ ava("a queue that is larger than the heap ends in counted drops", async (t) => {
   for (let sent = 0; sent < 30; sent++) if (!socket.write(block)) await once(socket, "drain");
   t.true((await waitForAction(daemon, "far", ({ accepted }) => accepted === 30_000)).drops["queue-full"] > 0);
   assertBalanced(t, await daemon.status());
+});
+
+withHangs("hundreds of folders below one mount that hangs stop no file beside it", async (t) => {
+  const [dir, ports] = [temporaryFolder(t), await freePorts("in")];
+  mkdirSync(`${dir}/logs/sick`, { recursive: true });
+  const config = `${SWITCH_CONFIG}${inputs("imtcp", ports, { in: "" })}
+    template(name="path" type="string" string="@DIR@/logs/%programname%/%hostname%/log")
+    action(type="omfile" dynaFile="path" template="text")`;
+  const daemon = await startDaemon(t, config, { dir, wrapper: PRIVATE_MOUNTS });
+  await hang(t, daemon.child.pid, `${dir}/logs/sick`);
+  const sick = counting(400).map((host) => from(`h${host}`, 0).replace("app", "sick"));
+  await sendStream(t, ports.in, asLines([...sick, from("h", 0)]));
+  t.deepEqual(await daemon.waitForLines("logs/app/h/log", 1), ["0"]);
+  t.true(readdirSync(`/proc/${daemon.child.pid}/task`).length < 50);
 });

@@ -139,3 +139,14 @@ test.serial("what a dead target still holds at exit is reported in the log", asy
   t.is(await daemon.stop(), 0);
   t.regex(daemon.lines("own").join("\n"), /far.*dropped 7 messages/);
 });
+
+test.serial("a fallback follows whichever action ran last, after branches and calls too", async (t) => {
+  const dead = (name) => `action(type="omswitch" name="${name}" file="@DIR@/dead")`;
+  const spare = 'action(type="omfile" file="@DIR@/spare" template="text" action.execOnlyWhenPreviousIsSuspended="on")';
+  const branches = `if $msg == " 0" then ${dead("a")} else ${dead("b")}`;
+  for (const rules of [`${branches}\n${spare}`, `call other\n${spare}\nruleset(name="other") { ${branches} }`]) {
+    const daemon = await startDaemon(t, SWITCH_CONFIG + rules, { files: { "dead.down": "" } });
+    await daemon.send("log", numbered(2));
+    t.deepEqual((await daemon.waitForLines("spare", 2)).sort(), counting(2));
+  }
+});

@@ -1,5 +1,6 @@
 // Which action gets the messages that wait when the config changes.
-import { mkdirSync, rmSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync } from "node:fs";
+import { gunzipSync } from "node:zlib";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
@@ -34,7 +35,7 @@ for (const [title, [before, after, inherits]] of Object.entries(CASES)) {
   });
 }
 
-test("a file's backlog follows it to a new path, in the new template unless it was being written", async (t) => {
+test("a file's backlog follows it to a new path, in the new template", async (t) => {
   const config = (folder, template) => `${SWITCH_CONFIG}template(name="new" type="string" string="new%msg%\\n")
     action(name="out" type="omfile" file="@DIR@/${folder}/out" template="${template}" createDirs="off")`;
   const daemon = await startDaemon(t, config("a", "text"), { files: { "a/out": "" } });
@@ -49,6 +50,28 @@ test("a file's backlog follows it to a new path, in the new template unless it w
   await waitForAction(daemon, "out", ({ waiting }) => waiting === 3);
   mkdirSync(daemon.path("b"));
   await daemon.reload(config("b", "new"));
-  t.deepEqual(await daemon.waitForLines("b/out", 3), [...counting(1, 1), "new 2", "new 3"]);
+  t.deepEqual(await daemon.waitForLines("b/out", 3), ["new 1", "new 2", "new 3"]);
   assertBalanced(t, await daemon.status());
+});
+
+test("what a busy file was writing when it failed is neither lost nor repeated", async (t) => {
+  const config = (folder) => `${SWITCH_CONFIG}
+    action(name="out" type="omfile" file="@DIR@/${folder}/out" template="text" createDirs="off" zipLevel="1" flushOnTXEnd="off" flushInterval="3600")`;
+  const daemon = await startDaemon(t, config("a"), { files: { "a/out": "" } });
+  const hangUp = async (condition) => {
+    daemon.child.kill("SIGHUP");
+    await waitForAction(daemon, "out", condition);
+  };
+  // Enough text to be written without waiting for the interval.
+  await daemon.send("log", Array(40).fill(`<14>app: ${"x".repeat(7000)}`));
+  await waitForAction(daemon, "out", ({ accepted }) => accepted === 40);
+  await hangUp(({ delivered }) => delivered === 40);
+  await daemon.send("log", numbered(2000));
+  await waitForAction(daemon, "out", ({ accepted }) => accepted === 2040);
+  rmSync(daemon.path("a"), { recursive: true });
+  await hangUp(({ state }) => state === "down");
+  mkdirSync(daemon.path("b"));
+  await daemon.reload(config("b"));
+  await waitForAction(daemon, "out", ({ delivered }) => delivered === 2040);
+  t.is(gunzipSync(readFileSync(daemon.path("b/out"))).toString(), `${counting(2000).join("\n")}\n`);
 });

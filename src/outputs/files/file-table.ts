@@ -32,11 +32,11 @@ export class FileTable implements FileScheduler {
   }
 
   /** Dynamic files keep apart from fixed ones, which thousands of them on a hung disk would otherwise hold up. */
-  placeOf(folder: Bytes, isDynamic: boolean): Pick<FileSettings, "lane" | "pool" | "isDynamic"> {
-    const key = `${isDynamic ? "dynamic files" : "files"} ${folder}`;
+  placeOf(root: Bytes, isDynamic: boolean): Pick<FileSettings, "lane" | "pool" | "root" | "isDynamic"> {
+    const key = `${isDynamic ? "dynamic files" : "files"} ${root}`;
     const pool = this.pools.get(key) ?? new DescriptorPool();
     this.pools.set(key, pool);
-    return { lane: Lane.of(key), pool, isDynamic };
+    return { lane: Lane.of(key), pool, root, isDynamic };
   }
 
   acquire(path: Bytes, user: FileSettings): LogFile {

@@ -105,7 +105,7 @@ export class LogFile implements DescriptorHolder {
   /** Closes the descriptor. The next record opens the path again. */
   close(): void {
     this.request = "close";
-    if (this.isOpen) this.start();
+    if (this.isOpen || !this.isIdle) this.start();
   }
 
   /** What SIGHUP asks for. Closing a pipe would throw away what is in it, so that is only looked at. */
@@ -165,7 +165,7 @@ export class LogFile implements DescriptorHolder {
         [outcome, this.lastRound] = ["written", "good"];
       } catch (error) {
         [outcome, again] = [errorCode(error) === "EAGAIN" ? "unread" : "failed", false];
-        if (outcome === "failed") await this.release().then(() => this.fail(error));
+        if (outcome === "failed") await this.fail(error);
       }
       if (typeof this.budget === "object" && this.budget.isScarce && this.kind === "regular") await this.release();
       again ||= this.request !== "none" && this.isOpen;
@@ -249,9 +249,10 @@ export class LogFile implements DescriptorHolder {
     else budget?.release(this);
   }
 
-  private fail(cause: unknown): void {
+  private async fail(cause: unknown): Promise<void> {
     const { text } = this;
-    const failure = failureOf(decodeUtf8(this.path), cause);
+    await this.release();
+    const failure = await failureOf(this.path, cause, text.head?.settings);
     this.lastRound = "failed";
     // The start of a torn record cannot be taken back. Sending it again, here or elsewhere, would repeat it.
     if (text.torn > 0) text.head?.countTornAsWritten();

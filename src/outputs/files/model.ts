@@ -1,8 +1,11 @@
 /** What the parts of the file writer say to each other. */
+import { constants } from "node:fs";
+import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import type { Failure } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import type { DescriptorPool } from "../../system/descriptors.js";
+import { access } from "../../system/file-calls.js";
 import type { Lane } from "../../system/lane.js";
 
 /** How a new file or folder is made. An id of -1 leaves the daemon's own. */
@@ -29,6 +32,8 @@ export interface FileSettings {
   readonly lane: Lane;
   /** Where it takes turns for a descriptor, unless it can reserve one. */
   readonly pool: DescriptorPool;
+  /** The folder that the config names. */
+  readonly root: Bytes;
   readonly isDynamic: boolean;
   /** Whether one dynamic file that cannot be opened suspends the whole action. */
   readonly suspendsForOne?: boolean | undefined;
@@ -59,13 +64,20 @@ const ERRORS_OF_ONE_NAME = [
   "EINVAL",
 ];
 
-/** `isLocal` says that the trouble is with this name, and not with the other files of its disk. */
-export function failureOf(name: string, cause: unknown): Failure {
-  const text = describeError(cause);
-  return {
-    cause: text.includes(name) ? text : `${name}: ${text}`,
-    isLocal: ERRORS_OF_ONE_NAME.includes(errorCode(cause) ?? ""),
-  };
+/** A dynamic file's fault is its own if it is about the name, and the folder that the config names is in order. */
+export async function failureOf(path: Bytes, cause: unknown, settings: FileSettings | undefined): Promise<Failure> {
+  const [name, text] = [decodeUtf8(path), describeError(cause)];
+  const mayBeLocal =
+    settings?.isDynamic && !settings.suspendsForOne && ERRORS_OF_ONE_NAME.includes(errorCode(cause) ?? "");
+  const isLocal =
+    mayBeLocal &&
+    settings.lane
+      .callInTime(access, settings.root || asBytes("/"), settings.root.length > 1 ? constants.W_OK : constants.F_OK)
+      .then(
+        () => true,
+        () => false,
+      );
+  return { cause: text.includes(name) ? text : `${name}: ${text}`, isLocal: (await isLocal) === true };
 }
 
 /** Whoever appends records to a file. */

@@ -41,7 +41,7 @@ export class NextWrite {
   }
 
   get isFull(): boolean {
-    return this.bytes >= MAX_BYTES || allocatedBytes >= MAX_BYTES_IN_ALL;
+    return this.bytes >= MAX_BYTES || (this.bytes >= TEXT_BYTES && allocatedBytes >= MAX_BYTES_IN_ALL);
   }
 
   append(text: Bytes, appender: Appender): void {

@@ -25,7 +25,7 @@ export interface FileOutputOptions {
   /** A fixed path, or the template that gives one for each message. */
   readonly name: Bytes | Template;
   readonly render: (message: Message) => Bytes;
-  readonly settings: Omit<FileSettings, "account" | "lane" | "pool" | "isDynamic">;
+  readonly settings: Omit<FileSettings, "account" | "lane" | "pool" | "root" | "isDynamic">;
   readonly isTerminal?: boolean | undefined;
   readonly cacheSize?: number;
   /** Closes a file that was not written for so long. 0 is never. */

@@ -71,10 +71,9 @@ export class FileWriter implements Writer, Appender {
     this.listener.delivered(1);
   }
 
-  failed({ cause, isLocal }: Failure): void {
-    const { isDynamic, suspendsForOne } = this.settings;
+  failed(failure: Failure): void {
     if (this.isIdle) this.cancel();
-    else this.listener.failed({ cause, isLocal: isLocal && isDynamic && !suspendsForOne });
+    else this.listener.failed(this.settings.isDynamic ? failure : { cause: failure.cause });
   }
 
   private failIfHung(): void {
