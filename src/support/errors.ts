@@ -15,5 +15,6 @@ export function errorCode(error: unknown): string | undefined {
 
 /** The text of a system error without its code, call and path, such as "no such file or directory". */
 export function reasonOf(error: unknown): string {
-  return describeError(error).replace(/^E\w+: ([^,]+),.*/s, "$1");
+  // The sandbox's hint stays.
+  return describeError(error).replace(/^E\w+: ([^,]+),.*?( \(the unit's sandbox .*)?$/s, "$1$2");
 }

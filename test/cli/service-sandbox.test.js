@@ -4,7 +4,7 @@ import test from "ava";
 import { renderUnit } from "../../dist/cli/service.js";
 import { confine, generalSandbox } from "../../dist/cli/service-sandbox.js";
 import { loadModule, MODULE_NAMES } from "../../dist/config/registry.js";
-import { describeError } from "../../dist/support/errors.js";
+import { describeError, reasonOf } from "../../dist/support/errors.js";
 import { SANDBOX_VARIABLE } from "../../dist/support/sandbox.js";
 import { logweir, run, temporaryFolder } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
@@ -131,6 +131,9 @@ test.serial("an error names the setting that may have caused it, and no setting 
   t.regex(causeOf("EPERM", "open '/dev/ttyS1'"), /^DevicePolicy=closed.*DeviceAllow= names the device$/);
   t.regex(causeOf("EPERM", "setns: Operation not permitted"), /CAP_SYS_ADMIN; RestrictNamespaces/);
   t.is(causeOf("EACCES", "open '/dev/kmsg'"), "ProtectKernelLogs=yes");
+
+  const refused = Object.assign(new Error("EROFS: read-only file system, bind '/srv/log'"), { code: "EROFS" });
+  t.regex(reasonOf(refused), /^read-only file system \(the unit's sandbox .*ProtectSystem=strict/);
 
   t.is(causeOf("EROFS", "open '/var/log/all.log'"), undefined);
   t.is(causeOf("EACCES", "listen EACCES: permission denied /run/a.sock"), undefined);

@@ -14,7 +14,10 @@ import { waitFor } from "../support/wait.js";
 
 export const MACHINE_PEERS = ["root", "qemu-system-x86_64", "qemu-img", "mmdebstrap", "dpkg-scanpackages", "mke2fs"];
 /** Without KVM, and on a busy host, a boot takes minutes. */
-export const PATIENCE_MS = 10 * 60_000;
+export const PATIENCE_MS = 20 * 60_000;
+
+/** Emulation takes all the CPU that it can get. */
+const NICELY = ["-n", "5"];
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
 const IMAGE_SOURCES = ["build-image.sh", "guest/agent.sh", "guest/test-agent.service"].map(here);
@@ -25,7 +28,7 @@ export async function provideImage() {
   for (const file of IMAGE_SOURCES) hash.update(readFileSync(file));
   const cache = process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache");
   const folder = join(cache, "logweir", `machine-${hash.digest("hex").slice(0, 12)}`);
-  if (!existsSync(join(folder, "base.img"))) await succeed(here("build-image.sh"), [folder]);
+  if (!existsSync(join(folder, "base.img"))) await succeed("nice", [...NICELY, here("build-image.sh"), folder]);
   return folder;
 }
 
@@ -60,7 +63,7 @@ export class Machine {
   }
 
   async boot() {
-    this.#qemu = spawn("qemu-system-x86_64", this.options, { cwd: this.folder, stdio: ["ignore", "ignore", "pipe"] });
+    this.#qemu = spawn("nice", [...NICELY, "qemu-system-x86_64", ...this.options], { cwd: this.folder, stdio: ["ignore", "ignore", "pipe"] });
     this.#ended = once(this.#qemu, "close");
     this.#qemu.stderr.on("data", (chunk) => {
       this.#stderr += chunk;
