@@ -80,7 +80,12 @@ function causeOf(valuesOf: Settings, code: string, text: string): string | undef
 export function withSandboxHint(text: string, code: string): string {
   const pairs = process.env[SANDBOX_VARIABLE];
   const opening = " (the unit's sandbox may be the cause: ";
-  if (!pairs || text.includes(opening)) return text;
+  if (text.includes(opening)) return text;
+  // systemd sets INVOCATION_ID for every service, and a unit that somebody else wrote lists no settings.
+  if (pairs === undefined && process.env.INVOCATION_ID && code === "EROFS") {
+    return `${text}${opening}ProtectSystem= or ProtectHome=, if it has them)`;
+  }
+  if (!pairs) return text;
   const valuesOf: Settings = (name) =>
     pairs.split(";").flatMap((pair) => (pair.startsWith(`${name}=`) ? pair.slice(name.length + 1) : []));
   const cause = causeOf(valuesOf, code, text);

@@ -120,7 +120,10 @@ needs(test, "systemd-analyze")("the stock config scores 3.0 or better, and the g
 test.serial("an error names the setting that may have caused it, and no setting that cannot have", async (t) => {
   const { of } = await fit(t, "*.* /var/log/all.log");
   const causeOf = (code, text) => /cause: (.*)\)$/.exec(describeError(Object.assign(new Error(text), { code })))?.[1];
+  delete process.env.INVOCATION_ID;
   t.is(causeOf("EROFS", "open '/srv/a.log'"), undefined);
+  process.env.INVOCATION_ID = "1";
+  t.regex(causeOf("EROFS", "open '/srv/a.log'"), /^ProtectSystem= or ProtectHome=/);
   process.env[SANDBOX_VARIABLE] = JSON.parse(of("Environment").at(-1)).slice(SANDBOX_VARIABLE.length + 1);
   t.teardown(() => delete process.env[SANDBOX_VARIABLE]);
 

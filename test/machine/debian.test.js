@@ -145,8 +145,8 @@ step("the stock config works in its sandbox, and what that refuses is named, onc
   t.true(score <= 3);
   await assertLogger(t, "logweir");
   await guest.sh(`echo h > /proc/sysrq-trigger
-    echo '[7] [00001] [9   ] [root] [tty9] [ ] [0.0.0.0] [2030-01-01T00:00:00,000000+00:00]' | utmpdump -r > /run/utmp
-    chmod g+w /dev/tty9; logger -p user.emerg to-all-users`);
+    mkdir -p /run/systemd/sessions; printf 'USER=root\\nTTY=tty9\\nLEADER=1\\n' > /run/systemd/sessions/test
+    logger -p user.emerg to-all-users`);
   await logged("sysrq: HELP", "/var/log/kern.log");
   await logged("to-all-users", "/dev/vcs9");
   await guest.sh("logrotate --force /etc/logrotate.d/logweir");

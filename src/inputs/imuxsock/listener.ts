@@ -26,7 +26,6 @@ import type { Checked, Checker } from "./checker.js";
 
 const HINTS: Readonly<Record<string, string>> = {
   ENOENT: '; createPath="on" makes missing folders',
-  EROFS: "; under systemd, ProtectSystem or ProtectHome may be the cause",
   EMFILE: "; raise maxOpenFiles",
 };
 const LEADS_NOWHERE = ["ENOENT", "ENOTDIR", "ELOOP"];
