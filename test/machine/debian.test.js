@@ -86,7 +86,7 @@ async function runPackaged(config) {
 
 async function assertReadsPort(port, device) {
   const text = unique(port);
-  await guest.until(`ls -l /proc/$(pidof logweir)/fd | grep -w "$(realpath -e ${device} || echo absent)$"`);
+  await guest.until(`ls -l /proc/$(pgrep -x logweir)/fd | grep -w "$(realpath -e ${device} || echo absent)$"`);
   // What arrives while the daemon still sets the port up is discarded.
   await guest.until(`stty -F ${device} -a | grep -e -icanon`);
   await guest.send(port, `${text}\r\n`);
@@ -100,7 +100,7 @@ async function assertReadsPortsAndJails(t) {
   await assertReadsPort("pbx", ADAPTER);
   const first = await guest.sh(`realpath ${ADAPTER}`);
   await guest.unplug("pbx");
-  await guest.until("! ls /sys/class/tty/ttyUSB* && ! ls -l /proc/$(pidof logweir)/fd | grep ttyUSB");
+  await guest.until("! ls /sys/class/tty/ttyUSB* && ! ls -l /proc/$(pgrep -x logweir)/fd | grep ttyUSB");
   await guest.plug("other");
   await guest.until("ls /dev/serial/by-id/*other*");
   await guest.plug("pbx");
@@ -218,7 +218,7 @@ step("a fitted sandbox allows a 16550A, a replugged USB adapter, jails, low port
 step("a fitted sandbox allows dropping privileges", async (t) => {
   await runFitted('global(privDrop.user.name="daemon" maxOpenFiles="50000")');
   await assertLogger(t, "logweir");
-  t.regex(await guest.sh("ps -o user= -C logweir; grep files /proc/$(pidof logweir)/limits"), /^daemon\n.* 50000 /);
+  t.regex(await guest.sh("ps -o user= -C logweir; grep files /proc/$(pgrep -x logweir)/limits"), /^daemon\n.* 50000 /);
 });
 
 step("the package's sandbox allows serial ports, jails and programs", async (t) => {
@@ -244,9 +244,9 @@ step("an upgrade from a package without a sandbox keeps running what ran before"
   await logged("upgraded", "/etc/upgraded.log");
   const limits = (pid) =>
     guest.sh(`grep -E '^(CapBnd|NoNewPrivs|Seccomp):' /proc/${pid}/status; readlink /proc/${pid}/ns/mnt`);
-  t.is(await limits("$(pidof logweir)"), await limits("self"));
+  t.is(await limits("$(pgrep -x logweir)"), await limits("self"));
   await guest.follow("systemd", "The Debian package's sandbox");
-  t.regex(await limits("$(pidof logweir)"), /NoNewPrivs:\t1/);
+  t.regex(await limits("$(pgrep -x logweir)"), /NoNewPrivs:\t1/);
 });
 
 /** Each port leads to a Disk queue. The forwarding actions' target is down until after the cut. */

@@ -63,7 +63,10 @@ export class Machine {
   }
 
   async boot() {
-    this.#qemu = spawn("nice", [...NICELY, "qemu-system-x86_64", ...this.options], { cwd: this.folder, stdio: ["ignore", "ignore", "pipe"] });
+    this.#qemu = spawn("nice", [...NICELY, "qemu-system-x86_64", ...this.options], {
+      cwd: this.folder,
+      stdio: ["ignore", "ignore", "pipe"],
+    });
     this.#ended = once(this.#qemu, "close");
     this.#qemu.stderr.on("data", (chunk) => {
       this.#stderr += chunk;
