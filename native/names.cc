@@ -13,6 +13,12 @@ namespace {
 // In the order of FAILURES in names.ts.
 enum Result : int64_t { kFound, kNotFound, kTryAgain, kFailed };
 
+int64_t FailureOf(int error) {
+  if (error == EAI_SYSTEM) return -1;
+  if (error == EAI_NONAME || error == EAI_NODATA || error == EAI_ADDRFAMILY) return kNotFound;
+  return error == EAI_AGAIN ? kTryAgain : kFailed;
+}
+
 // Takes a name and an IP version, or 0 for both. Gives each address and a space.
 int64_t GetAddresses(Call& call) {
   addrinfo hints = {};
@@ -20,9 +26,7 @@ int64_t GetAddresses(Call& call) {
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* first = nullptr;
   const int error = getaddrinfo(call.Text(0), nullptr, &hints, &first);
-  if (error == EAI_SYSTEM) return -1;
-  if (error == EAI_NONAME || error == EAI_NODATA || error == EAI_ADDRFAMILY) return kNotFound;
-  if (error != 0) return error == EAI_AGAIN ? kTryAgain : kFailed;
+  if (error != 0) return FailureOf(error);
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, freeaddrinfo);
   std::array<char, NI_MAXHOST> text;
   for (const addrinfo* one = first; one != nullptr; one = one->ai_next) {
@@ -32,6 +36,20 @@ int64_t GetAddresses(Call& call) {
   return call.output.empty() ? kNotFound : kFound;
 }
 
+// Takes a name, and asks as `hostname -f` does.
+int64_t GetCanonicalName(Call& call) {
+  addrinfo hints = {};
+  hints.ai_socktype = SOCK_DGRAM;
+  hints.ai_flags = AI_CANONNAME;
+  addrinfo* first = nullptr;
+  const int error = getaddrinfo(call.Text(0), nullptr, &hints, &first);
+  if (error != 0) return FailureOf(error);
+  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, freeaddrinfo);
+  if (first->ai_canonname != nullptr) call.output = first->ai_canonname;
+  return call.output.empty() ? kNotFound : kFound;
+}
+
+const BlockingCall kGetCanonicalName("canonicalName", GetCanonicalName);
 const BlockingCall kGetAddresses("getaddrinfo", GetAddresses);
 
 }  // namespace

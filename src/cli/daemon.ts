@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { startInBackground, takeParent } from "../daemon/background.js";
 import { controlPathFor, DEFAULT_PID_FILE, defaultConfigPath, NO_PID_FILE } from "../daemon/paths.js";
+import { handleEarlySignals, IS_PROCESS_1 } from "../daemon/signals.js";
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
 import { VERSION } from "../support/version.js";
@@ -34,23 +35,25 @@ export async function runDaemon(args: readonly string[]): Promise<void> {
     return exitSoon(await runCheck({ config: flags.config ?? (await defaultConfigPath()) }));
   }
   const onReady = takeParent();
-  if (!flags.foreground && !onReady) return exitSoon(await startInBackground());
+  if (!flags.foreground && !onReady && !IS_PROCESS_1) return exitSoon(await startInBackground());
 
-  // Loading takes a while, and these would end the process. Neither the config nor a file is open yet.
-  for (const signal of ["SIGHUP", "SIGUSR2"]) process.on(signal, () => undefined);
-  const pidFile = flags["pid-file"] ?? DEFAULT_PID_FILE;
+  const endEarlyHandling = handleEarlySignals();
+  const pidFile = flags["pid-file"] ?? (IS_PROCESS_1 ? NO_PID_FILE : DEFAULT_PID_FILE);
   const { runProcess } = await import("../daemon/process.js");
   const baseDirectory = process.cwd();
-  await runProcess({
+  const running = runProcess({
     source: async () => ({ path: resolve(baseDirectory, flags.config ?? (await defaultConfigPath())), baseDirectory }),
     pidFile: pidFile === NO_PID_FILE ? undefined : resolve(pidFile),
     controlPath: resolve(flags.control ?? controlPathFor(pidFile)),
+    controlIsOptional: IS_PROCESS_1 && flags.control === undefined && pidFile === NO_PID_FILE,
     debug: flags.debug,
     keepDirectory: flags["no-chdir"],
     expandedConfigPath: flags["write-config"],
     overrides: overridesOf(flags),
     onReady,
-  }).catch((error: unknown) => {
+  });
+  endEarlyHandling();
+  await running.catch((error: unknown) => {
     process.stderr.write(`logweir: ${describeError(error)}\n`);
     return exitSoon(1);
   });

@@ -2,9 +2,10 @@ import { hostname } from "node:os";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../message/bytes.js";
 import { DEFAULT_PRI, Facility, parseFacility, parseSeverity, priorityOf } from "../message/priority.js";
-import { now } from "../message/time.js";
+import { now, setLocalZone } from "../message/time.js";
 import { describeError } from "../support/errors.js";
 import { findUser } from "../system/accounts.js";
+import { findZone, UTC } from "../system/zone.js";
 import { type Target, tcpTarget, udpTarget, unixTarget } from "./send-targets.js";
 
 const DEFAULT_SIZE = 8096;
@@ -38,6 +39,7 @@ function parseSize(text: string): number {
 
 /** On the network a header names the host; on a local socket it does not, as with syslog(3). */
 async function headerMaker({ udp, tcp, tag, id, priority }: SendOptions): Promise<() => Bytes> {
+  setLocalZone((await findZone(process.env).catch(() => undefined)) ?? UTC);
   const name = tag ?? (await findUser(process.getuid?.() ?? 0))?.name ?? "user";
   const sender = encodeUtf8(`${name}${id ? `[${process.pid}]` : ""}: `);
   if (udp === undefined && tcp === undefined) return () => asBytes(`<${priority}>${now().wall.bsd} ${sender}`);

@@ -7,7 +7,7 @@
 
 import type { Config, LoadedConfig } from "../config/model.js";
 import { renderDiagnostic, summarizeDiagnostic } from "../config/render.js";
-import { asBytes, encodeUtf8 } from "../message/bytes.js";
+import { asBytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
 import { Flag, Message } from "../message/message.js";
 import { Facility, priorityOf, Severity } from "../message/priority.js";
 import { now } from "../message/time.js";
@@ -20,11 +20,13 @@ import { SpoolClaims } from "../queues/spool-claims.js";
 import { LookupTables } from "../rules/lookup.js";
 import { InputAccount, Ledger, SAMPLE_INTERVAL_MS } from "../stats/ledger.js";
 import type { Diagnostic } from "../support/diagnostic.js";
+import { describeError } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
 import { settlesWithin } from "../support/timing.js";
 import { ActionSet, type PreparedActions } from "./action-set.js";
 import type { DaemonScope } from "./context.js";
 import { Generation } from "./generation.js";
+import { Host } from "./host.js";
 import { InputSet, type PreparedInputs } from "./input-set.js";
 import type { OwnLine, OwnLog } from "./own-log.js";
 import { type Observer, Router } from "./router.js";
@@ -45,6 +47,8 @@ interface Prepared {
   readonly commitRules: () => Promise<void>;
   /** Those of the config, and what could not be made. */
   readonly diagnostics: readonly Diagnostic[];
+  /** How many parts could not be made. */
+  readonly failures: number;
 }
 
 export interface ReloadResult {
@@ -67,9 +71,10 @@ export class Daemon {
   private readonly actions: ActionSet;
   private readonly inputs: InputSet;
   private readonly services: ServiceSet;
+  private readonly host: Host;
   private readonly ownAccount: InputAccount;
   private readonly state: Environment["state"] = { variables: undefined };
-  private current!: Pick<Prepared, "generation" | "tables">;
+  private current!: Pick<Prepared, "generation" | "tables" | "failures">;
   private sampler: NodeJS.Timeout | undefined = undefined;
   private readonly lifeCycle = new Lock();
   private stopped: Promise<void> | undefined = undefined;
@@ -89,6 +94,7 @@ export class Daemon {
     this.actions = new ActionSet(this.scope, this.router.flow);
     this.inputs = new InputSet(this.scope, this.router);
     this.services = new ServiceSet(this.scope);
+    this.host = new Host(log, () => void this.lifeCycle.run(() => this.followHostname()));
     this.ownAccount = new InputAccount("logweir", "internal", log);
   }
 
@@ -118,6 +124,7 @@ export class Daemon {
   start(loaded: LoadedConfig, whenOpen?: () => void | Promise<void>): Promise<void> {
     return this.lifeCycle.run(async () => {
       this.log.globals = loaded.config.globals;
+      await this.host.readZone(loaded.config.globals);
       const prepared = await this.prepare(loaded);
       this.logDiagnostics(prepared.diagnostics);
       try {
@@ -149,22 +156,21 @@ export class Daemon {
     return this.lifeCycle.run(async () => {
       if (this.stopped) throw new Error("the daemon is stopping");
       const loaded = await load();
-      const prepared = hasErrors(loaded.diagnostics) ? undefined : await this.prepare(withoutAborts(loaded));
+      const prepared = hasErrors(loaded.diagnostics)
+        ? undefined
+        : await this.prepare({ ...loaded, config: withoutAborts(loaded.config) });
       const diagnostics = prepared?.diagnostics ?? loaded.diagnostics;
       this.logDiagnostics(diagnostics);
       if (!prepared || hasErrors(diagnostics)) {
-        prepared?.inputs.discard();
-        await prepared?.actions.discard();
+        if (prepared) await discard(prepared);
         this.log.error("reload refused: the config has errors, so the old one stays in force");
         return { ok: false, diagnostics, troubles: [], notes: [] };
       }
+      await this.host.readZone(loaded.config.globals);
       const notes = prepared.actions.describeBacklogs();
       for (const note of notes) this.log.info(note);
       const troubles = await this.log.troublesDuring(async () => {
-        const committed = this.commit(prepared);
-        await prepared.inputs.open();
-        prepared.inputs.start();
-        await Promise.all([committed, this.services.apply(prepared.generation)]);
+        await this.swap(prepared);
         await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
       });
       this.log.info("reloaded the config");
@@ -172,13 +178,16 @@ export class Daemon {
     });
   }
 
-  /** What SIGHUP does: reopens files, and reads certificates and lookup tables again. */
+  /** What SIGHUP does: reopens files, and reads certificates, lookup tables and the host's name and zone again. */
   refresh(): Promise<void> {
     return this.lifeCycle.run(async () => {
       if (this.stopped) return;
       // A hung disk may keep a file from reopening, which must not hold up a reload or the exit.
       void this.actions.refresh();
-      await Promise.all([this.inputs.refresh(), this.current.tables.reloadOnHup()]);
+      const { globals } = this.environment;
+      const identity = [this.host.readName(globals), this.host.readZone(globals)];
+      await Promise.all([this.inputs.refresh(), this.current.tables.reloadOnHup(), ...identity]);
+      await this.followHostname();
     });
   }
 
@@ -194,20 +203,64 @@ export class Daemon {
   }
 
   private async prepare(loaded: LoadedConfig): Promise<Prepared> {
-    const diagnostics = [...loaded.diagnostics];
+    const { config, diagnostics } = loaded;
+    const [tables] = await Promise.all([
+      LookupTables.load(config.lookupTables, this.log),
+      this.host.readName(config.globals),
+    ]);
+    return this.prepareWith(config, tables, diagnostics);
+  }
+
+  private async prepareWith(config: Config, tables: LookupTables, known: readonly Diagnostic[]): Promise<Prepared> {
+    const diagnostics = [...known];
     const report = (diagnostic: Diagnostic): void => void diagnostics.push(diagnostic);
-    const generation = new Generation(loaded.config, this.state);
-    const tables = await LookupTables.load(loaded.config.lookupTables, this.log);
+    const generation = new Generation(config, this.state, this.host.nameUnder(config.globals));
     const actions = await this.actions.prepare(generation, report);
     const commitRules = this.router.prepare(generation, actions.offers, tables);
     const inputs = await this.inputs.prepare(generation, report);
-    return { generation, tables, actions, inputs, commitRules, diagnostics };
+    return {
+      generation,
+      tables,
+      actions,
+      inputs,
+      commitRules,
+      diagnostics,
+      failures: diagnostics.length - known.length,
+    };
+  }
+
+  /** Templates and inputs have the name built in, so the config in force is swapped in again, as at a reload. */
+  private async followHostname(): Promise<void> {
+    if (this.stopped || this.sampler === undefined) return;
+    const { generation, tables } = this.current;
+    const hostname = this.host.nameUnder(generation.config.globals);
+    if (hostname === generation.environment.hostname) return;
+    try {
+      const prepared = await this.prepareWith(withoutAborts(generation.config), tables, []);
+      this.logDiagnostics(prepared.diagnostics);
+      // What cannot be made now, as when its certificate is gone, must not be lost over a name.
+      if (prepared.failures > this.current.failures) {
+        await discard(prepared);
+        throw new Error("a part of the config cannot be made again");
+      }
+      await this.swap(prepared);
+      this.log.info(`the host name is now ${decodeUtf8(hostname)}`);
+    } catch (error) {
+      this.log.error(`cannot take the host name ${decodeUtf8(hostname)}: ${describeError(error)}`);
+    }
+  }
+
+  private async swap(prepared: Prepared): Promise<void> {
+    const committed = this.commit(prepared);
+    await prepared.inputs.open();
+    prepared.inputs.start();
+    await Promise.all([committed, this.services.apply(prepared.generation)]);
   }
 
   /** The swap is over when this returns. The promise is for the queues to open and the old outputs to close. */
-  private async commit({ generation, tables, actions, inputs, commitRules }: Prepared): Promise<void> {
+  private async commit({ generation, tables, actions, inputs, commitRules, failures }: Prepared): Promise<void> {
     const { config } = generation;
-    this.current = { generation, tables };
+    this.current = { generation, tables, failures };
     this.log.globals = config.globals;
     this.ownAccount.ruleset = config.defaultRuleset;
     const opening = [actions.commit(), commitRules()];
@@ -221,6 +274,7 @@ export class Daemon {
   /** Files close last, so that they can tell what the queues and other outputs had to give up. */
   private async shutDown(): Promise<void> {
     clearInterval(this.sampler);
+    this.host.stop();
     await this.inputs.stop();
     this.flushNotices();
     await this.router.close();
@@ -232,6 +286,7 @@ export class Daemon {
   }
 
   private async closeInputs(): Promise<void> {
+    this.host.stop();
     await this.inputs.stop();
     await Promise.all([this.inputs.close(), this.services.stop()]);
   }
@@ -268,9 +323,13 @@ export class Daemon {
 }
 
 /** Refusing to start is a choice; a daemon that is running must go on. */
-function withoutAborts(loaded: LoadedConfig): LoadedConfig {
-  const { config } = loaded;
-  return { ...loaded, config: { ...config, globals: { ...config.globals, abortOnFailedQueueStartup: false } } };
+function withoutAborts(config: Config): Config {
+  return { ...config, globals: { ...config.globals, abortOnFailedQueueStartup: false } };
+}
+
+function discard({ inputs, actions }: Prepared): Promise<void> {
+  inputs.discard();
+  return actions.discard();
 }
 
 function refuseIfUnfit({ globals, actions }: Config, diagnostics: readonly Diagnostic[]): void {

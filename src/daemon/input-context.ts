@@ -1,6 +1,6 @@
 import { type Recipient, whenAllClear } from "../actions/flow.js";
 import { type SourceKind, sourceKindOf } from "../actions/when-full.js";
-import { decodeUtf8 } from "../message/bytes.js";
+import { type Bytes, decodeUtf8 } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { Receipt, Terms } from "../message/receipt.js";
 import type { InputContext, Sanitizer } from "../module/input.js";
@@ -44,6 +44,10 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
   get sanitizer(): Sanitizer {
     this.ownSanitizer ??= createSanitizer(this.globals);
     return this.ownSanitizer;
+  }
+
+  get currentHostname(): Bytes {
+    return this.generation.environment.hostname;
   }
 
   /** Points the input at the rules of a config, between two batches. */

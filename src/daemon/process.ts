@@ -5,25 +5,29 @@ import { type ConfigSource, loadConfig } from "../config/load.js";
 import type { LoadedConfig } from "../config/model.js";
 import { renderDiagnostic } from "../config/render.js";
 import type { Globals } from "../module/globals.js";
-import { describeError } from "../support/errors.js";
+import { describeError, errorCode } from "../support/errors.js";
 import { settlesWithin } from "../support/timing.js";
 import { VERSION } from "../support/version.js";
 import { setOpenFileLimit } from "../system/limits.js";
+import { reapOrphans } from "../system/orphans.js";
 import { notifySystemd, watchdogIntervalMs } from "../system/systemd.js";
+import { findZone } from "../system/zone.js";
 import { ControlServer } from "./control.js";
 import { isOwnFault } from "./crash.js";
 import { Daemon } from "./daemon.js";
+import { variablesOf, ZONE_PATIENCE_MS } from "./host.js";
 import { OwnLog } from "./own-log.js";
 import { PidFile } from "./pid-file.js";
 import { dropPrivileges } from "./privileges.js";
 import { tuneRuntime } from "./runtime.js";
+import { IS_PROCESS_1, STOP_SIGNALS } from "./signals.js";
 import { follow } from "./tail.js";
 
 /** A reader of standard error that has stalled costs this much memory at most. */
 const MAX_STDERR_BACKLOG_BYTES = 1 << 20;
 const PID_FILE_MS = 1000;
 const OWN_FAULT = "an unexpected error";
-const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGQUIT"] as const;
+const NO_PLACE_TO_WRITE = ["EROFS", "EACCES", "ENOENT"];
 
 export interface ProcessOptions {
   /** Asked again at each reload. */
@@ -31,6 +35,8 @@ export interface ProcessOptions {
   /** Absolute, as are the other paths. */
   readonly pidFile: string | undefined;
   readonly controlPath: string;
+  /** Whether to go without the control socket, and without a warning, if its folder cannot be written. */
+  readonly controlIsOptional?: boolean;
   readonly debug?: boolean;
   readonly keepDirectory?: boolean;
   /** Gets the config with its includes written out. */
@@ -61,10 +67,18 @@ function nameProcess(): void {
   }
 }
 
+/** For the programs that the daemon starts. Node reads the zone's file when TZ changes, so a lane tries it first. */
+async function exportZone(TZ: string | undefined): Promise<void> {
+  await findZone({ ...process.env, TZ });
+  if (TZ === undefined) delete process.env.TZ;
+  else process.env.TZ = TZ;
+}
+
 class DaemonProcess {
   private readonly log = new OwnLog(printToStderr);
   private readonly daemon = new Daemon(this.log);
   private readonly pidFile: PidFile | undefined;
+  private readonly inheritedZone = process.env.TZ;
   private privileges = "";
   private stopping = false;
 
@@ -106,19 +120,23 @@ class DaemonProcess {
   private async start(control: ControlServer): Promise<void> {
     const { options, log } = this;
     nameProcess();
+    if (IS_PROCESS_1) reapOrphans();
     await this.pidFile?.claimIfPresent();
     const loaded = await this.load();
     const { globals } = loaded.config;
     if (options.expandedConfigPath) {
       writeFileSync(options.expandedConfigPath, loaded.expandedText(), { encoding: "latin1", mode: 0o600 });
     }
-    this.configureProcess(globals);
+    await this.configureProcess(globals);
     this.privileges = privilegesOf(globals);
     if (!options.keepDirectory) process.chdir("/");
     await this.daemon.start(loaded, async () => {
       await this.pidFile?.claim();
       await control.listen(options.controlPath).catch((error: unknown) => {
-        log.warn(`no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`);
+        const isExpected = options.controlIsOptional && NO_PLACE_TO_WRITE.includes(errorCode(error) ?? "");
+        log[isExpected ? "debug" : "warn"](
+          `no control socket at ${options.controlPath}, so no status, reload or tail: ${describeError(error)}`,
+        );
       });
       await dropPrivileges(globals);
     });
@@ -146,7 +164,7 @@ class DaemonProcess {
       const report = diagnostics.filter(({ severity }) => severity !== "note").map((one) => renderDiagnostic(one, {}));
       report.push(...troubles.map((text) => `warning: ${text}`), ...notes.map((text) => `note: ${text}`));
       const { globals } = this.daemon.environment;
-      if (ok) this.configureProcess(globals);
+      if (ok) await this.configureProcess(globals);
       if (ok && privilegesOf(globals) !== this.privileges) {
         const text = "the user and group to run as change only at a restart";
         this.log.warn(text);
@@ -199,12 +217,11 @@ class DaemonProcess {
     this.log.error(`the time for stopping is up${left.join("")}`);
   }
 
-  private configureProcess(globals: Globals): void {
+  private async configureProcess(globals: Globals): Promise<void> {
     if (globals.umask !== undefined) process.umask(globals.umask);
-    for (const pair of globals.environment) {
-      const at = pair.indexOf("=");
-      if (at > 0) process.env[pair.slice(0, at)] = pair.slice(at + 1);
-    }
+    const { TZ = this.inheritedZone, ...others } = variablesOf(globals);
+    Object.assign(process.env, others);
+    if (TZ !== process.env.TZ) await settlesWithin(exportZone(TZ), ZONE_PATIENCE_MS);
     try {
       if (globals.maxOpenFiles !== undefined) setOpenFileLimit(globals.maxOpenFiles);
     } catch (error) {

@@ -1,6 +1,7 @@
 /** Runs one message through the real compiled rules, with a host that records instead of delivering. */
 import type { ActionConfig, Config, InputConfig } from "../config/model.js";
 import { Generation } from "../daemon/generation.js";
+import { Host } from "../daemon/host.js";
 import type { Bytes } from "../message/bytes.js";
 import type { JsonValue } from "../message/json.js";
 import type { Message } from "../message/message.js";
@@ -13,6 +14,7 @@ import { LookupTables } from "../rules/lookup.js";
 import { Ledger } from "../stats/ledger.js";
 import type { Span } from "../support/diagnostic.js";
 import type { Logger } from "../support/logger.js";
+import { STALL_MS } from "../support/timing.js";
 import { labelOf, receive } from "./arrival.js";
 import type { Event, Explanation, Step } from "./model.js";
 
@@ -121,7 +123,10 @@ export async function explain(
   text: Bytes,
   source: { input: InputConfig | undefined; from: string | undefined },
 ): Promise<Explanation> {
-  const generation = new Generation(config, { variables: undefined });
+  const host = new Host(console);
+  await Promise.all([host.readName(config.globals, STALL_MS), host.readZone(config.globals)]);
+  host.stop();
+  const generation = new Generation(config, { variables: undefined }, host.nameUnder(config.globals));
   const { environment, templates } = generation;
   const recorder = new Recorder(generation);
   const { log, shared: sharedValue } = recorder.context;

@@ -1,5 +1,5 @@
 import { asBytes, type Bytes } from "./bytes.js";
-import { parseZoneRule } from "./zone-rule.js";
+import { parseZoneRule, type ZoneRule } from "./zone-rule.js";
 
 export const MONTH_NAMES: readonly string[] = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
@@ -130,14 +130,39 @@ export class Timestamp {
   }
 }
 
-/** The daemon's zone at a Unix time, in minutes east of UTC. */
-export function localOffsetMinutes(unixSeconds: number): number {
-  const rule = parseZoneRule(process.env.TZ ?? "");
-  return rule ? rule(unixSeconds) : 0 - new Date(unixSeconds * 1000).getTimezoneOffset();
-}
+/** Zones change their offset on a quarter hour, so one answer serves all its times. */
+const QUARTER_HOUR = 900;
 
+let localZone: ZoneRule | undefined;
 let cachedSeconds = Number.NaN;
 let cachedWall = WallSecond.at(0, 0);
+let cachedQuarter = Number.NaN;
+let cachedOffset = 0;
+
+export function setLocalZone(zone: ZoneRule): void {
+  localZone = zone;
+  cachedSeconds = cachedQuarter = Number.NaN;
+}
+
+export function hasLocalZone(): boolean {
+  return localZone !== undefined;
+}
+
+/** The daemon's zone at a Unix time, in minutes east of UTC. A program that only uses the parsers gets Node's. */
+export function localOffsetMinutes(unixSeconds: number): number {
+  const zone = localZone ?? parseZoneRule(process.env.TZ ?? "");
+  return zone ? zone(unixSeconds) : 0 - new Date(unixSeconds * 1000).getTimezoneOffset();
+}
+
+/** The same for what a local clock showed, given in seconds as if that were UTC. */
+export function offsetOfLocalClock(seconds: number): number {
+  const quarter = Math.floor(seconds / QUARTER_HOUR);
+  if (quarter !== cachedQuarter) {
+    cachedQuarter = quarter;
+    cachedOffset = Math.round(localOffsetMinutes(seconds - localOffsetMinutes(seconds) * 60));
+  }
+  return cachedOffset;
+}
 
 /** A Unix time, such as the kernel's time of arrival, in the daemon's zone. */
 export function localTimestamp(unixSeconds: number, microseconds: number): Timestamp {

@@ -1,7 +1,4 @@
-/**
- * A zone that TZ spells out, as in "IST-5:30" or "CET-1CEST,M3.5.0,M10.5.0/3". The C library follows such a rule,
- * but Node takes most of them for UTC.
- */
+/** A zone that TZ or the end of a zone file spells out, as in "IST-5:30" or "CET-1CEST,M3.5.0,M10.5.0/3". */
 
 /** Minutes east of UTC at a Unix time. */
 export type ZoneRule = (unixSeconds: number) => number;
@@ -9,7 +6,7 @@ export type ZoneRule = (unixSeconds: number) => number;
 const NAME = String.raw`(?:[A-Za-z]{3,}|<[\w+-]+>)`;
 const CLOCK = String.raw`[+-]?\d{1,3}(?::\d\d?){0,2}`;
 const CHANGE = String.raw`,(J?\d{1,3}|M\d\d?\.[1-5]\.[0-6])(?:/(${CLOCK}))?`;
-const RULE = new RegExp(`^:?${NAME}(${CLOCK})(?:${NAME}(${CLOCK})?${CHANGE}${CHANGE})?$`);
+const RULE = new RegExp(`^:?${NAME}(${CLOCK})(?:(${NAME})(${CLOCK})?(?:${CHANGE}${CHANGE})?)?$`);
 const [HOUR_SECONDS, DAY_SECONDS] = [3600, 86_400];
 
 function secondsOf(clock: string): number {
@@ -31,12 +28,14 @@ function startOf(day: string, year: number): number {
 
 /** Undefined for what is no rule, such as "Europe/Berlin". */
 export function parseZoneRule(text: string): ZoneRule | undefined {
-  const [, standard, summer, firstDay, firstClock = "2", lastDay, lastClock = "2"] = RULE.exec(text) ?? [];
+  const [, standard, summerName, summer, ...changes] = RULE.exec(text) ?? [];
+  // Summer time without dates follows those of the United States.
+  const [firstDay = "M3.2.0", firstClock = "2", lastDay = "M11.1.0", lastClock = "2"] = changes;
   if (standard === undefined) return undefined;
   // TZ counts westwards.
   const inMinutes = (west: number): number => 0 - Math.round(west / 60);
   const west = secondsOf(standard);
-  if (firstDay === undefined || lastDay === undefined) return () => inMinutes(west);
+  if (summerName === undefined) return () => inMinutes(west);
   const summerWest = summer === undefined ? west - HOUR_SECONDS : secondsOf(summer);
   return (seconds) => {
     const year = new Date((seconds - west) * 1000).getUTCFullYear();

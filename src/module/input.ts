@@ -21,6 +21,8 @@ export interface Sanitizer {
 export interface InputContext extends ModuleContext {
   readonly account: InputAccount;
   readonly sanitizer: Sanitizer;
+  /** An input that has read `hostname` is replaced when the name changes. One that asks here each time goes on. */
+  readonly currentHostname: Bytes;
   /** Reads the PRI of `message.raw`, then runs the parsers of the input's ruleset. It never refuses a message. */
   parse(message: Message, hints: ParseHints): void;
   /**

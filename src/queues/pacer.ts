@@ -1,3 +1,4 @@
+import { now } from "../message/time.js";
 import { monotonicMs } from "../support/timing.js";
 import type { Pace } from "./limits.js";
 
@@ -24,7 +25,7 @@ export class Pacer {
   get windowIsOpen(): boolean {
     if (!this.pace.window || this.ignoresWindow) return true;
     const { beginHour, endHour } = this.pace.window;
-    const hour = new Date().getHours();
+    const { hour } = now().wall;
     return beginHour < endHour ? hour >= beginHour && hour < endHour : hour >= beginHour || hour < endHour;
   }
 

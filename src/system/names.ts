@@ -22,6 +22,17 @@ const getaddrinfo: BlockingCall<[name: Bytes, version: IpVersion], string[] | st
   },
 };
 
+/** Node has no such call, so without the addon no name is found. */
+const canonicalName: BlockingCall<[name: Bytes], string | undefined> = {
+  name: "canonicalName",
+  decode(result, output) {
+    const code = FAILURES[result];
+    if (code !== undefined && code !== "ENOTFOUND") throw failure(code, "this host's name");
+    return output.toString() || undefined;
+  },
+  portable: async () => undefined,
+};
+
 /** All who ask for a name at one time share one look-up. */
 const running = new Map<string, Promise<string[]>>();
 /**
@@ -59,6 +70,11 @@ export async function addressesOf(host: string, version: IpVersion): Promise<str
   if (last) return last;
   if (await settles) return answer;
   throw failure("ETIMEDOUT", host, `: no answer from the name server for ${STALL_MS / 1000} s`);
+}
+
+/** A host's full name, or undefined if it is not known. Waits as long as the name server takes, and rejects if that fails. */
+export function canonicalNameOf(host: string): Promise<string | undefined> {
+  return Lane.of("names").call(canonicalName, encodeUtf8(host));
 }
 
 /** For the `lookup` option of Node's sockets and agents, which would otherwise take a thread of libuv's pool. */

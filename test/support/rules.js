@@ -1,5 +1,6 @@
 import { loadConfig } from "../../dist/config/load.js";
 import { Generation } from "../../dist/daemon/generation.js";
+import { Host } from "../../dist/daemon/host.js";
 import { printCompactJson } from "../../dist/message/json-text.js";
 import { Message } from "../../dist/message/message.js";
 import { now } from "../../dist/message/time.js";
@@ -18,7 +19,11 @@ export function to(name) {
 /** Compiles a config in this process. Modifiers are real; outputs are not created. */
 export async function rulesOf(text) {
   const { config, diagnostics } = await loadConfig({ text });
-  const { environment, templates } = new Generation(config, { variables: undefined });
+  const { environment, templates } = new Generation(
+    config,
+    { variables: undefined },
+    new Host(console).nameUnder(config.globals),
+  );
   const notices = [];
   const note = (line) => notices.push(line);
   const log = { error: note, warn: note, info: note, debug: note };

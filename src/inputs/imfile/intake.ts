@@ -49,7 +49,6 @@ export class Intake {
   private received: Timestamp | undefined = undefined;
   private minute = { endsAtMs: 0, lines: 0, bytes: 0 };
   private readonly pri: number;
-  private readonly hostname: Bytes;
   private readonly limited: boolean;
 
   constructor(
@@ -58,7 +57,6 @@ export class Intake {
     private readonly context: InputContext,
   ) {
     this.pri = priorityOf(values.facility, values.severity);
-    this.hostname = context.hostname;
     this.limited = values.maxLinesPerMinute > 0 || values.maxBytesPerMinute > 0;
   }
 
@@ -77,7 +75,7 @@ export class Intake {
     message.tag = values.tag;
     if (values.addMetadata) message.variables = this.metadata(offset);
     if (values.needParse) context.parse(message, HINTS);
-    if (message.hostname === "") message.hostname = this.hostname;
+    if (message.hostname === "") message.hostname = context.currentHostname;
     if (cut) this.reportCut(message);
     this.batch.push(message);
   };

@@ -1,9 +1,10 @@
 import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
 import { JsonObject } from "../../message/json.js";
-import { Flag, Message, type Origin } from "../../message/message.js";
+import { Flag, Message } from "../../message/message.js";
 import { Facility, priorityOf, Severity } from "../../message/priority.js";
 import { localTimestamp, now, type Timestamp } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
+import { localOrigin } from "../shared/local-origin.js";
 import type { JournalValues } from "./parameters.js";
 
 export type Entry = Map<string, Bytes>;
@@ -19,7 +20,7 @@ function timeOf(microseconds: Bytes | undefined): Timestamp {
 
 /** Gives the function that makes a message of an entry, as rsyslog does. The entry becomes the message's `$!`. */
 export function entryConverter(values: JournalValues, context: InputContext): (entry: Entry) => Message {
-  const origin: Origin = { inputName: asBytes("imjournal"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
+  const origin = localOrigin("imjournal", context);
   const { sanitizer } = context;
   const { maxMessageSize, "oversizemsg.input.mode": oversizeMode } = context.globals;
   const usePid = values.usePidFromSystem ? "system" : values.usePid;
@@ -29,7 +30,7 @@ export function entryConverter(values: JournalValues, context: InputContext): (e
     const cut = oversize && oversizeMode === "truncate";
     const message = new Message(
       sanitizer.clean(cut ? text.slice(0, maxMessageSize) : text),
-      origin,
+      origin(),
       timeOf(entry.get("__REALTIME_TIMESTAMP")),
     );
     message.pri = priorityOf(

@@ -1,4 +1,3 @@
-import { asBytes } from "../../message/bytes.js";
 import type { Origin } from "../../message/message.js";
 import { now } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
@@ -12,6 +11,7 @@ import {
   type FetchedRecord,
   splitBatches,
 } from "../../transport/kafka/record-batch.js";
+import { localOrigin } from "../shared/local-origin.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
 import type { Claim } from "./claim.js";
 
@@ -37,7 +37,7 @@ export function skipRule(aborted: Fetched["aborted"]): (batch: FetchedBatch) => 
 /** Turns fetched records into messages, and submits them no faster than the rules take them. */
 export class Intake {
   private readonly syslog: SyslogIntake;
-  private readonly origin: Origin;
+  private readonly origin: () => Origin;
   /** Set while something downstream is full. */
   private congestion: Promise<void> | undefined = undefined;
 
@@ -47,7 +47,7 @@ export class Intake {
     private readonly context: InputContext,
   ) {
     this.syslog = new SyslogIntake(defaultsOf(intakeParameters), context, parseHostname);
-    this.origin = { inputName: asBytes("imkafka"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
+    this.origin = localOrigin("imkafka", context);
   }
 
   /** What is not submitted when the signal aborts, or after a batch that cannot be read, is fetched again later. */
@@ -94,7 +94,7 @@ export class Intake {
       await this.whenClear(signal);
       if (sliceIsOver()) await nextSlice();
       if (signal.aborted) return;
-      syslog.begin(this.origin, now(), false);
+      syslog.begin(this.origin(), now(), false);
       for (const { value } of records.slice(start, start + STEP_COUNT)) {
         if (value.length === 0) context.account.dropQuietly("empty");
         else syslog.frame(value, false);

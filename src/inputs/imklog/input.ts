@@ -13,6 +13,7 @@ import { monotonicMs, settlesWithin } from "../../support/timing.js";
 import { open, stat, typeOf } from "../../system/file-calls.js";
 import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../system/kernel-log.js";
 import { Lane } from "../../system/lane.js";
+import { localOrigin } from "../shared/local-origin.js";
 import { RateLimiter } from "../shared/rate-limit.js";
 import type { Settings } from "./parameters.js";
 import { Position } from "./position.js";
@@ -34,7 +35,7 @@ function timeOf(microsecondsSinceBoot: number): Timestamp {
 }
 
 export class KernelInput implements Input {
-  private readonly origin: Origin;
+  private readonly origin: () => Origin;
   private readonly maxBytes: number;
   private readonly records: RecordReader;
   private readonly limiter: RateLimiter<"kernel"> | undefined;
@@ -56,7 +57,7 @@ export class KernelInput implements Input {
     private readonly settings: Settings,
     private readonly context: InputContext,
   ) {
-    this.origin = { inputName: asBytes("imklog"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
+    this.origin = localOrigin("imklog", context);
     this.maxBytes = context.globals.maxMessageSize;
     this.records = new RecordReader(Math.max(this.maxBytes, READ_BYTES));
     const limit = { intervalSeconds: settings.rateLimitInterval, burst: settings.rateLimitBurst };
@@ -206,7 +207,7 @@ export class KernelInput implements Input {
     // Devices choose their own names, so control characters are escaped. Tabs lay out the kernel's tables, and stay.
     const columns = whole.slice(0, this.maxBytes).split("\t");
     const text = asBytes(columns.map((column) => this.context.sanitizer.escape(column)).join("\t"));
-    const message = new Message(text, this.origin, received);
+    const message = new Message(text, this.origin(), received);
     message.pri = pri;
     message.tag = TAG;
     if (parseKernelTimestamp && microsecondsSinceBoot !== undefined) message.reported = timeOf(microsecondsSinceBoot);

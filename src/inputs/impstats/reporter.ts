@@ -26,8 +26,8 @@ export interface ReportOptions {
 }
 
 /** "Sun Mar  7 09:00:01 2021" */
-function ctime({ wall, unixMs }: Timestamp): string {
-  return `${WEEKDAYS[new Date(unixMs).getDay()]} ${wall.bsd} ${wall.year}`;
+function ctime({ wall }: Timestamp): string {
+  return `${WEEKDAYS[new Date(Date.UTC(wall.year, wall.month - 1, wall.day)).getUTCDay()]} ${wall.bsd} ${wall.year}`;
 }
 
 export class Reporter implements Input {

@@ -3,7 +3,7 @@
  * or else the offset that the daemon's zone has on that date.
  */
 import type { Bytes } from "../../message/bytes.js";
-import { localOffsetMinutes, Timestamp, WallSecond } from "../../message/time.js";
+import { offsetOfLocalClock, Timestamp, WallSecond } from "../../message/time.js";
 import { isValidTime, monthAt } from "../../message/time-parsing.js";
 import { matchAt } from "./header.js";
 
@@ -55,21 +55,6 @@ function nearestYear(fields: Fields, { wall }: Timestamp): number {
   const middle = wall.year - (wall.year % step);
   const distance = (year: number): number => Math.abs(utcSeconds(year, fields) - arrival);
   return [middle - step, middle + step].reduce((best, year) => (distance(year) < distance(best) ? year : best), middle);
-}
-
-/** Zones change their offset on a quarter hour, and asking is slow. */
-const QUARTER_HOUR = 900;
-let lastQuarter = Number.NaN;
-let lastOffset = 0;
-
-function localOffsetAt(year: number, fields: Fields): number {
-  const seconds = utcSeconds(year, fields);
-  const quarter = Math.floor(seconds / QUARTER_HOUR);
-  if (quarter !== lastQuarter) {
-    lastQuarter = quarter;
-    lastOffset = Math.round(localOffsetMinutes(seconds - localOffsetMinutes(seconds) * 60));
-  }
-  return lastOffset;
 }
 
 interface Zone {
@@ -125,7 +110,7 @@ export function readTime(text: Bytes, start: number, clock: Clock, isCisco = fal
   const end = trailing?.end ?? zone.end;
   if (matchAt(TIME_END, text, end) === undefined) return undefined;
   const year = Number(date.year ?? trailing?.groups[1] ?? nearestYear(fields, clock.received));
-  const offset = zone.offsetMinutes ?? clock.defaultOffsetMinutes ?? localOffsetAt(year, fields);
+  const offset = zone.offsetMinutes ?? clock.defaultOffsetMinutes ?? offsetOfLocalClock(utcSeconds(year, fields));
   const wall = new WallSecond(year, ...fields, offset, zone.zulu === true);
   const unknownZone = zone.offsetMinutes === undefined ? zone.name : undefined;
   return { time: new Timestamp(wall, Number(fraction), fraction.length), end, unknownZone };
