@@ -4,6 +4,7 @@ import { type Bytes, EMPTY, encodeUtf8 } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
+import { Lock } from "../support/lock.js";
 import { type Logger, prefixed } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
 import { stat, typeOf } from "../system/file-calls.js";
@@ -46,7 +47,7 @@ class LookupTable {
   /** Gives the empty text for every key until the file has been read. */
   find: Finder = () => EMPTY;
   private readonly path: string;
-  private reading = Promise.resolve();
+  private readonly reads = new Lock();
   private requested = false;
   private nextRequestMs = 0;
 
@@ -60,7 +61,7 @@ class LookupTable {
 
   /** Reads take turns, so the last to be asked for is the one that holds. */
   load(occasion: "start" | "reload", stubValue?: Bytes): Promise<void> {
-    this.reading = this.reading.then(async () => {
+    return this.reads.run(async () => {
       try {
         this.find = await readLookupTable(this.path);
         lastRead.set(this.path, new WeakRef(this.find));
@@ -73,7 +74,6 @@ class LookupTable {
         this.log.error(`cannot load ${this.path}, so ${result}: ${describeError(error)}`);
       }
     });
-    return this.reading;
   }
 
   /** For reload_lookup_table(). If the file is faulty, every key then gives `stubValue`. */
@@ -87,7 +87,7 @@ class LookupTable {
       this.nextRequestMs = monotonicMs() + REQUEST_INTERVAL_MS;
     };
     const wait = (): unknown => setTimeout(begin, Math.max(0, this.nextRequestMs - monotonicMs())).unref();
-    void this.reading.then(wait);
+    void this.reads.whenFree().then(wait);
   }
 }
 

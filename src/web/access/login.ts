@@ -2,6 +2,7 @@
 import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
+import { Lock } from "../../support/lock.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { User } from "./users.js";
 
@@ -30,7 +31,7 @@ export class Login {
   /** The digest of each user's password: from the config, or once it has matched the hash. */
   private readonly digests = new Map<User, Buffer>();
   private readonly failures = new Map<string, { readonly tried: Set<string>; readonly untilMs: number }>();
-  private checks: Promise<unknown> = Promise.resolve();
+  private readonly checks = new Lock();
   private waiting = 0;
 
   constructor(private readonly users: readonly User[]) {
@@ -48,15 +49,14 @@ export class Login {
     if (this.failures.get(address)?.tried.has(attempt)) return "wrong";
     if (this.waiting >= MAX_WAITING_CHECKS) return "throttled";
     this.waiting++;
-    const verdict = this.checks.then(async (): Promise<Verdict> => {
+    const verdict = this.checks.run(async (): Promise<Verdict> => {
       // The checks before this one may have settled the matter either way.
       if (this.isLockedOut(address)) return "throttled";
       if (this.isKnown(named, password) || (await this.matchesHash(named, password))) return "accepted";
       this.noteFailure(address, attempt);
       return "wrong";
     });
-    this.checks = verdict.catch(() => undefined).then(() => this.waiting--);
-    return verdict;
+    return verdict.finally(() => this.waiting--);
   }
 
   private async matchesHash(named: readonly User[], password: string): Promise<boolean> {

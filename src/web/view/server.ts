@@ -5,6 +5,7 @@
  * With several members, the strictest wins: a request must pass the login of each, and one certificate means TLS.
  */
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { Lock } from "../../support/lock.js";
 import { unmapped } from "../../transport/endpoint.js";
 import { refusalOf } from "../access/hosts.js";
 import { FAILURE_WINDOW_SECONDS } from "../access/login.js";
@@ -34,7 +35,7 @@ export class ViewServer {
   private listener: HttpListener | undefined = undefined;
   /** Why the port is not bound. */
   private failure: unknown = undefined;
-  private changes: Promise<void> = Promise.resolve();
+  private readonly changes = new Lock();
 
   constructor(
     private readonly address: string,
@@ -67,7 +68,7 @@ export class ViewServer {
   /** Brings the listener in line with the members. */
   adjust(): Promise<void> {
     this.feed.recent = Math.max(0, ...this.members.map(({ settings }) => settings.history));
-    const adjusted = this.changes.then(async () => {
+    return this.changes.run(async () => {
       const tls = this.members.find(({ credentials }) => credentials)?.credentials?.options;
       if (this.listener && (this.deserted || this.listener.secure !== (tls !== undefined))) {
         await this.listener.close();
@@ -84,8 +85,6 @@ export class ViewServer {
       });
       await this.listener.open();
     });
-    this.changes = adjusted.catch(() => undefined);
-    return adjusted;
   }
 
   private setFailure(cause: unknown): void {
