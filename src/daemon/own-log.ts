@@ -1,6 +1,7 @@
 import { Severity } from "../message/priority.js";
 import { type Globals, globalParameters } from "../module/globals.js";
 import { defaultsOf } from "../module/parameters.js";
+import { FixedWindow } from "../support/fixed-window.js";
 import { JsonLinesFile } from "../support/json-lines-file.js";
 import type { Logger } from "../support/logger.js";
 import { monotonicMs } from "../support/timing.js";
@@ -25,8 +26,7 @@ export class OwnLog implements Logger {
   private debugFile: JsonLinesFile | undefined = undefined;
   private unwrittenDebugLines = 0;
   private printed = 0;
-  private windowEndsMs = 0;
-  private inWindow = 0;
+  private readonly window = new FixedWindow(0);
   private suppressed = 0;
   private summary: NodeJS.Timeout | undefined = undefined;
 
@@ -104,12 +104,12 @@ export class OwnLog implements Logger {
   }
 
   private admits(): boolean {
-    const intervalMs = this.globals["internalmsg.ratelimit.interval"] * 1000;
+    const { globals, window } = this;
     const nowMs = monotonicMs();
-    if (nowMs >= this.windowEndsMs) [this.windowEndsMs, this.inWindow] = [nowMs + intervalMs, 0];
-    if (intervalMs === 0 || ++this.inWindow <= this.globals["internalmsg.ratelimit.burst"]) return true;
+    window.lengthMs = globals["internalmsg.ratelimit.interval"] * 1000;
+    if (window.lengthMs === 0 || window.admits(1, globals["internalmsg.ratelimit.burst"], nowMs)) return true;
     this.suppressed++;
-    this.summary ??= setTimeout(() => this.summarize(), this.windowEndsMs - nowMs).unref();
+    this.summary ??= setTimeout(() => this.summarize(), window.endsAtMs - nowMs).unref();
     return false;
   }
 

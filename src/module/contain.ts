@@ -5,8 +5,9 @@
 import type { Message } from "../message/message.js";
 import { INVALID_PRI } from "../message/priority.js";
 import { describeError } from "../support/errors.js";
+import { FixedWindow } from "../support/fixed-window.js";
 import type { Logger } from "../support/logger.js";
-import { monotonicMs, settlesWithin } from "../support/timing.js";
+import { settlesWithin } from "../support/timing.js";
 import type { InputModule, ModifierModule, Module, OutputModule, ParserModule, ServiceModule } from "./declaration.js";
 import type { Outcome, Output } from "./output.js";
 
@@ -50,7 +51,7 @@ function guarded<Rest extends unknown[], Result>(
 ): (message: Message, ...rest: Rest) => Result {
   if (typeof work !== "function") throw new TypeError(`the create() of ${name} must return a function`);
   let failures = 0;
-  let quietUntilMs = 0;
+  const reports = new FixedWindow(REPORT_INTERVAL_MS);
   return (message, ...rest) => {
     const before = message.copy();
     try {
@@ -64,8 +65,7 @@ function guarded<Rest extends unknown[], Result>(
     } catch (error) {
       Object.assign(message, before);
       failures++;
-      if (monotonicMs() >= quietUntilMs) {
-        quietUntilMs = monotonicMs() + REPORT_INTERVAL_MS;
+      if (reports.admits(1, 1)) {
         log?.error(`${name} failed (${failures} so far), and the message went on without it: ${describeError(error)}`);
       }
       return fallback;

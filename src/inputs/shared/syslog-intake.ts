@@ -6,6 +6,7 @@ import type { InputContext } from "../../module/input.js";
 import * as p from "../../module/parameters.js";
 import type { ParseHints } from "../../module/parser.js";
 import { errorCode } from "../../support/errors.js";
+import { FixedWindow } from "../../support/fixed-window.js";
 import { monotonicMs } from "../../support/timing.js";
 import { RateLimiter } from "./rate-limit.js";
 
@@ -46,7 +47,7 @@ export class SyslogIntake implements FrameSink {
   private time: Timestamp = now();
   private chunkIsClean = false;
   private nowMs = 0;
-  private excess = { bytes: 0, untilMs: 0 };
+  private readonly excessBytes = new FixedWindow(1000);
   private readonly hints: ParseHints;
   private readonly limiter: RateLimiter<0> | undefined;
 
@@ -139,15 +140,14 @@ export class SyslogIntake implements FrameSink {
   }
 
   private unpackLimit(packedBytes: number): number {
-    const nowMs = monotonicMs();
-    if (nowMs >= this.excess.untilMs) this.excess = { bytes: 0, untilMs: nowMs + 1000 };
-    const believed = this.excess.bytes < EXCESS_BYTES_A_SECOND ? MAX_UNPACKED_BYTES : packedBytes * BELIEVABLE_RATIO;
+    const believed =
+      this.excessBytes.used() < EXCESS_BYTES_A_SECOND ? MAX_UNPACKED_BYTES : packedBytes * BELIEVABLE_RATIO;
     return Math.max(this.maxBytes, Math.min(believed, MAX_UNPACKED_BYTES));
   }
 
   private didUnpack(bytes: number): void {
     this.unpackedBytes += bytes;
-    this.excess.bytes += Math.max(0, bytes - this.maxBytes);
+    this.excessBytes.add(Math.max(0, bytes - this.maxBytes));
   }
 
   /** What cannot be unpacked is kept as it came. */

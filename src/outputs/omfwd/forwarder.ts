@@ -1,6 +1,6 @@
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
-import { monotonicMs } from "../../support/timing.js";
+import { FixedWindow } from "../../support/fixed-window.js";
 import { type Endpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
 import { keepAliveOf } from "../../transport/keep-alive.js";
 import type { TlsConnector } from "../../transport/tls/connector.js";
@@ -13,31 +13,6 @@ import { TcpLink } from "./tcp-link.js";
 import { UdpLink } from "./udp-link.js";
 
 const BATCH_SIZE = 1024;
-
-/** Lets `burst` messages pass in each interval. */
-class RateLimit {
-  private endsAtMs = 0;
-  private left = 0;
-
-  constructor(
-    private readonly intervalMs: number,
-    private readonly burst: number,
-  ) {}
-
-  /** Returns how many of them pass. */
-  admit(count: number): number {
-    const nowMs = monotonicMs();
-    if (nowMs >= this.endsAtMs) [this.endsAtMs, this.left] = [nowMs + this.intervalMs, this.burst];
-    const passed = Math.min(count, this.left);
-    this.left -= passed;
-    return passed;
-  }
-
-  /** For messages that passed and were not sent. They will ask again. */
-  refund(count: number): void {
-    this.left += count;
-  }
-}
 
 async function linkFactory(
   values: Values,
@@ -83,13 +58,15 @@ export async function createForwarder(values: Values, template: string, context:
   const render = await recordRenderer(context.template(template).render, values);
   const pool = poolOf(values, await linkFactory(values, tls, context), context);
   const intervalMs = values["rateLimit.interval"] * 1000;
-  const limit = intervalMs > 0 ? new RateLimit(intervalMs, values["rateLimit.burst"]) : undefined;
+  const window = intervalMs > 0 ? new FixedWindow(intervalMs) : undefined;
 
   async function deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
-    const length = limit?.admit(batch.length) ?? batch.length;
+    const length = window ? Math.min(batch.length, values["rateLimit.burst"] - window.used()) : batch.length;
+    window?.add(length);
     const rejected = batch.slice(length).map((_, offset) => ({ index: length + offset, reason: "rate-limit" }));
     const retry = await pool.send({ length, at: (index) => render(batch[index] as Message) }, signal, progress);
-    limit?.refund(retry?.indexes.length ?? 0);
+    // Messages that were not sent are counted when they are tried again.
+    if (retry) window?.add(-retry.indexes.length);
     return { rejected, retry };
   }
 

@@ -1,5 +1,6 @@
 /** Decides whether a listener takes one more connection, and accounts for those that it refuses. */
 import type { InputContext } from "../../module/input.js";
+import { FixedWindow } from "../../support/fixed-window.js";
 import { monotonicMs } from "../../support/timing.js";
 import { connectionBudget } from "../../system/descriptors.js";
 import type { Refusal } from "./senders.js";
@@ -22,7 +23,7 @@ export function explainRefusal(refusal: Refusal): string {
 export class Admission {
   /** The connections that have sent nothing yet, oldest first. */
   readonly silent = new Set<StreamSession>();
-  private second = { endsAtMs: 0, connections: 0 };
+  private readonly connections = new FixedWindow(1000);
 
   constructor(
     private readonly limits: SessionLimits,
@@ -50,8 +51,7 @@ export class Admission {
   private limitReached(open: number): [reason: string, detail: string] | undefined {
     const { maxSessions = DEFAULT_MAX_SESSIONS, maxConnectionsPerSecond = 0 } = this.limits;
     const nowMs = monotonicMs();
-    if (nowMs >= this.second.endsAtMs) this.second = { endsAtMs: nowMs + 1000, connections: 0 };
-    if (maxConnectionsPerSecond > 0 && ++this.second.connections > maxConnectionsPerSecond) {
+    if (maxConnectionsPerSecond > 0 && !this.connections.admits(1, maxConnectionsPerSecond, nowMs)) {
       return ["rate", `more than ${maxConnectionsPerSecond} new connections a second`];
     }
     if (open < maxSessions && connectionBudget.hasRoom) return undefined;
