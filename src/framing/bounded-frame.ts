@@ -9,14 +9,6 @@ export type FramePart = "whole" | "unfinished" | "head" | "rest";
 
 export type PartSink = (text: Bytes, part: FramePart) => void;
 
-/** Cuts a stream into frames, with the same result however the stream is split into chunks. */
-export interface Framer {
-  push(chunk: Bytes): void;
-  /** Nothing more will come. */
-  end(): void;
-  readonly heldBytes: number;
-}
-
 /** Gathers one frame at a time, and hands a long one over in parts instead of growing. */
 export class BoundedFrame {
   private readonly held = new PartialFrame();

@@ -1,5 +1,6 @@
 import { asBytes, type Bytes, detached, EMPTY } from "../message/bytes.js";
-import { BoundedFrame, type Framer, type PartSink } from "./bounded-frame.js";
+import { BoundedFrame, type PartSink } from "./bounded-frame.js";
+import type { Framer } from "./framer.js";
 
 export interface Delimiter {
   /** Global. No match may be the beginning of a longer one. */

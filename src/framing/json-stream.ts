@@ -10,7 +10,8 @@
  * Text outside any object lasts until a line feed or a `{"`.
  */
 import { asBytes, type Bytes, EMPTY, isSpace } from "../message/bytes.js";
-import { BoundedFrame, type Framer, type PartSink } from "./bounded-frame.js";
+import { BoundedFrame, type PartSink } from "./bounded-frame.js";
+import type { Framer } from "./framer.js";
 
 const [LF, QUOTE, COMMA, COLON, OPEN_ARRAY, BACKSLASH, CLOSE_ARRAY, OPEN, CLOSE] = [
   10, 34, 44, 58, 91, 92, 93, 123, 125,

@@ -1,6 +1,7 @@
 import { asBytes, type Bytes, trimStartAscii } from "../message/bytes.js";
-import type { FramePart, Framer, PartSink } from "./bounded-frame.js";
+import type { FramePart, PartSink } from "./bounded-frame.js";
 import { DelimitedFramer, LINE_END, NUL_BYTE } from "./delimited.js";
+import type { Framer } from "./framer.js";
 
 /** The header of a message, with its stream and source. */
 export const MESSAGE_HEADER = /^\+msg\|([^|]*)\|([^|]*)\|/;

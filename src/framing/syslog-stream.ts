@@ -5,6 +5,7 @@
  * No more than `maxBytes` are ever held: a longer frame is handed over in pieces as they fill.
  */
 import { asBytes, type Bytes, detached, EMPTY, isDigit } from "../message/bytes.js";
+import type { Framer } from "./framer.js";
 import { PartialFrame } from "./partial-frame.js";
 
 export interface FrameSink {
@@ -14,13 +15,6 @@ export interface FrameSink {
   oversize(head: Bytes): boolean;
   /** A length over `maxCount` was announced. The frame is read as a line instead. */
   absurdLength(length: number): void;
-}
-
-export interface Framer {
-  push(chunk: Bytes): void;
-  /** Hands over what is left of an unfinished frame. */
-  end(): void;
-  readonly heldBytes: number;
 }
 
 export interface SyslogFraming {

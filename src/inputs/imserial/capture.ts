@@ -2,11 +2,12 @@ import { constants } from "node:fs";
 import { dirname } from "node:path";
 import { encodeUtf8 } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
-import { describeError, errorCode } from "../../support/errors.js";
+import { describeError } from "../../support/errors.js";
 import { Lock } from "../../support/lock.js";
 import { STALL_MS } from "../../support/timing.js";
 import { close, fstat, mkdir, open, typeOf, write } from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
+import { makeFolder } from "../../system/make-folder.js";
 
 /** Minutes of the fastest line. Beyond it a hung disk costs bytes of the capture, never messages. */
 const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
@@ -59,7 +60,7 @@ export class Capture {
 
   private async openFile(): Promise<number> {
     const { lane } = this;
-    await this.makeFolder(dirname(this.path));
+    await makeFolder(dirname(this.path), (folder) => lane.call(mkdir, folder, FOLDER_MODE));
     const fd = await lane.call(open, encodeUtf8(this.path), FLAGS, MODE);
     try {
       // Another name for the port would echo everything to the device.
@@ -76,17 +77,6 @@ export class Capture {
     const old = this.fd;
     this.fd = fd;
     if (old !== undefined) await this.lane.call(close, old);
-  }
-
-  private async makeFolder(path: string, makesParent = true): Promise<void> {
-    try {
-      await this.lane.call(mkdir, encodeUtf8(path), FOLDER_MODE);
-    } catch (error) {
-      if (errorCode(error) === "EEXIST") return;
-      if (errorCode(error) !== "ENOENT" || !makesParent || dirname(path) === path) throw error;
-      await this.makeFolder(dirname(path));
-      await this.makeFolder(path, false);
-    }
   }
 
   private async writeBacklog(): Promise<void> {

@@ -7,12 +7,12 @@
  * - Whatever cannot be written is handed back, and no half row stays behind.
  */
 import { constants } from "node:fs";
-import { dirname } from "node:path";
 import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { appendOnce } from "../../system/append.js";
 import { type FileStatus, mkdir, typeOf } from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
+import { makeFolder } from "../../system/make-folder.js";
 import { isTimeout } from "../../system/user-files.js";
 
 const FLAGS = constants.O_NOFOLLOW | constants.O_NONBLOCK;
@@ -110,19 +110,8 @@ export class CsvFolder {
       await appendOnce(this.lane, path, rows, options);
     } catch (error) {
       if (errorCode(error) !== "ENOENT") throw error;
-      await this.makeFolder(this.path);
+      await makeFolder(this.path, (folder) => this.lane.callInTime(mkdir, folder, 0o755));
       await appendOnce(this.lane, path, rows, options);
-    }
-  }
-
-  private async makeFolder(path: string, makesParents = true): Promise<void> {
-    try {
-      await this.lane.callInTime(mkdir, encodeUtf8(path), 0o755);
-    } catch (error) {
-      if (errorCode(error) === "EEXIST") return;
-      if (errorCode(error) !== "ENOENT" || !makesParents || dirname(path) === path) throw error;
-      await this.makeFolder(dirname(path));
-      await this.makeFolder(path, false);
     }
   }
 }

@@ -1,5 +1,6 @@
 /** What the inputs for programs' own protocols share: their parameters, and listening on TCP or UDP. */
-import type { FramePart, Framer, PartSink } from "../../framing/bounded-frame.js";
+import type { FramePart, PartSink } from "../../framing/bounded-frame.js";
+import type { Framer } from "../../framing/framer.js";
 import { asBytes, type Bytes, bytesOf } from "../../message/bytes.js";
 import { Facility, Severity } from "../../message/priority.js";
 import { now } from "../../message/time.js";

@@ -9,6 +9,7 @@ import { describeError, errorCode } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
+import { isRunning } from "../../system/locks.js";
 import { type Login, listLogins } from "../../system/logins.js";
 import { isTerminalPath } from "./terminal-template.js";
 
@@ -21,14 +22,6 @@ const POLL_MS = 10;
 interface Shown {
   readonly bytes: number;
   readonly trouble?: string;
-}
-
-function isRunning(pid: number): boolean {
-  try {
-    return pid > 0 && process.kill(pid, 0);
-  } catch (error) {
-    return errorCode(error) === "EPERM";
-  }
 }
 
 export class UserTerminals implements Output {
