@@ -1,10 +1,7 @@
-import { constants } from "node:fs";
 import { encodeUtf8 } from "../message/bytes.js";
-import * as fs from "../system/file-calls.js";
+import { appendOnce } from "../system/append.js";
 import { Lane } from "../system/lane.js";
 import { Lock } from "./lock.js";
-
-const APPEND = constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NOCTTY;
 
 /** A file that is appended to now and then. It is opened for each append, so it may be rotated at any time. */
 export class JsonLinesFile {
@@ -29,26 +26,18 @@ export class JsonLinesFile {
   }
 
   private async write(records: readonly Buffer[]): Promise<number> {
-    const lane = Lane.of(`file ${this.path}`);
-    const fd = await lane.callInTime(fs.open, encodeUtf8(this.path), APPEND, this.mode);
-    try {
-      const { size } = await lane.callInTime(fs.fstat, fd);
-      let room = this.maxBytes === 0 ? Number.POSITIVE_INFINITY : this.maxBytes - size;
-      const lines: Buffer[] = [];
+    const lines: Buffer[] = [];
+    const fitting = (fileBytes: number): Buffer => {
+      let room = this.maxBytes === 0 ? Number.POSITIVE_INFINITY : this.maxBytes - fileBytes;
       for (const line of records) {
         room -= line.length;
         if (room < 0) break;
         lines.push(line);
       }
-      try {
-        await fs.writeAll(lane, fd, Buffer.concat(lines));
-      } catch (error) {
-        await lane.callInTime(fs.truncate, fd, size).catch(() => undefined);
-        throw error;
-      }
-      return lines.length;
-    } finally {
-      fs.closeQuietly(lane, fd);
-    }
+      return Buffer.concat(lines);
+    };
+    const options = { mode: this.mode, closesQuietly: true };
+    await appendOnce(Lane.of(`file ${this.path}`), encodeUtf8(this.path), fitting, options);
+    return lines.length;
   }
 }
