@@ -31,7 +31,7 @@ struct Work {
   bool running = false;
   Clock::time_point running_since;
   std::vector<Call> finished;
-  Napi::ThreadSafeFunction bell;
+  Napi::ThreadSafeFunction notifier;
 };
 
 // [name, ...arguments], where an argument is a number, a text with one character a byte, or a Buffer.
@@ -73,7 +73,7 @@ void Answer(Napi::Env env, Napi::Function callback, Work& work) {
     const std::lock_guard lock(work.mutex);
     calls.swap(work.finished);
   }
-  work.bell.Unref(env);
+  work.notifier.Unref(env);
   callback.Call({AnswersOf(env, calls)});
 }
 
@@ -101,7 +101,7 @@ void Serve(const std::shared_ptr<Work>& work) {
     if (work->torn_down) break;
     work->finished.push_back(std::move(call));
     if (!work->waiting.empty()) continue;
-    work->bell.NonBlockingCall([work](Napi::Env env, Napi::Function callback) { Answer(env, callback, *work); });
+    work->notifier.NonBlockingCall([work](Napi::Env env, Napi::Function callback) { Answer(env, callback, *work); });
   }
   work->has_thread = false;
 }
@@ -124,7 +124,7 @@ void Ask(const std::shared_ptr<Work>& work, const Napi::CallbackInfo& info) {
   }
   work->has_thread = true;
   work->waiting = std::move(calls);
-  work->bell.Ref(info.Env());
+  work->notifier.Ref(info.Env());
   lock.unlock();
   work->asked.notify_one();
 }
@@ -148,12 +148,12 @@ Napi::Value CreateCallThread(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   if (!info[0].IsFunction()) throw Napi::TypeError::New(env, "createCallThread takes a function");
   const auto work = std::make_shared<Work>();
-  work->bell = Napi::ThreadSafeFunction::New(env, info[0].As<Napi::Function>(), "logweir", 0, 1, [work](Napi::Env) {
+  work->notifier = Napi::ThreadSafeFunction::New(env, info[0].As<Napi::Function>(), "logweir", 0, 1, [work](Napi::Env) {
     const std::lock_guard lock(work->mutex);
     work->torn_down = true;
     work->waiting.clear();
   });
-  work->bell.Unref(env);
+  work->notifier.Unref(env);
   auto thread = Napi::Object::New(env);
   thread["ask"] = Napi::Function::New(env, [work](const Napi::CallbackInfo& call) { Ask(work, call); });
   thread["splitIfStuck"] =

@@ -71,7 +71,7 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
   }
 
   Napi::Value Waiting(const Napi::CallbackInfo& info) {
-    return Napi::Number::New(info.Env(), reader_ ? reader_->backlog().Size() : 0);
+    return Napi::Number::New(info.Env(), reader_ ? reader_->batches().Size() : 0);
   }
 
   Napi::Value Take(const Napi::CallbackInfo& info) {
@@ -80,7 +80,7 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
     if (table.TypedArrayType() != napi_uint32_array || table.ByteLength() < Batch::kMaxRows * sizeof(Row)) {
       throw Napi::TypeError::New(env, "take needs a Uint32Array with room for a full batch");
     }
-    std::unique_ptr<Batch> batch = reader_ ? reader_->backlog().Take() : nullptr;
+    std::unique_ptr<Batch> batch = reader_ ? reader_->batches().Take() : nullptr;
     if (!batch) return env.Undefined();
 
     std::memcpy(table.Data(), batch->rows().data(), batch->rows().size() * sizeof(Row));
@@ -93,7 +93,7 @@ class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
     result["rows"] = batch->rows().size();
     result["hasControlBytes"] = batch->HasControlBytes();
     result["senders"] = senders;
-    if (reader_) reader_->backlog().Recycle(std::move(batch));
+    if (reader_) reader_->batches().Recycle(std::move(batch));
     return result;
   }
 

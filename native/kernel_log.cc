@@ -12,12 +12,12 @@
 namespace logweir {
 namespace {
 
-// Rings once when a borrowed descriptor is readable, and again after each Arm.
+// Notifies JavaScript once when a borrowed descriptor is readable, and again after each Arm.
 class Waiter {
  public:
-  Waiter(std::function<void()> ring, int fd) : fd_(fd) {
+  Waiter(std::function<void()> notify, int fd) : fd_(fd) {
     epoll_.Control(EPOLL_CTL_ADD, fd_, kId, EPOLLIN | EPOLLONESHOT);
-    thread_ = std::thread([this, ring] { Run(ring); });
+    thread_ = std::thread([this, notify] { Run(notify); });
   }
 
   ~Waiter() {
@@ -30,11 +30,11 @@ class Waiter {
  private:
   static constexpr uint32_t kId = Epoll::kStopId + 1;
 
-  void Run(const std::function<void()>& ring) {
+  void Run(const std::function<void()>& notify) {
     for (std::array<epoll_event, 1> events;;) {
       for (const epoll_event& event : epoll_.Wait(events, -1)) {
         if (event.data.u64 == Epoll::kStopId) return;
-        ring();
+        notify();
       }
     }
   }

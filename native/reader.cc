@@ -36,10 +36,10 @@ void PrepareThread() {
 
 }  // namespace
 
-Reader::Reader(std::function<void()> ring) : backlog_(std::move(ring)), thread_([this] { Run(); }) {}
+Reader::Reader(std::function<void()> notify) : batches_(std::move(notify)), thread_([this] { Run(); }) {}
 
 Reader::~Reader() {
-  backlog_.Close();
+  batches_.Close();
   epoll_.Stop();
   thread_.join();
 }
@@ -86,7 +86,7 @@ void Reader::Remove(uint32_t id) {
 void Reader::Run() noexcept {
   PrepareThread();
   std::array<epoll_event, kMaxEvents> events;
-  while (backlog_.WaitForRoom()) {
+  while (batches_.WaitForRoom()) {
     const int timeout_ms = TimeoutMs();
     const Clock::time_point waiting_since = Clock::now();
     const std::span<const epoll_event> ready = epoll_.Wait(events, timeout_ms);
@@ -110,7 +110,7 @@ nanoseconds Reader::ReadRound(std::span<const epoll_event> events) {
   nanoseconds nap = events.empty() ? 0ns : kMaxNap;
   size_t most = 0;
   for (const epoll_event& event : events) {
-    if (!backlog_.WaitForRoom()) return 0ns;
+    if (!batches_.WaitForRoom()) return 0ns;
     const std::lock_guard lock(mutex_);
     const auto found = sockets_.find(event.data.u64);
     if (found == sockets_.end() || found->second.draining) continue;
@@ -154,7 +154,7 @@ size_t Reader::Read(uint32_t id, const Socket& socket) {
 
 void Reader::HandOver() {
   if (batch_->rows().empty()) return;
-  batch_ = backlog_.Exchange(std::move(batch_));
+  batch_ = batches_.Exchange(std::move(batch_));
   handed_over_at_ = Clock::now();
 }
 
@@ -162,7 +162,7 @@ void Reader::ReleaseMemory() {
   const std::lock_guard lock(mutex_);
   receiver_.ReleaseMemory();
   processes_.Clear();
-  backlog_.ReleaseMemory();
+  batches_.ReleaseMemory();
   holds_memory_ = false;
 }
 

@@ -1,6 +1,6 @@
 // One thread that drains a set of datagram sockets, and goes on while JavaScript pauses.
 //
-// - A socket's datagrams reach the backlog in the order in which the kernel queued them.
+// - A socket's datagrams reach the batch queue in the order in which the kernel queued them.
 // - A round reads each ready socket once, so none starves another.
 // - Descriptors are borrowed: the caller keeps each open until Remove returns.
 // - A batch is handed over when it is large, and at most kHandOverInterval after the one before. So a lone message goes
@@ -18,7 +18,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "backlog.h"
+#include "batch_queue.h"
 #include "epoll.h"
 #include "processes.h"
 #include "receiver.h"
@@ -38,7 +38,7 @@ struct SocketOptions {
 // The methods are for one thread, JavaScript's. They throw std::system_error, or std::out_of_range for an unknown id.
 class Reader {
  public:
-  explicit Reader(std::function<void()> ring);
+  explicit Reader(std::function<void()> notify);
   ~Reader();
 
   // The id is above 0.
@@ -49,7 +49,7 @@ class Reader {
   bool ReadNow(uint32_t id, double before_seconds);
   void Remove(uint32_t id);
 
-  Backlog& backlog() noexcept { return backlog_; }
+  BatchQueue& batches() noexcept { return batches_; }
 
  private:
   struct Socket : SocketOptions {
@@ -66,7 +66,7 @@ class Reader {
   void ReleaseMemory();
 
   const Epoll epoll_;
-  Backlog backlog_;
+  BatchQueue batches_;
 
   // Guards what follows. Only JavaScript's thread changes `sockets_` or uses `watched`, so it reads them without.
   std::mutex mutex_;

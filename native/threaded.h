@@ -10,11 +10,11 @@
 
 namespace logweir {
 
-// Owns a Worker: an object with a thread that rings for JavaScript, and that its destructor joins.
+// Owns a Worker: an object with a thread that notifies JavaScript, and that its destructor joins.
 //
-// The thread must end before the function through which it rings is freed. Close ends it, and so does that function's
-// finalizer, which runs if the environment is torn down first; hence the two share the worker. An open worker keeps the
-// event loop alive. A ring that was on its way may still arrive after Close.
+// The thread must end before the function through which it notifies is freed. Close ends it, and so does that
+// function's finalizer, which runs if the environment is torn down first; hence the two share the worker. An open
+// worker keeps the event loop alive. A notification that was on its way may still arrive after Close.
 template <typename Worker>
 class Threaded {
  public:
@@ -22,12 +22,12 @@ class Threaded {
   explicit Threaded(const Napi::Value& callback, Arguments... arguments) {
     const Napi::Env env = callback.Env();
     if (!callback.IsFunction()) throw Napi::TypeError::New(env, "a function was expected");
-    bell_ = Napi::ThreadSafeFunction::New(env, callback.As<Napi::Function>(), "logweir", 0, 1,
-                                          [worker = worker_](Napi::Env) { worker->reset(); });
+    notifier_ = Napi::ThreadSafeFunction::New(env, callback.As<Napi::Function>(), "logweir", 0, 1,
+                                              [worker = worker_](Napi::Env) { worker->reset(); });
     try {
-      worker_->emplace([bell = bell_] { bell.NonBlockingCall(); }, arguments...);
+      worker_->emplace([notifier = notifier_] { notifier.NonBlockingCall(); }, arguments...);
     } catch (const std::system_error& error) {
-      bell_.Release();
+      notifier_.Release();
       ThrowErrno(env, "starting a thread to wait on descriptors", error.code().value());
     }
   }
@@ -49,12 +49,12 @@ class Threaded {
   void Close() {
     if (!*this) return;
     worker_->reset();
-    bell_.Release();
+    notifier_.Release();
   }
 
  private:
   const std::shared_ptr<std::optional<Worker>> worker_ = std::make_shared<std::optional<Worker>>();
-  Napi::ThreadSafeFunction bell_;
+  Napi::ThreadSafeFunction notifier_;
 };
 
 }  // namespace logweir

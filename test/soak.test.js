@@ -9,13 +9,13 @@ function tallyOf(...numbers) {
   return tally;
 }
 
-const books = { accepted: 3, delivered: 3, waiting: 0, dropped: 0 };
+const counts = { accepted: 3, delivered: 3, waiting: 0, dropped: 0 };
 const ledger = {
   inputs: [{ name: "tcp", module: "imtcp", passed: 3, dropped: 0 }],
   queues: [],
   actions: [
-    { name: "everything", ...books },
-    { name: "to-far", ...books },
+    { name: "everything", ...counts },
+    { name: "to-far", ...counts },
   ],
 };
 
@@ -27,7 +27,7 @@ test("a tally finds messages that reads have cut", async (t) => {
   t.deepEqual(tally.from("tcp"), { distinct: 2, total: 3 });
 });
 
-test("the soak's verdict names a loss, a repeat and books that do not balance", (t) => {
+test("the soak's verdict names a loss, a repeat and counts that do not balance", (t) => {
   const fromSource = (tally) => [
     ...sourceFaults([{ name: "tcp", module: "imtcp", sent: 3, send() {} }], tally, ledger),
   ];
@@ -37,7 +37,7 @@ test("the soak's verdict names a loss, a repeat and books that do not balance", 
   t.regex(toSink(tallyOf(0, 1, 1), true).join(), /1 never arrived/);
   t.regex(toSink(tallyOf(0, 1, 1, 2)).join(), /4 arrived, but the ledger has 3/);
   t.deepEqual(toSink(tallyOf(0, 1, 1, 2), true), []);
-  t.regex([...imbalances({ ...ledger, queues: [{ name: "q", ...books, delivered: 2 }] })].join(), /q: accepted 3/);
+  t.regex([...imbalances({ ...ledger, queues: [{ name: "q", ...counts, delivered: 2 }] })].join(), /q: accepted 3/);
 });
 
 test("it tells a leak from warming up", (t) => {

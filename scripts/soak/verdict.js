@@ -37,7 +37,7 @@ export function* sourceFaults(sources, tally, { inputs }) {
   }
 }
 
-/** Compares each sink's tally with its action's books, and with the tally of a sink that got everything. */
+/** Compares each sink's tally with its action's ledger entry, and with the tally of a sink that got everything. */
 export function* sinkFaults(sinks, reference, { actions }) {
   for (const { name, tally, repeats, drops, blind, filter } of sinks) {
     const entry = actions.find((action) => action.name === `to-${name}`);

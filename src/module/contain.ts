@@ -73,7 +73,7 @@ function guarded<Rest extends unknown[], Result>(
   };
 }
 
-/** The action's books rely on an outcome that names each message at most once. */
+/** The action's counts rely on an outcome that names each message at most once. */
 function checked(result: unknown, count: number): Outcome {
   const { rejected = [], retry } = (result ?? {}) as Outcome;
   const lists = Array.isArray(rejected) && (retry === undefined || Array.isArray(retry.indexes));

@@ -5,7 +5,7 @@ import * as p from "../module/parameters.js";
 import { errorCode } from "../support/errors.js";
 import { runProgram } from "./programs/run.js";
 
-/** Few, so that the books keep up and a crash repeats little. */
+/** Few, so that the ledger keeps up and a crash repeats little. */
 const BATCH_SIZE = 8;
 
 export default defineOutput({

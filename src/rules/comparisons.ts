@@ -4,9 +4,9 @@ import { asBytes, type Bytes, lowerAscii } from "../message/bytes.js";
 import { FACILITY_NAMES, parseFacility, parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
 import type { Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
-import { type Gate, gateCode } from "./gates.js";
 import { wholeInteger } from "./integers.js";
 import type { Comparison } from "./model.js";
+import { type Prefilter, prefilterCode } from "./prefilters.js";
 import { asInteger, asText, asValue, isNumeric, type Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
 import { compareValues, numericValue, type Value } from "./values.js";
@@ -27,9 +27,13 @@ function wordsOf({ members, literal }: Typed): readonly Bytes[] | undefined {
   return members ?? (literal === undefined ? undefined : [asBytes(String(literal))]);
 }
 
-export function matchWords(unit: Unit, subject: Typed, kind: Gate["test"], words: readonly Bytes[]): Typed {
-  const gate = { subject: asText(unit, subject), test: kind, words };
-  return { type: "boolean", code: gateCode(unit, gate), gate: subject.property === undefined ? undefined : gate };
+export function matchWords(unit: Unit, subject: Typed, kind: Prefilter["test"], words: readonly Bytes[]): Typed {
+  const prefilter = { subject: asText(unit, subject), test: kind, words };
+  return {
+    type: "boolean",
+    code: prefilterCode(unit, prefilter),
+    prefilter: subject.property === undefined ? undefined : prefilter,
+  };
 }
 
 function search(unit: Unit, left: Typed, right: Typed, kind: "contains" | "startswith"): Typed {

@@ -48,5 +48,7 @@ export function compileCondition(unit: Unit, condition: Condition): Typed | unde
   if (condition.kind === "selector") return compileSelector(unit, condition.selector, condition.span);
   if (condition.kind === "property-filter") return compilePropertyFilter(unit, condition);
   const typed = compileExpression(unit, condition.expression);
-  return typed && { type: "boolean", code: asBoolean(unit, typed), constant: typed.constant, gate: typed.gate };
+  return (
+    typed && { type: "boolean", code: asBoolean(unit, typed), constant: typed.constant, prefilter: typed.prefilter }
+  );
 }

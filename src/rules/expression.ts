@@ -2,10 +2,10 @@ import { js } from "../codegen/code.js";
 import { EMPTY } from "../message/bytes.js";
 import { compare, negation } from "./comparisons.js";
 import { compileCall } from "./functions/index.js";
-import { eitherGate } from "./gates.js";
 import { add, divide, multiply, remainder, subtract, wrapInteger } from "./integers.js";
 import type { Expression } from "./model.js";
 import { compileProperty } from "./operands.js";
+import { eitherPrefilter } from "./prefilters.js";
 import { asBoolean, asInteger, asText, literal, type Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
 
@@ -19,10 +19,14 @@ const ARITHMETIC = { "+": add, "-": subtract, "*": multiply, "/": divide, "%": r
 function applyOperator(unit: Unit, { operator, span }: Binary, left: Typed, right: Typed): Typed {
   switch (operator) {
     case "and":
-      return { type: "boolean", code: js`(${asBoolean(unit, left)} && ${asBoolean(unit, right)})`, gate: left.gate };
+      return {
+        type: "boolean",
+        code: js`(${asBoolean(unit, left)} && ${asBoolean(unit, right)})`,
+        prefilter: left.prefilter,
+      };
     case "or": {
       const code = js`(${asBoolean(unit, left)} || ${asBoolean(unit, right)})`;
-      return { type: "boolean", code, gate: eitherGate(left.gate, right.gate) };
+      return { type: "boolean", code, prefilter: eitherPrefilter(left.prefilter, right.prefilter) };
     }
     case "&":
       return { type: "text", code: js`${unit.runCode}.bounded(${asText(unit, left)} + ${asText(unit, right)})` };

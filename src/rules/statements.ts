@@ -13,9 +13,9 @@ import { assign, itemsOf } from "./assignment.js";
 import { compileCondition } from "./condition.js";
 import { compileExpression } from "./expression.js";
 import { tableCode } from "./functions/named.js";
-import { type Gated, gateRuns } from "./gates.js";
 import type { Tracer } from "./host.js";
 import type { PropertyName, Statement } from "./model.js";
+import { type CompiledStatement, prefilterRuns } from "./prefilters.js";
 import { elseIfChain } from "./syntax.js";
 import { asText, asValue, type Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
@@ -63,12 +63,12 @@ export class StatementCompiler {
   }
 
   private block(statements: readonly Statement[]): Code {
-    const compiled = statements.map((statement): Gated => {
+    const compiled = statements.map((statement): CompiledStatement => {
       const result = statement.kind === "if" ? this.ifChain(statement) : { code: this.simple(statement) };
       return { ...result, code: result.code ?? this.trace("skipped", statement) };
     });
     const join = (codes: readonly Code[]): Code => this.sequence(codes);
-    return join(this.unit.host?.tracer ? compiled.map(({ code }) => code) : gateRuns(this.unit, compiled, join));
+    return join(this.unit.host?.tracer ? compiled.map(({ code }) => code) : prefilterRuns(this.unit, compiled, join));
   }
 
   /** Statements in order, as code of bounded length. */
@@ -88,7 +88,7 @@ export class StatementCompiler {
   }
 
   /** An else-if chain of any length is put together from its end, without recursion. */
-  private ifChain(first: Of<"if">): Gated {
+  private ifChain(first: Of<"if">): CompiledStatement {
     const arms = elseIfChain(first).map((arm) => {
       const condition = compileCondition(this.unit, arm.condition);
       if (condition !== undefined) this.conditions.set(arm, condition);
@@ -101,7 +101,7 @@ export class StatementCompiler {
         ? this.sequence([js`if (${this.tested(arm, condition.code)}) {\n${body}\n} else {\n${code}\n}`])
         : this.trace("skipped", arm);
     }
-    return { code, gate: first.whenFalse.length === 0 ? arms[0]?.condition?.gate : undefined };
+    return { code, prefilter: first.whenFalse.length === 0 ? arms[0]?.condition?.prefilter : undefined };
   }
 
   private simple(statement: Exclude<Statement, { kind: "if" }>): Code | undefined {

@@ -2,8 +2,8 @@
 import { type Code, js } from "../codegen/code.js";
 import { asBytes, type Bytes } from "../message/bytes.js";
 import { textOfJson } from "../message/json-text.js";
-import type { Gate } from "./gates.js";
 import { type Integer, leadingInteger } from "./integers.js";
+import type { Prefilter } from "./prefilters.js";
 import type { Unit } from "./unit.js";
 import { integerOf } from "./values.js";
 
@@ -24,7 +24,7 @@ export interface Typed {
   /** For a text that always spells a number: the code of that number. */
   readonly number?: Code;
   /** For a test: what must hold for it to be true. */
-  readonly gate?: Gate;
+  readonly prefilter?: Prefilter;
 }
 
 export function literal(value: Bytes | Integer): Typed {

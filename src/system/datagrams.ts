@@ -2,7 +2,7 @@
  * The typed face of the addon's reader: a thread that drains datagram sockets. Unix sockets share one and UDP sockets
  * another, each with its own backlog, so a flood from the network never makes a local sender wait.
  *
- * The thread packs datagrams into batches, in the order in which it read them, and rings when one is ready. This file
+ * The thread packs datagrams into batches, in the order in which it read them, and calls back when one is ready. This file
  * takes each batch with one call and hands its runs of datagrams to their sockets' receivers. A batch is valid only
  * during that call, except for its text. A thread exists only while one of its sockets is started.
  */
@@ -68,13 +68,13 @@ interface NativeReader {
   remove(id: number): void;
   /** The batches that are ready to be taken. */
   waiting(): number;
-  /** Fills the table. After undefined, the reader rings for the next batch. */
+  /** Fills the table. After undefined, the reader calls `notify` when the next batch is ready. */
   take(table: Uint32Array): NativeBatch | undefined;
   close(): void;
 }
 
 interface ReaderCalls {
-  DatagramReader: new (ring: () => void) => NativeReader;
+  DatagramReader: new (notify: () => void) => NativeReader;
   refuseDatagrams(fd: number): void;
 }
 
@@ -174,7 +174,7 @@ class Dispatcher {
       for (let count = 0; more && count < BATCHES_A_TURN && (count === 0 || monotonicMs() < endMs); count++)
         more = this.deliverOne();
     } finally {
-      // The reader rings again only once it was found empty, so this must go on even if a receiver threw.
+      // The reader notifies again only after it was found empty, so this must go on even if a receiver threw.
       if (more) setImmediate(() => this.takeTurn());
     }
   }

@@ -33,13 +33,13 @@ const source = fc.constantFrom("cannot-wait", "wants-confirmation");
 async function play(t, { steps, first, source, destinations, settingsOf, dir }) {
   const flow = new Flow((error) => t.fail(error.stack));
   const arrived = [];
-  let allowance = 0;
+  let quota = 0;
   const destinationOf = (message) => `${q.numberOf(message) % destinations}`;
   const output = {
     ...(destinations > 1 && { destinationOf }),
     async deliver(batch) {
-      const taken = batch.slice(0, allowance);
-      allowance -= taken.length;
+      const taken = batch.slice(0, quota);
+      quota -= taken.length;
       arrived.push(...taken);
       return taken.length === batch.length ? {} : failedFrom(taken.length, batch, "no more");
     },
@@ -65,16 +65,16 @@ async function play(t, { steps, first, source, destinations, settingsOf, dir }) 
       sent += push;
     }
     if (allow) {
-      allowance += allow;
+      quota += allow;
       await action.refresh();
     }
     if (pause) await delay(1);
     if (reload) reloading = action.follow(planOf(reload));
     if (restart) await end().then(() => begin(restart));
-    for (const account of [action.account, ...host.ledger.queues]) q.books({ account });
+    for (const account of [action.account, ...host.ledger.queues]) q.counts({ account });
   }
   await reloading;
-  allowance = Number.POSITIVE_INFINITY;
+  quota = Number.POSITIVE_INFINITY;
   await waitFor(
     () => action.refresh().then(() => action.account.waiting() === 0),
     () => JSON.stringify([action.account.snapshot(), host.ledger.snapshot()]),

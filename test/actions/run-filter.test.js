@@ -10,14 +10,14 @@ const settings = (given) => ({ ...defaultsOf(actionParameters), ...given });
 /** The times, in seconds, at which the action runs. */
 function runsAt(given, times, flagsAt = () => 0) {
   let now = 0;
-  const gate = createRunFilter(settings(given), 600_000, () => now * 1000);
+  const filter = createRunFilter(settings(given), 600_000, () => now * 1000);
   return times.filter((time) => {
     now = time;
-    return gate({ flags: flagsAt(time) });
+    return filter({ flags: flagsAt(time) });
   });
 }
 
-test("an action without limits needs no gate", (t) => {
+test("an action without limits needs no run filter", (t) => {
   t.is(createRunFilter(settings({ "action.execOnlyEveryNthTime": 1 })), undefined);
 });
 

@@ -22,16 +22,16 @@ export async function start(t, rules, options) {
       if (code !== 0) throw new Error(stderr);
     },
     action,
-    /** Waits until the books of an action meet a condition, and checks that the ledger balances. */
+    /** Waits until the ledger entry of an action meets a condition, and checks that the ledger balances. */
     async until(condition, name) {
-      let books;
+      let entry;
       const holds = async () => {
-        books = await action(name);
-        return condition(books);
+        entry = await action(name);
+        return condition(entry);
       };
-      await waitFor(holds, () => `${condition} of ${JSON.stringify(books)}`);
+      await waitFor(holds, () => `${condition} of ${JSON.stringify(entry)}`);
       assertBalanced(t, await daemon.status());
-      return books;
+      return entry;
     },
     text: (name) => readFileSync(daemon.path(name), "latin1"),
   });

@@ -53,7 +53,7 @@ test("a restart goes on after the last message delivered, even within a batch", 
   queue.push(q.numbered(0, 1000), false);
   const sink = q.attached(queue, 333);
   await waitFor(() => sink.suspended);
-  t.deepEqual(q.books(queue), { accepted: 1000, delivered: 333, waiting: 667 });
+  t.deepEqual(q.counts(queue), { accepted: 1000, delivered: 333, waiting: 667 });
   await q.close(queue, sink);
   t.false(readFileSync(q.segmentsIn(dir)[0]).includes("app: 200 "));
   t.deepEqual((await q.drained(await q.open(q.DISK, dir))).numbers, q.range(333, 1000));
@@ -101,7 +101,7 @@ test("saveOnShutdown decides what becomes of the part in memory", async (t) => {
     const queue = await q.open({ ...ASSISTED, saveOnShutdown }, dir);
     queue.push(q.numbered(0, 70), false);
     await q.close(queue);
-    t.is(q.books(queue).shutdown, saveOnShutdown ? undefined : 20);
+    t.is(q.counts(queue).shutdown, saveOnShutdown ? undefined : 20);
     t.deepEqual((await q.drained(await q.open(ASSISTED, dir))).numbers, q.range(0, saveOnShutdown ? 70 : 50));
   }
 });
@@ -121,7 +121,7 @@ test("maxDiskSpace bounds the spool, which takes more as it drains", async (t) =
     await waitFor(() => queue.size === 0);
     queue.push(q.numbered(sent, sent + 10), false);
     await waitFor(() => queue.size === 0);
-    t.is(sink.messages.length, sent + 10 - q.books(queue)["queue-full"]);
+    t.is(sink.messages.length, sent + 10 - q.counts(queue)["queue-full"]);
     t.is(sink.numbers.at(-1), sent + 9);
     await q.close(queue);
   }
@@ -135,7 +135,7 @@ test("text that holds whole records is not taken for them after damage", async (
   change(q.segmentsIn(dir)[0], (bytes) => void bytes.write("9", bytes.indexOf("app: 1 ")));
   const queue = await q.open(q.DISK, dir);
   t.deepEqual((await q.drained(queue)).numbers, [0, 2]);
-  t.deepEqual(q.books(queue), { accepted: 3, delivered: 2, waiting: 0, "spool-damaged": 1 });
+  t.deepEqual(q.counts(queue), { accepted: 3, delivered: 2, waiting: 0, "spool-damaged": 1 });
   t.true(readFileSync(join(dir, "q.damaged")).includes("9pp: 1 "));
 });
 
@@ -148,7 +148,7 @@ test("a missing segment is counted, and a missing or ruined cursor costs nothing
     rmSync(q.segmentsIn(dir)[2]);
     const queue = await q.open(q.DISK, dir);
     t.deepEqual((await q.drained(queue)).numbers, [0, 1, 3, 4]);
-    t.is(q.books(queue)["spool-damaged"], 1);
+    t.is(q.counts(queue)["spool-damaged"], 1);
   }
 });
 

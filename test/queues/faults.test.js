@@ -45,7 +45,7 @@ const numbersIn = (text) => [...text.matchAll(/\[(\d+)\]/g)].map((match) => Numb
 const written = (daemon) => numbersIn(daemon.lines("out").join("\n"));
 
 /** Waits for a state of the action and its queue. Every look at the ledger on the way must balance. */
-function waitForBooks(t, daemon, condition) {
+function waitForLedger(t, daemon, condition) {
   let ledger;
   const look = async () => {
     ledger = await daemon.status();
@@ -93,7 +93,7 @@ test.serial("kill -9 at random moments loses nothing that was spooled, and repea
   for (const [round, pauseMs] of randomBelow(150, KILL_ROUNDS).entries()) {
     const daemon = await start(round % 2 === 0 ? "off" : "on");
     const sender = await startSender(daemon.path("log"), round * ROUND);
-    await waitForBooks(t, daemon, (queue) => queue.accepted > 0);
+    await waitForLedger(t, daemon, (queue) => queue.accepted > 0);
     await delay(pauseMs);
     await daemon.stop("SIGKILL");
     await sender.ended;
@@ -112,7 +112,7 @@ test.serial("kill -9 at random moments loses nothing that was spooled, and repea
     "the last message",
     110_000,
   );
-  const { action } = await waitForBooks(t, daemon, (queue) => queue.waiting === 0);
+  const { action } = await waitForLedger(t, daemon, (queue) => queue.waiting === 0);
   t.is(action.delivered, daemon.lines("out").length - linesAtKill.at(-1));
   t.is(await daemon.stop(), 0);
 
@@ -141,7 +141,7 @@ test.serial("a truncated and bit-flipped spool starts, and the ledger counts jus
   const config = configOf('queue.type="Disk" queue.maxFileSize="32k"');
   const first = await startDaemon(t, config, { dir });
   await first.send("log", texts(0, 3000));
-  await waitForBooks(t, first, (queue) => queue.counters["disk.messages"] === 3000);
+  await waitForLedger(t, first, (queue) => queue.counters["disk.messages"] === 3000);
   t.like(await logweir(["queue", "verify", "-f", first.path("conf")]), { code: 0, stdout: "q: ok, 3000 message(s)\n" });
   await first.stop("SIGKILL");
 
@@ -154,12 +154,12 @@ test.serial("a truncated and bit-flipped spool starts, and the ledger counts jus
   truncateSync(segments.at(-1), statSync(segments.at(-1)).size - 7);
   writeFileSync(join(dir, "state"), "");
   const daemon = await startDaemon(t, config, { dir });
-  const { queue, action } = await waitForBooks(t, daemon, ({ waiting }) => waiting === 0);
+  const { queue, action } = await waitForLedger(t, daemon, ({ waiting }) => waiting === 0);
   const numbers = written(daemon);
   t.true(numbers.length >= 2994 && numbers.every((number, index) => index === 0 || number > numbers[index - 1]));
-  const books = { accepted: 3000, delivered: numbers.length, drops: { "spool-damaged": 3000 - numbers.length } };
-  t.like(queue, books);
-  t.like(action, books);
+  const counts = { accepted: 3000, delivered: numbers.length, drops: { "spool-damaged": 3000 - numbers.length } };
+  t.like(queue, counts);
+  t.like(action, counts);
   await daemon.waitForNotice(/spool-damaged.*q\.damaged/);
 });
 
@@ -177,20 +177,20 @@ needs(
 
   // Full from the start: messages wait in memory, and reach the disk when it has room.
   await daemon.send("log", texts(0, 1000));
-  await waitForBooks(t, daemon, (queue) => queue.waiting === 1000 && /ENOSPC/.test(queue.lastError));
+  await waitForLedger(t, daemon, (queue) => queue.waiting === 1000 && /ENOSPC/.test(queue.lastError));
   rmSync(filler);
-  await waitForBooks(t, daemon, (queue) => queue.counters["disk.messages"] === 1000 && queue.state === "up");
+  await waitForLedger(t, daemon, (queue) => queue.counters["disk.messages"] === 1000 && queue.state === "up");
 
   // Filled by the spool itself: then memory fills, and the rest is dropped and counted.
   for (let sent = 1000; sent < 9000; sent += 2000) await daemon.send("log", texts(sent, sent + 2000));
-  const full = await waitForBooks(t, daemon, (queue) => queue.accepted === 9000 && queue.state === "down");
+  const full = await waitForLedger(t, daemon, (queue) => queue.accepted === 9000 && queue.state === "down");
   t.true(full.queue.drops["queue-full"] > 0, JSON.stringify(full.queue));
   t.true(full.queue.counters["memory.bytes"] < 2 ** 19 * (9 / 8), JSON.stringify(full.queue));
 
   writeFileSync(join(dir, "state"), "");
-  await waitForBooks(t, daemon, (queue) => queue.waiting === 0);
+  await waitForLedger(t, daemon, (queue) => queue.waiting === 0);
   await daemon.send("log", texts(9000, 9010));
-  const { action } = await waitForBooks(t, daemon, (queue) => queue.accepted === 9010 && queue.waiting === 0);
+  const { action } = await waitForLedger(t, daemon, (queue) => queue.accepted === 9010 && queue.waiting === 0);
   const numbers = written(daemon);
   t.like(action, { delivered: numbers.length, dropped: full.queue.dropped });
   t.true(numbers.every((number, index) => index === 0 || number > numbers[index - 1]));
@@ -208,10 +208,10 @@ test.serial("a consumer that hangs delays no file and no exit, and its messages 
   const hung = await startDaemon(t, config, { dir, files: { hang: "#!/bin/sh\necho OK\nexec cat 3>&1 >/dev/null\n" } });
   await hung.send("log", texts(0, 5000));
   await hung.waitForLines("local", 5000);
-  await waitForBooks(t, hung, (_, action) => action.waiting === 5000);
+  await waitForLedger(t, hung, (_, action) => action.waiting === 5000);
   t.is(await hung.stop(), 0);
 
   const daemon = await startDaemon(t, configOf(queue), { dir });
-  await waitForBooks(t, daemon, (_, action) => action.delivered === 5000);
+  await waitForLedger(t, daemon, (_, action) => action.delivered === 5000);
   t.deepEqual(written(daemon), range(0, 5000));
 });

@@ -17,7 +17,7 @@ test("hands out the messages, in order and in batches", async (t) => {
   const sink = await q.drained(queue);
   t.deepEqual(sink.messages, messages);
   t.deepEqual(sink.batches, [4, 4, 2]);
-  t.deepEqual(q.books(queue), { accepted: 10, delivered: 10, waiting: 0 });
+  t.deepEqual(q.counts(queue), { accepted: 10, delivered: 10, waiting: 0 });
 });
 
 test("a burst far above the size reaches a consumer that keeps moving", async (t) => {
@@ -31,7 +31,7 @@ test("a full queue drops the newest messages once timeoutEnqueue has passed", as
   const receipt = q.pushTracked(queue, q.numbered(0, 25), "held");
   t.is(receipt.safe, undefined);
   await waitFor(() => receipt.safe === false);
-  t.deepEqual(q.books(queue), { accepted: 25, delivered: 0, waiting: 10, "queue-full": 15 });
+  t.deepEqual(q.counts(queue), { accepted: 25, delivered: 0, waiting: 10, "queue-full": 15 });
   t.regex(queue.logged[0], /dropped 15 messages \(queue-full/);
   t.deepEqual((await q.drained(queue)).numbers, q.range(0, 10));
 });
@@ -47,7 +47,7 @@ test("a source that can wait loses nothing beside messages that time out", async
 test("maxBytes bounds the queue and what waits beside it", async (t) => {
   const queue = await q.open({ ...LIST, size: 3, maxBytes: 100_000, timeoutEnqueue: HOUR_MS });
   queue.push(q.numbered(0, 100, "x".repeat(10_000)), false);
-  t.deepEqual(q.books(queue), { accepted: 100, delivered: 0, waiting: 10, "queue-full": 90 });
+  t.deepEqual(q.counts(queue), { accepted: 100, delivered: 0, waiting: 10, "queue-full": 90 });
   t.deepEqual((await q.drained(queue)).numbers, q.range(0, 10));
 });
 
@@ -59,7 +59,7 @@ test("a source that can wait loses nothing, and is held back until there is room
   t.true(queue.congested);
   const sink = q.attached(queue, 160);
   await waitFor(() => !queue.congested && sink.suspended);
-  t.deepEqual(q.books(queue), { accepted: 200, delivered: 160, waiting: 40 });
+  t.deepEqual(q.counts(queue), { accepted: 200, delivered: 160, waiting: 40 });
 });
 
 test("the light delay mark slows a source without stopping it", async (t) => {
@@ -76,7 +76,7 @@ test("past the discard mark, new and old messages of low severity make way", asy
   const messages = [7, 7, 7, 7, 6, 3, 5].map((severity, number) => q.messageOf(number, 8 + severity));
   t.true(q.pushTracked(queue, messages, "held").safe);
   t.deepEqual((await q.drained(queue)).numbers, [2, 3, 5, 6]);
-  t.deepEqual(q.books(queue), { accepted: 7, delivered: 4, waiting: 0, "discard-mark": 3 });
+  t.deepEqual(q.counts(queue), { accepted: 7, delivered: 4, waiting: 0, "discard-mark": 3 });
 });
 
 test("each queue samples by itself, across batches", async (t) => {
@@ -85,7 +85,7 @@ test("each queue samples by itself, across batches", async (t) => {
     for (const queue of queues) queue.push(q.numbered(start, start + 2), false);
   t.deepEqual((await q.drained(queues[0])).numbers, [3, 6, 9]);
   t.deepEqual((await q.drained(queues[1])).numbers, [5, 10]);
-  t.is(q.books(queues[0]).sampled, 7);
+  t.is(q.counts(queues[0]).sampled, 7);
 });
 
 test("a held receipt settles at once, and a durable one on delivery or with the consumer's own hold", async (t) => {
@@ -135,7 +135,7 @@ test("a slow-down and a closed time window hold batches back, and rule out a byp
   // What the window holds back would be lost at shutdown, so it goes out then.
   queues[1].drain();
   await waitFor(() => queues[1].size === 0);
-  t.deepEqual(q.books(queues[1]), { accepted: 3, delivered: 3, waiting: 0 });
+  t.deepEqual(q.counts(queues[1]), { accepted: 3, delivered: 3, waiting: 0 });
 });
 
 test("workerThreads is the number of batches in flight, if the consumer allows several", async (t) => {
@@ -147,7 +147,7 @@ test("workerThreads is the number of batches in flight, if the consumer allows s
     await nextTurn();
     t.is(sink.batches.length, concurrent ? 3 : 1);
     for (const { receipt } of sink.held.splice(-2)) receipt.release();
-    t.is(q.books(queue).waiting, 18);
+    t.is(q.counts(queue).waiting, 18);
   }
 });
 
@@ -170,7 +170,7 @@ test("a consumer with parts goes on past a message that it keeps, and is given n
   queue.pause();
   first.giveBack();
   t.deepEqual((await q.drained(queue)).numbers, [0, 1, 10, 11]);
-  t.deepEqual(q.books(queue), { accepted: 12, delivered: 12, waiting: 0 });
+  t.deepEqual(q.counts(queue), { accepted: 12, delivered: 12, waiting: 0 });
 });
 
 test("at the end it counts what is left, and tells its source", async (t) => {
@@ -179,7 +179,7 @@ test("at the end it counts what is left, and tells its source", async (t) => {
   const receipt = q.pushTracked(queue, q.numbered(0, 900), "durable");
   await waitFor(() => sink.suspended);
   await q.close(queue, sink);
-  t.deepEqual(q.books(queue), { accepted: 900, delivered: 5, waiting: 0, shutdown: 895 });
+  t.deepEqual(q.counts(queue), { accepted: 900, delivered: 5, waiting: 0, shutdown: 895 });
   t.false(receipt.safe);
 });
 

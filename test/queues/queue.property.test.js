@@ -29,7 +29,7 @@ async function lostFrom(t, dir) {
     numbers,
     q.range(0, COUNT + 1).filter((number) => !lost.includes(number)),
   );
-  t.is(q.books(queue)["spool-damaged"] ?? 0, lost.length);
+  t.is(q.counts(queue)["spool-damaged"] ?? 0, lost.length);
   return lost;
 }
 

@@ -80,8 +80,8 @@ export async function open(given, workDirectory, { role = "action", globals: mor
   return Object.assign(queue, { logged: host.log.lines });
 }
 
-/** The queue's books, once it is sure that they balance. */
-export function books(queue) {
+/** The queue's counts in the ledger, after a check that they balance. */
+export function counts(queue) {
   const { accepted, delivered, waiting, dropped, drops } = queue.account.snapshot();
   if (accepted !== delivered + waiting + dropped) {
     throw new Error(`accepted ${accepted} is not delivered ${delivered} + waiting ${waiting} + dropped ${dropped}`);
@@ -89,7 +89,7 @@ export function books(queue) {
   return { accepted, delivered, waiting, ...drops };
 }
 
-/** A consumer that finishes `allowance` messages, and then keeps what it is given until `allow` lets it go on. */
+/** A consumer that finishes `quota` messages, and then keeps what it is given until `allow` lets it go on. */
 export class Sink {
   receiptLevel = "queued";
   concurrent = false;
@@ -99,8 +99,8 @@ export class Sink {
   held = [];
   #taken = 0;
 
-  constructor(allowance = Number.POSITIVE_INFINITY) {
-    this.allowance = allowance;
+  constructor(quota = Number.POSITIVE_INFINITY) {
+    this.quota = quota;
   }
 
   get numbers() {
@@ -127,8 +127,8 @@ export class Sink {
   }
 
   allow(count = Number.POSITIVE_INFINITY) {
-    const taken = this.held.splice(0, this.allowance + count);
-    this.allowance += count - taken.length;
+    const taken = this.held.splice(0, this.quota + count);
+    this.quota += count - taken.length;
     for (const message of taken) {
       this.messages.push(message.copy());
       message.receipt.release();
@@ -140,8 +140,8 @@ export class Sink {
   }
 }
 
-export function attached(queue, allowance) {
-  const sink = Object.assign(new Sink(allowance), { batchSize: queue.limits.pace.batchSize });
+export function attached(queue, quota) {
+  const sink = Object.assign(new Sink(quota), { batchSize: queue.limits.pace.batchSize });
   queue.resume(sink);
   return sink;
 }

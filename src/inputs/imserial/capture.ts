@@ -10,7 +10,7 @@ import { Lane } from "../../system/lane.js";
 import { makeFolder } from "../../system/make-folder.js";
 
 /** Minutes of the fastest line. Beyond it a hung disk costs bytes of the capture, never messages. */
-const MAX_BACKLOG_BYTES = 8 * 2 ** 20;
+const MAX_PENDING_BYTES = 8 * 2 ** 20;
 /** Call records hold numbers and access codes. */
 const MODE = 0o640;
 const FOLDER_MODE = 0o750;
@@ -21,8 +21,8 @@ export class Capture {
   private readonly lane: Lane;
   private readonly steps = new Lock();
   private fd: number | undefined = undefined;
-  private backlog: Buffer[] = [];
-  private backlogBytes = 0;
+  private pending: Buffer[] = [];
+  private pendingBytes = 0;
 
   constructor(
     private readonly path: string,
@@ -33,12 +33,12 @@ export class Capture {
   }
 
   write(chunk: Buffer): void {
-    if (this.backlogBytes + chunk.length > MAX_BACKLOG_BYTES) {
+    if (this.pendingBytes + chunk.length > MAX_PENDING_BYTES) {
       this.fail("the disk does not keep up", chunk.length);
       return;
     }
-    this.backlogBytes += chunk.length;
-    if (this.backlog.push(Buffer.from(chunk)) === 1) void this.enqueue(() => this.writeBacklog());
+    this.pendingBytes += chunk.length;
+    if (this.pending.push(Buffer.from(chunk)) === 1) void this.enqueue(() => this.writePending());
   }
 
   /** If the path cannot be opened, as after privileges were dropped, the old file stays in use. */
@@ -79,9 +79,9 @@ export class Capture {
     if (old !== undefined) await this.lane.call(close, old);
   }
 
-  private async writeBacklog(): Promise<void> {
-    const bytes = Buffer.concat(this.backlog);
-    this.backlog = [];
+  private async writePending(): Promise<void> {
+    const bytes = Buffer.concat(this.pending);
+    this.pending = [];
     let written = 0;
     try {
       const fd = this.fd ?? (await this.openFile());
@@ -89,7 +89,7 @@ export class Capture {
     } catch (error) {
       this.fail(describeError(error), bytes.length - written);
     }
-    this.backlogBytes -= bytes.length;
+    this.pendingBytes -= bytes.length;
   }
 
   private fail(cause: string, lostBytes: number): void {

@@ -20,7 +20,7 @@ const PLAIN_NAME = /^(?!\.)[^\0-\x1f\x7f/\\]{1,255}$/;
 /** Beyond this, senders that can wait do. */
 const BUSY_BYTES = 2 ** 20;
 /** Beyond this, rows are handed back. */
-const MAX_BACKLOG_BYTES = 16 * 2 ** 20;
+const MAX_WAITING_BYTES = 16 * 2 ** 20;
 /** About what an entry costs beside its text. */
 const ENTRY_BYTES = 256;
 
@@ -43,7 +43,7 @@ export class CsvFolder {
   /** Once the disk has hung, the rest of the round is handed back without another wait. */
   private hang: unknown = undefined;
   private waiting = new Map<Bytes, CsvEntry[]>();
-  private backlogBytes = 0;
+  private waitingBytes = 0;
   private writing: Promise<void> | undefined = undefined;
 
   constructor(
@@ -56,10 +56,10 @@ export class CsvFolder {
   append(name: Bytes, entry: CsvEntry): void {
     if (!PLAIN_NAME.test(name)) {
       entry.refused("csv_filename is no plain file name");
-    } else if (this.backlogBytes > MAX_BACKLOG_BYTES) {
+    } else if (this.waitingBytes > MAX_WAITING_BYTES) {
       entry.refused("the disk does not keep up");
     } else {
-      this.backlogBytes += entry.bytes + ENTRY_BYTES;
+      this.waitingBytes += entry.bytes + ENTRY_BYTES;
       const entries = this.waiting.get(name);
       if (entries) entries.push(entry);
       else this.waiting.set(name, [entry]);
@@ -69,7 +69,7 @@ export class CsvFolder {
 
   /** Set while so much waits that senders should. */
   get busy(): Promise<void> | undefined {
-    return this.backlogBytes > BUSY_BYTES ? this.writing : undefined;
+    return this.waitingBytes > BUSY_BYTES ? this.writing : undefined;
   }
 
   async flush(): Promise<void> {
@@ -98,7 +98,7 @@ export class CsvFolder {
       const cause = errorCode(error) === "ELOOP" ? "the file is a symbolic link" : describeError(error);
       for (const entry of entries) entry.refused(cause);
     }
-    for (const entry of entries) this.backlogBytes -= entry.bytes + ENTRY_BYTES;
+    for (const entry of entries) this.waitingBytes -= entry.bytes + ENTRY_BYTES;
     this.settled();
   }
 

@@ -11,8 +11,8 @@ import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
 import { createPipe, type Pipe } from "../../system/pipes.js";
 import { endsWithin, killProgram, type Started, startProgram } from "../programs/run.js";
 import { Answers } from "./answers.js";
-import { type Inlet, PipeInlet, StreamInlet } from "./inlet.js";
 import type { Settings } from "./parameters.js";
+import { PipeStdin, type Stdin, StreamStdin } from "./stdin.js";
 import type { Transcript } from "./transcript.js";
 
 /** Node cannot wait for room in a bare descriptor, so a full pipe is tried again: soon at first, then seldom. */
@@ -42,7 +42,7 @@ export class Program {
   /** Resolves when it has exited, and what it printed has been read. */
   readonly finished: Promise<void>;
   readonly answers: Answers | undefined;
-  private readonly inlet: Inlet;
+  private readonly stdin: Stdin;
   private finalUnread: number | undefined = undefined;
   private stopping: Promise<void> | undefined = undefined;
 
@@ -53,7 +53,7 @@ export class Program {
   ) {
     const { child, ended } = started;
     const { settings, transcript, running } = surroundings;
-    this.inlet = pipes[0] ? new PipeInlet(pipes[0]) : new StreamInlet(child.stdin as Writable);
+    this.stdin = pipes[0] ? new PipeStdin(pipes[0]) : new StreamStdin(child.stdin as Writable);
     const [stdout, stderr] = [streamOf(pipes[1]) ?? child.stdout, streamOf(pipes[2]) ?? child.stderr];
     this.answers = settings.confirmMessages ? new Answers(stdout as Readable) : undefined;
     if (stdout && !this.answers) transcript?.follow(stdout);
@@ -95,7 +95,7 @@ export class Program {
 
   /** The bytes that it has read. */
   get taken(): number {
-    return this.written - (this.finalUnread ?? this.inlet.unread);
+    return this.written - (this.finalUnread ?? this.stdin.unread);
   }
 
   signal(name: NodeJS.Signals): void {
@@ -107,7 +107,7 @@ export class Program {
     const { confirmTimeout } = this.surroundings.settings;
     let data = toBuffer(text);
     const offer = (): boolean => {
-      const bytes = this.stopping || this.fate ? 0 : this.inlet.offer(data);
+      const bytes = this.stopping || this.fate ? 0 : this.stdin.offer(data);
       this.written += bytes;
       data = data.subarray(bytes);
       return bytes > 0;
@@ -141,15 +141,15 @@ export class Program {
   }
 
   private async shutDown(): Promise<void> {
-    const { started, inlet } = this;
+    const { started, stdin } = this;
     const { settings, account, running } = this.surroundings;
     const { signalOnClose, closeTimeout, killUnresponsive = signalOnClose } = settings;
     running.delete(this);
     if (signalOnClose) {
-      await this.waitUntil(() => inlet.unread === 0, Math.min(READ_BEFORE_SIGNAL_MS, closeTimeout));
+      await this.waitUntil(() => stdin.unread === 0, Math.min(READ_BEFORE_SIGNAL_MS, closeTimeout));
       this.signal("SIGTERM");
     }
-    inlet.end();
+    stdin.end();
     if (!(await endsWithin(started, closeTimeout)) && this.fate === undefined) {
       const late = `${this.name} (pid ${started.child.pid}) did not exit within ${closeTimeout} ms`;
       account.notice("unresponsive", `${late}, and was ${killUnresponsive ? "killed" : "left running"}`);
@@ -159,8 +159,8 @@ export class Program {
       } else this.abandon();
     }
     if (this.fate !== undefined) await this.finished;
-    this.finalUnread = inlet.unread;
-    inlet.free();
+    this.finalUnread = stdin.unread;
+    stdin.free();
   }
 
   private abandon(): void {

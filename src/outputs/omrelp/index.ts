@@ -4,7 +4,7 @@ import * as p from "../../module/parameters.js";
 import { formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/endpoint.js";
 import { keepAliveOf, keepAliveParameters } from "../../transport/keep-alive.js";
 import { checkRelpTls, relpTlsParameters, relpTlsSettings, tlsLibrary } from "../../transport/relp/tls-parameters.js";
-import { RelpSender } from "./sender.js";
+import { RelpOutput } from "./output.js";
 
 const DEFAULT_WINDOW_SIZE = 128;
 
@@ -50,6 +50,6 @@ export default defineOutput({
       rebindMessages: values.rebindInterval || Number.POSITIVE_INFINITY,
       render: context.template(values.template).render,
     };
-    return new RelpSender({ host: values.target, port: values.port || SYSLOG_PORT }, options, account);
+    return new RelpOutput({ host: values.target, port: values.port || SYSLOG_PORT }, options, account);
   },
 });

@@ -3,8 +3,8 @@ import type { ModuleContext } from "../../module/context.js";
 import type { Problem } from "../../module/declaration.js";
 import type { Globals } from "../../module/globals.js";
 import { describeError } from "../../support/errors.js";
+import { wildcardPattern } from "../../support/wildcard.js";
 import { resolveHost } from "../endpoint.js";
-import { wildcardPattern } from "../wildcard.js";
 
 export type SenderList = "UDP" | "TCP";
 

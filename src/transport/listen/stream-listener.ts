@@ -166,7 +166,7 @@ export class StreamListener implements Input, SessionHost {
     const host = unmapped(remoteAddress ?? "");
     const peer = isLocal ? address.path : formatEndpoint({ host, port: remotePort });
     const sender = this.identify(host);
-    // A forbidden sender uses up nobody's allowance.
+    // A forbidden sender does not count towards the limits on connections.
     if (!sender.wait && sender.refusal) this.admission.refusedSender(peer, sender.refusal);
     else if (this.admission.makeRoom(peer, this.sessions.size)) return void this.admit(socket, peer, sender);
     socket.destroy();

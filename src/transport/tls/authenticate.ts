@@ -5,7 +5,7 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
-import { wildcardPattern } from "../wildcard.js";
+import { wildcardPattern } from "../../support/wildcard.js";
 import { TlsFailure } from "./failure.js";
 import { fingerprintDigits, type TlsSettings } from "./settings.js";
 

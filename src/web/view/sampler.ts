@@ -33,7 +33,7 @@ function hashOf(name: string, seed: number): number {
 }
 
 export class Sampler {
-  private allowance = BURST;
+  private tokens = BURST;
   private reserve = RESERVE;
   private seen = 0;
   /** For each lane, its recent messages. */
@@ -42,12 +42,12 @@ export class Sampler {
   private hostHash = 0;
 
   get flooded(): boolean {
-    return this.allowance <= 0;
+    return this.tokens <= 0;
   }
 
   /** Whether `renew` has nothing left to give back. */
   get rested(): boolean {
-    return this.allowance === BURST;
+    return this.tokens === BURST;
   }
 
   admits(message: Message): boolean {
@@ -55,7 +55,7 @@ export class Sampler {
     const level = (this.levels[lane] as number) + 1;
     this.levels[lane] = level;
     this.seen++;
-    return this.allowance > 0 || level <= this.reserve * QUIET_SHARE;
+    return this.tokens > 0 || level <= this.reserve * QUIET_SHARE;
   }
 
   /** With hindsight: whether the sender has stayed quiet since. */
@@ -66,14 +66,14 @@ export class Sampler {
   /** For each message that was admitted. */
   charge(bytes: number): void {
     const units = 1 + Math.floor(bytes / BYTES_PER_UNIT);
-    if (this.allowance > 0) this.allowance = Math.max(0, this.allowance - units);
+    if (this.tokens > 0) this.tokens = Math.max(0, this.tokens - units);
     else this.reserve -= units;
   }
 
   /** Ends a period. */
   renew(elapsedMs: number): void {
     const earned = Math.ceil((elapsedMs * STEADY_PER_SECOND) / 1000);
-    if (!this.flooded || this.seen <= earned) this.allowance = Math.min(BURST, this.allowance + earned);
+    if (!this.flooded || this.seen <= earned) this.tokens = Math.min(BURST, this.tokens + earned);
     this.reserve = RESERVE;
     this.seen = 0;
     const { levels } = this;

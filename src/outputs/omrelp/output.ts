@@ -23,7 +23,7 @@ export interface RelpOptions extends DialOptions {
 }
 
 /** A message counts as delivered only once the server has acknowledged it. */
-export class RelpSender implements Output {
+export class RelpOutput implements Output {
   readonly batchSize: number;
   private client: RelpClient | undefined = undefined;
   private sentOnConnection = 0;

@@ -13,10 +13,10 @@
 namespace logweir {
 
 // The batches between the reader thread and JavaScript, and the spare ones on their way back. Thread-safe.
-class Backlog {
+class BatchQueue {
  public:
-  // `ring` is called for the first batch after Take found none.
-  explicit Backlog(std::function<void()> ring) : ring_(std::move(ring)) {}
+  // `notify` is called for the first batch after Take found none.
+  explicit BatchQueue(std::function<void()> notify) : notify_(std::move(notify)) {}
 
   // Hands a batch over and returns an empty one. It never waits, so the bound can be passed by one read.
   std::unique_ptr<Batch> Exchange(std::unique_ptr<Batch> batch) {
@@ -30,7 +30,7 @@ class Backlog {
     }
     const bool awaited = std::exchange(awaited_, false);
     lock.unlock();
-    if (awaited) ring_();
+    if (awaited) notify_();
     return empty ? std::move(empty) : std::make_unique<Batch>();
   }
 
@@ -82,7 +82,7 @@ class Backlog {
   static constexpr size_t kMaxSpare = 8;
   static constexpr size_t kMaxSpareBytes = 3 * Batch::kFullBytes;
 
-  const std::function<void()> ring_;
+  const std::function<void()> notify_;
   std::mutex mutex_;
   std::condition_variable room_;
   std::deque<std::unique_ptr<Batch>> ready_;

@@ -5,7 +5,7 @@ import type { Writable } from "node:stream";
 import { errorCode } from "../../support/errors.js";
 import { bytesInPipe, type Pipe } from "../../system/pipes.js";
 
-export interface Inlet {
+export interface Stdin {
   /** Never waits. Returns how many of the bytes it took. */
   offer(data: Buffer): number;
   /** The bytes that were taken and that the program has not read. */
@@ -16,7 +16,7 @@ export interface Inlet {
 }
 
 /** Holds the reading end too, so that what a dead program has not read can still be counted. */
-export class PipeInlet implements Inlet {
+export class PipeStdin implements Stdin {
   constructor(private readonly pipe: Pipe) {}
 
   offer(data: Buffer): number {
@@ -42,7 +42,7 @@ export class PipeInlet implements Inlet {
 }
 
 /** Without the addon. What the kernel has taken passes for read. */
-export class StreamInlet implements Inlet {
+export class StreamStdin implements Stdin {
   readonly unread = 0;
 
   constructor(private readonly stream: Writable) {

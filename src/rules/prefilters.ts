@@ -8,16 +8,16 @@ import type { Bytes } from "../message/bytes.js";
 import type { Unit } from "./unit.js";
 
 /** The subject contains, starts with or equals one of the words. Reading the subject has no effects. */
-export interface Gate {
+export interface Prefilter {
   readonly subject: Code;
   readonly test: "contains" | "startswith" | "equals";
   readonly words: readonly Bytes[];
 }
 
-/** A statement. With a gate, it does nothing unless the gate holds. */
-export interface Gated {
+/** A statement. With a prefilter, it does nothing unless the prefilter holds. */
+export interface CompiledStatement {
   readonly code: Code;
-  readonly gate?: Gate | undefined;
+  readonly prefilter?: Prefilter | undefined;
 }
 
 /**
@@ -25,12 +25,12 @@ export interface Gated {
  * eight `===` took 9 ns and a Set 19 ns.
  */
 const MIN_WORDS = { contains: 3, startswith: 3, equals: 16 };
-/** Keeps a combined pattern small, and a message that passes a gate from meeting too many rules. */
+/** Keeps a combined pattern small, and a message that passes a prefilter from meeting too many rules. */
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 256;
 
-/** The gate that holds if either does, where one test can tell. */
-export function eitherGate(first: Gate | undefined, second: Gate | undefined): Gate | undefined {
+/** The prefilter that holds if either does, where one test can tell. */
+export function eitherPrefilter(first: Prefilter | undefined, second: Prefilter | undefined): Prefilter | undefined {
   if (first === undefined || second === undefined) return undefined;
   if (first.test !== second.test || first.subject.source !== second.subject.source) return undefined;
   if (first.words.length + second.words.length > MAX_WORDS) return undefined;
@@ -41,7 +41,7 @@ function anyOf(words: readonly Bytes[]): string {
   return words.map((word) => word.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|");
 }
 
-function wordTest({ subject, test }: Gate, word: Bytes): Code {
+function wordTest({ subject, test }: Prefilter, word: Bytes): Code {
   if (test === "equals") return js`${subject} === ${word}`;
   return test === "contains" ? js`${subject}.includes(${word})` : js`${subject}.startsWith(${word})`;
 }
@@ -51,9 +51,9 @@ function matchesAny(text: Bytes, words: readonly Bytes[], anywhere: boolean): bo
 }
 
 /** Evaluates the subject once. */
-export function gateCode(unit: Unit, gate: Gate): Code {
-  const { subject, test, words } = gate;
-  if (words.length === 1) return js`(${wordTest(gate, words[0] as Bytes)})`;
+export function prefilterCode(unit: Unit, prefilter: Prefilter): Code {
+  const { subject, test, words } = prefilter;
+  if (words.length === 1) return js`(${wordTest(prefilter, words[0] as Bytes)})`;
   if (test === "equals") return js`${unit.scope.bind(new Set(words), "words")}.has(${subject})`;
   if (words.length === 0 || words.some((word) => word.length > MAX_WORD_BYTES)) {
     return unit.call(matchesAny, subject, unit.scope.bind(words, "words"), test === "contains");
@@ -62,22 +62,26 @@ export function gateCode(unit: Unit, gate: Gate): Code {
   return js`${unit.scope.bind(pattern, "words")}.test(${subject})`;
 }
 
-/** Puts each run of statements with like gates behind one test. `join` makes a block of a run. */
-export function gateRuns(unit: Unit, statements: readonly Gated[], join: (codes: readonly Code[]) => Code): Code[] {
-  const runs: { gate: Gate | undefined; codes: Code[] }[] = [];
-  for (const { code, gate } of statements) {
+/** Puts each run of statements with like prefilters behind one test. `join` makes a block of a run. */
+export function prefilterRuns(
+  unit: Unit,
+  statements: readonly CompiledStatement[],
+  join: (codes: readonly Code[]) => Code,
+): Code[] {
+  const runs: { prefilter: Prefilter | undefined; codes: Code[] }[] = [];
+  for (const { code, prefilter } of statements) {
     const last = runs.at(-1);
-    const combined = eitherGate(last?.gate, gate);
+    const combined = eitherPrefilter(last?.prefilter, prefilter);
     if (last === undefined || combined === undefined) {
-      runs.push({ gate, codes: [code] });
+      runs.push({ prefilter, codes: [code] });
     } else {
-      last.gate = combined;
+      last.prefilter = combined;
       last.codes.push(code);
     }
   }
-  return runs.flatMap(({ gate, codes }) =>
-    gate === undefined || codes.length === 1 || gate.words.length < MIN_WORDS[gate.test]
+  return runs.flatMap(({ prefilter, codes }) =>
+    prefilter === undefined || codes.length === 1 || prefilter.words.length < MIN_WORDS[prefilter.test]
       ? codes
-      : js`if (${gateCode(unit, gate)}) {\n${join(codes)}\n}`,
+      : js`if (${prefilterCode(unit, prefilter)}) {\n${join(codes)}\n}`,
   );
 }
