@@ -14,7 +14,7 @@ const RESERVE = 1000;
 /** A sender is quiet while its level is below this share of the reserve that is left, so the rarest are served last. */
 const QUIET_SHARE = 0.25;
 const LEVEL_HALF_LIFE_MS = 1000;
-const LANES = 4096;
+const BUCKETS = 4096;
 const HASHED_BYTES = 24;
 const OPEN_BRACKET = 91;
 /** A long message counts as several. */
@@ -36,8 +36,8 @@ export class Sampler {
   private tokens = BURST;
   private reserve = RESERVE;
   private seen = 0;
-  /** For each lane, its recent messages. */
-  private readonly levels = new Uint32Array(LANES);
+  /** The number of recent messages in each bucket of senders. */
+  private readonly levels = new Uint32Array(BUCKETS);
   private hostname = "";
   private hostHash = 0;
 
@@ -51,16 +51,16 @@ export class Sampler {
   }
 
   admits(message: Message): boolean {
-    const lane = this.laneOf(message);
-    const level = (this.levels[lane] as number) + 1;
-    this.levels[lane] = level;
+    const bucket = this.bucketOf(message);
+    const level = (this.levels[bucket] as number) + 1;
+    this.levels[bucket] = level;
     this.seen++;
     return this.tokens > 0 || level <= this.reserve * QUIET_SHARE;
   }
 
   /** With hindsight: whether the sender has stayed quiet since. */
   isQuiet(message: Message): boolean {
-    return (this.levels[this.laneOf(message)] as number) <= RESERVE * QUIET_SHARE;
+    return (this.levels[this.bucketOf(message)] as number) <= RESERVE * QUIET_SHARE;
   }
 
   /** For each message that was admitted. */
@@ -78,14 +78,15 @@ export class Sampler {
     this.seen = 0;
     const { levels } = this;
     const kept = 0.5 ** (elapsedMs / LEVEL_HALF_LIFE_MS);
-    for (let lane = 0; lane < LANES; lane++) if (levels[lane] !== 0) levels[lane] = (levels[lane] as number) * kept;
+    for (let bucket = 0; bucket < BUCKETS; bucket++)
+      if (levels[bucket] !== 0) levels[bucket] = (levels[bucket] as number) * kept;
   }
 
-  private laneOf({ hostname, tag, pri }: Message): number {
+  private bucketOf({ hostname, tag, pri }: Message): number {
     if (hostname !== this.hostname) {
       this.hostname = hostname;
       this.hostHash = hashOf(hostname, 0);
     }
-    return (hashOf(tag, this.hostHash) * 9 + (pri & 7)) & (LANES - 1);
+    return (hashOf(tag, this.hostHash) * 9 + (pri & 7)) & (BUCKETS - 1);
   }
 }
