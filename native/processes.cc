@@ -131,7 +131,7 @@ void ProcessCache::Find(std::span<Query> queries, bool with_cgroups) {
     entry.process = nullptr;
   }
   RefreshAll(due);
-  // In this order, a pause between the two readings errs towards believing the process.
+  // A pause between these two readings makes the boot seem earlier, so no real sender is taken for a later process.
   const double unix_seconds = SecondsOn(CLOCK_REALTIME);
   const double boot_seconds = unix_seconds - SecondsOn(CLOCK_BOOTTIME);
   for (Query& query : queries) {

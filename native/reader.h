@@ -68,7 +68,7 @@ class Reader {
   const Epoll epoll_;
   BatchQueue batches_;
 
-  // Guards what follows. Only JavaScript's thread changes `sockets_` or uses `watched`, so it reads them without.
+  // Guards what follows. Only JavaScript's thread changes `sockets_` or uses `watched`, so it reads them unlocked.
   std::mutex mutex_;
   std::unordered_map<uint32_t, Socket> sockets_;
   Receiver receiver_;

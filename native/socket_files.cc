@@ -134,7 +134,7 @@ void RemoveStale(const char* path, bool replaces_link) {
   Checked(unlink(path), "unlink");
 }
 
-// Its own text names the jail in which no folder is made. Its own numbers: whether to make folders, and whether to
+// Text 3 names the jail in which no folder is made. Numbers 1 and 2 say whether to make folders, and whether to
 // replace a link. Returns the descriptor, and gives "bound DEVICE INODE JAIL".
 int64_t BindSocketFile(Call& call) {
   const SafePath path(Place(call), call.Number(1) == 1, call.Text(3));
@@ -147,7 +147,7 @@ int64_t BindSocketFile(Call& call) {
   return socket.Release();
 }
 
-// Its own text is "DEVICE INODE". Any other file is left alone.
+// Text 3 is the "DEVICE INODE" of the file to remove. Any other file is left alone.
 int64_t RemoveSocketFile(Call& call) {
   const SafePath path(Place(call), false, "");
   struct stat found = {};

@@ -30,7 +30,7 @@ interface ScopeOptions {
   readonly prefix?: string;
   /** Its directives wait for an action or input, as opposed to setting something that exists once. */
   readonly carries?: "until-changed" | "once";
-  /** A faulty directive is ignored. Otherwise it might have been a safeguard, and so spoils whatever takes it. */
+  /** If set, a faulty directive is ignored. If not, what takes it is left out, as it may have been a safeguard. */
   readonly forgiving?: boolean;
 }
 
@@ -81,7 +81,7 @@ export class Scope {
       const once = directive.once === true || this.options.carries === "once";
       if (setting || !this.options.forgiving)
         this.held.set(name, { setting, uses: [...(earlier?.uses ?? []), use], once });
-      // Going back to the default after the last action is good manners, not a mistake.
+      // A directive that restores the default needs no action after it, so it is not reported as unused.
       if (!this.options.carries || setting === undefined || setting.value === parameter.default) use.settled = true;
     }
   }

@@ -25,7 +25,7 @@ export function moduleNameOf({ target }: LegacyActionNode): string {
   );
 }
 
-/** Where a value stands in the action, if it does literally. A password comes last. */
+/** Where a value is written in the action, or else all of it. The search is from the end, where a password stands. */
 function placeOf(value: RawValue, { span, target }: LegacyActionNode): Span {
   const written = span.source.text.slice(span.start, span.start + target.length);
   const offset = typeof value === "string" ? written.lastIndexOf(value) : -1;

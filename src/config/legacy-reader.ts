@@ -164,7 +164,7 @@ export class LegacyReader {
     }
   }
 
-  /** What was probably meant for an action() goes past it, to the next legacy action. */
+  /** Warns of pending directives above an action(). They skip it, and apply to the next legacy action. */
   passAction(): void {
     this.warnOf([...this.action.pending, ...this.actionQueue.pending], "does not apply to the action() below it");
   }

@@ -27,7 +27,7 @@ export type Settings = ReadonlyMap<string, Setting>;
 export interface Bound {
   readonly settings: Settings;
   readonly ok: boolean;
-  /** It is ok but for an unknown parameter that its owner forgives. */
+  /** The only fault is an unknown parameter, and the owner runs without it. */
   readonly hasUnknown?: boolean;
 }
 

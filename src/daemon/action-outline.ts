@@ -33,7 +33,7 @@ export function isFallback(action: ActionConfig | undefined): boolean {
   return action?.settings["action.execOnlyWhenPreviousIsSuspended"] === true;
 }
 
-/** The conditions around a statement, and the last `stop` before it, which has its own. */
+/** The conditions around a statement, and the place of the last `stop` before it. */
 interface Place {
   readonly conditions: readonly unknown[];
   readonly stop: Place | undefined;

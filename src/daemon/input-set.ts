@@ -162,7 +162,7 @@ export class InputSet {
     }
   }
 
-  /** The inputs whose files and saved positions a new one may need: its namesake, or else those that have none. */
+  /** The old inputs whose files and positions a new one may need: that of its name, or else those with no successor. */
   private predecessorsOf({ context: { account } }: Running, news: readonly Running[]): Leaving[] {
     const alike = [...this.leaving].filter(({ module }) => module === account.module);
     const namesakes = alike.filter(({ name }) => name === account.name);

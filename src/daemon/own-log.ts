@@ -57,7 +57,7 @@ export class OwnLog implements Logger {
       .finally(() => this.unwrittenDebugLines--);
   }
 
-  /** Logs a line that standard error has had in a better form, or none. */
+  /** Logs a line through the rules. For an error or a warning, standard error gets `printedAs`. */
   write(severity: number, text: string, printedAs = `logweir: ${text}`): void {
     const { globals, troubles } = this;
     if (troubles && severity <= Severity.warning && troubles.length < MAX_TROUBLES) troubles.push(text);

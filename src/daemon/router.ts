@@ -39,7 +39,7 @@ export class Router {
     this.flow = new Flow((error) => account.notice("threw", `a message left the rules early: ${describeError(error)}`));
   }
 
-  /** Returns those that the source may have to wait for. */
+  /** Returns the queues and actions that the source may have to wait for. */
   submit(ruleset: string, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     const own = this.queues.get(ruleset);
     const queue = own ?? this.queues.get(MAIN);

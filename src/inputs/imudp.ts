@@ -42,7 +42,7 @@ export default defineInput({
   legacyStart: ["UDPServerRun"],
   needs: ({ port, device }) => ({
     ports: port,
-    // The first allows a receive buffer above the system's limit.
+    // CAP_NET_ADMIN allows a receive buffer above the system's limit.
     capabilities: ["CAP_NET_ADMIN", device !== undefined && "CAP_NET_RAW"],
   }),
   describe: (values) => describeListener(values.address, values.port.join(",")),

@@ -77,7 +77,7 @@ export interface StreamOutput extends OutputTraits {
 
 /** The way to one destination. Its messages are delivered in the order in which they were written. */
 export interface Writer {
-  /** Returns false, and takes nothing, if it has too much in hand. It then has some of this writer's to report. */
+  /** Returns false, and takes nothing, if too much is unwritten. A report to this writer's listener then follows. */
   write(message: Message): boolean;
   /** The messages that it has not reported, as far as it has them: each as one that gives the same text again. */
   standIns(): Message[];
@@ -91,7 +91,7 @@ export interface Writer {
 export interface WriterListener {
   /** The oldest messages that were not yet reported have arrived. */
   delivered(count: number): void;
-  /** None of the others has. The listener answers by calling `cancel`. */
+  /** No message that is still unreported has arrived. The listener answers by calling `cancel`. */
   failed(failure: Failure): void;
   /** The output has closed a writer that had nothing in hand. */
   closed(): void;

@@ -42,7 +42,7 @@ export function closePolled(path: string, fd: number, poller: Device["poller"]):
 const buffer = Buffer.allocUnsafe(4096);
 /** After a read this large, more is probably waiting. */
 const LARGE_READ_BYTES = 2048;
-/** Then the other inputs get their turn. */
+/** After so many reads of one device, the other inputs get their turn. */
 const MAX_READS_A_TURN = 16;
 
 /**

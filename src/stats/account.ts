@@ -46,7 +46,7 @@ export class Account {
   private readonly notices = new Map<string, Notice>();
 
   constructor(
-    /** A reload may change these two. */
+    /** A reload may change the name and the module. */
     public name: string,
     public module: string,
     /** Prefixes each line with this account's name. */

@@ -3,7 +3,7 @@ export function backoffMs(failures: number, firstMs: number, maxMs: number): num
   return Math.min(firstMs * 2 ** (failures - 1), maxMs) * (0.8 + 0.2 * Math.random());
 }
 
-/** The same, for one who does not count its failures. */
+/** Gives the pauses of `backoffMs`, and counts the failures itself. */
 export class Backoff {
   private failures = 0;
 

@@ -11,7 +11,7 @@ const MANIFEST = "../../package.json";
 function installCommand(name: string): string {
   const { optionalDependencies } = require(MANIFEST) as { optionalDependencies: Record<string, string> };
   const folder = dirname(require.resolve(MANIFEST));
-  // npm would otherwise add the development tools to an installation, and with this it would take them from a checkout.
+  // --omit=dev keeps the development tools out of an installation, but would remove them from a checkout.
   const omit = existsSync(`${folder}/node_modules/typescript`) ? "" : " --omit=dev";
   const prefix = folder.replaceAll("'", "'\\''");
   return `npm install --no-save${omit} --prefix '${prefix}' '${name}@${optionalDependencies[name] ?? "latest"}'`;

@@ -38,7 +38,7 @@ export function isWithin(path: string, folder: string): boolean {
 
 function readOnlyCause(valuesOf: Settings, path: string | undefined): string | undefined {
   const isIn = (folders: readonly string[]): boolean => folders.some((folder) => isWithin(path ?? "", folder));
-  // Then it is the disk that is read-only.
+  // The sandbox allows writing there, so the disk itself is read-only.
   if (isIn(valuesOf("ReadWritePaths").map((folder) => folder.replace(/^-/, "")))) return undefined;
   const [level] = valuesOf("ProtectSystem");
   if (isIn(HOMES)) return valuesOf("ProtectHome").length > 0 ? "ProtectHome=read-only" : undefined;

@@ -248,7 +248,7 @@ export class DatagramSocket {
     try {
       for (let more = true; more; ) {
         more = owner.native.readNow(id, beforeMs);
-        // Counted, because other sockets may be adding batches as fast as they are taken.
+        // Only the batches that wait now are taken, as other sockets may add new ones just as fast.
         for (let left = owner.native.waiting(); left > 0; left--) owner.deliverOne();
       }
     } finally {

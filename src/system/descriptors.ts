@@ -63,7 +63,7 @@ export function reserveDescriptors(count: number): () => void {
   };
 }
 
-/** Whether reservations still leave most of the budget, for one who could also take turns in a pool. */
+/** Whether reservations still leave most of the budget, for a caller that could use a pool instead. */
 export function mayReserveMore(): boolean {
   return reserved < openFileLimit() / 4;
 }
@@ -82,7 +82,7 @@ export const connectionBudget = {
   },
 };
 
-/** One who has a descriptor of a pool. */
+/** A file, or the like, that has a descriptor of a pool. */
 export interface DescriptorHolder {
   /** Closes it soon, then calls `release`, and returns true; or returns false if it cannot do without just now. */
   giveBack(): boolean;
@@ -104,7 +104,7 @@ export class DescriptorPool {
     return this.shortage > 0;
   }
 
-  /** Whether one who waits will get its turn. If not, all holders hang. */
+  /** Whether a descriptor was released lately. If not, all holders hang, and waiting for one is in vain. */
   get isMoving(): boolean {
     return monotonicMs() - this.releasedMs < STALL_MS;
   }
@@ -125,7 +125,7 @@ export class DescriptorPool {
     rebalance();
   }
 
-  /** Lets in those who wait, and asks for descriptors back while there are too few. */
+  /** Gives descriptors to the holders that wait, and asks for descriptors back while there are too few. */
   rebalance(): void {
     for (const [holder, admit] of this.waiting) {
       if (this.used >= this.size) break;

@@ -96,7 +96,7 @@ async function listen(lane: Lane, path: Bytes, mask: number, name: Bytes, hear: 
   readable ??= watchReadable(fd, () => readEvents(fd));
   const named = listeners.get(watch) ?? new Map<Bytes, Set<FolderListener>>();
   const set = named.get(name) ?? new Set();
-  // A function of its own, as the same listener may be added again before this one is taken away.
+  // The listener is wrapped, as the same function may be added again before this entry is removed.
   const entry: FolderListener = (event, subject) => hear(event, subject);
   listeners.set(watch, named.set(name, set.add(entry)));
   return () => {

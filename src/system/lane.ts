@@ -2,7 +2,7 @@
  * Calls that can hang (files, name look-ups) go through a lane, never through the event loop or libuv's pool.
  *
  * - A lane hands all that was asked of it in one turn to one thread.
- * - A call that takes long is left that thread, and the calls behind it move to a new one. So calls may finish in any
+ * - A call that takes long keeps that thread, and the calls behind it move to a new one. So calls may finish in any
  *   order: whoever needs an order awaits each call.
  * - When a path is stuck, its folder is looked at too, and so on upwards. All below a stuck folder waits without a thread.
  * - Stuck threads are bounded for each path, each folder and the lane. At a bound, the calls that it covers wait.
@@ -71,7 +71,7 @@ const LOOK: Request["call"] = { name: "stat", decode: ignore, portable: async ()
 const NO_OUTPUT = Buffer.alloc(0);
 /** Threads whose stuck call has returned. */
 const spareThreads: Thread[] = [];
-/** Node builds this anew for each call, and every new file costs an ENOENT. */
+/** Cached, as Node builds this map anew for each call, and errors are common: every new file gives an ENOENT. */
 let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;
 
 function takeThread(addon: ThreadCalls): Thread {

@@ -52,7 +52,7 @@ class Parser {
         continue;
       }
       const opener = disableUnopenedBlock(this.lexer, nodes, brace.span.start);
-      // If it cut a rule short, that rule's action may come after it.
+      // If the stray brace cut a rule short, that rule's action may come after the brace.
       const cutsRule =
         this.lexer.lastErrorAt >= this.lexer.text.lastIndexOf("\n", brace.span.start) && seesUnfiltered(this.lexer);
       this.taintedUntil = this.lexer.lineEnd(cutsRule ? this.lexer.at : brace.span.start);

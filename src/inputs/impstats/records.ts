@@ -127,7 +127,7 @@ function mainQueueRecords({ inputs, queues }: LedgerSnapshot): StatsRecord[] {
 
 function openFiles(): number {
   try {
-    // One of them is the listing's own.
+    // One descriptor is that of this listing itself.
     return readdirSync("/proc/self/fd").length - 1;
   } catch {
     return 0;

@@ -43,7 +43,7 @@ export class RelpSession implements StreamProtocol, RelpSink {
   private state: "new" | "open" | "closing" = "new";
   private readonly reader: RelpReader;
   private pending: Reply[] = [];
-  /** Those to the messages of the read at hand. */
+  /** The replies to the messages of the current read. */
   private ofBatch: Reply[] = [];
   private isFlushPlanned = false;
   private overtaking: NodeJS.Timeout | undefined = undefined;

@@ -26,7 +26,7 @@ export class Capture {
 
   constructor(
     private readonly path: string,
-    /** A reload can give it another. */
+    /** A reload can replace the account. */
     public account: Account,
   ) {
     this.lane = Lane.of(`capture ${path}`);

@@ -16,7 +16,7 @@ const MAX_DEVICE_RETRY_MS = 1000;
 const MAX_DIAL_RETRY_MS = 5000;
 /** The capture is opened while there are privileges, but one on a hung disk must not keep the port from being read. */
 const CAPTURE_PATIENCE_MS = 500;
-/** A FIFO takes two. */
+/** A FIFO needs two descriptors: one to read, and one that keeps it open between writers. */
 const DESCRIPTORS_OF_A_PORT = 2;
 
 async function openDevice(path: string, options: DeviceOptions): Promise<Link> {

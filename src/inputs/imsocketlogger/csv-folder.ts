@@ -17,7 +17,7 @@ import { isTimeout } from "../../system/user-files.js";
 
 const FLAGS = constants.O_NOFOLLOW | constants.O_NONBLOCK;
 const PLAIN_NAME = /^(?!\.)[^\0-\x1f\x7f/\\]{1,255}$/;
-/** Beyond this, senders that can wait do. */
+/** Beyond this, senders that can wait are paused. */
 const BUSY_BYTES = 2 ** 20;
 /** Beyond this, rows are handed back. */
 const MAX_WAITING_BYTES = 16 * 2 ** 20;
@@ -49,7 +49,7 @@ export class CsvFolder {
   constructor(
     private readonly path: string,
     private readonly fileMode: number,
-    /** Follows each run of `written` and `refused` that came after `append` had returned. */
+    /** Called after the entries of one write have been told `written` or `refused`. */
     private readonly settled: () => void,
   ) {}
 
@@ -67,7 +67,7 @@ export class CsvFolder {
     }
   }
 
-  /** Set while so much waits that senders should. */
+  /** Set while so much is unwritten that senders should pause. It resolves when all is written. */
   get busy(): Promise<void> | undefined {
     return this.waitingBytes > BUSY_BYTES ? this.writing : undefined;
   }
@@ -77,7 +77,7 @@ export class CsvFolder {
   }
 
   private async writeAll(): Promise<void> {
-    // The rest of the read that brought the first row.
+    // Lets the other rows of the same read arrive, so that they share a write.
     await undefined;
     while (this.waiting.size > 0) {
       const round = this.waiting;

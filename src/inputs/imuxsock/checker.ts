@@ -40,14 +40,14 @@ export interface Checked {
 }
 
 export class Checker {
-  /** For all that is done while all is well, so that a tick wakes one thread. */
+  /** The one lane for the routine checks of healthy sockets, so that a tick wakes one thread. */
   readonly routineLane = Lane.of("local sockets");
-  /** Each in the order of their turns. */
+  /** Both sets are in the order in which their sockets will be checked. */
   private readonly healthy = new Set<Checked>();
   private readonly failing = new Set<Checked>();
   /** Those whose check is running, with the ticks since it began. */
   private readonly running = new Map<Checked, number>();
-  /** With the ticks that each has left. */
+  /** The sockets that are checked on every tick, each with the number of such ticks that it has left. */
   private readonly urgent = new Map<Checked, number>();
   private readonly tasks = new Set<() => void>();
   private timer: NodeJS.Timeout | undefined = undefined;

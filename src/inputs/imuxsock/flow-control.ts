@@ -21,7 +21,7 @@ export class FlowControl {
     if (!hasRoom && this.state === "flowing") void this.wait();
   }
 
-  /** What is submitted from now on is the last of it, so a full queue takes it. */
+  /** Only the input's last messages are submitted from now on, so even a full queue takes them. */
   stop(): void {
     this.state = "stopped";
     this.interrupt();

@@ -19,7 +19,7 @@ const INCONCLUSIVE = ["ETIMEDOUT", "EMFILE", "ENFILE", "ENOMEM", "EAGAIN"];
 const { S_IFDIR, S_IFLNK } = constants;
 
 export interface Jail {
-  /** That of the folder which matched the last wildcard. */
+  /** The name of the folder that matched the pattern's last wildcard. */
   readonly name: string;
   readonly place: Place;
 }
@@ -34,7 +34,7 @@ export interface JailEvents {
   overflowed(): void;
   /** Says why the folder of jails cannot be listed, or that it can. */
   rootListed(failure: string | undefined): void;
-  /** The same for a folder between that one and its jails. */
+  /** The same for a folder between the folder of jails and a jail. */
   folderListed(path: string, failure: string | undefined): void;
 }
 

@@ -15,7 +15,7 @@ export interface Annotation {
   readonly text: Bytes;
   /** Shared among the messages. */
   readonly variables: JsonObject | undefined;
-  /** The facts of both. */
+  /** The facts that the two fields above hold, for `Message.attested`. */
   readonly attested: JsonObject | undefined;
 }
 

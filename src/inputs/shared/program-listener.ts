@@ -66,7 +66,7 @@ class ProgramSession implements StreamProtocol {
 
   constructor(
     private readonly connection: Connection,
-    /** A reload replaces these two. */
+    /** A reload replaces the format and the intake. */
     public format: ProgramFormat,
     public intake: ProgramIntake,
     maxBytes: number,

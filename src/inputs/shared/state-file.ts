@@ -153,7 +153,7 @@ export class StateFile {
     this.age();
   }
 
-  /** Has the latest text go to the second file once it is old enough. */
+  /** Plans to write the latest text to the second file once that text is old enough. */
   private age(): void {
     const text = this.latest;
     if (this.ageing || this.closed || text === undefined || text === this.older) return;

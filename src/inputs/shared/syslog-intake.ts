@@ -14,7 +14,7 @@ const LETTER_Z = 122;
 const ZLIB_MARK = /^zx[\x01\x5e\x9c\xda]/;
 /** A compressed message that unpacks to more than this, and more than the size limit, is taken for a bomb. */
 const MAX_UNPACKED_BYTES = 256 * 1024;
-/** Once an input has unpacked this much beyond the size limit in a second, it believes only the ratios of real text. */
+/** After this much beyond the size limit in a second, a message may unpack to only BELIEVABLE_RATIO times its size. */
 const EXCESS_BYTES_A_SECOND = 2 * 2 ** 20;
 const BELIEVABLE_RATIO = 32;
 
@@ -161,7 +161,7 @@ export class SyslogIntake implements FrameSink {
       const finishFlush = isWhole ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
       const unpacked = inflateSync(toBuffer(packed.slice(1)), { maxOutputLength, finishFlush });
       this.didUnpack(unpacked.length);
-      // A head would keep all of the text alive.
+      // Only what is kept becomes a string, as a slice would keep the whole text alive.
       text = bytesOf(unpacked, 0, this.oversizeMode === "truncate" ? this.maxBytes + 1 : undefined);
     } catch (error) {
       if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") {

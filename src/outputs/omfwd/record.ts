@@ -104,7 +104,7 @@ export function frameWriter(values: Values): FrameWriter {
     return framing((record) => (record.startsWith("zx") ? counted : delimited)(record));
 
   // To look at a record's end, V8 must first join its parts, which takes a tenth of a relay's time. So until a record
-  // ends with the delimiter, each gets one unseen, and the ends are looked at in the text that is joined anyway.
+  // ends with the delimiter, one is added to each unchecked, and the ends are checked in the joined text.
   const ends: number[] = [];
   const careful = framing(delimited);
   const hopeful = framing((record) => {

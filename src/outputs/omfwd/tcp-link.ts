@@ -19,7 +19,7 @@ import { writeWatched } from "./write-watch.js";
 
 /** A write that fails is repeated whole, so this bounds the repeats. */
 const WRITE_BYTES = 64 * 1024;
-/** A target that refuses us hangs up soon after it has accepted: wait for that before writing into the void. */
+/** A target that refuses us hangs up soon after accepting. The first write waits for that, or it would be lost. */
 const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
 /** So soon after a write, a close by the target has cost that write anyway, and looking for one would save little. */
 const BUSY_MS = 50;
@@ -29,7 +29,7 @@ export interface TcpOptions extends DialOptions {
   readonly frame: FrameWriter;
   readonly packer: (() => StreamPacker) | undefined;
   readonly perMessage: boolean;
-  /** 0 for never, in all three. */
+  /** In this field and the next two, 0 means never. */
   readonly rebindBatches: number;
   readonly idleSeconds: number;
   readonly sendTimeoutSeconds: number | undefined;
@@ -178,7 +178,7 @@ export class TcpLink implements Link {
 
   private async write({ socket, packer }: Connection, text: string, sending: Sending): Promise<void> {
     const data = packer ? await packer.pack(text) : text;
-    // One second short, so that the action does not count as down on the way to its next target.
+    // A second less than STALL_MS, so that the next target is tried before the action counts as down.
     const timeoutSeconds = this.options.sendTimeoutSeconds ?? (sending.hasAlternative ? STALL_MS / 1000 - 1 : 0);
     await writeWatched(socket, data, timeoutSeconds, sending.signal, sending.progress);
     this.account.count("bytes.sent", data.length);

@@ -39,7 +39,7 @@ export class UdpLink implements Link {
     const resolving = resolveHost(this.endpoint.host, this.context.globals).then((addresses) => {
       this.addresses = addresses;
     });
-    // The known addresses serve until, and unless, there are new ones.
+    // The known addresses stay in use during the look-up, and after one that fails.
     if (this.isOpen) resolving.catch(() => undefined);
     else await resolving;
   }

@@ -13,7 +13,7 @@ class Refusal extends Error {}
 
 export class Dialogue {
   private program: Program | undefined = undefined;
-  /** The end of the last copy. The next may need what that one holds. */
+  /** Resolves when the last copy of the program has ended. The next copy may need what that one holds. */
   private stopped: Promise<void> = Promise.resolve();
 
   constructor(private readonly surroundings: Surroundings) {}

@@ -91,7 +91,7 @@ export class Feeder {
     const isNew = this.program === undefined;
     const program = this.program ?? (await this.start());
     const { taken } = program;
-    // The last one stays, as it marks the end of the last whole record.
+    // A unit that was read exactly to its end stays, as it marks the end of the last whole record.
     this.inPipe = this.inPipe.filter(({ end }) => end >= taken);
     while (units.length > 0) {
       signal.throwIfAborted();
@@ -129,7 +129,7 @@ export class Feeder {
     this.owed = [...unread, ...this.owed];
   }
 
-  /** What is owed must not wait for the next message. */
+  /** Records that a dead program left unread must not wait for the next message. */
   private planRestart(): void {
     const { signal } = this.closing;
     if (signal.aborted || this.timer !== undefined) return;

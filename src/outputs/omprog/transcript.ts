@@ -21,7 +21,7 @@ export class Transcript implements Appender {
   readonly settings: FileSettings;
   private readonly table: FileTable;
   private readonly file: LogFile;
-  /** The file has them all, unless a retry is planned. */
+  /** The pieces that are not yet written. They have all been given to `file`, unless a retry is planned. */
   private unwritten: Bytes[] = [];
   private unwrittenBytes = 0;
   private retry: NodeJS.Timeout | undefined = undefined;

@@ -8,7 +8,7 @@ import type { Endpoint } from "../../transport/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { RelpClient } from "./client.js";
 
-/** The window runs empty once a batch, so a batch is many windows. */
+/** RELP's window runs empty at the end of each batch. A batch of many windows makes that rare. */
 const WINDOWS_A_BATCH = 16;
 const MIN_BATCH_SIZE = 1024;
 const MAX_BATCH_SIZE = 16_384;

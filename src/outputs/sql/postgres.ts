@@ -15,7 +15,7 @@ const PROBE = `select current_setting('standard_conforming_strings') as conformi
 
 /** The SQLSTATEs of bad data, constraints, view checks, an index entry that is too long, and a trigger's RAISE. */
 const RECORD_STATES = /^(?:2[123]...|44000|54000|P000[1-4])$/;
-/** It is among those of bad data, but no row can go in once the sequence of ID has run out. */
+/** Its class is that of bad data, but the record is not at fault: the sequence of the ID column has run out. */
 const SEQUENCE_EXHAUSTED = "2200H";
 const UNTRANSLATABLE = "22P05";
 /** pg_hba.conf has no line for this kind of connection. */

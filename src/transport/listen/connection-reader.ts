@@ -47,7 +47,7 @@ export class ConnectionReader {
   /** Whether the kernel may have more. Node does not read while this is so. */
   private hasMore = false;
   private atEnd = false;
-  /** Follows what the rules get through in a slice. */
+  /** The size of a read. It adapts to how many bytes the rules handle in one time slice. */
   private readBytes = FIRST_READ_BYTES;
   private lastBytesInSlice = FIRST_READ_BYTES;
 

@@ -106,7 +106,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   get maxReadBytes(): number {
-    // A read can also complete a record that the one before it began.
+    // A read can also complete a TLS record that the read before it began, so room is left for one.
     return Math.min(this.host.maxReadBytes, MAX_READ_BYTES - (this.wire ? TLS_RECORD_BYTES : 0));
   }
 

@@ -12,7 +12,7 @@ const MAX_OVERRUN_BYTES = 8 * 2 ** 20;
  * messages go is known only once they are read, so each can overrun a full queue by one read.
  */
 export class StreamThrottle {
-  /** With the end of each one's wait. */
+  /** Each paused connection, with the promise that it waits for and the function that resumes it. */
   private readonly paused = new Map<StreamSession, { readonly clear: Promise<void>; resume(): void }>();
   /** Those that are held because the overrun is at its bound. */
   private bystanders: Set<StreamSession> | undefined = undefined;

@@ -11,7 +11,7 @@ const SPACE = 32;
 const LINE_FEED = 10;
 const MAX_DIGITS = 9;
 const MAX_COMMAND_LENGTH = 32;
-/** What is no header yet, but could become one. */
+/** Matches the beginning of a header that is not yet whole. */
 const HEADER_START = /\d{0,9}$|\d{1,9} (?:[a-zA-Z]{0,32}|[a-zA-Z]{1,32} \d{0,9})$/y;
 
 export class RelpError extends Error {}

@@ -18,7 +18,7 @@ export class TlsConnector {
     private readonly account: Account,
   ) {
     this.store = new TlsStore(() => loadCredentials(settings, "client", account));
-    // Now, as a private key may be out of reach once privileges are dropped.
+    // The files are read now, as a private key may be out of reach once privileges are dropped.
     void this.refresh();
   }
 

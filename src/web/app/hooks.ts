@@ -19,7 +19,7 @@ export function useChanges({ listeners }: { readonly listeners: Set<() => void> 
       redraw();
     };
     const schedule = (): void => {
-      // Even at once is after a moment, as one publication comes in several events.
+      // Even an immediate redraw waits 15 ms, as one update of the view comes in several events.
       const atMs = Math.max(performance.now() + 15, drawnAtMs + interval.current());
       if (document.hidden || atMs >= dueMs) return;
       clearTimeout(timer);

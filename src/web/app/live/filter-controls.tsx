@@ -77,7 +77,7 @@ interface ChipProps {
   readonly onChange: (bindings: readonly Binding[]) => void;
 }
 
-/** They also name what a URL asks for and the tree does not have yet. */
+/** The chips also show inputs that the URL selects and the tree does not have yet. */
 export function BindingChips({ bindings, onChange }: ChipProps) {
   if (bindings.length === 0) return null;
   return (

@@ -9,7 +9,7 @@ export interface Search {
   readonly rows: readonly (readonly string[])[];
 }
 
-/** Counted in ticks of a timer, so that a machine which was asleep or busy blames nobody. */
+/** Counted in ticks of a timer, so that a search does not time out because the machine was asleep or busy. */
 const MAX_TICKS = 12;
 const TICK_MS = 250;
 

@@ -12,7 +12,7 @@ export interface Line {
   readonly marks: Marks;
 }
 
-/** Only a pause that the user asked for outlasts its cause. */
+/** A pause for scrolling or for the details ends with them. Only the user ends a "user" pause. */
 export type PauseCause = "user" | "scroll" | "details";
 
 export function labelOf({ tag, stream }: Row): string {
