@@ -23,11 +23,15 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
-/** Whether the work settled, either way, within the time. */
-export async function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
+/** Whether the work settled, either way, within the time and before an abort. */
+export async function settlesWithin(work: Promise<unknown>, ms: number, signal?: AbortSignal): Promise<boolean> {
   const cancel = new AbortController();
+  const stop = (): void => cancel.abort();
+  signal?.addEventListener("abort", stop);
+  if (signal?.aborted) stop();
   const yes = (): boolean => true;
   const settled = await Promise.race([work.then(yes, yes), sleep(ms, cancel.signal).then(() => false)]);
-  cancel.abort();
+  signal?.removeEventListener("abort", stop);
+  stop();
   return settled;
 }

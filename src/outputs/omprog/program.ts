@@ -9,7 +9,7 @@ import { type Bytes, toBuffer } from "../../message/bytes.js";
 import type { OutletAccount } from "../../stats/ledger.js";
 import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
 import { createPipe, type Pipe } from "../../system/pipes.js";
-import { endsWithin, killProgram, type Started, startProgram } from "../programs/run.js";
+import { killProgram, type Started, startProgram } from "../programs/run.js";
 import { Answers } from "./answers.js";
 import type { Settings } from "./parameters.js";
 import { PipeStdin, type Stdin, StreamStdin } from "./stdin.js";
@@ -150,12 +150,12 @@ export class Program {
       this.signal("SIGTERM");
     }
     stdin.end();
-    if (!(await endsWithin(started, closeTimeout)) && this.fate === undefined) {
+    if (!(await settlesWithin(started.ended, closeTimeout)) && this.fate === undefined) {
       const late = `${this.name} (pid ${started.child.pid}) did not exit within ${closeTimeout} ms`;
       account.notice("unresponsive", `${late}, and was ${killUnresponsive ? "killed" : "left running"}`);
       if (killUnresponsive) {
         killProgram(started.child);
-        await endsWithin(started, KILL_MS);
+        await settlesWithin(started.ended, KILL_MS);
       } else this.abandon();
     }
     if (this.fate !== undefined) await this.finished;

@@ -2,7 +2,7 @@
 import type { ChildProcess, StdioOptions } from "node:child_process";
 import { once } from "node:events";
 import { describeError, errorCode } from "../../support/errors.js";
-import { sleep } from "../../support/timing.js";
+import { settlesWithin } from "../../support/timing.js";
 import { probeProgram } from "../../system/programs.js";
 
 const RUN_TIMEOUT_MS = 60_000;
@@ -56,25 +56,13 @@ export function killProgram({ pid }: ChildProcess): void {
   }
 }
 
-/** Whether the program ends within the time, and before an abort. */
-export async function endsWithin({ ended }: Started, ms: number, signal?: AbortSignal): Promise<boolean> {
-  const cancel = new AbortController();
-  const stop = (): void => cancel.abort();
-  signal?.addEventListener("abort", stop);
-  if (signal?.aborted) stop();
-  const hasEnded = await Promise.race([ended.then(() => true), sleep(ms, cancel.signal).then(() => false)]);
-  signal?.removeEventListener("abort", stop);
-  stop();
-  return hasEnded;
-}
-
 /**
  * Runs a program to its end, and kills one that takes too long. Resolves with what went wrong, if anything.
  * After an abort it is left to finish alone.
  */
 export async function runProgram(command: readonly string[], signal?: AbortSignal): Promise<string | undefined> {
   const started = await startProgram(command, "ignore");
-  if (await endsWithin(started, RUN_TIMEOUT_MS, signal)) return started.ended;
+  if (await settlesWithin(started.ended, RUN_TIMEOUT_MS, signal)) return started.ended;
   started.child.unref();
   if (signal?.aborted) return undefined;
   killProgram(started.child);
