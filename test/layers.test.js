@@ -6,15 +6,16 @@ import { loadModule, MODULE_NAMES } from "../dist/config/registry.js";
 
 const SOURCE = fileURLToPath(new URL("../src", import.meta.url));
 const FOUNDATIONS = ["message", "framing", "stats", "system", "support", "codegen"];
+const SHARED = ["transport", "serial", "regex"];
 const MODULE_FOLDERS = ["inputs", "outputs", "parsers", "modifiers"];
 
-/** Pairs of a source file and a file that it imports at run time. Biome checks for cycles. */
+/** Pairs of a source file and a file that it imports, if only for a type. Biome checks for cycles. */
 const imports = readdirSync(SOURCE, { recursive: true })
   .filter((file) => file.endsWith(".ts"))
   .flatMap((file) =>
-    [...readFileSync(join(SOURCE, file), "utf8").matchAll(/(?:^import (?!type)[^;]*from |import\()"(\.[^"]+)"/gm)].map(
-      ([, target]) => [file, normalize(join(dirname(file), target))],
-    ),
+    [
+      ...readFileSync(join(SOURCE, file), "utf8").matchAll(/(?:^(?:import|export) [^;]*from |import\()"(\.[^"]+)"/gm),
+    ].map(([, target]) => [file, normalize(join(dirname(file), target))]),
   );
 
 const folderOf = (path) => path.split("/")[0];
@@ -23,6 +24,21 @@ const moduleOf = (path) => MODULE_NAMES.find((name) => path.split("/")[1]?.repla
 test("the foundations import nothing above them", (t) => {
   t.deepEqual(
     imports.filter(([from, to]) => FOUNDATIONS.includes(folderOf(from)) && !FOUNDATIONS.includes(folderOf(to))),
+    [],
+  );
+});
+
+test("the contract of modules imports only the foundations", (t) => {
+  t.deepEqual(
+    imports.filter(([from, to]) => folderOf(from) === "module" && ![...FOUNDATIONS, "module"].includes(folderOf(to))),
+    [],
+  );
+});
+
+test("what modules share imports only the foundations and the contract", (t) => {
+  const allowed = (from) => [...FOUNDATIONS, "module", folderOf(from)];
+  t.deepEqual(
+    imports.filter(([from, to]) => SHARED.includes(folderOf(from)) && !allowed(from).includes(folderOf(to))),
     [],
   );
 });
