@@ -3,12 +3,12 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { certificateMaker, driverFiles } from "../support/certificates.js";
 import { CLI, freePort, run, startDaemon, temporaryFolder } from "../support/daemon.js";
-import { hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { entryOf } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
-const asRoot = needs(test, "root", "unshare", "nsenter", "python3", "openssl", "/dev/fuse");
+const asRoot = needs(test, ...HUNG_DISK, "openssl");
 const BASE = `module(load="imuxsock" sysSock.name="@DIR@/log")
   template(name="text" type="string" string="%msg%\\n")
   user.* action(type="omfile" file="@DIR@/out" template="text")\n`;

@@ -4,7 +4,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import test from "ava";
 import { freePort, run, startDaemon, temporaryFolder } from "../support/daemon.js";
-import { hang, startWhileHung } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, startWhileHung } from "../support/hung-disk.js";
 import { needs } from "../support/peers.js";
 import { startPtys } from "../support/ptys.js";
 import { SERIAL_CONFIG, startSerial } from "../support/serial.js";
@@ -49,14 +49,7 @@ test("a reload that changes a listening port's settings keeps its callers", asyn
   t.deepEqual(await daemon.waitForLines("pbx.log", 2), ["sequence|first", "sequence|second"]);
 });
 
-needs(
-  test,
-  "root",
-  "unshare",
-  "nsenter",
-  "python3",
-  "/dev/fuse",
-)("ports and captures that hang stop no other, and come back", async (t) => {
+needs(test, ...HUNG_DISK)("ports and captures that hang stop no other, and come back", async (t) => {
   const dir = temporaryFolder(t);
   const ptys = startPtys(t);
   for (const folder of ["early", "late"]) mkdirSync(`${dir}/${folder}`);

@@ -1,9 +1,12 @@
-// Stands in for a dead NFS server: a FUSE mount that never answers. It needs root, unshare, nsenter and python3.
+// Stands in for a dead NFS server: a FUSE mount that never answers.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { linesOf, startDaemon } from "./daemon.js";
 import { waitFor } from "./wait.js";
+
+/** For `needs`. */
+export const HUNG_DISK = ["root", "unshare", "nsenter", "python3", "/dev/fuse"];
 
 /** A wrapper for startDaemon. Only a process in a mount namespace of its own is given a hung disk. */
 export const PRIVATE_MOUNTS = ["unshare", "--mount", "--propagation", "private"];

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import test from "ava";
 import { temporaryFolder } from "../support/daemon.js";
-import { hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
@@ -26,14 +26,7 @@ function idsOf(pid) {
   return [...new Set(readdirSync(`/proc/${pid}/task`).map((task) => ofThread(task).join(" ").replace(/\s+/g, " ")))];
 }
 
-needs(
-  test,
-  "root",
-  "unshare",
-  "nsenter",
-  "python3",
-  "/dev/fuse",
-)("all threads change their ids, one that hangs as it returns", async (t) => {
+needs(test, ...HUNG_DISK)("all threads change their ids, one that hangs as it returns", async (t) => {
   const dir = temporaryFolder(t);
   const [command, ...args] = [...PRIVATE_MOUNTS, process.execPath, "--input-type=module", "-e", SCRIPT, dir];
   const child = spawn(command, args, { stdio: ["pipe", "pipe", "inherit"] });

@@ -5,13 +5,13 @@ import { chmodSync, existsSync, mkdirSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { startDaemon, temporaryFolder } from "../../support/daemon.js";
-import { hang, PRIVATE_MOUNTS, startWhileHung } from "../../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS, startWhileHung } from "../../support/hung-disk.js";
 import { needs } from "../../support/peers.js";
 import { PYTHON_SENDER } from "../../support/senders.js";
 import { waitFor } from "../../support/wait.js";
 
 // These tests mostly wait for a hang to count as one, so they run side by side.
-const withHangs = needs(test, "root", "unshare", "nsenter", "python3", "/dev/fuse");
+const withHangs = needs(test, ...HUNG_DISK);
 
 function configWith(...inputs) {
   return `global(internalmsg.ratelimit.burst="5000")
