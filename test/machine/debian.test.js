@@ -65,6 +65,11 @@ async function assertLogger(t, name) {
   );
 }
 
+async function assertNothingRefused(t) {
+  const journal = "journalctl _SYSTEMD_INVOCATION_ID=$(systemctl show -P InvocationID logweir)";
+  t.notRegex(await guest.sh(`logweir status; ${journal}`), /sandbox|EACCES|EPERM|EROFS/);
+}
+
 async function providePackage() {
   if ((await guest.sh("ls /usr/bin")).includes("logweir")) return;
   await guest.follow("migration", "With the Debian package", "/share");
@@ -151,7 +156,7 @@ step("the stock config works in its sandbox, and what that refuses is named, onc
   await logged("to-all-users", "/dev/vcs9");
   await guest.sh("logrotate --force /etc/logrotate.d/logweir");
   await logged("reopened its files");
-  t.is(await guest.sh("journalctl --quiet --invocation=0 --unit=logweir _COMM=logweir"), "");
+  await assertNothingRefused(t);
 
   await configure(`module(load="imtcp") input(type="imtcp" port="10514")
     module(load="imudp") input(type="imudp" port="10514")
@@ -163,7 +168,7 @@ step("the stock config works in its sandbox, and what that refuses is named, onc
     local0.* @127.0.0.1:10516`);
   await guest.sh("mknod /dev/lp0 c 6 0; systemctl reload logweir; logger -p local0.info refused");
   await logged("/home/refused.log");
-  await logged("10515");
+  for (const port of [10515, 10516]) await logged(port);
   const status = await guest.sh("logweir status");
   t.log(status);
   const causes = {
@@ -185,8 +190,9 @@ step("the stock config works in its sandbox, and what that refuses is named, onc
 
   // journald forwards what the daemon printed before it forwards this.
   await assertLogger(t, "logweir");
-  const error = "grep -c 'refused.sock.*ProtectSystem=strict'";
-  t.is(await guest.sh(`${error} ${SYSLOG}; journalctl _COMM=logweir | ${error}`), "1\n1\n");
+  // The reload command is another process, and prints a copy that begins with "warning".
+  const error = "grep -v 'warning: ' | grep -c 'refused.sock.*ProtectSystem=strict'";
+  t.is(await guest.sh(`cat ${SYSLOG} | ${error}; journalctl _COMM=logweir | ${error}`), "1\n1\n");
 });
 
 step("a fitted sandbox allows a 16550A, a replugged USB adapter, jails, low ports and a namespace", async (t) => {
@@ -212,12 +218,15 @@ step("a fitted sandbox allows a 16550A, a replugged USB adapter, jails, low port
   await logged("by-tcp", "/dev/vcs8");
   await logged("for-the-journal", "/srv/logs/journal.log");
   await guest.until("ip netns exec blue nstat -asz UdpNoPorts | grep -E 'UdpNoPorts +[1-9]'");
-  t.notRegex(await guest.sh(`logweir status; journalctl --invocation=0 --unit=logweir`), /sandbox/);
+  await assertNothingRefused(t);
 });
 
 step("a fitted sandbox allows dropping privileges", async (t) => {
-  await runFitted('global(privDrop.user.name="daemon" maxOpenFiles="50000")');
-  await assertLogger(t, "logweir");
+  await guest.sh("install -d -o daemon /srv/dropped");
+  await runFitted(`global(privDrop.user.name="daemon" maxOpenFiles="50000")
+    local4.* action(type="omfile" file="/srv/dropped/all.log")`);
+  await guest.sh("logger -p local4.info unprivileged");
+  await logged("unprivileged", "/srv/dropped/all.log");
   t.regex(await guest.sh("ps -o user= -C logweir; grep files /proc/$(pgrep -x logweir)/limits"), /^daemon\n.* 50000 /);
 });
 

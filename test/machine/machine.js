@@ -32,6 +32,12 @@ export async function provideImage() {
   return folder;
 }
 
+const KERNEL_OPTIONS = [
+  "root=/dev/vda ro console=ttyS0 mitigations=off quiet",
+  // On a busy host the kernel would take its timer for broken and panic, and services would time out.
+  "no_timer_check systemd.default_timeout_start_sec=600",
+];
+
 const socketOf = (name) => `socket,id=${name},path=${name}.sock,server=on,wait=off`;
 
 function qemuOptions(image, share) {
@@ -39,7 +45,7 @@ function qemuOptions(image, share) {
     ["-nodefaults", "-display", "none", "-nic", "none", "-smp", "1", "-m", "1536", "-accel", "tcg"],
     ["-monitor", "unix:monitor.sock,server=on,wait=off", "-serial", "file:console.log"],
     ["-kernel", `${image}/vmlinuz`, "-initrd", `${image}/initrd`],
-    ["-append", "root=/dev/vda ro console=ttyS0 mitigations=off quiet systemd.default_timeout_start_sec=300"],
+    ["-append", KERNEL_OPTIONS.join(" ")],
     ["-drive", "file=disk.qcow2,if=virtio"],
     ["-virtfs", `local,path=${share},mount_tag=share,security_model=none,readonly=on`],
     ["-device", "virtio-serial", "-chardev", socketOf("agent"), "-device", "virtserialport,chardev=agent,name=agent"],
