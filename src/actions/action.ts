@@ -6,13 +6,13 @@
 import type { FallbackLink, Message } from "../message/message.js";
 import { Receipt } from "../message/receipt.js";
 import { MessageBuffer } from "../queues/buffer.js";
-import { MIB, NEARLY } from "../queues/memory-budget.js";
 import { type Consumer, Queue, type QueueHost } from "../queues/queue.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
 import { settlesWithin } from "../support/timing.js";
 import { Waiters } from "../support/waiters.js";
+import { MIB, NEARLY } from "../system/memory-budget.js";
 import type { Destination } from "./destination.js";
 import { drain } from "./drain.js";
 import { Driver } from "./driver.js";

@@ -61,7 +61,7 @@ export class Driver {
     this.maxAttempts = this.stream ? Number.POSITIVE_INFINITY : (workers ?? 1);
     const pauseMs = (failures: number): number => retryPauseMs(failures, settings, output.maxRetrySeconds);
     this.health = new Health(
-      tally.account,
+      tally,
       { pauseMs, reportsRetries, noun: this.stream ? "files" : "destinations" },
       (destination) => this.review(destination),
     );

@@ -1,9 +1,9 @@
 /** Which destinations of an action are sick, what that makes of the action, and when they are tried again. */
 import type { Failure } from "../module/output.js";
-import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { MAX_TIMER_MS } from "../support/timing.js";
 import type { Destination } from "./destination.js";
+import type { Tally } from "./tally.js";
 
 /** Thousands of failing files are retried so many at a time. If one of them works, the next are tried at once. */
 const RETRIES_AT_A_TIME = 64;
@@ -27,7 +27,7 @@ export class Health {
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(
-    private readonly account: OutletAccount,
+    private readonly tally: Tally,
     private readonly policy: RetryPolicy,
     private readonly retry: (destination: Destination) => void,
   ) {}
@@ -39,7 +39,9 @@ export class Health {
       this.forget(destination);
       this.retrySome(RETRIES_AT_A_TIME);
     }
-    if (this.faulty.size === 0) this.account.up();
+    if (this.faulty.size > 0 || !this.tally.isFailing) return;
+    this.tally.isFailing = false;
+    this.tally.account.up();
   }
 
   /** An attempt has got somewhere, though it may have failed after that. */
@@ -48,9 +50,10 @@ export class Health {
   }
 
   failed(destination: Destination, state: "stalled" | "suspended", { cause, isLocal = false }: Failure): void {
-    const { account } = this;
+    const { account } = this.tally;
     // Batches that were in flight together fail together, and count as one failure.
     if (destination.state === "suspended") return;
+    const wasStalled = destination.state === "stalled";
     Object.assign(destination, { state, hasLocalFault: isLocal, quietMs: 0, failures: destination.failures + 1 });
     this.sick.add(destination);
     if (state === "suspended") this.suspended.add(destination);
@@ -65,6 +68,11 @@ export class Health {
     const wasDown = account.state === "down";
     this.faulty.add(destination);
     this.setAside.delete(destination);
+    this.tally.isFailing = true;
+    // The log has said only that there was no progress.
+    if (wasStalled && state === "suspended" && describeError(cause) !== account.lastError) {
+      account.notice("stalled", `the stalled attempt has failed: ${describeError(cause)}`);
+    }
     account.down(cause);
     if (wasDown && this.policy.reportsRetries && pauseMs !== undefined) {
       account.log.warn(`still suspended, next retry in ${(pauseMs / 1000).toFixed(1)} s: ${account.lastError}`);

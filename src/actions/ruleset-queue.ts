@@ -1,12 +1,12 @@
 import type { Message } from "../message/message.js";
 import type { Globals } from "../module/globals.js";
 import { MessageBuffer } from "../queues/buffer.js";
-import { MemoryShare } from "../queues/memory-budget.js";
 import type { QueueSettings } from "../queues/parameters.js";
 import { type Consumer, Queue, type QueueHost } from "../queues/queue.js";
 import { Lock } from "../support/lock.js";
 import { Pump } from "../support/pump.js";
 import { Waiters } from "../support/waiters.js";
+import { MemoryShare } from "../system/memory-budget.js";
 import { drain } from "./drain.js";
 import { type Flow, type Recipient, whenAllClear } from "./flow.js";
 import type { SourceKind } from "./when-full.js";

@@ -1,8 +1,8 @@
 /** The counts and the memory of the messages that an action has in its own buffers. They outlive a reload. */
 import type { Message } from "../message/message.js";
-import { MemoryShare, MIB } from "../queues/memory-budget.js";
 import { OutletAccount, type OutletSnapshot } from "../stats/ledger.js";
 import { prefixed } from "../support/logger.js";
+import { MemoryShare, MIB } from "../system/memory-budget.js";
 
 /** Some 160,000 usual messages, for the destinations that work and again for those that do not. */
 export const BUFFER_BYTES = 32 * MIB;
@@ -39,6 +39,8 @@ export class ImplicitQueueAccount extends OutletAccount {
 export class Tally {
   readonly healthy = new MemoryShare(BUFFER_BYTES, HEALTHY_FLOOR_BYTES);
   readonly sick = new MemoryShare(BUFFER_BYTES, MIB, ALL_SICK);
+  /** The action is down because its deliveries fail. An output can also be down for reasons of its own. */
+  isFailing = false;
   implicitQueue: ImplicitQueueAccount | undefined = undefined;
 
   constructor(readonly account: OutletAccount) {}

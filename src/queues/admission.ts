@@ -2,8 +2,8 @@
 import type { Message } from "../message/message.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { MAX_TIMER_MS, monotonicMs } from "../support/timing.js";
+import { type MemoryShare, MIB, NEARLY } from "../system/memory-budget.js";
 import { MessageBuffer } from "./buffer.js";
-import { type MemoryShare, MIB, NEARLY } from "./memory-budget.js";
 import type { Store } from "./store.js";
 
 /** Sources that can wait do so while this much waits for the disk. */

@@ -5,9 +5,9 @@
  * others, are packed into flat bytes, which also frees the batch of text that they were cut from.
  */
 import type { Message } from "../message/message.js";
+import { Packed } from "../message/packing.js";
 import type { Receipt } from "../message/receipt.js";
-import type { MemoryShare } from "./memory-budget.js";
-import { Packed } from "./packing.js";
+import type { MemoryShare } from "../system/memory-budget.js";
 
 /** As a string, a larger chunk would be a large object to V8, with pages of its own. */
 const CHUNK_BYTES = 96 * 1024;

@@ -1,5 +1,5 @@
 import type { Globals } from "../module/globals.js";
-import { MIB } from "./memory-budget.js";
+import { MIB } from "../system/memory-budget.js";
 import { NO_SEVERITY, NO_WINDOW, type QueueRole, type QueueSettings } from "./parameters.js";
 
 const NEVER = Number.POSITIVE_INFINITY;

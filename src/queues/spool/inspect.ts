@@ -1,9 +1,9 @@
 /** Reads a spool without its lock and without changing it, so a daemon may be using it meanwhile. */
 import { decodeUtf8 } from "../../message/bytes.js";
+import { Decoder } from "../../message/decoding.js";
 import type { Message } from "../../message/message.js";
 import { readFile, unlessMissing } from "../../system/file-calls.js";
 import { isRunning } from "../../system/locks.js";
-import { Decoder } from "../decoding.js";
 import { readCursor } from "./cursor.js";
 import { pathOf, type SpoolFiles } from "./folder.js";
 import { Scanner, type Segment } from "./segment.js";

@@ -1,6 +1,6 @@
+import { Decoder } from "../../message/decoding.js";
 import type { Message } from "../../message/message.js";
 import { unlessMissing } from "../../system/file-calls.js";
-import { Decoder } from "../decoding.js";
 import { Scanner, type Segment, type Visitor } from "./segment.js";
 
 /** Bounds a batch, and so the memory in which any backlog drains, to some MiB. */

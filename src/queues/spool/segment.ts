@@ -11,9 +11,9 @@
 import { constants } from "node:fs";
 import { crc32 } from "node:zlib";
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { FRAME_BYTES, LENGTH_AT } from "../../message/packing.js";
 import { checksumsOf } from "../../system/checksums.js";
 import * as fs from "../../system/file-calls.js";
-import { FRAME_BYTES, LENGTH_AT } from "../packing.js";
 import type { SegmentName } from "./folder.js";
 
 const VERSION = 1;

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { constants } from "node:fs";
 import { encodeUtf8 } from "../../message/bytes.js";
+import { FRAME_BYTES, LENGTH_AT } from "../../message/packing.js";
 import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
-import { FRAME_BYTES, LENGTH_AT } from "../packing.js";
 import { type SpoolFiles, segmentName } from "./folder.js";
 import { encodeHeader, frameRecords, HEADER_BYTES, KEY_BYTES, type Segment } from "./segment.js";
 

@@ -1,8 +1,8 @@
-import { type Bytes, bytesOf, detached, EMPTY } from "../message/bytes.js";
-import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
-import { Message, type Origin } from "../message/message.js";
-import { Timestamp, WallSecond } from "../message/time.js";
+import { type Bytes, bytesOf, detached, EMPTY } from "./bytes.js";
 import { Has, Kind, TIME_BYTES, ZULU_BIT } from "./encoding.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
+import { Message, type Origin } from "./message.js";
+import { Timestamp, WallSecond } from "./time.js";
 
 /** Reads times. Neighbouring records mostly share their second, and with it the formatted text. */
 class TimeDecoder {

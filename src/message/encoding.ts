@@ -1,7 +1,7 @@
 /** A message as the body of a record, in format version 1. docs/queues.md has the layout; decoding.ts is the inverse. */
-import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
-import { type Message, NIL, type Origin } from "../message/message.js";
-import type { Timestamp } from "../message/time.js";
+import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
+import { type Message, NIL, type Origin } from "./message.js";
+import type { Timestamp } from "./time.js";
 
 /** The bits that say which optional fields follow. */
 export const Has = {

@@ -1,9 +1,10 @@
 /** Messages as flat bytes outside V8's heap. They are laid out as a spool's records, whose frames say only the length. */
-import type { JsonObject } from "../message/json.js";
-import type { FallbackLink, Message } from "../message/message.js";
-import type { Receipt } from "../message/receipt.js";
+
 import { Decoder } from "./decoding.js";
 import { Encoder } from "./encoding.js";
+import type { JsonObject } from "./json.js";
+import type { FallbackLink, Message } from "./message.js";
+import type { Receipt } from "./receipt.js";
 
 export const FRAME_BYTES = 18;
 /** Where the frame has the length of the body. */
