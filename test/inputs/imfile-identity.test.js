@@ -131,6 +131,22 @@ test.serial("the hole that copytruncate leaves is no text, however large", async
   t.deepEqual(await daemon.waitForLines("out", 4), counting(4));
 });
 
+for (const [what, start] of [
+  ["hole", "\0".repeat(2000)],
+  ["header", text(400)],
+]) {
+  test.serial(`a copy made while the log seemed empty is read, though both begin with the same ${what}`, async (t) => {
+    const daemon = await startDaemon(t, configOf("app.log", "", 'pollingInterval="1"'), { files: { "app.log": "" } });
+    await followed(daemon, 1);
+    await freeze(daemon);
+    writeFileSync(daemon.path("app.log.1"), `${start}missed\n`);
+    writeFileSync(daemon.path("app.log"), `${start}latest\n`);
+    daemon.child.kill("SIGCONT");
+    const lines = await daemon.waitForLines("out", what === "hole" ? 2 : 802);
+    t.deepEqual(lines.filter((line) => ["missed", "latest"].includes(line)).sort(), ["latest", "missed"]);
+  });
+}
+
 test.serial("a folder that is away, even behind another with a file of that name, goes on where it was", async (t) => {
   const config = configOf("share/*.log", "", 'pollingInterval="0"');
   const daemon = await startDaemon(t, config, { files: { "share/app.log": text(2), "share/app.log.1": "ancient\n" } });

@@ -10,7 +10,7 @@ import { type Listing, versionOf } from "./folders.js";
 import type { FollowedFile } from "./followed-file.js";
 import { missedRotations } from "./rotations.js";
 import type { Scope } from "./scope.js";
-import { beginsAs, HEAD_BYTES, type Neighbours } from "./state.js";
+import { HEAD_BYTES, type Neighbours } from "./state.js";
 import { type Found, Surroundings, unlessForbidden } from "./surroundings.js";
 
 interface Followed {
@@ -64,13 +64,15 @@ export class Neighbourhood {
       return [];
     }
     const near = await Surroundings.of(location, disk, folders);
+    // This comes before the look at the file, which then shows that it was not truncated meanwhile.
+    const copies = this.wasEmpty && mark.offset > 0 ? await near.copiesOf(current) : [];
     const file = await disk.inspect(location, mark.offset);
     // Too little of it may be read to tell whether it was truncated, or to know its copy again.
     if (!file || mark.offset < Math.min(file.size, HEAD_BYTES)) return [];
     if (!current.is(file) || !cursor.continuesIn(file, mark)) return [];
     const missed = this.wasEmpty ? this.missedAfter(undefined, near, true) : [];
     this.note(near, mark.offset === 0);
-    return missed.filter((found) => mark.offset === 0 || !beginsAs(found.file, cursor.fingerprint));
+    return missed.filter((found) => !copies.includes(found));
   }
 
   note(near: Surroundings, isEmpty: boolean): void {

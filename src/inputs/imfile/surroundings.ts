@@ -136,6 +136,17 @@ export class Surroundings {
     return shorter;
   }
 
+  /** The rotations whose text the log still has. Their ends tell, as each may begin with the same header or hole. */
+  async copiesOf({ cursor }: FollowedFile): Promise<Found[]> {
+    const copies: Found[] = [];
+    for (const found of this.rotations.filter(({ file }) => beginsAs(file, cursor.fingerprint))) {
+      const copy = await this.disk.inspect(found.path, found.file.size);
+      const log = await this.disk.inspect(this.location, found.file.size);
+      if (!copy || !log || copy.tail.equals(log.tail)) copies.push(found);
+    }
+    return copies;
+  }
+
   /** That the log itself may not be read is a failure, so its position waits for when it may. */
   private unlessNeighbour(path: Bytes): (error: unknown) => undefined {
     return path === this.location ? unlessAbsent : unlessForbidden;
