@@ -1,3 +1,5 @@
+import { groupBy } from "../support/group-by.js";
+
 /** A way to tell that an old and a new thing are the same. Undefined says nothing. */
 export interface Likeness<Old, New> {
   ofOld(old: Old): string | undefined;
@@ -8,24 +10,13 @@ export interface Likeness<Old, New> {
   readonly onlyIfUnique?: boolean;
 }
 
-function groupBy<Item>(items: Iterable<Item>, keyOf: (item: Item) => string | undefined): Map<string, Item[]> {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (key === undefined) continue;
-    const group = groups.get(key) ?? [];
-    groups.set(key, group);
-    group.push(item);
-  }
-  return groups;
-}
-
 /** Pairs what is alike, in order, and takes the pairs out of both sets. */
 export function takePairs<Old, New>(olds: Set<Old>, news: Set<New>, likeness: Likeness<Old, New>): Map<New, Old> {
   const pairs = new Map<New, Old>();
   if (olds.size === 0) return pairs;
   const candidates = groupBy(olds, likeness.ofOld);
   for (const [key, group] of groupBy(news, likeness.ofNew)) {
+    if (key === undefined) continue;
     const matches = candidates.get(key) ?? [];
     if (likeness.onlyIfUnique && (matches.length !== 1 || group.length !== 1)) continue;
     group.forEach((next, index) => {

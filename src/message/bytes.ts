@@ -2,6 +2,8 @@
  * Log text is bytes. A Bytes is a JavaScript string with one character (0 to 255) for each byte, so invalid UTF-8
  * survives and positions count bytes. `toUpperCase`, `trim` and `\s` misread bytes above 127: use the functions here.
  */
+import { isUtf8 } from "node:buffer";
+
 export type Bytes = ByteMethods & string;
 
 declare const byteString: unique symbol;
@@ -40,6 +42,11 @@ export function encodeUtf8(text: string): Bytes {
 /** Invalid sequences become U+FFFD. */
 export function decodeUtf8(bytes: Bytes): string {
   return isAscii(bytes) ? bytes : toBuffer(bytes).toString("utf8");
+}
+
+/** Invalid sequences become U+FFFD, as JSON and XML cannot hold them. */
+export function validUtf8(text: Bytes): Bytes {
+  return isAscii(text) || isUtf8(toBuffer(text)) ? text : encodeUtf8(decodeUtf8(text));
 }
 
 /** A slice keeps the whole batch that it was cut from alive; this copy does not. */

@@ -1,6 +1,5 @@
 /** The forwarding formats. Whatever bytes a message holds, each gives a record that is valid by its standard. */
-import { isUtf8 } from "node:buffer";
-import { asBytes, type Bytes, decodeUtf8, encodeUtf8, isAscii, toBuffer } from "../message/bytes.js";
+import { asBytes, type Bytes, validUtf8 } from "../message/bytes.js";
 import { appNameOf, procIdOf, programNameOf } from "../message/derived.js";
 import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
 import { escapeJson, type JsonStyle, printJsonAs } from "../message/json-text.js";
@@ -17,10 +16,6 @@ const REPLACEMENT = "\xef\xbf\xbd";
 const SPACE = 32;
 /** In bytes, by the two RFCs. */
 const MAX = { tag: 32, hostname: 255, appName: 48, procId: 128, msgId: 32 };
-
-function validUtf8(text: Bytes): Bytes {
-  return isAscii(text) || isUtf8(toBuffer(text)) ? text : encodeUtf8(decodeUtf8(text));
-}
 
 function separator({ msg }: Message): string {
   return msg.length > 0 && msg.charCodeAt(0) === SPACE ? "" : " ";

@@ -8,6 +8,7 @@ import { now, type Timestamp } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
 import type { ParseHints } from "../../module/parser.js";
 import { compilePosix } from "../../regex/posix.js";
+import { FixedWindow } from "../../support/fixed-window.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { FileValues } from "./parameters.js";
 
@@ -47,7 +48,8 @@ export function recordOptionsOf(values: FileValues, { globals }: InputContext): 
 export class Intake {
   private batch: Message[] = [];
   private received: Timestamp | undefined = undefined;
-  private minute = { endsAtMs: 0, lines: 0, bytes: 0 };
+  private readonly lines = new FixedWindow(MINUTE_MS);
+  private readonly bytes = new FixedWindow(MINUTE_MS);
   private readonly pri: number;
   private readonly limited: boolean;
 
@@ -104,11 +106,9 @@ export class Intake {
   private admits(length: number): boolean {
     const { maxLinesPerMinute, maxBytesPerMinute } = this.values;
     const nowMs = monotonicMs();
-    if (nowMs >= this.minute.endsAtMs) this.minute = { endsAtMs: nowMs + MINUTE_MS, lines: 0, bytes: 0 };
-    const { minute } = this;
-    minute.lines++;
-    minute.bytes += length;
-    if (minute.lines <= (maxLinesPerMinute || Infinity) && minute.bytes <= (maxBytesPerMinute || Infinity)) return true;
+    const linesFit = this.lines.admits(1, maxLinesPerMinute || Infinity, nowMs);
+    const bytesFit = this.bytes.admits(length, maxBytesPerMinute || Infinity, nowMs);
+    if (linesFit && bytesFit) return true;
     this.context.account.drop("rate-limit", 1, "over maxLinesPerMinute or maxBytesPerMinute");
     return false;
   }

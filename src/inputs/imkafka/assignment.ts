@@ -1,9 +1,9 @@
 /** How the leader of a group shares out partitions, in the format and by the rules that all Kafka clients have. */
 import { Reader } from "@platformatic/kafka";
+import { groupBy } from "../../support/group-by.js";
 import {
   array,
   bytes,
-  groupBy,
   int16,
   perPartition,
   string,

@@ -1,5 +1,5 @@
 /** Keeps message text from breaking out of a record, a JSON document or a path. */
-import { asBytes, type Bytes, decodeUtf8, encodeUtf8, isAscii } from "../../message/bytes.js";
+import { asBytes, type Bytes, validUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { RenderingContext } from "../../module/context.js";
 import { describeError } from "../../support/errors.js";
@@ -7,11 +7,6 @@ import { ESCAPINGS, escapeJson, replacing, type Transform } from "../../template
 
 const escapeControls = replacing(/[\0-\x1f]/, (found) => escapeJson(asBytes(found)));
 const escapeLineEnds = replacing(/[\n\r]/, (found) => (found === "\n" ? "#012" : "#015"));
-
-/** Invalid sequences become U+FFFD, as servers refuse JSON that holds any. */
-export function validUtf8(text: Bytes): Bytes {
-  return isAscii(text) ? text : encodeUtf8(decodeUtf8(text));
-}
 
 /** Renders records. With `asLines`, only the template's own text can begin a new line. */
 export function recordRenderer(context: RenderingContext, name: string, asLines = false): (message: Message) => Bytes {

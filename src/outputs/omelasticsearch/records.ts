@@ -1,14 +1,14 @@
 /** A message as two lines of a bulk request, or as a request to the index API. */
-import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8, validUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { RenderingContext } from "../../module/context.js";
 import { replacing } from "../../templates/transforms.js";
 import type { HttpRecord } from "../http/output.js";
 import { templateOf } from "../http/parameters.js";
-import { escapeComponent, jsonFault, pathFault, recordRenderer, validUtf8 } from "../http/text.js";
+import { escapeComponent, jsonFault, pathFault, recordRenderer } from "../http/text.js";
 import { PLACES, type Place, type Values } from "./parameters.js";
 
-type Target = Readonly<Record<Place, Bytes | undefined>>;
+type Places = Readonly<Record<Place, Bytes | undefined>>;
 
 const FIRST_WITHOUT_TYPES = 8;
 const FIRST_WITH_DEFAULT_TYPE = 7;
@@ -33,7 +33,7 @@ export function indexReader(values: Values, context: RenderingContext): (message
   return (message) => read(message) ?? EMPTY;
 }
 
-function targetReader(values: Values, context: RenderingContext): (message: Message) => Target {
+function placesReader(values: Values, context: RenderingContext): (message: Message) => Places {
   const version = values["esVersion.major"];
   const reader = (place: Place, fallback?: string) => placeReader(values, context, place, fallback);
   const index = indexReader(values, context);
@@ -56,8 +56,8 @@ function queryOf(settings: Readonly<Record<string, Bytes | undefined>>): string 
 }
 
 /** JSON.stringify leaves the characters from 128 to 255 as they are, so it takes bytes and gives bytes. */
-function actionLine(operation: string, target: Target): string {
-  const { searchIndex: _index, searchType: _type, parent: _parent, bulkId: _id, pipelineName: pipeline } = target;
+function actionLine(operation: string, places: Places): string {
+  const { searchIndex: _index, searchType: _type, parent: _parent, bulkId: _id, pipelineName: pipeline } = places;
   return `{"${operation}":${JSON.stringify({ _index, _type, _parent, _id, pipeline })}}\n`;
 }
 
@@ -69,19 +69,19 @@ function indexFault(index: Bytes | undefined, isDynamic: boolean): string | unde
 export function recordMaker(values: Values, context: RenderingContext): (message: Message) => HttpRecord {
   const { writeOperation, dynSearchIndex } = values;
   const render = recordRenderer(context, templateOf(values));
-  const targetOf = targetReader(values, context);
+  const placesOf = placesReader(values, context);
   const timeout = values.timeout === undefined ? undefined : encodeUtf8(values.timeout);
   const bulkPath = `/_bulk${queryOf({ timeout })}`;
 
-  const inBulk = (target: Target, document: Bytes): HttpRecord => {
+  const inBulk = (places: Places, document: Bytes): HttpRecord => {
     const text = document.endsWith("\n") ? document.slice(0, -1) : document;
     const line = onOneLine(text);
     // A line end is white space only in valid JSON. The server judges the rest, but would skip a blank line.
     const fault = line === text && line.startsWith("{") ? undefined : jsonFault(text);
-    return { path: bulkPath, text: asBytes(`${actionLine(writeOperation, target)}${line}\n`), fault };
+    return { path: bulkPath, text: asBytes(`${actionLine(writeOperation, places)}${line}\n`), fault };
   };
   const alone = (
-    { searchIndex, searchType, bulkId, parent, pipelineName: pipeline }: Target,
+    { searchIndex, searchType, bulkId, parent, pipelineName: pipeline }: Places,
     text: Bytes,
   ): HttpRecord => {
     const levels = [searchIndex, searchType ?? asBytes("_doc"), bulkId].flatMap((level) => level ?? []);
@@ -91,9 +91,9 @@ export function recordMaker(values: Values, context: RenderingContext): (message
     return { path, text, fault: namesApi ? `"${searchType}" cannot be the name of a type` : pathFault(path) };
   };
   return (message) => {
-    const target = targetOf(message);
-    const record = (values.bulkMode ? inBulk : alone)(target, render(message));
-    const fault = indexFault(target.searchIndex, dynSearchIndex);
+    const places = placesOf(message);
+    const record = (values.bulkMode ? inBulk : alone)(places, render(message));
+    const fault = indexFault(places.searchIndex, dynSearchIndex);
     return fault === undefined ? record : { ...record, fault };
   };
 }

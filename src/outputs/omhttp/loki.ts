@@ -1,12 +1,11 @@
 /** What Loki needs beyond a format: streams, pushes of a moderate size, and times that tell equal entries apart. */
 import { crc32 } from "node:zlib";
-import { asBytes, type Bytes } from "../../message/bytes.js";
+import { asBytes, type Bytes, validUtf8 } from "../../message/bytes.js";
 import { escapeJson } from "../../message/json-text.js";
 import type { Message } from "../../message/message.js";
 import { FACILITY_NAMES, SEVERITY_NAMES } from "../../message/priority.js";
 import { padded } from "../../message/time.js";
 import type { HttpRecord } from "../http/output.js";
-import { validUtf8 } from "../http/text.js";
 
 /** By default Loki never takes a push above about 4 MiB, and answers as if it were busy or broken. */
 export const MAX_PUSH_BYTES = 2 ** 20;

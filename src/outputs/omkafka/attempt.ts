@@ -1,3 +1,4 @@
+import { groupBy } from "../../support/group-by.js";
 import { type Cluster, NO_LEADER } from "../../transport/kafka/cluster.js";
 import { CODECS, type Compression } from "../../transport/kafka/compression.js";
 import { Code, KafkaError } from "../../transport/kafka/errors.js";
@@ -9,7 +10,7 @@ import {
   RECORD_OVERHEAD_BYTES,
 } from "../../transport/kafka/record-batch.js";
 import { Produce } from "../../transport/kafka/requests.js";
-import { groupBy, nameOf, type TopicPartition } from "../../transport/kafka/wire.js";
+import { nameOf, type TopicPartition } from "../../transport/kafka/wire.js";
 import type { ProducerSettings } from "./parameters.js";
 
 /** What one request may hold beside its first batch; far below the 100 MiB at which a broker hangs up. */

@@ -1,5 +1,6 @@
 /** A message is declared once as a `struct`, which gives its type, and its codec on the library's reader and writer. */
 import { type Reader, Writer } from "@platformatic/kafka";
+import { groupBy } from "../../support/group-by.js";
 
 export interface Codec<Value> {
   write(value: Value, writer: Writer): unknown;
@@ -96,17 +97,6 @@ export function perPartition<Fields extends Record<string, Codec<unknown>>>(
     read: (reader) =>
       nested.read(reader).flatMap(({ topic, entries }) => entries.map((entry) => ({ topic, ...entry }) as Entry)),
   };
-}
-
-export function groupBy<Item, Key>(items: Iterable<Item>, keyOf: (item: Item) => Key): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    const group = groups.get(key);
-    if (group) group.push(item);
-    else groups.set(key, [item]);
-  }
-  return groups;
 }
 
 /** As Kafka's own tools write it: "logs-3". */
