@@ -3,7 +3,7 @@ import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { compilePosix } from "../regex/posix.js";
 import { describeError } from "../support/errors.js";
-import { describeListener, port, statsNameOf } from "../transport/endpoint.js";
+import { describeListener, port, statsNameOf } from "../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { StreamListener } from "../transport/listen/stream-listener.js";
 import type { TcpAddress, UnixAddress } from "../transport/listen/stream-server.js";

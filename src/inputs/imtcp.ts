@@ -1,7 +1,7 @@
 import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { describeListener, port, SYSLOG_PORT } from "../transport/endpoint.js";
+import { describeListener, port, SYSLOG_PORT } from "../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { StreamListener } from "../transport/listen/stream-listener.js";
 import {

@@ -1,7 +1,7 @@
 import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/endpoint.js";
+import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../transport/listen/datagram-listener.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";

@@ -1,6 +1,6 @@
 import { defineOutput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { port } from "../transport/endpoint.js";
+import { port } from "../transport/ip/endpoint.js";
 import { type Conninfo, parseConninfo } from "./sql/conninfo.js";
 import { checkSql, legacyLogin, sqlParameters, withParameters } from "./sql/parameters.js";
 

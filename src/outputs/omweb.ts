@@ -1,6 +1,6 @@
 import { defineOutput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { describeListener, port } from "../transport/endpoint.js";
+import { describeListener, port } from "../transport/ip/endpoint.js";
 import { isLoopback } from "../web/access/hosts.js";
 import { users } from "../web/access/users.js";
 

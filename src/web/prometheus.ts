@@ -1,7 +1,7 @@
 import { defineService } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { Account } from "../stats/account.js";
-import { port } from "../transport/endpoint.js";
+import { port } from "../transport/ip/endpoint.js";
 
 export default defineService({
   name: "prometheus",

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { Endpoint } from "../../transport/endpoint.js";
+import type { Endpoint } from "../../transport/ip/endpoint.js";
 import type { Cluster } from "../../transport/kafka/cluster.js";
 import { Code, hasCode, throwIfError } from "../../transport/kafka/errors.js";
 import {

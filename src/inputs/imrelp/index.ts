@@ -1,7 +1,7 @@
 import { asBytes, decodeUtf8 } from "../../message/bytes.js";
 import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
-import { describeListener, port } from "../../transport/endpoint.js";
+import { describeListener, port } from "../../transport/ip/endpoint.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
 import {
   accessList,

@@ -5,7 +5,7 @@ import { TcpLink } from "../../serial/stream-link.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { connectionBudget } from "../../system/descriptors.js";
-import { resolveHost } from "../../transport/endpoint.js";
+import { resolveHost } from "../../transport/ip/endpoint.js";
 import { Binder } from "../../transport/listen/binder.js";
 import { type Owner, Session } from "./session.js";
 

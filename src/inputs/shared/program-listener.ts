@@ -7,7 +7,7 @@ import { now } from "../../message/time.js";
 import type { CheckContext, Problem } from "../../module/declaration.js";
 import type { Input, InputContext } from "../../module/input.js";
 import * as p from "../../module/parameters.js";
-import { describeListener, port } from "../../transport/endpoint.js";
+import { describeListener, port } from "../../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../../transport/listen/datagram-listener.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";

@@ -2,7 +2,7 @@ import type { SyslogFraming } from "../../framing/syslog-stream.js";
 import { asBytes } from "../../message/bytes.js";
 import type { Globals } from "../../module/globals.js";
 import * as p from "../../module/parameters.js";
-import { keepAliveOf, keepAliveParameters } from "../../transport/keep-alive.js";
+import { keepAliveOf, keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { DEFAULT_MAX_SESSIONS } from "../../transport/listen/admission.js";
 import type { StreamListenerOptions } from "../../transport/listen/stream-listener.js";
 

@@ -12,7 +12,7 @@ import { describeError } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { VERSION } from "../../support/version.js";
 import { lookup } from "../../system/names.js";
-import { ipVersionOf } from "../../transport/endpoint.js";
+import { ipVersionOf } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { TlsStore } from "../../transport/tls/store.js";
 import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";

@@ -1,7 +1,7 @@
 /** What omhttp and omelasticsearch declare alike. */
 import type { CheckContext, Problem } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
-import { formatEndpoint, port } from "../../transport/endpoint.js";
+import { formatEndpoint, port } from "../../transport/ip/endpoint.js";
 import { parseServer, type Server } from "./servers.js";
 
 /** Longer than the minute for which Elasticsearch itself waits for a shard. */

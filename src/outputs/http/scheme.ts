@@ -4,7 +4,7 @@
  */
 import type { Account } from "../../stats/account.js";
 import { errorCode } from "../../support/errors.js";
-import { formatEndpoint } from "../../transport/endpoint.js";
+import { formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { isHangUp, NoConnection, type Reply, wantsTls } from "./exchange.js";
 import type { Server } from "./servers.js";

@@ -1,6 +1,6 @@
 /** The servers of an action, as the config writes them. One may hold a password, so no message quotes it. */
 import { ValueError } from "../../module/parameters.js";
-import { formatEndpoint } from "../../transport/endpoint.js";
+import { formatEndpoint } from "../../transport/ip/endpoint.js";
 
 export interface ServerName {
   /** Undefined where the action's parameters decide. */

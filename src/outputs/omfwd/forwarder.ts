@@ -1,8 +1,8 @@
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
 import { FixedWindow } from "../../support/fixed-window.js";
-import { type Endpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
-import { keepAliveOf } from "../../transport/keep-alive.js";
+import { type Endpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
+import { keepAliveOf } from "../../transport/ip/keep-alive.js";
 import type { TlsConnector } from "../../transport/tls/connector.js";
 import { driverSettings } from "../../transport/tls/settings.js";
 import type { Link } from "./link.js";

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { defineOutput, type Problem } from "../../module/declaration.js";
-import { formatEndpoint, SYSLOG_PORT } from "../../transport/endpoint.js";
+import { formatEndpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
 import { driverChoiceOf, legacyAction, moduleParameters, parameters, type Values } from "./parameters.js";
 

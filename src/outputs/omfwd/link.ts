@@ -1,5 +1,5 @@
 import type { Bytes } from "../../message/bytes.js";
-import type { Endpoint } from "../../transport/endpoint.js";
+import type { Endpoint } from "../../transport/ip/endpoint.js";
 
 /** A failure after the first `sent` records had gone out. */
 export interface Shortfall {

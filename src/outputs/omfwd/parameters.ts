@@ -1,7 +1,7 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
-import { port, ports, SYSLOG_PORT, splitEndpoint } from "../../transport/endpoint.js";
-import { keepAliveParameters } from "../../transport/keep-alive.js";
+import { port, ports, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
+import { keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
 
 const PROTOCOLS = ["udp", "tcp"] as const;

@@ -6,7 +6,7 @@ import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { targetError } from "../../transport/dial/dial.js";
-import { formatEndpoint } from "../../transport/endpoint.js";
+import { formatEndpoint } from "../../transport/ip/endpoint.js";
 import type { Link, Records, Sending } from "./link.js";
 
 export interface Unsent {

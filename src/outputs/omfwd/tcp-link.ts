@@ -10,7 +10,7 @@ import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS, monotonicMs, STALL_MS, settlesWithin } from "../../support/timing.js";
 import { type DialOptions, dial } from "../../transport/dial/dial.js";
-import { type Endpoint, formatEndpoint } from "../../transport/endpoint.js";
+import { type Endpoint, formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { Link, Records, Sending, Shortfall } from "./link.js";
 import type { FrameWriter } from "./record.js";

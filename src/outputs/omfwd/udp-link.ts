@@ -5,7 +5,7 @@ import type { OutputContext } from "../../module/output.js";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import { openOutgoingSocket, type Placement } from "../../system/network-options.js";
-import { type Endpoint, resolveHost } from "../../transport/endpoint.js";
+import { type Endpoint, resolveHost } from "../../transport/ip/endpoint.js";
 import type { Link, Records, Sending, Shortfall } from "./link.js";
 import type { Values } from "./parameters.js";
 

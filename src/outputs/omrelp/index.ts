@@ -1,8 +1,8 @@
 import { asBytes } from "../../message/bytes.js";
 import { defineOutput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
-import { formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/endpoint.js";
-import { keepAliveOf, keepAliveParameters } from "../../transport/keep-alive.js";
+import { formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
+import { keepAliveOf, keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { checkRelpTls, relpTlsParameters, relpTlsSettings, tlsLibrary } from "../../transport/relp/tls-parameters.js";
 import { RelpOutput } from "./output.js";
 

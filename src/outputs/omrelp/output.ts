@@ -4,7 +4,7 @@ import type { Outcome, Output } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { type DialOptions, dial, targetError } from "../../transport/dial/dial.js";
-import type { Endpoint } from "../../transport/endpoint.js";
+import type { Endpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { RelpClient } from "./client.js";
 

@@ -6,7 +6,7 @@ import { settlesWithin } from "../../support/timing.js";
 import { lookup } from "../../system/names.js";
 import { statusIfAny } from "../../system/user-files.js";
 import { withTimeout } from "../../transport/dial/dial.js";
-import { formatEndpoint } from "../../transport/endpoint.js";
+import { formatEndpoint } from "../../transport/ip/endpoint.js";
 import type { TlsStore } from "../../transport/tls/store.js";
 import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";
 import type { Address, Driver, Session, TlsMode } from "./driver.js";

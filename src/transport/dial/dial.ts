@@ -4,7 +4,7 @@ import type { Globals } from "../../module/globals.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
 import { enableKeepAlive, type KeepAlive, openOutgoingSocket, type Placement } from "../../system/network-options.js";
-import { type Endpoint, formatEndpoint, resolveHost } from "../endpoint.js";
+import { type Endpoint, formatEndpoint, resolveHost } from "../ip/endpoint.js";
 import type { TlsConnector } from "../tls/connector.js";
 
 export interface DialOptions {

@@ -5,7 +5,7 @@ import type { ModuleContext } from "../../module/context.js";
 import type { Account } from "../../stats/account.js";
 import { errorCode } from "../../support/errors.js";
 import { targetError } from "../dial/dial.js";
-import { type Endpoint, formatEndpoint, resolveHost } from "../endpoint.js";
+import { type Endpoint, formatEndpoint, resolveHost } from "../ip/endpoint.js";
 import { type Credentials, loadCredentials } from "../tls/credentials.js";
 import { TlsStore } from "../tls/store.js";
 import { BrokerConnection } from "./connection.js";

@@ -14,7 +14,7 @@ import {
 import { describeError, errorCode } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { withTimeout } from "../dial/dial.js";
-import type { Endpoint } from "../endpoint.js";
+import type { Endpoint } from "../ip/endpoint.js";
 import { explainHandshake } from "../tls/failure.js";
 import { throwIfError } from "./errors.js";
 import type { ClientSettings } from "./properties.js";

@@ -7,7 +7,7 @@ import type { Problem } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { didYouMean } from "../../support/suggest.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
-import { type Endpoint, splitEndpoint } from "../endpoint.js";
+import { type Endpoint, splitEndpoint } from "../ip/endpoint.js";
 import { checkSecurity } from "./security.js";
 
 const KAFKA_PORT = 9092;

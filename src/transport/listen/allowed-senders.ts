@@ -4,7 +4,7 @@ import type { Problem } from "../../module/declaration.js";
 import type { Globals } from "../../module/globals.js";
 import { describeError } from "../../support/errors.js";
 import { wildcardPattern } from "../../support/wildcard.js";
-import { resolveHost } from "../endpoint.js";
+import { resolveHost } from "../ip/endpoint.js";
 
 export type SenderList = "UDP" | "TCP";
 

@@ -3,7 +3,7 @@ import type { Globals } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
 import { Backoff } from "../../support/backoff.js";
 import { errorCode } from "../../support/errors.js";
-import { ipVersionOf, resolveHost } from "../endpoint.js";
+import { ipVersionOf, resolveHost } from "../ip/endpoint.js";
 
 const FIRST_RETRY_MS = 1000;
 const MAX_RETRY_MS = 30_000;

@@ -8,7 +8,7 @@ import type { Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
-import { unmapped } from "../endpoint.js";
+import { unmapped } from "../ip/endpoint.js";
 import { Binder, bindingKey } from "./binder.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { bindUdp, type DatagramReceiver, type UdpAddress, type UdpSocket } from "./udp-socket.js";

@@ -8,7 +8,7 @@ import type { Resolver } from "node:dns/promises";
 import { errorCode } from "../../support/errors.js";
 import { monotonicMs, settlesWithin } from "../../support/timing.js";
 import { statusOf } from "../../system/user-files.js";
-import { readTable } from "../endpoint.js";
+import { readTable } from "../ip/endpoint.js";
 
 const NAME_WAIT_MS = 250;
 const MAX_ENTRIES = 20_000;

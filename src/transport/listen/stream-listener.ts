@@ -13,7 +13,7 @@ import { keepTurnShort } from "../../support/time-slice.js";
 import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
 import { connectionBudget } from "../../system/descriptors.js";
 import { enableKeepAlive, type KeepAlive } from "../../system/network-options.js";
-import { formatEndpoint, unmapped } from "../endpoint.js";
+import { formatEndpoint, unmapped } from "../ip/endpoint.js";
 import type { TlsAcceptor } from "../tls/acceptor.js";
 import { explainHandshake } from "../tls/failure.js";
 import { Admission, explainRefusal, type SessionLimits } from "./admission.js";

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { isIP, type Socket } from "node:net";
 import { connect, type TLSSocket } from "node:tls";
 import type { Account } from "../../stats/account.js";
-import { type Endpoint, formatEndpoint } from "../endpoint.js";
+import { type Endpoint, formatEndpoint } from "../ip/endpoint.js";
 import { authenticate } from "./authenticate.js";
 import { type Credentials, loadCredentials } from "./credentials.js";
 import { explainHandshake } from "./failure.js";

@@ -6,7 +6,7 @@
  */
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { Lock } from "../../support/lock.js";
-import { unmapped } from "../../transport/endpoint.js";
+import { unmapped } from "../../transport/ip/endpoint.js";
 import { refusalOf } from "../access/hosts.js";
 import { FAILURE_WINDOW_SECONDS } from "../access/login.js";
 import { HttpListener, reply } from "../listener.js";

@@ -1,8 +1,8 @@
-import type { Globals } from "../module/globals.js";
-import * as p from "../module/parameters.js";
-import { addressesOf, type IpVersion } from "../system/names.js";
-import { prefetched } from "../system/prefetch.js";
-import { readUserText, unlessHung } from "../system/user-files.js";
+import type { Globals } from "../../module/globals.js";
+import * as p from "../../module/parameters.js";
+import { addressesOf, type IpVersion } from "../../system/names.js";
+import { prefetched } from "../../system/prefetch.js";
+import { readUserText, unlessHung } from "../../system/user-files.js";
 
 export interface Endpoint {
   readonly host: string;

@@ -1,5 +1,5 @@
-import * as p from "../module/parameters.js";
-import type { KeepAlive } from "../system/network-options.js";
+import * as p from "../../module/parameters.js";
+import type { KeepAlive } from "../../system/network-options.js";
 
 const MAX_SECONDS = 32_767;
 const MAX_PROBES = 127;
