@@ -33,7 +33,7 @@ export class FileSet {
 
   state(kind: "safe" | "first" | "live"): State {
     const names = [...this.names.values()];
-    // That a file had no neighbours goes without saying.
+    // An empty list of neighbours is not saved for a name that has a file, as it is the default.
     const telling = names.filter(({ neighbourhood, files }) => neighbourhood.known?.files.length || files.length === 0);
     return {
       files: this.files.map((file) => file.position(kind)),

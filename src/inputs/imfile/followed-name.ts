@@ -13,7 +13,7 @@ import { type Found, Surroundings } from "./surroundings.js";
 import { Task } from "./tasks.js";
 import { Watches } from "./watches.js";
 
-/** As many as the kernel follows. */
+/** The most symbolic links that the kernel follows in one path. */
 const MAX_LINKS = 40;
 /** Finished files that may come back: that of a mount, and the one that was written under it while it was away. */
 const MAX_KEPT = 2;
@@ -150,7 +150,7 @@ export class FollowedName implements Owner {
       const isFree = (other: Inspection): boolean => this.set.fileOf(other) === undefined;
       const found = (await near.findInode(file)) ?? (await near.findCopy(file, this.neighbourhood.known, isFree));
       const isFolderAway = !found && (await near.isFolderAway(file));
-      // Another name may have found the one or the other meanwhile.
+      // During the waits, another name may have taken this file, or the one that was found.
       if (file.owner !== this || file.isLocated || !this.files.includes(file)) continue;
       if (found && (file.is(found.file) || isFree(found.file))) {
         this.place(file, found, found.path === near.location ? "named" : "rotated");

@@ -32,7 +32,7 @@ export class Scope {
     this.readTimeoutMs = (values.readTimeout ?? module.readTimeout) * 1000 || Infinity;
   }
 
-  /** Paths whose device is not known yet share one. */
+  /** Paths whose device is not known yet share one Disk. */
   disk(device = 0n): Disk {
     const disk = this.disks.get(device) ?? new Disk(this.values.file, device);
     this.disks.set(device, disk);

@@ -24,7 +24,7 @@ export class Tasks {
     if (this.failing.delete(part) && this.failing.size === 0 && !this.stopped) this.account.up();
   }
 
-  /** Has `whenAllTried` wait for a run. */
+  /** Makes `whenAllTried` wait for this run too. */
   track(run: Promise<void>): void {
     this.untried++;
     void run.then(() => --this.untried === 0 && this.onAllTried());

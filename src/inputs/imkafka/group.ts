@@ -37,7 +37,7 @@ export class Group {
   private coordinator: Endpoint | undefined = undefined;
   private member = "";
   private generation = -1;
-  /** A broker starts a rebalance for a member whose subscription has changed, if only by this. */
+  /** Goes into the subscription. Changing it makes the broker start a rebalance. */
   private mark = "";
   /** A member with a fixed name first gets the partitions that it had before its restart, whatever it asks for now. */
   private mayInherit: boolean;

@@ -257,7 +257,7 @@ export class HttpClient {
       try {
         return await exchange(options, body, limits);
       } catch (error) {
-        // Each turn uses up one kept connection.
+        // Each stale connection is discarded, so this loop ends.
         if (!(error instanceof StaleConnection)) throw error;
       }
     }

@@ -4,7 +4,7 @@ import { monotonicMs } from "../../support/timing.js";
 const FAILURES_TO_SHRINK = 2;
 /** Each failure costs a pause of the action, so a few must be enough. */
 const SHRINK_FACTOR = 4;
-/** Twice the size of one record may be too little for two. */
+/** Added when the limit grows, as twice the size of one record may be too little for two. */
 const GROWTH_MARGIN_BYTES = 256;
 /** How long requests keep to a size that works, after a larger one has failed again. */
 const HOLD_MS = 60_000;

@@ -50,9 +50,9 @@ class RecentMap<Key, Value> {
 export class DistinctTimes {
   /** The nanoseconds that are now added to a time. */
   private readonly shiftOfTime = new RecentMap<bigint, number>();
-  /** Those that were last added for a record. */
+  /** By record, the nanoseconds that were last added to its time. */
   private readonly shiftOfRecord = new RecentMap<number, number>();
-  /** Those of the records that will be offered again, in rising order. Equal records can stand in for each other. */
+  /** The shifts of the records that will be offered again, in rising order. Equal records are interchangeable. */
   private readonly retries = new RecentMap<number, number[]>();
 
   apply(record: HttpRecord): HttpRecord {
