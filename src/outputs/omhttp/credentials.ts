@@ -1,4 +1,5 @@
 /** Tells whether an action's headers or paths prove who we are, so that they are never sent in the clear unasked. */
+import type { RenderingContext } from "../../module/context.js";
 import type { Header, Values } from "./parameters.js";
 
 /** The name of such a header, or of such a member of a query. */
@@ -10,10 +11,15 @@ function hasSecretQuery(path: string): boolean {
   return (path.match(/(?<=[?&])[^=&]+/g) ?? []).some((name) => NAME.test(name));
 }
 
-/** Of a dynamic path only the names in the query count, as the rest may be a message's text. */
-export function credentialFinder(values: Values, headers: readonly Header[]): (path: string) => boolean {
+/** Of a dynamic path only its fixed start and the names in the query count, as the rest may be a message's text. */
+export function credentialFinder(
+  values: Values,
+  headers: readonly Header[],
+  context: RenderingContext,
+): (path: string) => boolean {
   const { server = [], dynRestPath, restPath = "", checkPath = "" } = values;
-  const paths = [...server.map(({ prefix }) => prefix), dynRestPath ? "" : restPath, checkPath];
+  const fixedPath = dynRestPath ? context.template(restPath).constantPrefix : restPath;
+  const paths = [...server.map(({ prefix }) => prefix), fixedPath, checkPath];
   const isInConfig =
     headers.some(([name, value]) => NAME.test(name) || VALUE.test(value)) ||
     paths.some((path) => hasSecretQuery(path) || VALUE.test(path));

@@ -48,7 +48,8 @@ function recordMaker(values: Values, format: Format, context: OutputContext): Pr
   };
 }
 
-function clientOptions(values: Values, format: Format, { account }: OutputContext): ClientOptions {
+function clientOptions(values: Values, format: Format, context: OutputContext): ClientOptions {
+  const { account } = context;
   const {
     httpHeaderKey: key,
     httpHeaderValue = "",
@@ -67,7 +68,7 @@ function clientOptions(values: Values, format: Format, { account }: OutputContex
   const credentials = added.filter(([name]) => name !== "content-type").map(([, value]) => value.replace(/^\w+ /, ""));
   return {
     headers,
-    hasCredentials: credentialFinder(values, added),
+    hasCredentials: credentialFinder(values, added, context),
     secrets: [...credentials, ...queryValues],
     timeoutMs: values.restPathTimeout,
     checkPath: checkPath === undefined ? undefined : absolute(encodeUtf8(checkPath)),

@@ -44,10 +44,12 @@ test.serial("with useHttps unset, only an action without credentials falls back 
     query: action(front, 'restPath="in?token=s3cret"'),
     hook: action(front, 'restPath="hooks/s3cret0123456789abcdefgh"'),
     dynamic: action(front, 'restPath="path" dynRestPath="on"'),
+    tagged: action(front, 'restPath="hook" dynRestPath="on"'),
   };
   const actions = { ...guarded, store: action(front, 'httpHeaders=["X-Scope-OrgID: ops"]') };
   const rules = Object.entries(actions).map(([name, parameters]) => `action(name="${name}" ${parameters})`);
-  const before = 'template(name="path" type="string" string="%app-name%?apikey=s3cret")';
+  const before = `template(name="path" type="string" string="%app-name%?apikey=s3cret")
+    template(name="hook" type="string" string="hooks/s3cret0123456789abcdefgh/%app-name%")`;
   const store = await startStore(t, actions.store, { before, rules: rules.join("\n") });
   await store.log("one", "two");
   t.like(await store.settled(2), { delivered: 2, counters: { suspended: undefined } });
