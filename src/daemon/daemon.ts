@@ -13,9 +13,7 @@ import { Facility, priorityOf, Severity } from "../message/priority.js";
 import { now } from "../message/time.js";
 import type { Environment } from "../module/context.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
-import { limitsOf } from "../queues/limits.js";
 import { reportOrphanSpools } from "../queues/open.js";
-import type { QueueRole, QueueSettings } from "../queues/parameters.js";
 import { SpoolClaims } from "../queues/spool-claims.js";
 import { LookupTables } from "../rules/lookup.js";
 import { InputAccount, Ledger, SAMPLE_INTERVAL_MS } from "../stats/ledger.js";
@@ -31,12 +29,10 @@ import { InputSet, type PreparedInputs } from "./input-set.js";
 import type { OwnLine, OwnLog } from "./own-log.js";
 import { type Observer, Router } from "./router.js";
 import { ServiceSet } from "./service-set.js";
+import { stopTimeMs } from "./stop-time.js";
 
 /** Messages flow at once, but the daemon is ready only when its spools are open, or have taken this long. */
 const SPOOL_PATIENCE_MS = 2500;
-/** The stated time of a stop is 20 s. It covers a second for the inputs, and one for each queue's last batch. */
-const STOP_MS = 18_000;
-const USUAL_STEP_MS = 1000;
 const OWN_TAG = asBytes("logweir:");
 
 interface Prepared {
@@ -100,20 +96,7 @@ export class Daemon {
 
   /** How long `stop` may take. The config can ask for more than the usual. */
   get stopMs(): number {
-    const { globals, mainQueue, rulesets, actions } = this.current.generation.config;
-    const longest = (queues: readonly (QueueSettings | undefined)[], role: QueueRole): number =>
-      queues.reduce((ms, queue) => {
-        const limits = queue && limitsOf(queue, role, true, globals);
-        return Math.max(ms, limits ? limits.shutdownMs + limits.completionMs - USUAL_STEP_MS : 0);
-      }, 0);
-    const queueOf = ({ queue }: { readonly queue: QueueSettings | undefined }): QueueSettings | undefined => queue;
-    const forQueues =
-      longest([mainQueue], "main") +
-      longest([...rulesets.values()].map(queueOf), "ruleset") +
-      longest(actions.map(queueOf), "action");
-    return (
-      STOP_MS + Math.max(0, globals["inputs.timeout.shutdown"] - USUAL_STEP_MS) + forQueues + this.actions.extraCloseMs
-    );
+    return stopTimeMs(this.current.generation.config) + this.actions.extraCloseMs;
   }
 
   get environment(): Environment {

@@ -231,7 +231,7 @@ export class Queue {
     this.endClaim();
   }
 
-  /** Goes on with another spool, or none. What lies in a spool is on the books of the queue that has it open. */
+  /** Goes on with another spool, or none. What lies in a spool is counted by the queue that has it open. */
   private rebuild(spool: Store["spool"], older?: MessageBuffer): void {
     const { store: old, account, action } = this;
     const before = old.count + (older?.count ?? 0);

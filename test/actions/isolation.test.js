@@ -4,14 +4,14 @@ import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import ava from "ava";
 import { formatFrame } from "../../dist/transport/relp/frames.js";
 import { startDaemon, temporaryFolder } from "../support/daemon.js";
-import { hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
 import { asLines, collectTcp, connectTo, freePorts, inputs, sendStream } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
-const withHangs = needs(ava, "root", "unshare", "nsenter", "python3");
+const withHangs = needs(ava, ...HUNG_DISK);
 const BY_HOST = `${SWITCH_CONFIG}template(name="byHost" type="string" string="@DIR@/hosts/%hostname%/log")\n`;
 const byHost = (more = "") => `action(name="out" type="omfile" dynaFile="byHost" template="text" ${more})`;
 const from = (host, number) => `<14>Mar  3 10:15:02 ${host} app: ${number}`;
