@@ -19,7 +19,8 @@ interface IdCalls {
  */
 export function setIds({ groups, gid, uid }: Ids): void {
   const addon = optionalAddon<IdCalls>();
-  if (addon && existsSync("/proc/self/task")) {
+  // A /proc that belongs to another pid namespace lists the threads under numbers that no signal reaches.
+  if (addon && existsSync(`/proc/self/task/${process.pid}`)) {
     addon.setIds(groups, gid ?? -1, uid ?? -1);
     return;
   }

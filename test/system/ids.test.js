@@ -19,6 +19,8 @@ const SCRIPT = `
   setIds({ groups: [7, 8], gid: 65533, uid: 65534 });
   console.log("changed");`;
 
+const NEW_IDS = `Uid:${" 65534".repeat(4)} Gid:${" 65533".repeat(4)} Groups: 7 8 CapPrm: 0000000000000000`;
+
 /** The different ids that the threads of a process have. */
 function idsOf(pid) {
   const ofThread = (task) =>
@@ -39,9 +41,26 @@ needs(test, ...HUNG_DISK)("all threads change their ids, one that hangs as it re
   const end = await hang(t, child.pid, dir);
   child.stdin.write("\n");
   await waitFor(() => said.includes("changed"));
-  const wanted = `Uid:${" 65534".repeat(4)} Gid:${" 65533".repeat(4)} Groups: 7 8 CapPrm: 0000000000000000`;
-  t.is(idsOf(child.pid)[0], wanted);
+  t.is(idsOf(child.pid)[0], NEW_IDS);
   await end();
   await waitFor(() => said.includes("returned"));
-  t.deepEqual(idsOf(child.pid), [wanted]);
+  t.deepEqual(idsOf(child.pid), [NEW_IDS]);
+});
+
+needs(
+  test,
+  "root",
+  "unshare",
+)("all threads change their ids in a pid namespace that kept the outer /proc", async (t) => {
+  const args = ["--pid", "--fork", process.execPath, "--input-type=module", "-e", SCRIPT, temporaryFolder(t)];
+  const child = spawn("unshare", args, { stdio: ["pipe", "pipe", "inherit"] });
+  t.teardown(() => child.stdin.end());
+  let said = "";
+  child.stdout.on("data", (chunk) => {
+    said += chunk;
+  });
+  child.stdin.write("\n");
+  await waitFor(() => said.includes("changed"));
+  const pid = readFileSync(`/proc/${child.pid}/task/${child.pid}/children`, "utf8").trim();
+  t.deepEqual(idsOf(pid), [NEW_IDS]);
 });
