@@ -44,6 +44,8 @@ needs(test, ...HUNG_DISK)("all threads change their ids, one that hangs as it re
   t.is(idsOf(child.pid)[0], NEW_IDS);
   await end();
   await waitFor(() => said.includes("returned"));
+  // On a busy host another thread may still be inside the kernel, and changes as it returns.
+  await waitFor(() => idsOf(child.pid).length === 1);
   t.deepEqual(idsOf(child.pid), [NEW_IDS]);
 });
 
