@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { readSync } from "node:fs";
 import { connect, Socket } from "node:net";
 import { errorCode } from "../support/errors.js";
+import { inNextSlice, sliceIsOver } from "../support/time-slice.js";
 import { lookup } from "../system/names.js";
 import { closeDevice, openForReading } from "./access.js";
 import type { NetworkAddress } from "./address.js";
@@ -15,6 +16,8 @@ const CONNECT_TIMEOUT_MS = 10_000;
 const KEEP_ALIVE_MS = 30_000;
 /** What a FIFO holds, unless its writer has made it larger. */
 const FIFO_BYTES = 65_536;
+/** A device's few records are read at once. A link that has more waiting is bulk work, and takes turns. */
+const MAX_PROMPT_BYTES = 2048;
 
 abstract class StreamLink implements Link {
   abstract readonly peer: string | undefined;
@@ -22,6 +25,7 @@ abstract class StreamLink implements Link {
   readonly isTty = false;
   protected listener: LinkListener | undefined = undefined;
   private paused = false;
+  private isQueued = false;
 
   constructor(protected socket: Socket) {}
 
@@ -33,7 +37,7 @@ abstract class StreamLink implements Link {
 
   resume(): void {
     this.paused = false;
-    this.catchUp();
+    this.readInTurn();
   }
 
   catchUp(): void {
@@ -43,6 +47,20 @@ abstract class StreamLink implements Link {
   close(): void {
     this.listener = undefined;
     this.socket.destroy();
+  }
+
+  protected readInTurn(): void {
+    while (!this.paused && !this.isQueued) {
+      if (this.socket.readableLength > MAX_PROMPT_BYTES && sliceIsOver()) {
+        this.isQueued = true;
+        inNextSlice(() => {
+          this.isQueued = false;
+          this.readInTurn();
+        });
+      } else if (!this.readBuffered()) {
+        return;
+      }
+    }
   }
 
   protected readBuffered(): boolean {
@@ -75,7 +93,7 @@ export class TcpLink extends StreamLink {
   start(listener: LinkListener): void {
     this.listener = listener;
     if (this.socket.closed) queueMicrotask(() => this.lose(this.cause));
-    this.socket.on("readable", () => this.catchUp()).on("close", () => this.lose(this.cause));
+    this.socket.on("readable", () => this.readInTurn()).on("close", () => this.lose(this.cause));
   }
 }
 
@@ -123,7 +141,7 @@ export class FifoLink extends StreamLink {
   }
 
   private listen(): void {
-    this.socket.on("readable", () => this.catchUp()).on("error", (error) => this.lose(error));
+    this.socket.on("readable", () => this.readInTurn()).on("error", (error) => this.lose(error));
     this.socket.on("end", () => {
       this.listener?.writerLeft();
       if (this.listener) this.reopen().catch((error) => this.lose(error));
