@@ -59,9 +59,9 @@ export class Checker {
   private runningRounds = 0;
   private lanesGiven = 0;
 
-  /** The lane for a new socket. */
-  nextLane(): Lane {
-    return Lane.of(`local sockets ${Math.floor(this.lanesGiven++ / NEIGHBOURS) % LANES}`);
+  /** The lane for a new socket. Jails have their own, so that no number of hung ones holds up the host's socket. */
+  nextLane(group: "jails" | "local sockets"): Lane {
+    return Lane.of(`${group} ${Math.floor(this.lanesGiven++ / NEIGHBOURS) % LANES}`);
   }
 
   /** Checks it now, and from now on. Resolves after this first check. */

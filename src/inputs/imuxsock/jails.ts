@@ -220,7 +220,7 @@ export class JailFinder {
   }
 
   private laneOf(folder: Folder): Lane {
-    folder.lane ??= folder === this.top ? this.lanes.routineLane : this.lanes.nextLane();
+    folder.lane ??= folder === this.top ? this.lanes.routineLane : this.lanes.nextLane("jails");
     return folder.lane;
   }
 

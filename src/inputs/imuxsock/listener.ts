@@ -81,7 +81,7 @@ export class Listener implements Checked {
   ) {
     this.path = pathOf(place);
     this.pathBytes = encodeUtf8(this.path);
-    this.lane = checker.nextLane();
+    this.lane = checker.nextLane(place.jailDepth > 0 ? "jails" : "local sockets");
   }
 
   /** Resolves after the first attempt. A failure is reported to the owner, and tried again for ever. */
