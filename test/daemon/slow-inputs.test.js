@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { connect } from "node:net";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
-import { hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { BY_INPUT, freePorts, inputs, sendStream, watched } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
@@ -42,7 +42,7 @@ test.serial("inputs that hang hold up no other at the start, a SIGHUP, a reload 
   t.deepEqual([daemon.lines("first"), daemon.lines("second")], [["one"], ["two"]]);
 });
 
-const withHungDisk = needs(test.serial, "root", "unshare", "nsenter", "python3");
+const withHungDisk = needs(test.serial, ...HUNG_DISK);
 
 withHungDisk("a socket file and a port file on a hung disk hold up no other input", async (t) => {
   const ports = await freePorts("tcp");

@@ -10,13 +10,13 @@ import {
 } from "node:fs";
 import test from "ava";
 import { startDaemon, temporaryFolder } from "../support/daemon.js";
-import { hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { HUNG_DISK, hang, PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { configOf, freeze, text } from "../support/imfile.js";
 import { needs } from "../support/peers.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
-const withHungDisk = needs(test.serial, "root", "unshare", "nsenter", "python3");
+const withHungDisk = needs(test.serial, ...HUNG_DISK);
 const POLLING = 'pollingInterval="1"';
 const stateOf = (daemon, state) =>
   waitFor(async () =>
