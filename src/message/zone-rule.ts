@@ -6,7 +6,8 @@ export type ZoneRule = (unixSeconds: number) => number;
 const NAME = String.raw`(?:[A-Za-z]{3,}|<[\w+-]+>)`;
 const CLOCK = String.raw`[+-]?\d{1,3}(?::\d\d?){0,2}`;
 const CHANGE = String.raw`,(J?\d{1,3}|M\d\d?\.[1-5]\.[0-6])(?:/(${CLOCK}))?`;
-const RULE = new RegExp(`^:?${NAME}(${CLOCK})(?:(${NAME})(${CLOCK})?(?:${CHANGE}${CHANGE})?)?$`);
+/** Like the C library, it allows white space at the end, which a file of variables with CRLF leaves there. */
+const RULE = new RegExp(String.raw`^:?${NAME}(${CLOCK})(?:(${NAME})(${CLOCK})?(?:${CHANGE}${CHANGE})?)?\s*$`);
 const [HOUR_SECONDS, DAY_SECONDS] = [3600, 86_400];
 
 function secondsOf(clock: string): number {
