@@ -1,5 +1,5 @@
 /** What a config needs of the host, gathered from the declarations of its modules. */
-import { existsSync, lstatSync, realpathSync } from "node:fs";
+import { existsSync, lstatSync, readlinkSync, realpathSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Config } from "../config/model.js";
 import { decodeUtf8 } from "../message/bytes.js";
@@ -20,6 +20,7 @@ export interface HostNeeds {
 }
 
 const FIRST_UNPRIVILEGED_PORT = 1024;
+const MAX_LINKS = 40;
 /** The daemon's own descriptors, and the device that every sandbox has. */
 const ALWAYS_OPEN = /^\/(dev\/(null$|std(in|out|err)$|fd\/)|proc\/)/;
 
@@ -69,8 +70,15 @@ function beforeWildcards(folder: string): string {
   return hasWildcard(folder) ? beforeWildcards(dirname(folder)) : folder;
 }
 
-function withoutLinks(path: string): string {
-  return existsSync(path) ? realpathSync(path) : path;
+/** A link to a file that is not there yet counts too, as the daemon makes the file where the link leads. */
+function withoutLinks(path: string, linksLeft = MAX_LINKS): string {
+  if (existsSync(path)) return realpathSync(path);
+  if (linksLeft === 0) return path;
+  try {
+    return withoutLinks(resolve(realpathSync(dirname(path)), readlinkSync(path)), linksLeft - 1);
+  } catch {
+    return path;
+  }
 }
 
 /** A link may be made to lead elsewhere, so both it and today's target count. */

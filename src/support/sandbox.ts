@@ -2,6 +2,8 @@
  * Names the setting of a systemd sandbox that may have caused a system error. The unit lists its settings in a
  * variable. An error number can have other causes, and a drop-in can change a setting, so a hint only says "may".
  */
+// biome-ignore lint/style/noRestrictedImports: it reads only /proc/self.
+import { readFileSync } from "node:fs";
 
 /** Holds "Name=value" pairs with semicolons between them. */
 export const SANDBOX_VARIABLE = "LOGWEIR_SANDBOX";
@@ -36,20 +38,40 @@ export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(`${folder}/`);
 }
 
+/** Whether a path is read-only because of how it is mounted here, though its disk can be written. */
+function isReadOnlyView(path: string): boolean {
+  let table: string;
+  try {
+    table = readFileSync("/proc/self/mountinfo", "utf8");
+  } catch {
+    return false;
+  }
+  const mounts = table.split("\n").map((line) => line.split(" "));
+  const above = mounts.filter(([, , , , at = "?"]) => at === "/" || isWithin(path, at.replaceAll("\\040", " ")));
+  const nearest = above.sort((a, b) => (a[4]?.length ?? 0) - (b[4]?.length ?? 0)).at(-1) ?? [];
+  return nearest[5]?.startsWith("ro") === true && nearest.at(-1)?.startsWith("rw") === true;
+}
+
 function readOnlyCause(valuesOf: Settings, path: string | undefined): string | undefined {
   const isIn = (folders: readonly string[]): boolean => folders.some((folder) => isWithin(path ?? "", folder));
-  // The sandbox allows writing there, so the disk itself is read-only.
-  if (isIn(valuesOf("ReadWritePaths").map((folder) => folder.replace(/^-/, "")))) return undefined;
+  if (path !== undefined && isIn(valuesOf("ReadWritePaths").map((folder) => folder.replace(/^-/, "")))) {
+    // systemd opens the folder by a mount, which ends when the folder is deleted.
+    const isLost = isReadOnlyView(path);
+    return isLost
+      ? "ReadWritePaths= holds only for a folder that was there at the start; make it and restart"
+      : undefined;
+  }
   const [level] = valuesOf("ProtectSystem");
-  if (isIn(HOMES)) return valuesOf("ProtectHome").length > 0 ? "ProtectHome=read-only" : undefined;
-  return level === "strict" || path === undefined || isIn(SYSTEM_FOLDERS) ? `ProtectSystem=${level}` : undefined;
+  const remedy = "unless ReadWritePaths= names the folder";
+  if (isIn(HOMES)) return valuesOf("ProtectHome").length > 0 ? `ProtectHome=read-only, ${remedy}` : undefined;
+  const isProtected = level === "strict" || path === undefined || isIn(SYSTEM_FOLDERS);
+  return isProtected ? `ProtectSystem=${level}, ${remedy}` : undefined;
 }
 
 function causeOf(valuesOf: Settings, code: string, text: string): string | undefined {
   if (code === "EROFS") {
     // A path through /proc/self/fd does not tell where the file is.
-    const cause = readOnlyCause(valuesOf, /'(\/(?!proc\/)[^']*)'/.exec(text)?.[1]);
-    return cause && `${cause}, unless ReadWritePaths= names the folder`;
+    return readOnlyCause(valuesOf, /'(\/(?!proc\/)[^']*)'/.exec(text)?.[1]);
   }
   if (/^(EAFNOSUPPORT|EAI_\w+|ENOTFOUND)$/.test(code)) {
     const [families = ""] = valuesOf("RestrictAddressFamilies");

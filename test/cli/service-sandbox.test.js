@@ -1,13 +1,15 @@
 /** What `logweir service --sandbox` prints. `npm run test:machine` runs such units under systemd. */
-import { mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { renderUnit } from "../../dist/cli/service.js";
 import { confine, generalSandbox } from "../../dist/cli/service-sandbox.js";
 import { loadModule, MODULE_NAMES } from "../../dist/config/registry.js";
 import { describeError, reasonOf } from "../../dist/support/errors.js";
 import { SANDBOX_VARIABLE } from "../../dist/support/sandbox.js";
-import { logweir, run, temporaryFolder } from "../support/daemon.js";
+import { logweir, run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { needs } from "../support/peers.js";
+import { waitFor } from "../support/wait.js";
 
 const STOCK = new URL("../../scripts/debian/files/logweir.conf", import.meta.url);
 const FILE_CAPABILITIES = ["CAP_CHOWN", "CAP_DAC_OVERRIDE", "CAP_FOWNER", "CAP_FSETID"];
@@ -54,6 +56,15 @@ test("only the folders of files, spools, sockets and jails are writable", async 
   t.deepEqual(of("ReadWritePaths").sort(), ['"-DIR/100%% spool"', "-/run", ...plain]);
   t.deepEqual(["ProtectSystem", "RestrictAddressFamilies", "DeviceAllow"].map(of), [["strict"], ["AF_UNIX"], []]);
   t.deepEqual(capabilities, []);
+});
+
+test("a link to a file that is not there yet makes the folder of that file writable", async (t) => {
+  const prepare = (dir) => {
+    symlinkSync("../target/real.log", `${dir}/logs/link.log`);
+    symlinkSync("loop.log", `${dir}/logs/loop.log`);
+  };
+  const { of } = await fit(t, "*.* DIR/logs/link.log\n*.* DIR/logs/loop.log", { folders: ["logs", "target"], prepare });
+  t.deepEqual(of("ReadWritePaths").sort(), ["-/run", "-DIR/logs", "-DIR/target"]);
 });
 
 test("capabilities and the network follow the config", async (t) => {
@@ -141,4 +152,28 @@ test.serial("an error names the setting that may have caused it, and no setting 
   t.is(causeOf("EROFS", "open '/var/log/all.log'"), undefined);
   t.is(causeOf("EACCES", "listen EACCES: permission denied /run/a.sock"), undefined);
   t.is(causeOf("ENOSPC", "write"), undefined);
+});
+
+needs(
+  test,
+  "root",
+  "unshare",
+)("a writable folder that was deleted names the setting, and a read-only disk does not", async (t) => {
+  const dir = realpathSync(temporaryFolder(t));
+  for (const folder of ["logs", "disk"]) mkdirSync(`${dir}/${folder}`);
+  const config = `*.* ${dir}/logs/all.log\n*.* ${dir}/disk/all.log`;
+  // These are the mounts that systemd makes.
+  const script = `cd ${dir}; mount --bind . ${dir}; mount --bind ${dir}/logs ${dir}/logs
+    mount -t tmpfs -o ro none ${dir}/disk; mount -o remount,bind,ro ${dir}; exec "$@"`;
+  const daemon = await startDaemon(t, config, {
+    prologue: "",
+    wrapper: [...PRIVATE_MOUNTS, "sh", "-ec", script, "sh"],
+    env: { [SANDBOX_VARIABLE]: `ProtectSystem=strict;ReadWritePaths=-${dir}/logs;ReadWritePaths=-${dir}/disk` },
+  });
+  await waitFor(() => existsSync(`${dir}/logs/all.log`));
+  rmSync(`${dir}/logs`, { recursive: true });
+  daemon.child.kill("SIGHUP");
+  const errorAbout = (folder) => waitFor(() => new RegExp(`EROFS.*/${folder}.*`).exec(daemon.stderr)?.[0]);
+  t.regex(await errorAbout("logs"), /sandbox may be the cause: ReadWritePaths=.*restart/);
+  t.notRegex(await errorAbout("disk"), /sandbox may/);
 });
