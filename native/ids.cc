@@ -54,7 +54,8 @@ void OnSignal(int) {
   const Ids& ids = *wanted;
   // A thread that was started just now has the new ids already. No other may go on with the old ones.
   const bool has_new_uid = ids.uid > 0 && getuid() == ids.uid && geteuid() == ids.uid;
-  if (!has_new_uid && ChangeOwnIds(ids) != nullptr) abort();
+  const bool has_new_gid = ids.gid < 0 || (getgid() == ids.gid && getegid() == ids.gid);
+  if (!(has_new_uid && has_new_gid) && ChangeOwnIds(ids) != nullptr) abort();
   errno = error;
 }
 

@@ -249,7 +249,7 @@ export class Action implements Recipient, Fallback {
       if (driver.size === 0) return;
       const next = this.beginDriver(plan);
       await this.endDriver(driver, 0);
-      this.dropLeftOver();
+      this.dropLeftOver(driver);
       next.start(this.leftOver);
     });
   }
@@ -359,19 +359,19 @@ export class Action implements Recipient, Fallback {
     queue?.pause();
     await this.endDriver(driver, queue?.limits.completionMs ?? SHUTDOWN_PATIENCE_MS);
     queue?.adopt(leftOver);
-    this.dropLeftOver(wasRemoved);
+    this.dropLeftOver(driver, wasRemoved);
     await Promise.all([queue?.close(wasRemoved), this.closeOutput(this.plan)]);
     this.changed();
   }
 
   /** What a reload has no action for is dropped for good. At a shutdown, its source should offer it again. */
-  private dropLeftOver(isForGood = false): void {
+  private dropLeftOver({ health }: Driver, isForGood = false): void {
     const { leftOver, account } = this;
     const busy = "openWriter" in this.plan.output ? "the write did not return" : "the target was too slow";
     this.tally.drop(
       "shutdown",
       leftOver.count,
-      `${this.isDown ? account.lastError : busy}; a Disk queue would keep them`,
+      `${this.isDown || health.sick.size > 0 ? account.lastError : busy}; a Disk queue would keep them`,
     );
     leftOver.drop(leftOver.count, isForGood);
   }

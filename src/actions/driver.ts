@@ -330,15 +330,21 @@ export class Driver {
 
   /**
    * One bad name must not stop a sender or a queue for good. So once its fault has lasted, its messages count as queued,
-   * and wait in memory. Those of a spool are not given up to memory: `takeSuspended` puts them back at its end.
+   * and wait in memory. Those of a spool stay on disk, unless they hold it up and `takeSuspended` cannot put them at its end.
    */
   private releaseReceiptsIfDue(destination: Destination): void {
     const isDue = destination.hasLocalFault && destination.sickMs >= STALL_MS;
     if (isDue && this.plan.queue?.["queue.filename"] === undefined) this.health.setAside.add(destination);
     const isSetAside = this.health.setAside.has(destination);
-    if (!destination.mayHoldReceipts || !(isSetAside || this.output.bestEffort)) return;
+    if (!destination.mayHoldReceipts || !(isDue || isSetAside || this.output.bestEffort)) return;
     destination.mayHoldReceipts = false;
-    destination.buffer.releaseReceipts((message) => !canFailOver(message) && (isSetAside || !isLent(message)));
+    destination.buffer.releaseReceipts((message) => {
+      const lender = message.receipt?.lender;
+      if (canFailOver(message)) return false;
+      if (!lender) return isSetAside || (this.output.bestEffort === true && !isLent(message));
+      destination.mayHoldReceipts = true;
+      return isDue && lender.isHeldUp;
+    });
   }
 
   private async divert(destination: Destination): Promise<void> {

@@ -12,6 +12,12 @@ export type ReceiptLevel =
 /** `safe` is false if the daemon stopped before the message was safe: its source should offer it again. */
 type Settled = (safe: boolean, index: number) => void;
 
+/** A queue with a spool, which keeps on disk what it has lent. */
+export interface Lender {
+  /** It cannot go on until its oldest messages are finished. */
+  readonly isHeldUp: boolean;
+}
+
 /**
  * Tells a source when its messages are safely handled. A message that carries a receipt has one hold on it. Whoever
  * has that message releases the hold once it is delivered, stored, or dropped for good and counted.
@@ -29,6 +35,7 @@ export class Receipt {
     private readonly settled: Settled,
     /** Passed to `settled`, so that many receipts can share one function. */
     private readonly index = 0,
+    readonly lender: Lender | undefined = undefined,
   ) {}
 
   hold(): this {

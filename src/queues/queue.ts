@@ -4,7 +4,7 @@
  * At every await, accepted = delivered + size + dropped.
  */
 import type { Message } from "../message/message.js";
-import { Receipt, type ReceiptLevel } from "../message/receipt.js";
+import { type Lender, Receipt, type ReceiptLevel } from "../message/receipt.js";
 import type { Globals } from "../module/globals.js";
 import { type Ledger, OutletAccount } from "../stats/ledger.js";
 import { type Logger, prefixed } from "../support/logger.js";
@@ -52,10 +52,11 @@ export interface QueueHost {
   readonly spools: SpoolClaims;
 }
 
-export class Queue {
+export class Queue implements Lender {
   readonly account: OutletAccount;
   /** The messages that the consumer has, and has not finished. */
   lent = 0;
+  isHeldUp = false;
   private store: Store;
   private readonly admission: Admission;
   private pacer: Pacer;
@@ -152,10 +153,9 @@ export class Queue {
    */
   moveToEnd(lent: MessageBuffer): void {
     const { store } = this;
-    if (store.finishedEarly === 0 || !store.canSpool) return;
+    if (store.finishedEarly === 0 || !store.spoolWorks) return;
     this.account.accepted += lent.count;
-    store.memory.takeAllOf(lent);
-    store.spoolIfNeeded(true);
+    store.requeue(lent);
   }
 
   resume(consumer: Consumer): void {
@@ -266,11 +266,7 @@ export class Queue {
       store.next = store.head;
       pacer.batchFinished();
     }
-    if (store.canSpool && store.finishedEarly >= Math.max(MOVE_AFTER_MESSAGES, this.lent)) {
-      const stuck = new MessageBuffer(new MemoryShare(0));
-      consumer.takeSuspended?.(stuck);
-      if (stuck.count > 0) this.moveToEnd(stuck);
-    }
+    this.getPastStuck(consumer);
     const { available } = store;
     if (available === 0) return;
     const { batchSize } = consumer;
@@ -293,6 +289,21 @@ export class Queue {
     this.lend(run, consumer);
     consumer.endBatch();
     this.wake();
+  }
+
+  /** A few stuck messages must not pin all that is finished behind them. If they cannot move, their holder is told. */
+  private getPastStuck(consumer: Consumer): void {
+    const { store } = this;
+    this.isHeldUp = false;
+    if (store.finishedEarly === 0 || store.finishedEarly < this.lent) return;
+    const isFull = store.available === 0 && !store.isBusy && this.congested;
+    const isBlocked = isFull || store.next - store.head >= MAX_OVERLAP_MESSAGES;
+    if (!consumer.takeSuspended || !store.spoolWorks) this.isHeldUp = isBlocked;
+    else if (isBlocked || (store.canSpool && store.finishedEarly >= MOVE_AFTER_MESSAGES)) {
+      const stuck = new MessageBuffer(new MemoryShare(0));
+      consumer.takeSuspended(stuck);
+      if (stuck.count > 0) this.moveToEnd(stuck);
+    }
   }
 
   private lend({ start, messages }: Run, consumer: Consumer): void {
@@ -318,6 +329,7 @@ export class Queue {
       store.finish(position);
       account.delivered++;
     };
+    const lender = this.spoolIdentity === undefined ? undefined : this;
     let position = start - 1;
     for (const message of messages) {
       if (store.isFinished(++position)) continue;
@@ -326,7 +338,7 @@ export class Queue {
         continue;
       }
       this.lent++;
-      consumer.take(message, level ? new Receipt(level, settled, position) : message.receipt?.hold());
+      consumer.take(message, level ? new Receipt(level, settled, position, lender) : message.receipt?.hold());
       if (!level) settled(true, position);
     }
   }

@@ -41,6 +41,7 @@ export class Store {
   private memoryStart: number;
   /** Everything before this position should be in the spool. */
   private spoolUpTo = 0;
+  private requeuedUpTo = 0;
   /** "flushing" writes all that is in memory, "closing" begins no further write, and "closed" leaves the spool alone. */
   private state: "open" | "flushing" | "closing" | "closed" = "open";
   private readonly tasks = new Map<Task, "running" | "hung" | "failed">();
@@ -67,10 +68,13 @@ export class Store {
     return this.finished.size;
   }
 
+  get spoolWorks(): boolean {
+    return this.spool !== undefined && !this.isClosed && !this.failing.has("write to");
+  }
+
   /** Whether the spool takes more. */
   get canSpool(): boolean {
-    const { spool } = this;
-    return spool !== undefined && !this.isClosed && !this.failing.has("write to") && spool.bytes < this.maxDiskBytes;
+    return this.spoolWorks && (this.spool as Spool).bytes < this.maxDiskBytes;
   }
 
   /** Whether messages are on their way to the disk. */
@@ -97,10 +101,10 @@ export class Store {
     return this.memoryStart + this.memory.count;
   }
 
-  /** At the end, the spool may pass its limit to save what is in memory. */
+  /** The spool may pass its limit to save what is in memory at the end, and to take the messages that pin it. */
   private get maxDiskBytes(): number {
     const { maxDiskBytes, maxBytes } = this.limits;
-    return maxDiskBytes + (this.state === "flushing" ? maxBytes : 0);
+    return maxDiskBytes + (this.state === "flushing" || this.requeuedUpTo > this.written ? maxBytes : 0);
   }
 
   /** Call it after adding to `memory`. `isCrowded` says that half of the memory that it may use is used. */
@@ -111,6 +115,13 @@ export class Store {
       this.spoolUpTo = Math.max(this.spoolUpTo, tail - limits.lowWatermark);
     }
     this.write();
+  }
+
+  /** Adds messages that were handed out once more, at the end. */
+  requeue(messages: MessageBuffer): void {
+    this.memory.takeAllOf(messages);
+    this.requeuedUpTo = this.tail;
+    this.spoolIfNeeded(true);
   }
 
   /** Hands out the next messages, which the store keeps too. Undefined while they are read from the spool. */

@@ -91,6 +91,45 @@ for (const signal of ["SIGTERM", "SIGKILL"]) {
   });
 }
 
+ava("a ruleset's spool keeps a bad name's messages through a crash, and does not stop for them", async (t) => {
+  const ports = await freePorts("in");
+  const config = `${BY_HOST}global(workDirectory="@DIR@")${inputs("imtcp", ports, { in: 'ruleset="r"' })}
+    ruleset(name="r" queue.type="Disk" queue.filename="q" queue.maxDiskSpace="500k") { ${byHost()} }`;
+  const daemon = await startDaemon(t, config, { files: { "hosts/bad/log/in-the-way": "" } });
+  await sendStream(t, ports.in, asLines([from("bad", 0)]));
+  // That many attempts take longer than the five seconds in which nothing is confirmed anyway.
+  await waitForAction(daemon, "out", ({ counters }) => counters["failed-attempts"] >= 11);
+  await daemon.stop("SIGKILL");
+  const again = await startDaemon(t, config, { dir: daemon.dir });
+  const good = counting(10_000);
+  await sendStream(t, ports.in, asLines(good.map((number) => from("good", number))));
+  await waitForAction(again, "out", ({ delivered }) => delivered === good.length);
+  rmSync(again.path("hosts/bad/log"), { recursive: true });
+  t.deepEqual(await again.waitForLines("hosts/bad/log", 1), ["0"]);
+});
+
+const smallDisk = (dir) => ["unshare", "-m", "sh", "-c", `mount -t tmpfs -o size=300k spool ${dir}; exec "$@"`, "sh"];
+
+for (const [what, test, settings, wrapperFor] of [
+  ["limit", ava, 'queue.type="Disk" queue.maxDiskSpace="300k"', () => undefined],
+  ["disk", needs(ava, "root", "unshare", "mount"), 'queue.type="LinkedList"', smallDisk],
+]) {
+  test(`a bad name does not pin a spool whose ${what} is reached`, async (t) => {
+    const [spool, ports] = [temporaryFolder(t), await freePorts("in")];
+    const queue = `${settings} queue.filename="q" queue.spoolDirectory="${spool}"`;
+    const daemon = await startDaemon(t, BY_HOST + inputs("imtcp", ports, { in: "" }) + byHost(queue), {
+      files: { "hosts/bad/log/in-the-way": "" },
+      wrapper: wrapperFor(spool),
+    });
+    const good = counting(12_000);
+    await sendStream(t, ports.in, asLines([from("bad", 0), ...good.map((number) => from("good", number))]));
+    t.is((await daemon.waitForLines("hosts/good/log", good.length)).join(), good.join());
+    rmSync(daemon.path("hosts/bad/log"), { recursive: true });
+    t.deepEqual(await daemon.waitForLines("hosts/bad/log", 1), ["0"]);
+    assertBalanced(t, await daemon.status());
+  });
+}
+
 ava("a pipe that is missing holds up no acknowledgement, with a queue or without", async (t) => {
   const ports = await freePorts("in");
   const pipes = `*.* |@DIR@/none\naction(type="ompipe" pipe="@DIR@/none" queue.type="LinkedList" queue.size="2")`;

@@ -65,7 +65,7 @@ function laneOf(path: string): Lane {
 async function writePortFile(path: string, port: number): Promise<void> {
   const lane = laneOf(path);
   const { O_WRONLY, O_CREAT, O_TRUNC } = constants;
-  const fd = await lane.callInTime(calls.open, encodeUtf8(path), O_WRONLY | O_CREAT | O_TRUNC, 0o666);
+  const fd = await lane.call(calls.open, encodeUtf8(path), O_WRONLY | O_CREAT | O_TRUNC, 0o666);
   await lane.call(calls.write, fd, Buffer.from(String(port))).finally(() => lane.call(calls.close, fd));
 }
 
@@ -98,7 +98,8 @@ export class StreamServer {
       const writing = writePortFile(address.portFile, this.listening[0].port).catch((error: unknown) => {
         log.error(`cannot write the port number: ${describeError(error)}`);
       });
-      await settlesWithin(writing, PORT_FILE_WAIT_MS);
+      const isDone = await settlesWithin(writing, PORT_FILE_WAIT_MS);
+      if (!isDone) log.warn(`${address.portFile} gets the port number once its disk answers`);
     }
   }
 
