@@ -1,13 +1,40 @@
-// CRC-32 of many stretches of one buffer. A call to Node's own for each would be a seventh of a spool's work.
+// CRC-32 of many short stretches of one buffer. zlib's is built for long ones, and would be a tenth of a spool's work.
+#include <array>
 #include <cstdint>
 
 #include "exports.h"
 
-// Node exports its zlib to addons.
-extern "C" unsigned long crc32(unsigned long seed, const unsigned char* data, unsigned length);
-
 namespace logweir {
 namespace {
+
+constexpr size_t kStep = 16;
+
+// kTables[n][b] is what the byte b adds to the checksum when n more bytes follow it.
+constexpr auto kTables = [] {
+  std::array<std::array<uint32_t, 256>, kStep> tables{};
+  for (uint32_t byte = 0; byte < 256; byte++) {
+    uint32_t sum = byte;
+    for (auto& table : tables) {
+      for (int bit = 0; bit < 8; bit++) sum = (sum >> 1) ^ (sum & 1 ? 0xedb88320 : 0);
+      table[byte] = sum;
+    }
+  }
+  return tables;
+}();
+
+uint32_t Crc32(uint32_t seed, const unsigned char* at, const unsigned char* end) {
+  uint32_t sum = ~seed;
+  for (; end - at >= static_cast<ptrdiff_t>(kStep); at += kStep) {
+    uint32_t next = 0;
+#pragma GCC unroll 16
+    for (size_t place = kStep; place-- > 0;) {
+      next ^= kTables[kStep - 1 - place][at[place] ^ (place < 4 ? (sum >> 8 * place) & 0xff : 0)];
+    }
+    sum = next;
+  }
+  for (; at < end; at++) sum = (sum >> 8) ^ kTables[0][(sum ^ *at) & 0xff];
+  return ~sum;
+}
 
 // Takes the buffer, the seed, and pairs of start and end. Overwrites each start with that stretch's checksum.
 void Checksums(const Napi::CallbackInfo& info) {
@@ -22,7 +49,7 @@ void Checksums(const Napi::CallbackInfo& info) {
     const uint32_t start = stretches[at], end = stretches[at + 1];
     if (start > end || end > buffer.Length())
       throw Napi::RangeError::New(info.Env(), "a stretch is outside the buffer");
-    stretches[at] = static_cast<uint32_t>(crc32(seed, buffer.Data() + start, end - start));
+    stretches[at] = Crc32(seed, buffer.Data() + start, buffer.Data() + end);
   }
 }
 

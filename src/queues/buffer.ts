@@ -18,7 +18,7 @@ const CHUNK_OVERHEAD_BYTES = 1024;
 /** A chunk is packed if it is still there at the second of these intervals. */
 const PACK_INTERVAL_MS = 100;
 /** Beyond so many messages in one buffer, and so many objects in all, they are packed at once. */
-const MAX_UNPACKED = 2048;
+const MAX_UNPACKED = 16_384;
 const MAX_UNPACKED_IN_ALL = 65_536;
 
 /** Anything that has a message's receipt: the message, or what stands for it when it is packed. */
@@ -57,6 +57,8 @@ function trackedOf({ content }: Chunk): Iterable<Tracked> {
 export class MessageBuffer {
   count = 0;
   bytes = 0;
+  /** Its messages are on their way to a spool, so each chunk is packed when it is full. */
+  packsEarly = false;
   private chunks: Chunk[] = [];
 
   constructor(private share: MemoryShare) {}
@@ -207,8 +209,8 @@ export class MessageBuffer {
   }
 
   private addChunk(isWorthPacking: boolean): Chunk {
-    if (isWorthPacking && this.count > MAX_UNPACKED && Array.isArray(this.chunks.at(-1)?.content))
-      this.packAt(this.chunks.length - 1);
+    const packs = isWorthPacking && (this.packsEarly || this.count > MAX_UNPACKED);
+    if (packs && Array.isArray(this.chunks.at(-1)?.content)) this.packAt(this.chunks.length - 1);
     const chunk: Chunk = { content: [], bytes: 0, isOld: false };
     this.chunks.push(chunk);
     this.resize(chunk, CHUNK_OVERHEAD_BYTES);

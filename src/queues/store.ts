@@ -114,6 +114,7 @@ export class Store {
     else if (this.memory.count >= limits.highWatermark) {
       this.spoolUpTo = Math.max(this.spoolUpTo, tail - limits.lowWatermark);
     }
+    this.memory.packsEarly = this.spoolUpTo === tail && this.canSpool;
     this.write();
   }
 
