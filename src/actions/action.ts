@@ -27,7 +27,7 @@ const WRITE_AHEAD_BYTES = 2 * MIB;
 /** An attempt that is abandoned may be repeated, so a reload gives it longer than a shutdown does. */
 const RELOAD_PATIENCE_MS = 3000;
 const SHUTDOWN_PATIENCE_MS = 1000;
-/** For an output to answer once its attempt is abandoned. */
+/** How long an output has to answer once its attempt is abandoned. */
 const ABANDON_MS = 1000;
 /** Outputs bound their own closing; this is for one that does not. */
 const CLOSE_TIMEOUT_MS = 5000;
@@ -48,7 +48,7 @@ export class Action implements Recipient, Fallback {
   private readonly tally: Tally;
   private readonly changes = new Lock();
   private readonly waiters = new Waiters();
-  /** The running batch. */
+  /** These four fields describe the batch that is running through the rules. */
   private isTouched = false;
   private sourceWaits = false;
   private isAwaited = false;
@@ -296,7 +296,7 @@ export class Action implements Recipient, Fallback {
     this.flow.touch(this);
   }
 
-  /** If not, it has counted the drop. */
+  /** Whether the destination's buffer takes one more message. If not, this counts that message as dropped. */
   private hasRoomFor(destination: Destination, sourceWaits: boolean): boolean {
     const { tally, account } = this;
     const isUp = destination.state === "up";
@@ -347,7 +347,7 @@ export class Action implements Recipient, Fallback {
     await waiters.until(() => !driver.hasAttempts, ABANDON_MS);
     driver.surrender(leftOver);
     this.retiring.delete(driver);
-    // Given back, they would make the spool repeat all that was delivered behind them.
+    // Left in their old places, these messages would make the next start repeat all that was delivered behind them.
     if (this.state === "closed" && this.queue?.losesNothing) this.queue.moveToEnd(leftOver);
     while (leftOver.has(isLent)) this.tally.giveBack(leftOver.takeChosen(isLent));
   }

@@ -19,7 +19,7 @@ export type DestinationState = "up" | "stalled" | "suspended" | "retrying";
 export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, now());
 PLACEHOLDER.flags = Flag.rendered;
 
-/** One that was packed meanwhile is another object. */
+/** It compares fields, because a placeholder that was packed and unpacked is no longer the same object. */
 function isPlaceholder({ flags, raw }: Message): boolean {
   return flags === Flag.rendered && raw === "";
 }
@@ -41,7 +41,7 @@ export class Attempt {
     return messages;
   }
 
-  /** Leaves out what was taken back. */
+  /** Of these messages, those that the attempt still answers for, as they were not reclaimed. */
   own(messages: readonly Message[]): readonly Message[] {
     const { reclaimed } = this;
     return reclaimed ? messages.filter((message) => !reclaimed.has(message)) : messages;
@@ -51,7 +51,7 @@ export class Attempt {
 /** One file, index or topic of an action. Most actions have just one. */
 export class Destination {
   state: DestinationState = "up";
-  /** In a row. A stall counts as one for each time that its deadline passes. */
+  /** Failed attempts in a row. A stall counts as one for each time that its deadline passes. */
   failures = 0;
   /** The last fault was this destination's own, and says nothing about the others. */
   hasLocalFault = false;
@@ -71,7 +71,7 @@ export class Destination {
   mayHoldReceipts = false;
   /** The batch that is on its way to a fallback or the error file. */
   diversion: Attempt | undefined = undefined;
-  /** When nobody took the last one, the next is not tried before this time. */
+  /** If no fallback or error file took the last batch, the next is not offered before this time. */
   divertAtMs = 0;
 
   constructor(

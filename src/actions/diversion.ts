@@ -5,7 +5,7 @@ import { canFailOver, failOver, isBorrowed } from "./failover.js";
 import type { ActionPlan } from "./plan.js";
 import type { Tally } from "./tally.js";
 
-/** After a batch that nobody took. */
+/** The wait after a batch that neither a fallback nor the error file took. */
 const PAUSE_MS = 1000;
 
 function isExhausted({ failures }: Destination, { settings }: ActionPlan): boolean {

@@ -111,7 +111,7 @@ export class Driver {
     return copy;
   }
 
-  /** Someone waits for what was added. */
+  /** Has files write what was added at once, because a source or a queue waits for it. */
   flush(): void {
     this.stream?.flush();
   }
@@ -233,7 +233,7 @@ export class Driver {
     this.review(destination);
   }
 
-  /** The writer reports on them later. */
+  /** Gives a file the messages that waited in its buffer. The writer reports their outcome later, through its listener. */
   private writeBacklog(destination: Destination): Outcome {
     if (this.state !== "running") return {};
     for (const message of destination.buffer.peek(destination.withWriter, this.batchSize)) {

@@ -8,7 +8,7 @@ import type { Receipt } from "../message/receipt.js";
 import type { Tracked } from "../queues/buffer.js";
 
 export interface Fallback {
-  /** A reload has removed it, and put none in its place. */
+  /** A reload has removed this fallback, and put none in its place. */
   readonly isGone: boolean;
   /** Resolves with whether each message was taken. `receipt` is that of the message in the first action's buffer. */
   borrow(links: readonly (readonly [FallbackLink, receipt: Receipt | undefined])[]): Promise<readonly boolean[]>;

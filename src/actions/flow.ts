@@ -4,7 +4,7 @@ import type { SourceKind } from "./when-full.js";
 
 /** Where rules send messages: an action, or the queue of a ruleset. */
 export interface Recipient {
-  /** It has been offered all of the batch that it will get. */
+  /** Called when the rules have offered it the last message of the batch. */
   endBatch(): void;
   /** Whether a source of that kind should stop reading for it. */
   holdsUp(source: SourceKind): boolean;
@@ -23,7 +23,7 @@ export class Flow {
 
   constructor(private readonly onError: (error: unknown) => void) {}
 
-  /** A recipient calls it for its first message of the batch. */
+  /** A recipient calls this on its first message of a batch, and then gets `endBatch`. */
   touch(recipient: Recipient): void {
     this.touched.push(recipient);
   }

@@ -16,7 +16,7 @@ export interface RetryPolicy {
 }
 
 export class Health {
-  /** Those that are not up. */
+  /** The destinations that are not up. */
   readonly sick = new Set<Destination>();
   /** Of these, the ones that no source and no confirmation waits for any longer. */
   readonly setAside = new Set<Destination>();
@@ -93,7 +93,7 @@ export class Health {
     clearTimeout(this.timer);
   }
 
-  /** Returns the pause, if this call has begun it. */
+  /** Starts the timer for the next round of retries, unless it runs. Returns the pause if it started one. */
   private planRetry(): number | undefined {
     if (this.timer !== undefined || this.suspended.size === 0) return undefined;
     const pauseMs = this.policy.pauseMs(++this.rounds);

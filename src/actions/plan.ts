@@ -14,7 +14,7 @@ export interface ActionPlan {
   readonly queue: QueueSettings | undefined;
   readonly filter: RunFilter | undefined;
   readonly errorFile: ErrorFile | undefined;
-  /** It has a fallback, or is one. */
+  /** The action has a fallback, or is another action's fallback. */
   readonly failsOver: boolean;
   readonly reportsRetries: boolean;
   /** Rejects while `action.externalState.file` suspends the action. */

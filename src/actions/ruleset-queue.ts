@@ -25,9 +25,9 @@ export class RulesetQueue implements Recipient {
   private readonly changes = new Lock();
   private readonly waiters = new Waiters();
   private called: Message[] = [];
-  /** Those that were full after the last batch. */
+  /** The actions and queues that were full after the last batch. */
   private full: readonly Recipient[] = NONE;
-  /** What the queue was to the actions in the last batch. */
+  /** The kind of source that the actions took this queue for in the last batch. */
   private source: SourceKind = "can-wait";
   /** From now on, the rules run at once. */
   private isClosed = false;

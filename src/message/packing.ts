@@ -77,7 +77,7 @@ export class Packed {
     if (buffer.byteLength === SLAB_BYTES && spareSlabs.length < MAX_SPARE_SLABS) spareSlabs.push(Buffer.from(buffer));
   }
 
-  /** Frees it too. */
+  /** Also frees the packed bytes, so call it once. */
   unpack(): Message[] {
     const decoder = new Decoder(this.data);
     const unpack = (attached: Attachments | undefined, gap = 0): Message => {

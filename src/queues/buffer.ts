@@ -41,7 +41,7 @@ function packOld(): void {
   packer = undefined;
 }
 
-/** Call it between two batches. */
+/** Packs all buffers if together they hold too many objects. Call it between two batches. */
 export function packIfCrowded(): void {
   if (objects > MAX_UNPACKED_IN_ALL) for (const buffer of withObjects) buffer.pack(true);
 }

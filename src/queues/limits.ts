@@ -38,7 +38,7 @@ interface Marks {
 
 /** When and how much a queue hands out. */
 export interface Pace {
-  /** For a ruleset. An action has its own. */
+  /** Used by a ruleset's queue only. An action's queue takes the batch size of its driver. */
   readonly batchSize: number;
   readonly minBatchSize: number;
   readonly minBatchWaitMs: number;

@@ -127,7 +127,7 @@ async function beyondKeep(path: Bytes, found: Stamps, { rotation, settings, made
     return oldest;
   }
   if (!saved) account.notice("clock", `the rotated files of ${decodeUtf8(path)} show that the clock was or is wrong`);
-  // On a full disk, removing the oldest matters more.
+  // This write may fail on a full disk, where it matters more to go on and remove the oldest archives.
   await withFile(lane, orderPath, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW, (fd) =>
     fs.writeAll(lane, fd, Buffer.from([...oldest, ...stamps].join("\n"))),
   ).catch(() => undefined);
@@ -157,7 +157,7 @@ async function gzipFile(lane: Lane, from: Bytes, to: Bytes): Promise<void> {
       await pipeline(chunksOf(source), createGzip({ chunkSize: CHUNK_BYTES }), async (chunks) => {
         for await (const chunk of chunks) await fs.writeAll(lane, copy, chunk);
       });
-      // Without the original's group, its rights for the group would go to another.
+      // If the copy cannot get the original's group, the group's rights are dropped, as they would go to another group.
       const rights = await lane.call(fs.chown, copy, uid, gid).then(
         () => 0o777,
         () => 0o707,

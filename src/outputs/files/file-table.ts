@@ -17,7 +17,7 @@ const MAX_GATHER_MS = 32;
 const SWEEP_INTERVAL_MS = 30_000;
 
 export class FileTable implements FileScheduler {
-  /** They are checked whenever a file has nothing left to do. */
+  /** Those who wait for files to finish. Their conditions are checked whenever a file has nothing left to do. */
   readonly waiters = new Waiters();
   hurries = 0;
   private readonly files = new Map<Bytes, LogFile>();
@@ -47,7 +47,7 @@ export class FileTable implements FileScheduler {
     return file;
   }
 
-  /** A file that nobody holds ends the round that it is in, and then closes. */
+  /** An action lets go of a file. Once no action holds it, the file finishes its current write and closes. */
   release(file: LogFile, user: FileSettings): void {
     file.users.splice(file.users.indexOf(user), 1);
     if (file.isIdle) this.settled(file);

@@ -32,7 +32,7 @@ const MAX_POLL_MS = 500;
 
 /** What a file needs of the table that holds it. */
 export interface FileScheduler {
-  /** Grows whenever someone waits for a write. */
+  /** Counts the requests to write at once. A file that sees it change stops gathering records. */
   readonly hurries: number;
   /** Calls `startIfDue` within a few milliseconds. */
   schedule(file: LogFile): void;
@@ -41,7 +41,7 @@ export interface FileScheduler {
 }
 
 export class LogFile implements DescriptorHolder {
-  /** The settings of those who hold it. */
+  /** The settings of each action that writes to this file. */
   readonly users: FileSettings[] = [];
   kind: Kind = "regular";
   /** When a record was last written, roughly. */
@@ -52,7 +52,7 @@ export class LogFile implements DescriptorHolder {
   private lastRound: "good" | "failed" | "hangs" = "good";
   readonly text = new NextWrite();
   private handle: Handle | undefined = undefined;
-  /** The pool that its descriptor is from, or else the end of its reservation. */
+  /** The pool that its descriptor is from, or else the function that ends its reservation of one. */
   private budget: DescriptorPool | (() => void) | undefined = undefined;
   /** The file that holds the start of a torn record. */
   private previous: fs.FileStatus | undefined = undefined;
@@ -90,7 +90,7 @@ export class LogFile implements DescriptorHolder {
     return this.text.remove(appender, this.text.torn + this.pinned);
   }
 
-  /** Begins a round, unless one is running. */
+  /** Begins a round, unless one is running. A round opens, checks or rotates the file as needed, and writes once. */
   start(): void {
     if (this.state === "busy" || this.state === "queued") return;
     clearTimeout(this.timer);

@@ -28,9 +28,9 @@ export interface Rotation {
 export interface FileSettings {
   /** Where trouble that costs no message is reported. */
   readonly account: Account;
-  /** For all calls that take a path. */
+  /** The thread for all calls that take a path, such as open and stat. */
   readonly lane: Lane;
-  /** Where it takes turns for a descriptor, unless it can reserve one. */
+  /** A file that cannot reserve a descriptor takes turns with the other files of this pool. */
   readonly pool: DescriptorPool;
   /** The folder that the config names. */
   readonly root: Bytes;
@@ -86,6 +86,6 @@ export interface Appender {
   written(count: number): void;
   /** Its oldest record is half written where nothing can be cut off. The file keeps the rest for its next write. */
   countTornAsWritten(): void;
-  /** It must withdraw its records. */
+  /** The file cannot be written. The appender must withdraw its records. */
   failed(failure: Failure): void;
 }

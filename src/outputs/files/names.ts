@@ -35,7 +35,7 @@ export function dynamicPath(name: Bytes, template: Template, { rotation, account
   const folder = constantFolder(template);
   const maxLastBytes = MAX_NAME_BYTES - (rotation ? ROTATION_SUFFIX_BYTES : 0);
   let path = asBytes(folder + defusePath(name.slice(folder.length), maxLastBytes));
-  // Passing for rotated files of another name, these would push its real ones out of rotation.keep.
+  // A name that looks like another file's archive would count against its rotation.keep, and push real archives out.
   if (rotation && (isArchiveName(path) || /\/\.[^/]+\.order$/.test(path))) path = asBytes(`${path.slice(0, -1)}_`);
   if (path !== name) {
     account.count("names.defused");

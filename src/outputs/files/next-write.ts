@@ -15,13 +15,13 @@ const NO_DATA = Buffer.alloc(0);
 let allocatedBytes = 0;
 const withText: NextWrite[] = [];
 
-/** Runs after each batch, as its text would keep alive all that was received with it. */
+/** Runs after each batch: a rendered string is made of slices, which would keep the whole received batch alive. */
 function copyAllText(): void {
   for (let next = withText.pop(); next; next = withText.pop()) next.copyText();
 }
 
 export class NextWrite {
-  /** Of all records, with the part of the first that is already written. */
+  /** The length of all records, including the part of the first that is already written. */
   bytes = 0;
   /** How much of the first record is already written. */
   torn = 0;

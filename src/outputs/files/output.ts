@@ -40,7 +40,7 @@ export class FileOutput implements StreamOutput {
   private readonly settings: FileSettings;
   private readonly table: FileTable;
   private readonly writers = new Set<FileWriter>();
-  /** That of a fixed path. */
+  /** The one writer of an action whose path is fixed. */
   private only: FileWriter | undefined = undefined;
   private mostWriters = 0;
   private sweepsAt = MAX_FILES_IN_USE;

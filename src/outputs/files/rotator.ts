@@ -85,7 +85,7 @@ export class Rotator {
       const names = ["", ".gz"].map((extension) => asBytes(path + stampOf(stampMs) + extension));
       return (await Promise.all(names.map((name) => lane.call(fs.stat, name).catch(fs.unlessMissing)))).some(Boolean);
     };
-    // Files of one millisecond count on from it, but a clock that was set back is believed.
+    // Archives made in quick succession get rising stamps, so none replaces another. A clock that was set far back is believed.
     const isSoonAfter = Math.abs(lastWriteMs - this.lastStampMs) < PAUSE_MS;
     this.lastStampMs = Math.max(Math.floor(lastWriteMs), isSoonAfter ? this.lastStampMs + 1 : 0);
     while (await isTaken(this.lastStampMs)) this.lastStampMs++;

@@ -10,13 +10,13 @@ const NO_ORIGIN = { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY };
 
 /** One action's way to one file, which other actions may be writing too. */
 export class FileWriter implements Writer, Appender {
-  /** Its records in the file's next write. Of these, the oldest `unwanted` are no longer the listener's concern. */
+  /** How many of its records the file has yet to write. The oldest `unwanted` were cancelled too late, and go unreported. */
   private appended = 0;
   private unwanted = 0;
 
   constructor(
     readonly file: LogFile,
-    /** Below the folder that the config names. */
+    /** The path below the folder that the config names. */
     private readonly name: Bytes,
     readonly settings: FileSettings,
     private readonly render: (message: Message) => Bytes,

@@ -182,7 +182,7 @@ export class Spool {
     }
   }
 
-  /** Delivery need not wait for this. */
+  /** Removes the segments that are wholly delivered, in the background. */
   private removeDelivered(): void {
     const { segments } = this;
     for (let [oldest] = segments; oldest; [oldest] = segments) {

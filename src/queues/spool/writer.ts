@@ -23,7 +23,7 @@ export interface Appended {
 /** Appends records. It never writes to a segment of an earlier run, or after a write that it could not undo. */
 export class SegmentWriter {
   private active: { readonly segment: Segment; readonly fd: number } | undefined = undefined;
-  /** Its own, so that reading need not wait for a sync. */
+  /** The writer has a lane of its own, so that reading the spool need not wait for a sync. */
   private readonly lane: Lane;
   private buffer = Buffer.allocUnsafeSlow(0);
 
