@@ -54,6 +54,11 @@ export class Wire extends Duplex {
     this.socket.write(tickets ? Buffer.concat([tickets, chunk]) : chunk, () => done());
   }
 
+  /** One flight of records comes in several pieces when it crosses the end of one of Node's buffers. */
+  override _writev(pieces: { chunk: Buffer }[], done: () => void): void {
+    this._write(Buffer.concat(pieces.map(({ chunk }) => chunk)), "buffer", done);
+  }
+
   override _final(done: () => void): void {
     this.socket.end();
     done();
