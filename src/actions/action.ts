@@ -55,6 +55,8 @@ export class Action implements Recipient, Fallback {
   private forQueue: Message[] = [];
   /** The copy of the running message to which a fallback that follows may link. */
   private linkable: Message | undefined = undefined;
+  /** The destination that had no room for the last message. Its drop is counted once no fallback has taken it. */
+  private refusedBy: Destination | undefined = undefined;
 
   constructor(
     readonly account: OutletAccount,
@@ -95,6 +97,7 @@ export class Action implements Recipient, Fallback {
     this.flow.previous = this;
     this.linkable = undefined;
     if (!this.isTouched) this.touch();
+    if (this.refusedBy !== undefined) this.countRefusal();
     const receipt = message.receipt !== undefined && !plan.output.bestEffort ? message.receipt : undefined;
     if (this.state === "closed") {
       this.account.dropQuietly("shutdown");
@@ -111,7 +114,10 @@ export class Action implements Recipient, Fallback {
         this.linkable = driver.add(destination, message, held);
         held?.hold();
         this.isAwaited ||= held?.level === "held";
-      } else if (!driver.health.setAside.has(destination)) receipt?.hold().release(false);
+      } else {
+        this.refusedBy = destination;
+        if (!driver.health.setAside.has(destination)) receipt?.hold().release(false);
+      }
     }
     this.account.accepted++;
   };
@@ -125,6 +131,10 @@ export class Action implements Recipient, Fallback {
       this.linkable = link.message;
       this.flow.previous = this;
     } else if (previous?.isDown) {
+      if (previous instanceof Action && previous.refusedBy !== undefined) {
+        previous.refusedBy = undefined;
+        previous.account.dropQuietly("failed-over");
+      }
       this.offer(message);
     }
   };
@@ -133,6 +143,7 @@ export class Action implements Recipient, Fallback {
     const { forQueue } = this;
     this.isTouched = false;
     this.linkable = undefined;
+    this.countRefusal();
     if (forQueue.length > 0) {
       this.forQueue = [];
       this.queue?.push(forQueue, this.sourceWaits);
@@ -296,12 +307,17 @@ export class Action implements Recipient, Fallback {
     this.flow.touch(this);
   }
 
-  /** Whether the destination's buffer takes one more message. If not, this counts that message as dropped. */
   private hasRoomFor(destination: Destination, sourceWaits: boolean): boolean {
-    const { tally, account } = this;
     const isUp = destination.state === "up";
     if (sourceWaits && (isUp || !this.driver.health.setAside.has(destination))) return true;
-    if (!(isUp ? tally.healthy : tally.sick).refusesMore()) return true;
+    return !(isUp ? this.tally.healthy : this.tally.sick).refusesMore();
+  }
+
+  private countRefusal(destination = this.refusedBy): void {
+    if (!destination) return;
+    const { tally, account } = this;
+    const isUp = destination.state === "up";
+    this.refusedBy = undefined;
     const reason = tally.implicitQueue
       ? "queue-full"
       : !isUp && destination.hasLocalFault
@@ -309,7 +325,6 @@ export class Action implements Recipient, Fallback {
         : "backlog-full";
     tally.implicitQueue?.count("full");
     tally.drop(reason, 1, isUp ? "the target is too slow" : account.lastError);
-    return false;
   }
 
   private consumerFor(driver: Driver): Consumer {
@@ -322,8 +337,9 @@ export class Action implements Recipient, Fallback {
       isFull: () => this.buffersAreFull,
       take: (message, receipt) => {
         const destination = driver.destinationOf(message);
-        if (this.hasRoomFor(destination, true)) driver.add(destination, message, receipt);
-        else receipt?.release();
+        if (this.hasRoomFor(destination, true)) return void driver.add(destination, message, receipt);
+        this.countRefusal(destination);
+        receipt?.release();
       },
       takeSuspended: (into) => driver.takeSuspended(into),
       endBatch: () => driver.flush(),

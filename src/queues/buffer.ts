@@ -226,7 +226,10 @@ export class MessageBuffer {
     const joins = earlier?.content instanceof Packed && earlier.bytes + chunk.bytes <= CHUNK_BYTES;
     chunk.content = Packed.of(messages, joins ? (earlier.content as Packed) : undefined);
     objects -= messages.length;
-    this.resize(chunk, CHUNK_OVERHEAD_BYTES + chunk.content.bytes);
+    // A placeholder counts for text that its file still holds, and packing frees none of that.
+    const hasPlaceholders = messages.some(({ raw }) => raw === "");
+    const leastBytes = hasPlaceholders ? chunk.bytes + (joins ? earlier.bytes : 0) : 0;
+    this.resize(chunk, Math.max(leastBytes, CHUNK_OVERHEAD_BYTES + chunk.content.bytes));
     if (!joins) return index;
     this.resize(earlier, 0);
     this.chunks.splice(index - 1, 1);

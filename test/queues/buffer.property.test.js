@@ -1,5 +1,6 @@
 import test from "ava";
 import fc from "fast-check";
+import { PLACEHOLDER } from "../../dist/actions/destination.js";
 import { MessageBuffer } from "../../dist/queues/buffer.js";
 import { MemoryShare } from "../../dist/system/memory-budget.js";
 import { runs } from "../support/property.js";
@@ -57,4 +58,11 @@ test("a packed message keeps every field", (t) => {
   for (const message of withSender()) buffer.add(message);
   buffer.pack(true);
   t.deepEqual(buffer.take(3), withSender());
+});
+
+test("placeholders still count for their text when they are packed", (t) => {
+  const buffer = new MessageBuffer(new MemoryShare(1 << 30));
+  for (let count = 0; count < 500; count++) buffer.add(PLACEHOLDER, 1000);
+  buffer.pack(true);
+  t.true(buffer.bytes >= 500 * 1000);
 });
