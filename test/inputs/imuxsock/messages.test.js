@@ -1,7 +1,7 @@
-import { execFileSync, spawn } from "node:child_process";
-import { createReadStream, readFileSync, realpathSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { readFileSync, realpathSync } from "node:fs";
 import test from "ava";
-import { linesOf, run, startDaemon, temporaryFolder } from "../../support/daemon.js";
+import { run, startDaemon } from "../../support/daemon.js";
 import { needs } from "../../support/peers.js";
 import { PYTHON_SENDER } from "../../support/senders.js";
 import { waitFor } from "../../support/wait.js";
@@ -166,23 +166,20 @@ except OSError: print(n)`;
 });
 
 test.serial("with flow control a sender waits for a slow output, and nothing is dropped", async (t) => {
-  const dir = temporaryFolder(t);
-  execFileSync("mkfifo", [`${dir}/pipe`]);
   const daemon = await startDaemon(
     t,
     `${NO_SYSTEM_SOCKET} input(type="imuxsock" socket="@DIR@/log" flowControl="on")
-     action(type="ompipe" pipe="@DIR@/pipe" queue.type="LinkedList" queue.size="100" queue.timeoutEnqueue="0")`,
-    { dir },
+     action(type="omfile" file="@DIR@/out" queue.type="LinkedList" queue.size="100" queue.timeoutEnqueue="0"
+            queue.dequeueBatchSize="50" queue.dequeueSlowdown="2000")`,
   );
-  let lines = 0;
-  const pipe = createReadStream(`${dir}/pipe`, { encoding: "latin1", highWaterMark: 4096 });
-  pipe.on("data", (chunk) => {
-    lines += chunk.split("\n").length - 1;
-  });
-  await run("python3", ["-c", `${PYTHON_SENDER}for n in range(5000): send(b"<14>a: " + b"x" * 200)`, `${dir}/log`]);
-  await waitFor(() => lines === 5000);
+  await run("python3", [
+    "-c",
+    `${PYTHON_SENDER}for n in range(5000): send(b"<14>a: " + b"x" * 200)`,
+    daemon.path("log"),
+  ]);
+  await daemon.waitForLines("out", 5000);
+  t.is((await daemon.status()).actions[0].dropped, 0);
   t.is(await daemon.stop(), 0);
-  t.false(linesOf(`${dir}/own`).some((line) => line.includes("dropped")));
 });
 
 test.serial("what the daemon sends to its own socket does not go round", async (t) => {
