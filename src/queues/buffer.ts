@@ -17,8 +17,8 @@ const MESSAGE_BYTES = 100;
 const CHUNK_OVERHEAD_BYTES = 1024;
 /** A chunk is packed if it is still there at the second of these intervals. */
 const PACK_INTERVAL_MS = 100;
-/** Beyond so many messages in one buffer, and so many objects in all, they are packed at once. */
-const MAX_UNPACKED = 16_384;
+/** Beyond so many bytes in one buffer (a few large batches), and so many objects in all, they are packed at once. */
+const MAX_UNPACKED_BYTES = 4 << 20;
 const MAX_UNPACKED_IN_ALL = 65_536;
 
 /** Anything that has a message's receipt: the message, or what stands for it when it is packed. */
@@ -209,7 +209,7 @@ export class MessageBuffer {
   }
 
   private addChunk(isWorthPacking: boolean): Chunk {
-    const packs = isWorthPacking && (this.packsEarly || this.count > MAX_UNPACKED);
+    const packs = isWorthPacking && (this.packsEarly || this.bytes > MAX_UNPACKED_BYTES);
     if (packs && Array.isArray(this.chunks.at(-1)?.content)) this.packAt(this.chunks.length - 1);
     const chunk: Chunk = { content: [], bytes: 0, isOld: false };
     this.chunks.push(chunk);
