@@ -223,8 +223,8 @@ ava("a queue that is larger than the heap ends in counted drops", async (t) => {
   const daemon = await startDaemon(t, config, { files: { "far.down": "" }, env });
   const socket = await connectTo(t, ports.in);
   const block = asLines(Array(1000).fill(from("h", "x".repeat(4000))));
-  for (let sent = 0; sent < 30; sent++) if (!socket.write(block)) await once(socket, "drain");
-  t.true((await waitForAction(daemon, "far", ({ accepted }) => accepted === 30_000)).drops["queue-full"] > 0);
+  for (let sent = 0; sent < 50; sent++) if (!socket.write(block)) await once(socket, "drain");
+  t.true((await waitForAction(daemon, "far", ({ accepted }) => accepted === 50_000)).drops["queue-full"] > 0);
   assertBalanced(t, await daemon.status());
 });
 
