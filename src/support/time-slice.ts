@@ -53,9 +53,10 @@ function atTurnEnd(): void {
   const skips = shortTurnWanted && monotonicMs() < servedAtMs + 2 * SLICE_MS;
   shortTurnWanted = false;
   if (waiting.length === 0 || skips) endTurn();
-  else void serveWaiting();
+  else queueMicrotask(serveWaiting);
 }
 
+/** Must start in a microtask: only then does the tick that it awaits come after a step's promise callbacks. */
 async function serveWaiting(): Promise<void> {
   sliceEndsMs = monotonicMs() + SLICE_MS;
   let left = waiting.length;
