@@ -1,22 +1,19 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { SerialFramer, type SerialFraming } from "../../framing/serial-framer.js";
-import { type Bytes, encodeUtf8, isAscii, toBuffer } from "../../message/bytes.js";
+import { SerialFramer } from "../../framing/serial-framer.js";
 import type { Message } from "../../message/message.js";
 import type { Terms } from "../../message/receipt.js";
 import { now, type Timestamp } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
-import { compilePosix } from "../../regex/posix.js";
 import type { DeviceOptions, Link, LinkListener } from "../../serial/link.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { Capture } from "./capture.js";
-import { createDecoder } from "./encoding.js";
+import { framesAlike, framingOf } from "./framing.js";
 import { MessageMaker } from "./messages.js";
 import { NoiseWatch } from "./noise-watch.js";
 import type { Settings } from "./parameters.js";
 
 /** How long a stop goes on reading from a sender that never falls silent. */
 const MAX_DRAIN_MS = 250;
-const FRAMING = ["messageStart", "messageEnd", "encoding", "stripHighBit", "console", "startmsg.regex"] as const;
 const CAN_WAIT: Terms = { canWait: true };
 const CANNOT_WAIT: Terms = { canWait: false };
 
@@ -31,26 +28,6 @@ export interface Owner {
 export interface SessionEvents {
   firstBytes?(): void;
   lost(cause: unknown): void;
-}
-
-function framingOf(settings: Settings, { globals, account }: InputContext): SerialFraming {
-  const { encoding, stripHighBit, console, "startmsg.regex": pattern } = settings;
-  const onGiveUp = (): void => account.notice("regex", "startmsg.regex took too long on a line, so it did not match");
-  const regex = pattern === undefined ? undefined : compilePosix(pattern, { syntax: "extended", onGiveUp });
-  // The stream is converted before it is cut, so the sequences must be too.
-  const converted = (sequence: Bytes): Bytes =>
-    encoding === undefined || isAscii(sequence)
-      ? sequence
-      : encodeUtf8(createDecoder(encoding).write(toBuffer(sequence)));
-  return {
-    messageStart: settings.messageStart?.map(converted),
-    messageEnd: settings.messageEnd?.map(converted),
-    maxBytes: globals.maxMessageSize,
-    stripHighBit,
-    decoder: encoding === undefined ? undefined : createDecoder(encoding),
-    console,
-    startsRecord: regex && ((line) => regex.test(line)),
-  };
 }
 
 /** Turns the bytes of one link into messages, from its opening to its end. */
@@ -79,8 +56,7 @@ export class Session implements LinkListener {
   handTo(owner: Owner): void {
     const { link } = this;
     const { settings, context } = owner;
-    const framingText = (of: Settings): string => JSON.stringify(FRAMING.map((name) => of[name]));
-    const keepsFraming = framingText(settings) === framingText(this.owner.settings);
+    const keepsFraming = framesAlike(settings, this.owner.settings);
     this.owner = owner;
     this.maker = new MessageMaker(settings, context, link.peer);
     this.noise = new NoiseWatch(settings, link.isTty, context.account);
