@@ -69,11 +69,11 @@ const PROLOGUE = 'if $programname == "logweir" then { action(type="omfile" file=
 /**
  * Starts the real daemon on a config and waits until it is ready. `@DIR@` stands for the test's folder, in the config
  * and in `files`. To restart, pass the same `dir`. `wrapper` is a command to run it under, such as ["unshare", "-m"].
- * `program` is the command of another installation.
+ * `program` is the command of another installation, and `isReady` tells when that has started.
  */
 export async function startDaemon(t, config, options = {}) {
   const { dir = temporaryFolder(t), files = {}, args = [], env = {}, wrapper = [], prologue = PROLOGUE } = options;
-  const { program = [process.execPath, CLI] } = options;
+  const { program = [process.execPath, CLI], isReady = (daemon) => daemon.status().catch(() => false) } = options;
   const path = (name) => join(dir, name);
   const write = (name, text) => {
     mkdirSync(dirname(path(name)), { recursive: true });
@@ -132,7 +132,7 @@ export async function startDaemon(t, config, options = {}) {
   await waitFor(
     () => {
       if (child.exitCode !== null) throw new Error(`the daemon exited with ${child.exitCode}: ${daemon.stderr}`);
-      return daemon.status().catch(() => false);
+      return isReady(daemon);
     },
     () => `the daemon to be ready; stderr: ${daemon.stderr}`,
   );
