@@ -5,6 +5,8 @@ export interface NetworkAddress {
   /** For "listen", empty means every address. */
   readonly host: string;
   readonly port: number;
+  /** What a "tcp" address is known to speak. */
+  readonly protocol?: "telnet" | "rfc2217";
 }
 
 /** `text` is the port as the user wrote it. */
@@ -14,14 +16,18 @@ export type PortAddress = { readonly text: string } & (
 );
 
 function parseNetworkAddress(text: string): NetworkAddress {
-  const match = /^(tcp|listen):\/\/(?:\[([^\]]+)\]|([^\s:/[\]]*)):(\d+)\/?$/i.exec(text);
-  const kind = match?.[1]?.toLowerCase() === "tcp" ? "tcp" : "listen";
+  const match = /^(tcp|telnet|rfc2217|listen):\/\/(?:\[([^\]]+)\]|([^\s:/[\]]*)):(\d+)\/?$/i.exec(text);
+  const scheme = match?.[1]?.toLowerCase();
+  const kind = scheme === "listen" ? "listen" : "tcp";
   const host = match?.[2] ?? match?.[3] ?? "";
   const port = Number(match?.[4]);
   if (!match || (kind === "tcp" && host === "")) {
-    throw new ValueError("must be a device, tcp://HOST:PORT or listen://ADDRESS:PORT");
+    throw new ValueError(
+      "must be a device, tcp://HOST:PORT, telnet://HOST:PORT, rfc2217://HOST:PORT or listen://ADDRESS:PORT",
+    );
   }
   if (port < 1 || port > 65_535) throw new ValueError("needs a TCP port from 1 to 65535");
+  if (scheme === "telnet" || scheme === "rfc2217") return { kind, host, port, protocol: scheme };
   return { kind, host: kind === "listen" && host === "*" ? "" : host, port };
 }
 

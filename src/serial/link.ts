@@ -1,5 +1,10 @@
+import type { Bytes } from "../message/bytes.js";
 import { Lane } from "../system/lane.js";
 import type { LineSettings, Note } from "./line-settings.js";
+import type { TelnetMode } from "./telnet.js";
+
+/** A link refuses further writes while this much has yet to be sent. */
+export const MAX_UNSENT_BYTES = 65_536;
 
 export interface DeviceOptions {
   readonly line: LineSettings;
@@ -8,6 +13,10 @@ export interface DeviceOptions {
   readonly note: Note;
   /** The hardware or the kernel lost input this many times. */
   readonly overran?: (count: number) => void;
+  readonly receivedBreaks?: (count: number) => void;
+  /** The config asks to talk to the device. Otherwise a port is opened for reading only, and no option is answered. */
+  readonly writes?: boolean;
+  readonly telnet?: TelnetMode;
 }
 
 /** Each device has a lane of its own, so any number of them may hang. */
@@ -26,7 +35,7 @@ export interface LinkListener {
   lost(cause: unknown): void;
 }
 
-/** An open way to a device. It only ever reads. */
+/** An open way to a device. */
 export interface Link {
   /** The address of the other end of a TCP connection. */
   readonly peer: string | undefined;
@@ -35,6 +44,9 @@ export interface Link {
   /** Whether line settings apply to it. */
   readonly isTty: boolean;
   start(listener: LinkListener): void;
+  /** Never waits. False means that the bytes were not taken, as the link is closed or too much is unsent. */
+  write?(bytes: Bytes): boolean;
+  sendBreak?(): Promise<void>;
   /** Changes a tty's rate without closing it, which would drop DTR and reset some devices. */
   setBaud?(baud: number): unknown;
   /** Takes other options while it stays open, which may change `canWait`. If that fails, the link is lost. */

@@ -3,16 +3,18 @@ import { once } from "node:events";
 // biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking pipe.
 import { readSync } from "node:fs";
 import { connect, Socket } from "node:net";
+import type { Bytes } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
 import { inNextSlice, sliceIsOver } from "../support/time-slice.js";
 import { lookup } from "../system/names.js";
 import { closeDevice, openForReading } from "./access.js";
 import type { NetworkAddress } from "./address.js";
-import type { Link, LinkListener } from "./link.js";
+import { type DeviceOptions, type Link, type LinkListener, MAX_UNSENT_BYTES } from "./link.js";
 import type { PathWatch } from "./path-watch.js";
+import { TelnetLink } from "./telnet-link.js";
 
 const CONNECT_TIMEOUT_MS = 10_000;
-/** A peer that lost power never says so, and we never write. Probes, which carry no data, find out. */
+/** A peer that lost power never says so, and we may never write. Probes, which carry no data, find out. */
 const KEEP_ALIVE_MS = 30_000;
 /** What a FIFO holds, unless its writer has made it larger. */
 const FIFO_BYTES = 65_536;
@@ -85,6 +87,7 @@ export class TcpLink extends StreamLink {
   constructor(socket: Socket) {
     super(socket);
     this.peer = socket.remoteAddress?.replace(/^::ffff:(?=.*\.)/, "");
+    socket.setNoDelay(true);
     socket.setKeepAlive(true, KEEP_ALIVE_MS).on("error", (error) => {
       this.cause = error;
     });
@@ -95,16 +98,24 @@ export class TcpLink extends StreamLink {
     if (this.socket.closed) queueMicrotask(() => this.lose(this.cause));
     this.socket.on("readable", () => this.readInTurn()).on("close", () => this.lose(this.cause));
   }
+
+  write(bytes: Bytes): boolean {
+    const { socket } = this;
+    if (!socket.writable || socket.writableLength > MAX_UNSENT_BYTES) return false;
+    socket.write(bytes, "latin1");
+    return true;
+  }
 }
 
 /** Rejects if the signal aborts first. */
-export async function dial({ host, port }: NetworkAddress, signal?: AbortSignal): Promise<Link> {
+export async function dial(address: NetworkAddress, signal?: AbortSignal, options?: DeviceOptions): Promise<Link> {
+  const { host, port } = address;
   const socket = connect({ host, port, lookup });
   const giveUp = (): unknown => socket.destroy(new Error(`no answer from ${host} port ${port}`));
   const timer = setTimeout(giveUp, CONNECT_TIMEOUT_MS);
   try {
     await once(socket, "connect", { signal });
-    return new TcpLink(socket);
+    return new TelnetLink(new TcpLink(socket), address, options);
   } catch (error) {
     socket.destroy();
     throw error;

@@ -3,9 +3,10 @@ import { LINE_SETTINGS } from "../../serial/line-settings.js";
 import { parameters, type Settings } from "./parameters.js";
 
 function* check(settings: Settings): Iterable<Problem> {
-  for (const parameter of settings.port.kind === "device" ? [] : LINE_SETTINGS) {
+  const setsLine = settings.port.kind === "device" || settings.port.protocol === "rfc2217";
+  for (const parameter of setsLine ? [] : LINE_SETTINGS) {
     if (settings[parameter] === parameters[parameter].default) continue;
-    const message = `${parameter} has no effect over TCP; set it on the terminal server`;
+    const message = `${parameter} has no effect over TCP; set it on the terminal server, or use rfc2217://`;
     yield { message, parameter, severity: "warning" };
   }
   for (const parameter of ["messageStart", "messageEnd"] as const) {

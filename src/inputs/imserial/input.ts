@@ -18,6 +18,9 @@ const MAX_DIAL_RETRY_MS = 5000;
 const CAPTURE_PATIENCE_MS = 500;
 /** A FIFO needs two descriptors: one to read, and one that keeps it open between writers. */
 const DESCRIPTORS_OF_A_PORT = 2;
+const BREAK_NOTICE =
+  "received a break, as from a device that restarts, a loose cable or too high a baud; " +
+  "a serial port reads it as a NUL, which is dropped between records and shows as #000 inside one";
 
 async function openDevice(path: string, options: DeviceOptions): Promise<Link> {
   return (await import("../../serial/open-device.js")).openDevice(path, options);
@@ -28,13 +31,13 @@ function sourceFor(owner: Owner): Reconnector | PortServer {
   if (port.kind === "device") {
     return new Reconnector(owner, ({ deviceOptions }) => openDevice(port.path, deviceOptions), MAX_DEVICE_RETRY_MS);
   }
-  if (port.kind === "tcp") return new Reconnector(owner, (_, signal) => dial(port, signal), MAX_DIAL_RETRY_MS);
-  return new PortServer(port, owner);
+  if (port.kind === "listen") return new PortServer(port, owner);
+  return new Reconnector(owner, ({ deviceOptions }, signal) => dial(port, signal, deviceOptions), MAX_DIAL_RETRY_MS);
 }
 
 /** Equal for two names of one port, such as COM1 and /dev/ttyS0. */
 function addressOf({ port }: Settings): string {
-  return port.kind === "device" ? port.path : `${port.kind} ${port.host} ${port.port}`;
+  return port.kind === "device" ? port.path : `${port.protocol ?? port.kind} ${port.host} ${port.port}`;
 }
 
 export class SerialInput implements Input, Owner {
@@ -56,6 +59,7 @@ export class SerialInput implements Input, Owner {
     this.deviceOptions = {
       line: settings,
       shortestGapMs: settings.timeout || Infinity,
+      telnet: settings.telnet,
       note: (text) => {
         if (!notes.has(text)) log.warn(text);
         notes.add(text);
@@ -63,6 +67,10 @@ export class SerialInput implements Input, Owner {
       overran: (count) => {
         account.count("overruns", count);
         account.notice("overrun", "the port lost bytes before they could be read; use flow control or a lower rate");
+      },
+      receivedBreaks: (count) => {
+        account.count("breaks", count);
+        account.notice("break", BREAK_NOTICE, count);
       },
     };
     this.source = sourceFor(this);

@@ -55,7 +55,10 @@ export const parameters = {
   port: p.scalar(
     "port",
     parsePortAddress,
-  )({ required: true, help: "A device, a link to one, a FIFO, COM1, LPT1, tcp://HOST:PORT or listen://ADDRESS:PORT." }),
+  )({
+    required: true,
+    help: "A device, a link to one, a FIFO, COM1, LPT1, tcp://HOST:PORT, telnet://HOST:PORT, rfc2217://HOST:PORT or listen://ADDRESS:PORT.",
+  }),
   baud: p.integer({ default: 57_600, min: 50, max: 2 ** 31 - 1, help: "Bits a second." }),
   dataBits: p.integer({ default: 8, min: 5, max: 8, help: "Bits a character, 5 to 8." }),
   parity: p.choice("none", "even", "odd", "mark", "space")({ default: "none", help: "The parity bit." }),
@@ -63,6 +66,11 @@ export const parameters = {
   dtr: lineControl()({ help: "The DTR line. Raised if unset; handshake lowers it while logweir cannot take more." }),
   rts: lineControl("toggle")({ help: "The RTS line. Raised if unset; handshake is RTS/CTS, and toggle is RS-485." }),
   xonxoff: lineControl()({ default: "disable", help: "Software flow control; enable and handshake mean the same." }),
+  telnet: p.choice(
+    "auto",
+    "on",
+    "off",
+  )({ default: "auto", help: "Whether tcp:// or listen:// speaks Telnet; auto if the peer opens with an option." }),
 
   messageEnd: sequences("The byte sequences that end a message. If unset, CR, LF and their pairs; on a console, LF."),
   messageStart: sequences("The byte sequences that open a message, such as STX."),

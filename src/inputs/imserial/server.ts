@@ -1,7 +1,9 @@
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import type { NetworkAddress } from "../../serial/address.js";
+import type { Link } from "../../serial/link.js";
 import { TcpLink } from "../../serial/stream-link.js";
+import { TelnetLink } from "../../serial/telnet-link.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { connectionBudget } from "../../system/descriptors.js";
@@ -18,7 +20,7 @@ export class PortServer {
   private readonly binder: Binder;
   private readonly sessions = new Set<Session>();
   /** Connections that came before the input started. Undefined from then on. */
-  private early: TcpLink[] | undefined = [];
+  private early: Link[] | undefined = [];
 
   constructor(
     { host, port }: NetworkAddress,
@@ -85,12 +87,12 @@ export class PortServer {
     }
     connectionBudget.opened();
     socket.once("close", () => connectionBudget.closed());
-    const link = new TcpLink(socket);
+    const link = new TelnetLink(new TcpLink(socket), {}, this.owner.deviceOptions);
     if (this.early) this.early.push(link);
     else this.read(link);
   }
 
-  private read(link: TcpLink): void {
+  private read(link: Link): void {
     this.account.count("sessions.opened");
     const session: Session = new Session(link, this.owner, { lost: () => this.sessions.delete(session) });
     this.sessions.add(session);
