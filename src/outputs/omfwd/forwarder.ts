@@ -5,12 +5,14 @@ import { type Endpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveOf } from "../../transport/ip/keep-alive.js";
 import type { TlsConnector } from "../../transport/tls/connector.js";
 import { driverSettings } from "../../transport/tls/settings.js";
-import type { Link } from "./link.js";
+import { frameWriter } from "../forwarding/frames.js";
+import type { Link } from "../forwarding/link.js";
+import { TcpLink } from "../forwarding/tcp-link.js";
+import { UdpLink } from "../forwarding/udp-link.js";
 import { driverChoiceOf, type Values } from "./parameters.js";
 import { TargetPool } from "./pool.js";
-import { compressionOf, frameWriter, recordRenderer } from "./record.js";
-import { TcpLink } from "./tcp-link.js";
-import { UdpLink } from "./udp-link.js";
+import { compressionOf, recordRenderer } from "./record.js";
+import { UdpSockets } from "./udp-sockets.js";
 
 const BATCH_SIZE = 1024;
 
@@ -21,7 +23,14 @@ async function linkFactory(
 ): Promise<(endpoint: Endpoint) => Link> {
   const { device, networkNamespace: namespace } = values;
   const placement = device === undefined && namespace === undefined ? undefined : { device, namespace };
-  if (values.protocol === "udp") return (endpoint) => new UdpLink(endpoint, values, placement, context);
+  if (values.protocol === "udp") {
+    const options = {
+      rebindMessages: values.rebindInterval ?? values["udp.rebindInterval"] ?? 0,
+      delayMs: values["udp.sendDelay"] / 1000,
+      toAllAddresses: values["udp.sendToAll"],
+    };
+    return (endpoint) => new UdpLink(endpoint, options, new UdpSockets(values, placement, context), context);
+  }
   const { mode, level } = compressionOf(values);
   const zlib = mode === "stream:always" ? await import("./stream-packer.js") : undefined;
   const options = {
@@ -31,8 +40,12 @@ async function linkFactory(
     localAddress: values.address,
     keepAlive: keepAliveOf(values),
     placement,
-    frame: frameWriter(values),
-    packer: zlib && (() => new zlib.StreamPacker(level)),
+    frame: frameWriter({
+      countsOctets: values.tcp_framing === "octet-counted",
+      delimiter: values.tcp_frameDelimiter,
+      compresses: mode === "single",
+    }),
+    packer: zlib && (async () => new zlib.StreamPacker(level)),
     perMessage: values.tcp_connection === "per-message",
     rebindBatches: values.rebindInterval ?? values["tcp.rebindInterval"] ?? 0,
     idleSeconds: values.idleTimeout,

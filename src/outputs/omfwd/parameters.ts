@@ -1,8 +1,9 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
-import { port, ports, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
+import { port, ports, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
+import { legacyTarget } from "../forwarding/legacy-target.js";
 
 const PROTOCOLS = ["udp", "tcp"] as const;
 
@@ -140,16 +141,8 @@ export function driverChoiceOf(values: Values): DriverChoice {
 
 /** Reads "@host", "@@host:port" and "@@(o,z9)[2001:db8::1]:port". */
 export function legacyAction(text: Bytes): Record<string, p.RawValue> {
-  const [, marker, options = "", rest = ""] = /^(@{0,2})(?:\(([^)]*)\))?(.*)$/s.exec(text) ?? [];
-  const { host, port: service } = splitEndpoint(rest);
-  const values: Record<string, string> = { target: host, protocol: marker === "@@" ? "tcp" : "udp" };
-  if (service !== undefined) values.port = service;
+  const target = legacyTarget(text.replace(/^@@?/, ""));
+  if (text.startsWith("@@")) return { ...target, protocol: asBytes("tcp") };
   // The TLS directives hold for all the lines after them, but concern only those that use TCP.
-  if (marker !== "@@") values.streamDriverMode = "0";
-  for (const option of options.split(",").filter((word) => word !== "")) {
-    if (option === "o") values.tcp_framing = "octet-counted";
-    else if (/^z\d$/.test(option)) values.zipLevel = option.slice(1);
-    else throw new p.ValueError(`has the option "${option}", but only o and z0 to z9 exist`);
-  }
-  return Object.fromEntries(Object.entries(values).map(([name, value]) => [name, asBytes(value)]));
+  return { ...target, protocol: asBytes("udp"), streamDriverMode: asBytes("0") };
 }

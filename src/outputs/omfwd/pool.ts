@@ -7,7 +7,7 @@ import { describeError } from "../../support/errors.js";
 import { monotonicMs } from "../../support/timing.js";
 import { targetError } from "../../transport/dial/dial.js";
 import { formatEndpoint } from "../../transport/ip/endpoint.js";
-import type { Link, Records, Sending } from "./link.js";
+import type { Link, Records, Sending } from "../forwarding/link.js";
 
 export interface Unsent {
   /** Places in the list of records, in rising order. */

@@ -1,16 +1,12 @@
-import { asBytes, type Bytes, bytesOf, decodeUtf8, toBuffer } from "../../message/bytes.js";
+import { asBytes, type Bytes, bytesOf, decodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
-import type { Records } from "./link.js";
+import { type Render, withCompression } from "../forwarding/frames.js";
 import type { Values } from "./parameters.js";
-
-type Render = (message: Message) => Bytes;
 
 const UTF8_BOM = "\xef\xbb\xbf";
 /** Up to the text of an RFC 5424 message. */
 const RFC5424_HEADER = /^<\d{1,3}>1 (?:[^ ]+ ){5}(?:-|(?:\[(?:[^\]\\]|\\.)*\])+) /s;
-/** zlib's own header and checksum outweigh what a shorter message could gain. */
-const MIN_PACKED_BYTES = 60;
 const DEFAULT_ZIP_LEVEL = 9;
 
 export function compressionOf(values: Values): { mode: "none" | "single" | "stream:always"; level: number } {
@@ -58,16 +54,6 @@ async function withEncoding(render: Render, encoding: string, addBOM: boolean): 
   return (message) => bytesOf(iconv.encode(decodeUtf8(render(message)), encoding, { addBOM }));
 }
 
-async function withCompression(render: Render, level: number): Promise<Render> {
-  const { deflateSync } = await import("node:zlib");
-  return (message) => {
-    const record = render(message);
-    if (record.length <= MIN_PACKED_BYTES) return record;
-    const packed = deflateSync(toBuffer(record), { level, chunkSize: record.length + 64 });
-    return packed.length + 1 < record.length ? asBytes(`z${bytesOf(packed)}`) : record;
-  };
-}
-
 /** What is sent for a message, before framing. */
 export async function recordRenderer(template: Render, values: Values): Promise<Render> {
   const { encoding = "utf-8", bom } = values;
@@ -79,43 +65,4 @@ export async function recordRenderer(template: Render, values: Values): Promise<
   if (values.facility !== undefined || values.severity !== undefined) render = withPriority(render, values);
   if (!isUtf8) render = await withEncoding(render, encoding, bom);
   return mode === "single" ? withCompression(render, level) : render;
-}
-
-/** Gives the next records, from an index on, as a piece of the TCP stream of about that size. */
-export type FrameWriter = (records: Records, from: number, maxBytes: number) => { text: string; end: number };
-
-function framing(frame: (record: Bytes) => string): FrameWriter {
-  return (records, from, maxBytes) => {
-    let [text, end] = ["", from];
-    do text += frame(records.at(end++));
-    while (end < records.length && text.length < maxBytes);
-    return { text, end };
-  };
-}
-
-export function frameWriter(values: Values): FrameWriter {
-  const counted = (record: Bytes): string => `${record.length} ${record}`;
-  if (values.tcp_framing === "octet-counted") return framing(counted);
-  const code = values.tcp_frameDelimiter;
-  const delimiter = String.fromCharCode(code);
-  const delimited = (record: Bytes): string => (record.endsWith(delimiter) ? record : record + delimiter);
-  // Compressed bytes may hold the delimiter.
-  if (compressionOf(values).mode === "single")
-    return framing((record) => (record.startsWith("zx") ? counted : delimited)(record));
-
-  // To look at a record's end, V8 must first join its parts, which takes a tenth of a relay's time. So until a record
-  // ends with the delimiter, one is added to each unchecked, and the ends are checked in the joined text.
-  const ends: number[] = [];
-  const careful = framing(delimited);
-  const hopeful = framing((record) => {
-    ends.push((ends.at(-1) ?? 0) + record.length + 1);
-    return record + delimiter;
-  });
-  let isHopeful = true;
-  return (records, from, maxBytes) => {
-    ends.length = 0;
-    const piece = isHopeful ? hopeful(records, from, maxBytes) : undefined;
-    isHopeful &&= ends.every((end) => piece?.text.charCodeAt(end - 2) !== code);
-    return piece && isHopeful ? piece : careful(records, from, maxBytes);
-  };
 }

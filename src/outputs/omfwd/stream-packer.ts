@@ -1,7 +1,8 @@
 import { constants, createDeflate, type Deflate } from "node:zlib";
+import type { StreamEncoder } from "../forwarding/tcp-link.js";
 
 /** The zlib stream of one connection. */
-export class StreamPacker {
+export class StreamPacker implements StreamEncoder {
   private readonly deflate: Deflate;
   private output: Buffer[] = [];
 

@@ -12,9 +12,8 @@ import { MAX_TIMER_MS, monotonicMs, STALL_MS, settlesWithin } from "../../suppor
 import { type DialOptions, dial } from "../../transport/dial/dial.js";
 import { type Endpoint, formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
+import type { FrameWriter } from "./frames.js";
 import type { Link, Records, Sending, Shortfall } from "./link.js";
-import type { FrameWriter } from "./record.js";
-import type { StreamPacker } from "./stream-packer.js";
 import { writeWatched } from "./write-watch.js";
 
 /** A write that fails is repeated whole, so this bounds the repeats. */
@@ -25,9 +24,18 @@ const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
 const BUSY_MS = 50;
 const CLOSE_WAIT_MS = 1000;
 
+/** Compresses or encrypts all that is written to one connection. */
+export interface StreamEncoder {
+  pack(text: string): Buffer | Promise<Buffer>;
+  /** Gives the end of the stream. */
+  finish?(): Promise<Buffer>;
+  discard?(): void;
+}
+
 export interface TcpOptions extends DialOptions {
   readonly frame: FrameWriter;
-  readonly packer: (() => StreamPacker) | undefined;
+  /** Called for each new connection, on which it may first have a handshake. */
+  readonly packer: ((socket: Socket, signal: AbortSignal) => Promise<StreamEncoder>) | undefined;
   readonly perMessage: boolean;
   /** In this field and the next two, 0 means never. */
   readonly rebindBatches: number;
@@ -38,7 +46,7 @@ export interface TcpOptions extends DialOptions {
 
 interface Connection {
   readonly socket: Socket;
-  readonly packer: StreamPacker | undefined;
+  readonly packer: StreamEncoder | undefined;
   batches: number;
   failure: unknown;
 }
@@ -105,7 +113,7 @@ export class TcpLink implements Link {
     this.connection = undefined;
     this.trusted = true;
     const closed = once(socket, "close").catch(() => undefined);
-    socket.end((await packer?.finish()) ?? "");
+    socket.end((await packer?.finish?.()) ?? "");
     // The target's own close says that it has read everything.
     await settlesWithin(closed, CLOSE_WAIT_MS);
     socket.destroy();
@@ -130,7 +138,11 @@ export class TcpLink implements Link {
     const startedMs = monotonicMs();
     this.trusted = false;
     const socket = await dial(this.endpoint, options, signal);
-    const connection: Connection = { socket, packer: options.packer?.(), batches: 0, failure: undefined };
+    const packer = await options.packer?.(socket, signal).catch((error: unknown) => {
+      socket.destroy();
+      throw error;
+    });
+    const connection: Connection = { socket, packer, batches: 0, failure: undefined };
     const lost = new Promise<void>((resolve) => {
       const lose = (): void => {
         this.lose(connection);
@@ -171,7 +183,7 @@ export class TcpLink implements Link {
   private lose(connection: Connection): void {
     connection.socket.destroy();
     if (this.connection !== connection) return;
-    connection.packer?.discard();
+    connection.packer?.discard?.();
     this.connection = undefined;
     this.owesLastRecord = true;
   }
