@@ -9,6 +9,7 @@ import { directivesOf } from "../dist/config/directives.js";
 import { FOREIGN_MODULES, foreignModuleHint } from "../dist/config/foreign-modules.js";
 import * as objects from "../dist/config/object-parameters.js";
 import { BUILT_IN, loadModule, MODULE_NAMES } from "../dist/config/registry.js";
+import { silenceParameters } from "../dist/config/silence.js";
 import { FACILITY_NAMES, SEVERITY_NAMES } from "../dist/message/priority.js";
 import { globalParameters } from "../dist/module/globals.js";
 import { queueParameters } from "../dist/queues/parameters.js";
@@ -87,6 +88,7 @@ function modulePage(module) {
     module.implicitOnly && "Loading it starts it; it takes no `input()`.",
     legacyStart.length > 0 && `${legacyStart.map((start) => code(`$${start}`)).join(" or ")} adds an input.`,
     defaultInstance && `With its defaults, it is the parser ${code(defaultInstance)}.`,
+    object === "input" && "It also takes the parameters of [every input](input.md).",
     object === "action" && "It also takes the [action](action.md) and [queue](queue.md) parameters.",
   ];
   return [
@@ -100,6 +102,12 @@ function modulePage(module) {
 
 const CORE_PAGES = {
   global: ["# global()", "Settings of the whole daemon.", ...parameterTables(globalParameters)],
+  input: [
+    "# input()",
+    "What every input takes, whatever its module.",
+    "In `module()`, these hold for each input of that module that does not set them, and for the input that loading it starts.",
+    ...parameterTables(silenceParameters),
+  ],
   action: ["# action()", "What every action takes, whatever its module.", ...parameterTables(actionParameters)],
   queue: [
     "# Queues",
@@ -130,6 +138,7 @@ const CORE_PAGES = {
 const TYPES = [
   ["on/off", "Also yes or no, true or false, 1 or 0."],
   ["integer, size", "A whole number. k, m, g and t after it are powers of 1024; K, M, G and T are powers of 1000."],
+  ["duration", "Seconds, or a time with the units s, m, h, d and w, such as 4h or 1h30m."],
   ["mode", "Octal, such as 0640."],
   ["user, group, facility, severity", "A name or a number."],
   ["list", 'One value, or several as `["a", "b"]`.'],

@@ -150,7 +150,7 @@ class Assembler {
       if (input === undefined) return [];
       const ruleset = input.values.ruleset ?? input.moduleValues.ruleset ?? defaultRuleset;
       const name = this.checker.rulesetName({ text: String(ruleset), span: draft.head });
-      return name === undefined ? [] : [{ ...input, ruleset: name }];
+      return name === undefined ? [] : [{ ...input, ruleset: name, silence: this.checker.silenceOf(draft) }];
     });
     const places = inputs.map(({ module, values }) => module.occupies && `${module.name}(${module.occupies(values)})`);
     const lastAt = new Map(places.map((place, index) => [place, index]));

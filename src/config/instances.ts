@@ -2,6 +2,7 @@
 import type { CheckContext, Module } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
+import type { SilenceRule } from "../stats/activity.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import { overlay } from "./directives.js";
@@ -9,6 +10,7 @@ import type { Draft, InstanceDraft } from "./draft.js";
 import type { LoadedModule } from "./loaded-module.js";
 import type { Instance } from "./model.js";
 import { governsAccess, hasRequired, passes, type Settings, valuesOf } from "./settings.js";
+import { checkSilence, silenceParameters, silenceRuleOf } from "./silence.js";
 import type { Word } from "./syntax/tree.js";
 
 interface ModuleSettings {
@@ -91,6 +93,15 @@ export class InstanceChecker {
       this.report({ severity: "warning", code: "legacy-action-defaults", message, span, hint });
     }
     return { ...shared.values, ...Object.fromEntries(ignored.map(([name]) => [name, undefined])) };
+  }
+
+  /** A user's module that declares a parameter of the same name keeps it for itself. */
+  silenceOf({ loaded, bound, head }: InstanceDraft): SilenceRule | undefined {
+    const given = [...(this.moduleSettings(loaded)?.settings ?? []), ...bound.settings];
+    const settings = new Map(given.filter(([name]) => !(name in loaded.moduleSpec || name in loaded.instanceSpec)));
+    const values = valuesOf(silenceParameters, settings);
+    passes(() => checkSilence(values, bound.settings.has("jails")), settings, head, this.report);
+    return silenceRuleOf(values);
   }
 
   /** Undefined if it has any error. The caller knows the kind of the module. */

@@ -8,12 +8,19 @@ import { parserParameters } from "./object-parameters.js";
 import { BUILT_IN } from "./registry.js";
 import { hideSecretsNamed } from "./secrets.js";
 import { type Bound, declaredName, type Owner } from "./settings.js";
+import { silenceParameters } from "./silence.js";
 
 /** A host's own logs depend on these, so a faulty module() parameter or directive is skipped and they still run. */
 const ESSENTIAL = ["imuxsock", "imklog", "imjournal", "immark", "omfile", "ompipe", "omusrmsg"];
 const NONE: Parameters = {};
 const OF_ACTIONS = { ...actionParameters, ...queueParameters };
-const COMMON = { output: OF_ACTIONS, modifier: OF_ACTIONS, parser: parserParameters, input: NONE, service: NONE };
+const COMMON = {
+  output: OF_ACTIONS,
+  modifier: OF_ACTIONS,
+  parser: parserParameters,
+  input: silenceParameters,
+  service: NONE,
+};
 
 /** A module, with what the config has said to it so far. */
 export class LoadedModule {
@@ -89,7 +96,7 @@ export class LoadedModule {
     const object = { input: "input()", parser: "parser()" }[this.module.kind as string] ?? "action()";
     return {
       name: `the module ${this.module.name}`,
-      spec: this.moduleSpec,
+      spec: this.module.kind === "input" ? { ...silenceParameters, ...this.moduleSpec } : this.moduleSpec,
       misplaced: (name) => declaredName(this.instanceSpec, name) && `it belongs in ${object}`,
     };
   }

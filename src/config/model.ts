@@ -9,6 +9,7 @@ import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
 import type { QueueSettings } from "../queues/parameters.js";
 import type { LookupTableDefinition, Statement } from "../rules/model.js";
+import type { SilenceRule } from "../stats/activity.js";
 import type { DynStatsDefinition, PercentileStatsDefinition } from "../stats/rule-stats.js";
 import type { Diagnostic, Span } from "../support/diagnostic.js";
 import type { TemplateDefinition } from "../templates/definition.js";
@@ -26,6 +27,7 @@ export interface Instance<Declared> {
 export interface InputConfig extends Instance<InputModule> {
   /** A key of Config.rulesets. */
   readonly ruleset: string;
+  readonly silence: SilenceRule | undefined;
 }
 
 export interface ActionConfig extends Instance<OutputModule | ModifierModule> {

@@ -300,6 +300,7 @@ export class Daemon {
       message.flags = Flag.internal;
       return message;
     });
+    this.ownAccount.activity.heard(messages);
     this.ownAccount.passed += messages.length;
     this.router.submit(this.ownAccount.ruleset, messages, "cannot-wait");
   }

@@ -71,6 +71,7 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
   readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
     const { receipt } = terms;
     const source = sourceKindOf(terms);
+    this.account.activity.heard(messages);
     const batch = this.reducer?.reduce(messages) ?? messages;
     receipt?.attachTo(batch, batch === messages);
     // A source that does not wait is still told, as it may have its own way to slow down.
@@ -81,7 +82,7 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
     return full.length === 0;
   };
 
-  readonly whenClear = (): Promise<void> => whenAllClear(this.waitsFor, this.source);
+  readonly whenClear = (): Promise<void> => this.account.activity.holdDuring(whenAllClear(this.waitsFor, this.source));
 
   readonly oversize = (message: Message): void => {
     const { account } = this;

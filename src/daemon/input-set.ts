@@ -111,6 +111,7 @@ export class InputSet {
     const added = next.filter(({ config }) => !unchanged.has(config));
     const bind = ({ one: { context }, config, name }: (typeof next)[number]): void => {
       context.account.name = name;
+      context.account.activity.watch(config.silence);
       context.bind(generation, config.ruleset, chains.get(config.ruleset) as ParserChain);
     };
     const news = added.map(({ one }) => one);
@@ -122,6 +123,7 @@ export class InputSet {
         const { inputs } = this.scope.ledger;
         for (const { context } of [...olds, ...this.running]) inputs.delete(context.account);
         for (const { context } of this.running) inputs.add(context.account);
+        for (const { context } of olds) if (!inputs.has(context.account)) context.account.activity.stop();
         return this.replace([...olds], news, generation);
       },
       start: () => {
@@ -141,6 +143,7 @@ export class InputSet {
   }
 
   async stop(): Promise<void> {
+    for (const { context } of this.running) context.account.activity.stop();
     await Promise.all([...this.running.map(stop), ...[...this.leaving].map(({ stopped }) => stopped)]);
   }
 

@@ -4,6 +4,7 @@
  */
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { FACILITY_NAMES, parseFacility, parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
+import { parseDuration } from "../support/duration.js";
 import { findGroup, findUser } from "../system/accounts.js";
 import { prefetched } from "../system/prefetch.js";
 
@@ -140,6 +141,11 @@ export const character = declarer("character", (raw) => {
   const value = single(raw);
   return known(value.length === 1 ? value : undefined, "must be a single character");
 });
+
+/** In seconds. */
+export const duration = scalar("duration", (value) =>
+  known(parseDuration(value), 'must be seconds, or a time with a unit such as "90s", "15m", "4h" or "2d"'),
+);
 
 export const mode = scalar("mode", (value) =>
   known(/^0?[0-7]{3,4}$/.test(value) ? Number.parseInt(value, 8) : undefined, 'must be an octal mode such as "0640"'),

@@ -4,8 +4,9 @@
  */
 import { monotonicMs } from "../support/timing.js";
 import { Account, type AccountSnapshot } from "./account.js";
+import { Activity, type ActivitySnapshot } from "./activity.js";
 
-export interface InputSnapshot extends AccountSnapshot {
+export interface InputSnapshot extends AccountSnapshot, ActivitySnapshot {
   readonly received: number;
   readonly passed: number;
   /** Messages a second, over the last few seconds. */
@@ -56,6 +57,7 @@ class Rate {
 export class InputAccount extends Account {
   passed = 0;
   ruleset = "";
+  readonly activity = new Activity(this);
   private readonly rate = new Rate();
 
   sample(nowMs: number): void {
@@ -64,7 +66,8 @@ export class InputAccount extends Account {
 
   override snapshot(): InputSnapshot {
     const { passed, ruleset } = this;
-    return { ...super.snapshot(), received: passed + this.dropped, passed, rate: this.rate.perSecond, ruleset };
+    const counts = { received: passed + this.dropped, passed, rate: this.rate.perSecond };
+    return { ...super.snapshot(), ...counts, ruleset, ...this.activity.snapshot() };
   }
 }
 

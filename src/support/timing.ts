@@ -9,6 +9,15 @@ export function monotonicMs(): number {
   return process.uptime() * 1000;
 }
 
+let clockOffsetMs = 0;
+
+/** What the wall clock, as it is set now, showed at a monotonic time. The answer changes only when that clock steps. */
+export function unixMsAt(atMs: number): number {
+  const offsetMs = Date.now() - monotonicMs();
+  if (Math.abs(offsetMs - clockOffsetMs) > 500) clockOffsetMs = offsetMs;
+  return Math.round(atMs + clockOffsetMs);
+}
+
 /** Waits. An abort ends the wait early and is no error. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {

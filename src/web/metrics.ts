@@ -2,6 +2,7 @@
 import { Counter, Gauge, Registry } from "prom-client";
 import type { AccountSnapshot } from "../stats/account.js";
 import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../stats/ledger.js";
+import type { LastMessage, SenderSnapshot } from "../stats/speaker.js";
 import { VERSION } from "../support/version.js";
 
 export const METRICS_TYPE = "text/plain; version=0.0.4";
@@ -41,9 +42,31 @@ const COMMON: readonly Family<AccountSnapshot>[] = [
   },
 ];
 
+const LAST_MESSAGE: readonly Family<LastMessage>[] = [
+  {
+    name: "last_message_timestamp_seconds",
+    help: "When the last message came, in Unix time; 0 if none has since the start.",
+    read: ({ lastMessageAt }) => (lastMessageAt === null ? 0 : Date.parse(lastMessageAt) / 1000),
+  },
+  {
+    name: "silent",
+    help: "1 while no message has come for longer than silence allows.",
+    read: ({ silent }) => Number(silent),
+  },
+];
+
+const SENDER: readonly Family<SenderSnapshot>[] = [
+  { name: "received_total", help: "Messages received.", read: ({ received }) => received },
+  { name: "dropped_total", help: "Messages dropped.", read: ({ dropped }) => dropped },
+  ...LAST_MESSAGE,
+];
+
 const INPUT: readonly Family<InputSnapshot>[] = [
   { name: "received_total", help: "Messages received.", read: ({ received }) => received },
   { name: "passed_total", help: "Messages passed on to the rules.", read: ({ passed }) => passed },
+  ...LAST_MESSAGE,
+  { name: "senders", help: "Its jails, or the senders that it watches.", read: ({ senderCount }) => senderCount },
+  { name: "silent_senders", help: "Those of them that are silent.", read: ({ silentSenders }) => silentSenders },
   ...COMMON,
 ];
 
@@ -111,6 +134,12 @@ export function renderMetrics({ inputs, queues, actions }: LedgerSnapshot): Prom
   const named = <One extends AccountSnapshot>(label: string, entries: readonly One[]): [Labels, One][] =>
     entries.map((entry) => [{ [label]: entry.name, module: entry.module }, entry]);
   register(registry, "logweir_input_", INPUT, named("input", inputs));
+  for (const kind of ["jail", "sender"]) {
+    const senders = inputs
+      .filter(({ senderKind }) => senderKind === kind)
+      .flatMap((input) => input.senders.map((one) => [{ input: input.name, [kind]: one.name }, one] as const));
+    register(registry, `logweir_${kind}_`, SENDER, senders);
+  }
   register(registry, "logweir_queue_", QUEUE, named("queue", queues));
   register(registry, "logweir_action_", OUTLET, named("action", actions));
   register(registry, "", PROCESS, [[{}, process]]);

@@ -50,6 +50,7 @@ export class LocalInput implements Input, Owner {
     this.flow = settings.flowControl ? new FlowControl(context, (paused) => this.setPaused(paused)) : undefined;
     this.checker = context.shared("imuxsock checker", () => new Checker());
     const { jails, socket } = settings;
+    if (jails !== undefined) context.account.activity.useJails();
     this.finder = jails === undefined ? undefined : new JailFinder(jails, socket, this.jailEvents(), this.checker);
   }
 
@@ -63,6 +64,7 @@ export class LocalInput implements Input, Owner {
       if (wanted === undefined || this.members.has(path)) continue;
       old.members.delete(path);
       this.members.set(path, { listener, jail: wanted.name });
+      if (wanted.name !== undefined) this.context.account.activity.addJail(path, wanted.name);
       listener.owner = this;
       listener.place = wanted.place;
       listener.setPaused(false);
@@ -154,6 +156,7 @@ export class LocalInput implements Input, Owner {
   private async add(place: Place, jail?: string): Promise<void> {
     const listener = new Listener(place, this, this.checker);
     this.members.set(pathOf(place), { listener, jail });
+    if (jail !== undefined) this.context.account.activity.addJail(listener.path, jail);
     if (this.started) this.serve(listener, jail);
     await listener.open();
     this.progressMs = monotonicMs();
@@ -163,7 +166,9 @@ export class LocalInput implements Input, Owner {
     const listener = this.members.get(path)?.listener;
     this.members.delete(path);
     this.setJailFailure(path, path, undefined);
-    await listener?.close(this.settings.unlink);
+    const closed = listener?.close(this.settings.unlink);
+    this.context.account.activity.removeJail(path);
+    await closed;
     this.progressMs = monotonicMs();
   }
 
@@ -177,11 +182,15 @@ export class LocalInput implements Input, Owner {
 
   private serve(listener: Listener, jail: string | undefined): void {
     const { context, reception, flow } = this;
+    const { account } = context;
     const fromHost = this.settings.hostname ?? (jail === undefined ? context.hostname : hostnameOfJail(jail));
     const origin = { inputName: INPUT_NAME, fromHost, fromIp: LOCALHOST };
     const source = { origin, where: jail === undefined ? "" : ` in jail ${jail}` };
     listener.start((batch, first, end) => {
+      const droppedBefore = account.dropped;
       const messages = reception.read(source, batch, first, end);
+      if (jail !== undefined)
+        account.activity.heardInJail(listener.path, messages.length, account.dropped - droppedBefore);
       if (flow) flow.submit(messages);
       else context.submit(messages);
     });

@@ -86,14 +86,14 @@ export class SyslogIntake implements FrameSink {
 
   /** Like `frame`, for a protocol in which an empty message is one too. */
   message(text: Bytes, plain: boolean): void {
-    if (this.limiter && !this.limiter.admit(0, this.nowMs)) return;
+    if (this.limiter && !this.admits(this.limiter)) return;
     if (this.isPacked(text)) this.unpack(text, true);
     else if (text.length > this.maxBytes) this.addLong(text);
     else this.add(plain && this.chunkIsClean ? text : this.context.sanitizer.clean(text));
   }
 
   oversize(head: Bytes): boolean {
-    if (this.limiter && !this.limiter.admit(0, this.nowMs)) return false;
+    if (this.limiter && !this.admits(this.limiter)) return false;
     const isPacked = this.isPacked(head);
     if (isPacked) this.unpack(head, false);
     else this.addCut(head);
@@ -111,6 +111,12 @@ export class SyslogIntake implements FrameSink {
 
   stop(): void {
     this.limiter?.stop();
+  }
+
+  private admits(limiter: RateLimiter<0>): boolean {
+    if (limiter.admit(0, this.nowMs)) return true;
+    this.context.account.activity.limited(this.origin, this.nowMs);
+    return false;
   }
 
   private add(raw: Bytes): Message {

@@ -2,12 +2,15 @@
 import type { ComponentChildren } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../../stats/ledger.js";
+import type { LastMessage } from "../../stats/speaker.js";
 import { byteSize, compact, duration, exact, visible } from "./format.js";
 
 const POLL_MS = 1000;
 const TIMEOUT_MS = 10_000;
 /** As in `logweir status`. */
 const STALLED_MS = 10_000;
+/** A card shows this many of its jails or senders. */
+const MAX_SENDERS_SHOWN = 100;
 const DEFAULT_RULESET = "RSYSLOG_DefaultRuleset";
 
 type Part = InputSnapshot | OutletSnapshot;
@@ -39,13 +42,56 @@ function useLedger(): { readonly ledger?: LedgerSnapshot; readonly stale: boolea
   return state;
 }
 
+function counted(count: number, noun: string): string {
+  return `${exact(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
 function troubleOf(part: Part): string | undefined {
   if (part.state === "down") return "down";
+  if ("silent" in part && part.silent) return "silent";
+  if ("silent" in part && part.silentSenders > 0) return `${counted(part.silentSenders, part.senderKind)} silent`;
   return "stalledMs" in part && part.stalledMs >= STALLED_MS ? `stalled ${duration(part.stalledMs / 1000)}` : undefined;
 }
 
 function sum<One>(parts: readonly One[], read: (part: One) => number): number {
   return parts.reduce((total, part) => total + read(part), 0);
+}
+
+function Ago({ lastMessageAt, idleMs }: LastMessage) {
+  if (lastMessageAt === null || idleMs === null) return <>none yet</>;
+  return (
+    <time dateTime={lastMessageAt} title={new Date(lastMessageAt).toLocaleString()}>
+      {duration(idleMs / 1000)} ago
+    </time>
+  );
+}
+
+function Senders({ senders, senderCount, senderKind, silentSenders }: InputSnapshot) {
+  const shown = senders.slice(0, MAX_SENDERS_SHOWN);
+  return (
+    <details class="senders" open={silentSenders > 0}>
+      <summary>{counted(senderCount, senderKind)}</summary>
+      <table>
+        <tr>
+          <th>Name</th>
+          <th>Received</th>
+          <th>Dropped</th>
+          <th>Last message</th>
+        </tr>
+        {shown.map((sender) => (
+          <tr key={sender.name} class={sender.silent ? "silent" : ""}>
+            <td>{`${visible(sender.name)}${sender.silent ? " (silent)" : ""}`}</td>
+            <td>{exact(sender.received)}</td>
+            <td>{exact(sender.dropped)}</td>
+            <td>
+              <Ago {...sender} />
+            </td>
+          </tr>
+        ))}
+      </table>
+      {senderCount > shown.length && <p>and {exact(senderCount - shown.length)} more</p>}
+    </details>
+  );
 }
 
 function Card({ part, title = part.name }: { readonly part: Part; readonly title?: string }) {
@@ -70,6 +116,12 @@ function Card({ part, title = part.name }: { readonly part: Part; readonly title
         {held(counters["memory.bytes"], "in memory")}
         {held(counters["disk.bytes"], "on disk")}
       </p>
+      {"received" in part && (
+        <p class="last">
+          Last message: <Ago {...part} />
+        </p>
+      )}
+      {"received" in part && part.senderCount > 0 && <Senders {...part} />}
       {lastError !== null && (
         <p class="error">{`${part.state === "down" ? "" : "Last error: "}${visible(lastError)}`}</p>
       )}

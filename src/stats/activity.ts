@@ -1,0 +1,248 @@
+/**
+ * When an input and each of its jails or senders last spoke, and which of them are silent. It belongs to the input's
+ * account, so it outlives a reload. It works once for each batch, unless `silence.per` asks who sent each message.
+ */
+import { asBytes, type Bytes, decodeUtf8, detached, encodeUtf8 } from "../message/bytes.js";
+import type { Message, Origin } from "../message/message.js";
+import { formatDuration } from "../support/duration.js";
+import { groupBy } from "../support/group-by.js";
+import { monotonicMs } from "../support/timing.js";
+import type { Period } from "../support/weekly-hours.js";
+import type { Account } from "./account.js";
+import { SilenceClock } from "./silence-clock.js";
+import { type LastMessage, type SenderSnapshot, Speaker } from "./speaker.js";
+
+/** As many as an input can have jails. A full table gives up its silent senders, and else takes no new ones. */
+export const MAX_SENDERS = 10_000;
+/** What a snapshot lists, and so the bound on the series of the metrics. */
+export const MAX_LISTED = 1000;
+const MAX_NAME_BYTES = 255;
+/** A sender that nobody named is taken for retired after a week of being silent. */
+const FORGET_AFTER_MS = 7 * 86_400_000;
+const TICK_MS = 500;
+/** Many that fall silent together are logged in turns, to stay below internalmsg.ratelimit.burst. */
+const REPORTS_A_TICK = 20;
+
+export interface SilenceRule {
+  readonly seconds: number;
+  readonly per: "input" | "sender" | "hostname";
+  /** If given, these are watched from the start, and no others. */
+  readonly senders: readonly string[] | undefined;
+  readonly window: readonly Period[] | undefined;
+}
+
+export interface ActivitySnapshot extends LastMessage {
+  readonly senderKind: "jail" | "sender";
+  /** These two count also the senders that are not listed. */
+  readonly senderCount: number;
+  readonly silentSenders: number;
+  /** At most MAX_LISTED: the silent ones, then those with drops, then the others. */
+  readonly senders: readonly SenderSnapshot[];
+}
+
+export class Activity {
+  private readonly clock = new SilenceClock();
+  private readonly whole = new Speaker("", 0);
+  /** By address or host name, in bytes. Jails are by the paths of their sockets, and awaited ones by name. */
+  private readonly senders = new Map<string, Speaker>();
+  private hasJails = false;
+  private rule: SilenceRule | undefined = undefined;
+  private named: ReadonlySet<Bytes> | undefined = undefined;
+  /** Whether a walk of a full table may find a sender to give up. */
+  private hasReported = false;
+  private timer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(private readonly account: Pick<Account, "log" | "notice">) {}
+
+  /** Begins, changes or ends the watch for silence. The time that has counted so far stays. */
+  watch(rule: SilenceRule | undefined): void {
+    const regrouped = rule?.per !== this.rule?.per;
+    const namedBefore = this.named ?? [];
+    this.rule = rule;
+    this.named = rule?.senders && new Set(rule.senders.slice(0, MAX_SENDERS).map((name) => encodeUtf8(name)));
+    if (regrouped && !this.hasJails) this.senders.clear();
+    for (const key of namedBefore) if (!this.named?.has(key)) this.senders.delete(key);
+    for (const [key, sender] of this.senders) {
+      if (this.watches(key, sender)) continue;
+      if (this.hasJails) [sender.silentSinceMs, sender.isReported] = [undefined, false];
+      else this.senders.delete(key);
+    }
+    this.addNamed();
+    this.clock.tick(rule ? rule.window : []);
+    if (rule) {
+      this.timer ??= setInterval(() => this.check(), TICK_MS).unref();
+    } else {
+      this.stop();
+      [this.whole.silentSinceMs, this.whole.isReported] = [undefined, false];
+    }
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+    this.timer = undefined;
+  }
+
+  /** An input that the daemon holds back is not silent. */
+  holdDuring(wait: Promise<void>): Promise<void> {
+    return this.rule ? this.clock.holdDuring(wait) : wait;
+  }
+
+  heard(messages: readonly Message[]): void {
+    if (messages.length === 0) return;
+    const nowMs = monotonicMs();
+    this.touch(this.whole, nowMs);
+    if (this.hasJails || this.rule === undefined || this.rule.per === "input") return;
+    const byHostname = this.rule.per === "hostname";
+    let lastKey: Bytes | undefined;
+    let sender: Speaker | undefined;
+    for (const { origin, hostname } of messages) {
+      const key = byHostname ? hostname : origin.fromIp;
+      if (key !== lastKey) sender = this.heardFrom(key, byHostname ? hostname : origin.fromHost, nowMs);
+      lastKey = key;
+      if (sender) sender.received++;
+    }
+  }
+
+  /** For a message that a rate limit drops before it is parsed: its sender is anything but silent. */
+  limited({ fromIp, fromHost }: Origin, nowMs: number): void {
+    this.touch(this.whole, nowMs);
+    const sender = this.rule?.per === "sender" ? this.heardFrom(fromIp, fromHost, nowMs) : undefined;
+    if (sender === undefined) return;
+    sender.received++;
+    sender.dropped++;
+  }
+
+  /** Says that the input's senders are its jails, which it reports with the next three methods. */
+  useJails(): void {
+    this.hasJails = true;
+  }
+
+  addJail(path: string, name: string): void {
+    if (this.senders.has(path)) return;
+    const key = encodeUtf8(name);
+    this.senders.set(path, this.senders.get(key) ?? this.newSpeaker(name));
+    this.senders.delete(key);
+  }
+
+  /** A jail that the config names stays, as its absence is what the watch is for. */
+  removeJail(path: string): void {
+    const jail = this.senders.get(path);
+    this.senders.delete(path);
+    if (jail && this.named?.has(encodeUtf8(jail.name))) this.senders.set(encodeUtf8(jail.name), jail);
+  }
+
+  heardInJail(path: string, passed: number, dropped: number): void {
+    const jail = this.senders.get(path);
+    if (jail === undefined || passed + dropped === 0) return;
+    const nowMs = monotonicMs();
+    jail.received += passed + dropped;
+    jail.dropped += dropped;
+    this.touch(this.whole, nowMs);
+    this.touch(jail, nowMs);
+  }
+
+  snapshot(): ActivitySnapshot {
+    const ranks = groupBy(this.senders, ([, { isSilent, dropped }]) => (isSilent ? "silent" : dropped > 0));
+    const listed = (["silent", true, false] as const).flatMap((rank) => ranks.get(rank) ?? []).slice(0, MAX_LISTED);
+    const namesakes = groupBy(listed, ([, { name }]) => name);
+    return {
+      ...this.whole.lastMessage(),
+      senderKind: this.kind,
+      senderCount: this.senders.size,
+      silentSenders: ranks.get("silent")?.length ?? 0,
+      senders: listed.map(([key, sender]) => ({
+        name: namesakes.get(sender.name)?.length === 1 ? sender.name : `${sender.name} (${key})`,
+        received: sender.received,
+        dropped: sender.dropped,
+        ...sender.lastMessage(),
+      })),
+    };
+  }
+
+  private get kind(): "jail" | "sender" {
+    return this.hasJails ? "jail" : "sender";
+  }
+
+  private newSpeaker(name: string): Speaker {
+    return new Speaker(name, this.clock.read(monotonicMs()));
+  }
+
+  private addNamed(): void {
+    const jails = new Set(this.hasJails ? [...this.senders.values()].map(({ name }) => name) : []);
+    for (const key of this.named ?? []) {
+      const name = decodeUtf8(key);
+      if (!this.senders.has(key) && !jails.has(name)) this.senders.set(key, this.newSpeaker(name));
+    }
+  }
+
+  private watches(key: string, { name }: Speaker): boolean {
+    if (this.rule === undefined || this.rule.per === "input") return false;
+    return this.named?.has(this.hasJails ? encodeUtf8(name) : asBytes(key)) ?? true;
+  }
+
+  private heardFrom(wholeKey: Bytes, name: Bytes, nowMs: number): Speaker | undefined {
+    const key = wholeKey.slice(0, MAX_NAME_BYTES);
+    let sender = this.senders.get(key);
+    if (sender === undefined) {
+      if (this.named || !this.makeRoom()) return undefined;
+      sender = this.newSpeaker(decodeUtf8(name.slice(0, MAX_NAME_BYTES)));
+      this.senders.set(detached(key), sender);
+    }
+    this.touch(sender, nowMs);
+    return sender;
+  }
+
+  private makeRoom(): boolean {
+    if (this.senders.size < MAX_SENDERS) return true;
+    if (this.hasReported) for (const [key, { isReported }] of this.senders) if (isReported) this.senders.delete(key);
+    this.hasReported = false;
+    if (this.senders.size < MAX_SENDERS) return true;
+    this.account.notice("senders", () => `only ${MAX_SENDERS} senders are watched for silence`);
+    return false;
+  }
+
+  private touch(speaker: Speaker, nowMs: number): void {
+    if (speaker.isReported) {
+      this.account.log.info(
+        `${this.subject(speaker)}speaks again after ${formatDuration(speaker.quietSeconds(nowMs))}`,
+      );
+    }
+    speaker.isReported = false;
+    speaker.silentSinceMs = undefined;
+    speaker.heardAtMs = nowMs;
+    speaker.quietSinceMs = this.clock.read(nowMs);
+  }
+
+  private check(): void {
+    const { rule, whole } = this;
+    if (rule === undefined) return;
+    const dueMs = this.clock.tick(rule.window) - rule.seconds * 1000;
+    const nowMs = monotonicMs();
+    let reports = 0;
+    let watched = 0;
+    for (const [key, sender] of rule.per === "input" ? [] : this.senders) {
+      if (!this.watches(key, sender)) continue;
+      watched++;
+      if (sender.quietSinceMs > dueMs) continue;
+      sender.silentSinceMs ??= nowMs;
+      if (!sender.isReported && reports++ < REPORTS_A_TICK) this.report(sender, nowMs);
+      if (!this.hasJails && !this.named && nowMs - sender.silentSinceMs > FORGET_AFTER_MS) this.senders.delete(key);
+    }
+    if (whole.quietSinceMs > dueMs || whole.isSilent) return;
+    whole.silentSinceMs = nowMs;
+    // The lines about its senders say it already.
+    if (watched === 0) this.report(whole, nowMs);
+  }
+
+  private report(speaker: Speaker, nowMs: number): void {
+    speaker.isReported = true;
+    this.hasReported = true;
+    this.account.log.warn(
+      `${this.subject(speaker)}is silent: no message for ${formatDuration(speaker.quietSeconds(nowMs))}`,
+    );
+  }
+
+  private subject(speaker: Speaker): string {
+    return speaker === this.whole ? "the input " : `${this.kind} ${speaker.name} `;
+  }
+}
