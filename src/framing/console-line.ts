@@ -44,7 +44,7 @@ class Row {
     else if (character === "\t") this.column += this.column < SCREEN_WIDTH ? TAB_WIDTH - (this.column % TAB_WIDTH) : 1;
   }
 
-  /** Colours, and moves to other rows, change nothing here. */
+  /** Colours change nothing here. A move to another row has ended the line, so a position is one on this row. */
   controlSequence(parameters: string, command: string): void {
     const [first = 0, second = 0] = parameters.split(";").map((digits) => Number(digits) || 0);
     const count = Math.min(first || 1, SCREEN_WIDTH);
@@ -56,8 +56,7 @@ class Row {
     else if (command === "P") this.cells.splice(this.column, count);
     else if (command === "@" && this.cells.length < SCREEN_WIDTH)
       this.cells.splice(this.column, 0, ..." ".repeat(count));
-    // The new row is unknown. Going back would overwrite text that a screen shows elsewhere, so only go forward.
-    else if (command === "H" || command === "f") this.moveTo(Math.max(second - 1, this.cells.length));
+    else if (command === "H" || command === "f") this.moveTo((second || 1) - 1);
   }
 
   private erase(part: number): void {
@@ -101,6 +100,11 @@ function withoutTrailingBlanks(text: string): string {
 
 export class ConsoleCleaner {
   private unfinishedEscape = "";
+
+  /** The next line begins in this column, from 1. */
+  startAt(column: number): void {
+    this.unfinishedEscape = `\x1b[${Math.min(column, SCREEN_WIDTH)}G`;
+  }
 
   /** Silence or the size limit may cut a line in the middle of an escape, whose rest then comes with the next call. */
   clean(raw: Bytes, ended: Ending): Bytes {

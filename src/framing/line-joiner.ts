@@ -2,8 +2,9 @@ import { asBytes, type Bytes } from "../message/bytes.js";
 import { type Ending, fittingLength, type RecordSink } from "./record.js";
 
 /**
- * Joins lines with LF into records. A record lasts until the next line that starts one, or until `flush`.
- * Lines before the first start make a record of their own. One over the size limit continues in the next.
+ * Joins lines with LF into records. A record lasts until the next line that starts one, a line that ends
+ * it, or `flush`. Lines before the first start make a record of their own.
+ * One over the size limit continues in the next.
  */
 export class LineJoiner<Time> {
   private held: { text: Bytes; time: Time } | undefined = undefined;
@@ -13,6 +14,7 @@ export class LineJoiner<Time> {
     private readonly startsRecord: (line: Bytes) => boolean,
     public maxBytes: number,
     private readonly emit: RecordSink<Time>,
+    private readonly endsRecord?: (line: Bytes) => boolean,
   ) {}
 
   get pending(): boolean {
@@ -31,6 +33,7 @@ export class LineJoiner<Time> {
       this.held = { text: full.text.slice(length), time };
       this.emit(full.text.slice(0, length), full.time, "size");
     }
+    if (!unfinished && this.endsRecord?.(line)) this.flush("sequence");
   }
 
   flush(ended: Ending): void {

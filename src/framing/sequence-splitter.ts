@@ -4,7 +4,7 @@
  *
  * - The first sequence to be complete ends the record at once. If more bytes then turn it into a longer sequence
  *   (CR, then CR LF), they are part of the ending too.
- * - NULs before a record, and after one that silence ended, are padding.
+ * - NULs, form feeds, XON and XOFF before a record, and after one that silence ended, are padding.
  * - With start sequences, what lies outside a frame is cut into lines, and lines of nothing but filler are padding.
  */
 import { asBytes, type Bytes, bytesOf } from "../message/bytes.js";
@@ -15,6 +15,10 @@ export const LINE_ENDS: readonly Bytes[] = ["\r", "\n"].map(asBytes);
 /** NUL, white space, XON, XOFF, SYN and DEL. */
 const FILLER = /^[\0\t-\r \x11\x13\x16\x7f]*$/;
 const FIRST_CAPACITY = 256;
+
+function isPadding(byte: number | undefined): boolean {
+  return byte === 0 || byte === 0x0c || byte === 0x11 || byte === 0x13;
+}
 
 function longestFirst(sequences: readonly Bytes[]): readonly Bytes[] {
   return sequences.toSorted((a, b) => b.length - a.length);
@@ -32,7 +36,7 @@ export class SequenceSplitter<Time> {
 
   private held = Buffer.allocUnsafe(FIRST_CAPACITY);
   private length = 0;
-  /** Where the record begins in `held`; -1 while there are only NULs, which are kept as they may open a sequence. */
+  /** Where the record begins in `held`; -1 while there is only padding, which is kept as it may open a sequence. */
   private begin = -1;
   /** The time of each read that has bytes in `held`, with the offset of its first. */
   private arrivals: { offset: number; time: Time }[] = [];
@@ -82,14 +86,14 @@ export class SequenceSplitter<Time> {
   flush(ended: Ending): void {
     if (!this.pending) return;
     let end = this.length;
-    while (end > this.begin + 1 && this.held[end - 1] === 0) end--;
+    while (end > this.begin + 1 && isPadding(this.held[end - 1])) end--;
     this.finish(this.length - end, ended);
     this.outside = this.starts.length > 0;
   }
 
   private append(byte: number): void {
     if (this.length === this.held.length) this.held = Buffer.concat([this.held], this.length * 2);
-    if (this.begin < 0 && byte !== 0) this.begin = this.length;
+    if (this.begin < 0 && !isPadding(byte)) this.begin = this.length;
     this.held[this.length++] = byte;
     if (this.outside) this.unframedBytes++;
   }
@@ -141,8 +145,8 @@ export class SequenceSplitter<Time> {
     if (this.pending) {
       while (this.length - trailingBytes - this.begin > this.maxBytes) this.emitPart();
       const text = bytesOf(this.held, this.begin, this.length - trailingBytes);
-      const isPadding = this.outside && !this.continued && FILLER.test(text);
-      if (text !== "" && !isPadding) this.emit(text, this.timeOfBegin(), ended);
+      const isFiller = this.outside && !this.continued && FILLER.test(text);
+      if (text !== "" && !isFiller) this.emit(text, this.timeOfBegin(), ended);
     }
     this.clear();
   }

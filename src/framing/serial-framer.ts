@@ -1,5 +1,6 @@
 import { asBytes, type Bytes } from "../message/bytes.js";
 import { ConsoleCleaner } from "./console-line.js";
+import { RowWatch } from "./console-rows.js";
 import { LineJoiner } from "./line-joiner.js";
 import type { Ending, RecordSink } from "./record.js";
 import { LINE_ENDS, SequenceSplitter } from "./sequence-splitter.js";
@@ -24,6 +25,8 @@ export interface SerialFraming {
   readonly console?: boolean | undefined;
   /** Joins lines into records, each from a line that passes this test. */
   readonly startsRecord?: ((line: Bytes) => boolean) | undefined;
+  /** With `startsRecord`, a line that passes this test is the last of its record. */
+  readonly endsRecord?: ((line: Bytes) => boolean) | undefined;
 }
 
 function checkedLimit(maxBytes: number): number {
@@ -39,6 +42,7 @@ export class SerialFramer<Time> {
   private readonly splitter: SequenceSplitter<Time>;
   private readonly joiner: LineJoiner<Time> | undefined;
   private readonly cleaner: ConsoleCleaner | undefined;
+  private readonly rows: RowWatch | undefined;
   private lastTime: Time | undefined = undefined;
 
   constructor(
@@ -52,7 +56,8 @@ export class SerialFramer<Time> {
       throw new RangeError("a start or end sequence must be one or more bytes");
     }
     this.cleaner = framing.console ? new ConsoleCleaner() : undefined;
-    this.joiner = startsRecord && new LineJoiner(startsRecord, maxBytes, emit);
+    this.rows = framing.console ? new RowWatch() : undefined;
+    this.joiner = startsRecord && new LineJoiner(startsRecord, maxBytes, emit, framing.endsRecord);
     const take: RecordSink<Time> = (text, time, ended) => this.takeLine(text, time, ended);
     this.splitter = new SequenceSplitter(messageStart.map(asBytes), messageEnd.map(asBytes), maxBytes, take);
   }
@@ -78,7 +83,9 @@ export class SerialFramer<Time> {
     const { stripHighBit, decoder } = this.framing;
     const bytes = stripHighBit ? Uint8Array.from(chunk, (byte) => byte & 0x7f) : chunk;
     this.lastTime = time;
-    this.splitter.push(decoder ? Buffer.from(decoder.write(Buffer.from(bytes))) : bytes, time);
+    const text = decoder ? Buffer.from(decoder.write(Buffer.from(bytes))) : bytes;
+    if (this.rows) this.pushRows(text, time, this.rows);
+    else this.splitter.push(text, time);
   }
 
   /** Ends the unfinished record, if there is one. */
@@ -87,6 +94,19 @@ export class SerialFramer<Time> {
     if (rest) this.splitter.push(Buffer.from(rest), this.lastTime as Time);
     this.splitter.flush(ended);
     this.joiner?.flush(ended);
+  }
+
+  private pushRows(text: Uint8Array, time: Time, rows: RowWatch): void {
+    let from = 0;
+    for (let at = 0; at < text.length; at++) {
+      const column = rows.take(text[at] as number);
+      if (column === undefined) continue;
+      this.splitter.push(text.subarray(from, at + 1), time);
+      this.splitter.flush("sequence");
+      this.cleaner?.startAt(column);
+      from = at + 1;
+    }
+    this.splitter.push(text.subarray(from), time);
   }
 
   private takeLine(raw: Bytes, time: Time, ended: Ending): void {

@@ -21,7 +21,10 @@ function frame(framing, stream, sizes) {
 
 const joined = (pieces, maxLength) =>
   fc.array(fc.constantFrom(...pieces), { maxLength, size: "max" }).map((items) => items.join(""));
-const stream = joined([..."aaaN \r\n\0\x02\x03\b\x8d", "\r\n", "\xc3\xa9", "\x1b[K", "\x1b[2D", "--More--"], 60);
+const stream = joined(
+  [..."aaaN \r\n\0\f\x11\x02\x03\b\x8d", "\r\n", "\x1b[2;3H", "\x1b[B", "\xc3\xa9", "\x1b[K", "\x1b[2D", "--More--"],
+  60,
+);
 const sizes = fc.array(fc.integer({ min: 1, max: 20 }), { minLength: 1 });
 const maxBytes = fc.integer({ min: 1, max: 30 });
 const framing = fc.record({
@@ -64,7 +67,7 @@ test("records are the text between the endings, whole or in parts within the lim
     (messageEnd, limit, bytes, split) => {
       const whole = bytes + (messageEnd?.[0] ?? "\n");
       const { records } = frame({ messageEnd, maxBytes: limit }, whole, split);
-      const lines = whole.split(messageEnd?.[0] ?? /[\r\n]/).map((line) => line.replace(/^\0+/, ""));
+      const lines = whole.split(messageEnd?.[0] ?? /[\r\n]/).map((line) => line.replace(/^[\0\f\x11]+/, ""));
       const found = records.map(({ text, ended }) => text + (ended === "size" ? "" : "|")).join("");
       const expected = lines.map((line) => line && `${line}|`).join("");
       return found === expected && records.every(({ text }) => text.length > 0 && text.length <= limit);
