@@ -3,7 +3,7 @@ import { loadConfig } from "../config/load.js";
 import { excerpt, includeChain, locate, renderDiagnostic } from "../config/render.js";
 import { renderVerdict, verdictOf } from "../config/verdict.js";
 import { checkLookupFiles } from "../rules/lookup.js";
-import type { Diagnostic } from "../support/diagnostic.js";
+import { CHANGED_IN_RSYSLOG, type Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { exitSoon } from "./exit.js";
 import { configOption } from "./options.js";
@@ -15,8 +15,8 @@ interface CheckOptions {
 
 async function diagnose(path: string): Promise<readonly Diagnostic[]> {
   try {
-    const { config, diagnostics } = await loadConfig({ path });
-    return [...diagnostics, ...(await checkLookupFiles(config.lookupTables))];
+    const { config, diagnostics, changes } = await loadConfig({ path });
+    return [...diagnostics, ...(await checkLookupFiles(config.lookupTables)), ...changes];
   } catch (error) {
     return [{ severity: "error", code: "unreadable-config", message: describeError(error) }];
   }
@@ -37,8 +37,12 @@ function toJson({ severity, code, message, hint, span }: Diagnostic): object {
 }
 
 function renderJson(file: string, diagnostics: readonly Diagnostic[]): string {
-  const { errors, warnings, unsupported, noEffect } = verdictOf(diagnostics);
-  const migration = { unsupported: unsupported.map(toJson), noEffect: noEffect.map(toJson) };
+  const { errors, warnings, unsupported, noEffect, changed } = verdictOf(diagnostics);
+  const migration = {
+    unsupported: unsupported.map(toJson),
+    noEffect: noEffect.map(toJson),
+    changed: changed.map(toJson),
+  };
   return JSON.stringify(
     { file, ok: errors === 0, errors, warnings, diagnostics: diagnostics.map(toJson), migration },
     null,
@@ -46,10 +50,10 @@ function renderJson(file: string, diagnostics: readonly Diagnostic[]): string {
   );
 }
 
-/** The verdict lists the settings of no effect, so they need no excerpt each. */
+/** The verdict lists the settings of no effect and rsyslog's changes, so they need no excerpt each. */
 function renderText(file: string, diagnostics: readonly Diagnostic[]): string {
   const color = process.stdout.isTTY && process.stdout.hasColors();
-  const problems = diagnostics.filter(({ code }) => code !== "no-effect");
+  const problems = diagnostics.filter(({ code }) => code !== "no-effect" && code !== CHANGED_IN_RSYSLOG);
   const parts = problems.map((diagnostic) => renderDiagnostic(diagnostic, { color }));
   if (problems[0]?.code !== "unreadable-config") parts.push(renderVerdict(file, verdictOf(diagnostics)));
   return parts.join("\n\n");

@@ -49,7 +49,9 @@ class Assembler {
     private readonly top: Span,
     private readonly report: Report,
   ) {
-    this.globals = valuesOf(globalParameters, draft.globals);
+    const globals = valuesOf(globalParameters, draft.globals);
+    const aborts = globals["compatibility.defaults.secure"] === "strict" && !draft.globals.has("abortOnUncleanConfig");
+    this.globals = aborts ? { ...globals, abortOnUncleanConfig: true } : globals;
     this.checker = new InstanceChecker(draft, this.globals, report);
   }
 

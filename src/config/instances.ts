@@ -27,7 +27,11 @@ export class InstanceChecker {
     globals: Globals,
     private readonly report: Report,
   ) {
-    this.context = { globals, templateEscaping: (name) => draft.templates.find(name)?.escaping };
+    this.context = {
+      globals,
+      templateEscaping: (name) => draft.templates.find(name)?.escaping,
+      templateShape: (name) => draft.templates.shapeOf(name),
+    };
   }
 
   /** The name as the ruleset itself spells it. Undefined, and reported, if there is none. */

@@ -1,7 +1,7 @@
 /** Text becomes a syntax tree (syntax/), the tree a draft (reader.ts), and the draft the checked model (assemble.ts). */
 
 import { resolve } from "node:path";
-import type { Diagnostic, Report, Source, Span } from "../support/diagnostic.js";
+import { CHANGED_IN_RSYSLOG, type Diagnostic, type Report, type Source, type Span } from "../support/diagnostic.js";
 import { endPassIfIncomplete, withPrefetch } from "../system/prefetch.js";
 import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
@@ -78,5 +78,11 @@ export async function loadConfig(from: ConfigSource): Promise<LoadedConfig> {
     return { draft, config: await assemble(draft, top, report) };
   }, keep);
   await review(tree, draft, keep);
-  return { config, diagnostics: inTextOrder(diagnostics, files.sources), expandedText: () => files.expand(source) };
+  const all = inTextOrder(diagnostics, files.sources);
+  return {
+    config,
+    diagnostics: all.filter(({ code }) => code !== CHANGED_IN_RSYSLOG),
+    changes: all.filter(({ code }) => code === CHANGED_IN_RSYSLOG),
+    expandedText: () => files.expand(source),
+  };
 }

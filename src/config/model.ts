@@ -78,6 +78,8 @@ export interface LoadedConfig {
   readonly config: Config;
   /** In the order of the text. An error whose code begins with "fatal-" must keep the daemon from starting. */
   readonly diagnostics: readonly Diagnostic[];
+  /** Where rsyslog 8.2608 would give another result. The config is right as it is, so these are kept apart. */
+  readonly changes: readonly Diagnostic[];
   /** The whole text, with what each include read in its place. Secrets are not hidden. */
   readonly expandedText: () => Bytes;
 }

@@ -1,9 +1,11 @@
 /** Findings about a config as a whole. They read the syntax tree, so that what is left out still counts. */
+
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Expression } from "../rules/model.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { problemWithFolder } from "../system/user-files.js";
 import type { Draft } from "./draft.js";
+import { reportOlderSyntax } from "./older-syntax.js";
 import type { Setting } from "./settings.js";
 import { childrenOf, type Node } from "./syntax/tree.js";
 
@@ -112,5 +114,6 @@ export async function review(tree: readonly Node[], draft: Draft, report: Report
   const nodes = flatten(tree);
   reportUnused(nodes, draft, report);
   checkPrivileges(nodes, draft, report);
+  reportOlderSyntax(nodes, draft.globals, report);
   await checkFolders(draft, report);
 }

@@ -9,7 +9,7 @@ import {
   ValueError,
   type Values,
 } from "../module/parameters.js";
-import type { Report, Span } from "../support/diagnostic.js";
+import { changedInRsyslog, type Report, type Span } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { didYouMean, nearest } from "../support/suggest.js";
 import { hideSecret } from "./secrets.js";
@@ -182,7 +182,10 @@ export function passes(
   let ok = true;
   try {
     for (const { message, parameter = "", severity = "error" } of check()) {
-      report({ severity, code: "bad-settings", message, span: settings.get(parameter)?.span ?? span });
+      const at = settings.get(parameter)?.span ?? span;
+      report(
+        severity === "changed" ? changedInRsyslog(message, at) : { severity, code: "bad-settings", message, span: at },
+      );
       if (severity === "error") ok = false;
     }
   } catch (error) {

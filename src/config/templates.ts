@@ -1,5 +1,7 @@
 /** The templates that a config defines. */
+
 import { decodeUtf8 } from "../message/bytes.js";
+import type { TemplateShape } from "../module/declaration.js";
 import { ValueError } from "../module/parameters.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
@@ -24,6 +26,7 @@ export class Templates {
   readonly definitions = new Map<string, TemplateDefinition>();
   /** Where each name is defined, including those with errors. */
   readonly spans = new Map<string, Span>();
+  private readonly types = new Map<TemplateDefinition, TemplateShape["type"]>();
 
   constructor(private readonly report: Report) {}
 
@@ -71,6 +74,7 @@ export class Templates {
       values && parts.every((part) => part !== undefined)
         ? this.attempt(span, (complain) => defineTemplate(values, parts, complain))
         : undefined;
+    if (definition && values) this.types.set(definition, values.type);
     const name = textOf(node, "name");
     if (name) this.add(name.text, definition, name.span);
   }
@@ -99,6 +103,18 @@ export class Templates {
 
   find(name: string): TemplateDefinition | undefined {
     return this.definitions.get(name) ?? builtInTemplate(name);
+  }
+
+  shapeOf(name: string): TemplateShape | undefined {
+    const definition = this.find(name);
+    if (definition === undefined) return undefined;
+    const { parts, object } = definition;
+    const last = parts.at(-1);
+    return {
+      type: this.types.get(definition) ?? "string",
+      endsLine: object !== undefined || (last?.kind === "constant" && last.text.endsWith("\n")),
+      securesPaths: parts.every((part) => part.kind !== "property" || part.securePath !== undefined),
+    };
   }
 
   /** Whether the template can be used. Reports why not. */

@@ -14,7 +14,12 @@ export interface DaemonScope extends QueueHost {
 
 /** Compiled templates have these built in. */
 function renderingOptions({ environment: { globals, hostname } }: Generation): unknown {
-  return [hostname, globals["variables.caseSensitive"], globals["parser.permitSlashInProgramName"]];
+  return [
+    hostname,
+    globals["variables.caseSensitive"],
+    globals["parser.permitSlashInProgramName"],
+    globals.compactJsonString,
+  ];
 }
 
 /**

@@ -67,7 +67,7 @@ export class OwnLog implements Logger {
     }
     const mayPrint =
       globals.errorMessagesToStderr && this.printed < (globals["errorMessagesToStderr.maxNumber"] ?? Infinity);
-    if (severity <= Severity.warning && mayPrint) {
+    if (globals.allMessagesToStderr || (severity <= Severity.warning && mayPrint)) {
       this.printed++;
       this.print(printedAs);
     } else this.debug(text);

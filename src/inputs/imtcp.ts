@@ -37,6 +37,8 @@ const common = {
   }),
   maxListeners: p.noEffect("There is no limit on listeners.", "InputTCPMaxListeners"),
   maxListners: p.noEffect("An old spelling of maxListeners."),
+  workerThreads: p.noEffect("One thread reads all connections."),
+  "starvationProtection.maxReads": p.noEffect("Busy connections always take turns."),
   flowControl: p.flag({
     legacy: "InputTCPFlowControl",
     help: "Stops reading while a queue is full, instead of letting it drop. On if unset.",
@@ -80,6 +82,7 @@ export default defineInput({
     port: port({ required: true, legacy: "InputTCPServerRun", help: "The port; with listenPortFileName, 0 for any." }),
     address: p.text({ help: "The address or name to listen on; all if unset." }),
     listenPortFileName: p.text({ legacy: "InputTCPServerListenPortFile", help: "A file that gets the port number." }),
+    socketBacklog: p.integer({ help: "The connections that may wait to be accepted." }),
     name: p.bytes({ default: asBytes("imtcp"), legacy: "InputTCPServerInputName", help: "The `inputname`." }),
     ruleset: p.ruleset({ legacy: "InputTCPServerBindRuleset", help: "The ruleset that gets the messages." }),
     ...intakeParameters,
@@ -106,7 +109,12 @@ export default defineInput({
     return new StreamListener(
       {
         ...sessionOptionsOf(values),
-        address: { host: values.address, port: values.port || (portFile === undefined ? SYSLOG_PORT : 0), portFile },
+        address: {
+          host: values.address,
+          port: values.port || (portFile === undefined ? SYSLOG_PORT : 0),
+          portFile,
+          backlog: values.socketBacklog || undefined,
+        },
         inputName: values.name,
         list: "TCP",
         preservesCase: values.preserveCase ?? true,

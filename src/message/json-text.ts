@@ -110,3 +110,8 @@ export function textOfJson(value: JsonValue | undefined): Bytes {
   if (typeof value === "string") return value;
   return value === undefined || value === null ? EMPTY : printJson(value);
 }
+
+/** The same under global(compactJsonString="on"). */
+export function compactTextOfJson(value: JsonValue | undefined): Bytes {
+  return typeof value === "object" && value !== null ? printCompactJson(value) : textOfJson(value);
+}

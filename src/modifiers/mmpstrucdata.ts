@@ -1,7 +1,9 @@
 import { asBytes, type Bytes, lowerAscii } from "../message/bytes.js";
 import { JsonObject } from "../message/json.js";
+import { Flag, NIL } from "../message/message.js";
 import { defineModifier } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
+import { FixedWindow } from "../support/fixed-window.js";
 import { storeIn, variable } from "./shared/variables.js";
 
 // RFC 5424, section 6.3. Like rsyslog, this takes several spaces for one, and a bracket in a value unescaped.
@@ -9,6 +11,7 @@ const ELEMENT_START = /\[([^ ="\]]{0,32})/y;
 const PARAMETER_START = / +([^ ="\]]{0,32})="/y;
 const ESCAPE = /\\(["\\\]])/g;
 const [QUOTE, BACKSLASH] = [34, 92];
+const WARNING_INTERVAL_MS = 60_000;
 
 function nameAt(pattern: RegExp, text: Bytes, at: number): Bytes | undefined {
   pattern.lastIndex = at;
@@ -45,14 +48,34 @@ export default defineModifier({
   parameters: {
     jsonRoot: variable({ default: "!", help: "The variable that gets rfc5424-sd." }),
     "sd_name.lowercase": p.flag({ default: true, help: "Turns the names of elements and parameters to lower case." }),
+    container: p.bytes({
+      help: "Another name for rfc5424-sd. With it, an RFC 5424 message without structured data gives null.",
+    }),
+    maxStructuredDataSize: p.size({ min: 1, help: "Leaves structured data of more bytes unread, with a warning." }),
   },
-  create({ jsonRoot, "sd_name.lowercase": lowercase }, _module, context) {
+  *check({ container }) {
+    if (container === "") yield { parameter: "container", message: "container must not be empty" };
+    if (container !== undefined) return;
+    const message =
+      'mmpstrucdata sets nothing for a message without structured data; with container="rfc5424-sd" it sets null, as 8.2608 always does';
+    yield { severity: "changed", message };
+  },
+  create({ jsonRoot, "sd_name.lowercase": lowercase, container, maxStructuredDataSize = Infinity }, _module, context) {
     const store = storeIn(jsonRoot, context);
-    const spell = lowercase ? lowerAscii : (name: Bytes): Bytes => name;
+    const name = container ?? "rfc5424-sd";
+    const spell = lowercase ? lowerAscii : (text: Bytes): Bytes => text;
     const ignoreCase = !lowercase && !context.globals["variables.caseSensitive"];
+    const warnings = new FixedWindow(WARNING_INTERVAL_MS);
     return (message) => {
-      const elements = parseElements(message.structuredData, spell, ignoreCase);
-      if (elements?.size) store(message, JsonObject.of([["rfc5424-sd", elements]]));
+      const text = message.structuredData;
+      if (text === NIL) {
+        if (container !== undefined && message.flags & Flag.rfc5424) store(message, JsonObject.of([[name, null]]));
+      } else if (text.length <= maxStructuredDataSize) {
+        const elements = parseElements(text, spell, ignoreCase);
+        if (elements?.size) store(message, JsonObject.of([[name, elements]]));
+      } else if (warnings.admits(1, 1)) {
+        context.log.warn(`left ${text.length} bytes of structured data unread, as that is over maxStructuredDataSize`);
+      }
     };
   },
 });

@@ -16,14 +16,34 @@ export default defineModifier({
       "utf-8",
       "controlcharacters",
     )({ default: "utf-8", help: "What the text must be: UTF-8, or printable ASCII." }),
-    replacementChar: p.character({ default: asBytes(" "), help: "What stands for each other byte." }),
+    replacementChar: p.character({ help: "What stands for each other byte; a space if unset." }),
+    replacementSequence: p.bytes({
+      help: "Several bytes in place of that character. With it, the tag and the structured data are mended too.",
+    }),
   },
-  create({ mode, replacementChar }) {
-    const replaceStray = (sequence: string, stray: string | undefined): string => (stray ? replacementChar : sequence);
+  *check({ replacementChar, replacementSequence }) {
+    const parameter = "replacementSequence";
+    if (replacementSequence === undefined) {
+      const message =
+        "mmutf8fix mends the text only; with replacementSequence also the tag and the structured data, as 8.2608 always does";
+      yield { severity: "changed", message };
+    } else if (replacementSequence === "") yield { parameter, message: "replacementSequence must not be empty" };
+    else if (replacementChar !== undefined)
+      yield { parameter, message: "replacementSequence excludes replacementChar" };
+  },
+  create({ mode, replacementChar = " ", replacementSequence }) {
+    const replacement = replacementSequence ?? replacementChar;
+    const replaceStray = (sequence: string, stray: string | undefined): string => (stray ? replacement : sequence);
     const toUtf8 = (text: Bytes): Bytes =>
       isAscii(text) ? text : asBytes(text.replace(SEQUENCE_OR_STRAY, replaceStray));
-    const toPrintable = (text: Bytes): Bytes => asBytes(text.replace(UNPRINTABLE, () => replacementChar));
+    const toPrintable = (text: Bytes): Bytes => asBytes(text.replace(UNPRINTABLE, () => replacement));
     const fix = mode === "utf-8" ? toUtf8 : toPrintable;
-    return (message) => rewriteText(message, fix);
+    if (replacementSequence === undefined) return (message) => rewriteText(message, fix);
+    return (message) => {
+      rewriteText(message, fix);
+      message.structuredData = fix(message.structuredData);
+      const tag = fix(message.tag);
+      if (tag !== message.tag) [message.tag, message.programName] = [tag, undefined];
+    };
   },
 });

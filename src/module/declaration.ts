@@ -17,11 +17,22 @@ export interface Problem {
   readonly message: string;
   /** The parameter to point at. */
   readonly parameter?: string;
-  readonly severity?: "error" | "warning";
+  /** "changed" says that rsyslog 8.2608 gives another result: see `changedInRsyslog`. */
+  readonly severity?: "error" | "warning" | "changed";
+}
+
+export interface TemplateShape {
+  readonly type: "string" | "list" | "subtree" | "plugin";
+  /** Whether every text that it renders ends in a line feed. */
+  readonly endsLine: boolean;
+  /** Whether every property in it has the option secpath-drop or secpath-replace. */
+  readonly securesPaths: boolean;
 }
 
 export interface CheckContext {
   readonly globals: Globals;
+  /** Undefined if there is no such template. */
+  templateShape(name: string): TemplateShape | undefined;
   /** Undefined if there is no such template. */
   templateEscaping(name: string): "none" | "sql" | "stdsql" | "json" | undefined;
 }

@@ -7,8 +7,15 @@ const assignments = p.listOf("list", (text) => {
   return text;
 });
 
+function olderSyntax(what: string): p.Parameter<"enable" | "warn" | "disable"> {
+  const help = `Whether the ${what} below it are accepted, draw a warning, or are errors.`;
+  return p.choice("enable", "warn", "disable")({ default: "enable", help });
+}
+
 const DEBUGGING = "It concerns rsyslog's debugging output; logweir has -d and SIGUSR1.";
 const WORKERS = "There are no worker threads to stop.";
+const CAPABILITIES =
+  "Capabilities are limited by the unit that `logweir service` prints, and given up with privDrop.*.";
 
 /** What rsyslog knows and logweir has no use for. */
 const rsyslogOnly = {
@@ -17,6 +24,7 @@ const rsyslogOnly = {
   "debug.whitelist": p.noEffect(DEBUGGING),
   "debug.unloadModules": p.noEffect(DEBUGGING),
   "debug.level": p.noEffect(DEBUGGING, "DebugLevel"),
+  "debug.abortOnProgramError": p.noEffect(DEBUGGING),
   "debug.printLists": p.noEffect(DEBUGGING, [
     "DebugPrintTemplateList",
     "DebugPrintModuleList",
@@ -40,6 +48,10 @@ const rsyslogOnly = {
   optimizeForUniprocessor: p.noEffect("rsyslog ignores it too.", "OptimizeForUniprocessor"),
   generateConfigGraph: p.noEffect("rsyslog ignores it too; see `logweir explain`.", "GenerateConfigGraph"),
   sleep: p.noEffect("Reading a config never waits; actions retry until their targets are up.", "Sleep"),
+  "systemd.notifyReadyDelay": p.noEffect("systemd is always told of the start once the inputs are open."),
+  "libcapng.enable": p.noEffect(CAPABILITIES),
+  "libcapng.default": p.noEffect(CAPABILITIES),
+  defaultOpenSSLEngine: p.unsupported("TLS runs on Node's OpenSSL, which loads no engines."),
   localHostIPIF: p.unsupported("The fromhost-ip of a local message is always 127.0.0.1.", [
     "LocalHostIPIF",
     "klogLocalIPIF",
@@ -56,8 +68,16 @@ export const globalParameters = {
   abortOnUncleanConfig: p.flag({
     default: false,
     legacy: "AbortOnUncleanConfig",
-    help: "Refuses to start if the config has errors.",
+    help: 'Refuses to start if the config has errors. compatibility.defaults.secure="strict" makes on the default.',
   }),
+  "compatibility.defaults.secure": p.choice(
+    "backward-compatible",
+    "warn",
+    "strict",
+  )({ default: "backward-compatible", help: "strict chooses safer defaults, and warn points out where it would." }),
+  "compatibility.configFormat.legacy": olderSyntax("$ directives"),
+  "compatibility.configFormat.syslogd": olderSyntax("selectors such as mail.info"),
+  "compatibility.configFormat.property": olderSyntax("property filters"),
   abortOnFailedQueueStartup: p.flag({
     default: false,
     help: "Refuses to start if a disk queue cannot be opened, instead of keeping it in memory.",
@@ -128,12 +148,14 @@ export const globalParameters = {
     legacy: "DropTrailingLFOnReception",
     help: "Drops one final line feed.",
   }),
+  "parser.dropTrailingCROnReception": p.flag({ default: false, help: "Then drops one final carriage return." }),
   "parser.parseHostnameAndTag": p.flag({ default: true, help: "Reads host name and tag from RFC 3164 messages." }),
   "parser.permitSlashInProgramName": p.flag({ default: false, help: "Lets programname go on past a slash." }),
   "parser.supportCompressionExtension": p.flag({
     default: true,
     help: 'Unpacks a network message that is a "z" and zlib data.',
   }),
+  compactJsonString: p.flag({ default: false, help: "Templates write JSON variables without spaces." }),
   "variables.caseSensitive": p.flag({ default: false, help: "Tells variable names apart by letter case." }),
 
   "action.reportSuspension": p.flag({ default: true, help: "Logs when an action is suspended and when it resumes." }),
@@ -167,6 +189,7 @@ export const globalParameters = {
     legacy: "ErrorMessagesToStderr",
     help: "Prints the daemon's errors on standard error too.",
   }),
+  allMessagesToStderr: p.flag({ default: false, help: "Prints all of the daemon's own messages there." }),
   logStatusMessages: p.flag({ default: true, legacy: "LogRSyslogStatusMessages", help: "Logs start, HUP and exit." }),
   "debug.logFile": p.text({ legacy: "DebugFile", help: "A file for debugging output, instead of standard error." }),
   "debug.onShutdown": p.flag({ default: false, help: "Turns debugging on at shutdown." }),

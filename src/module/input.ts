@@ -7,7 +7,7 @@ import type { ParseHints } from "./parser.js";
 
 /** Applies the global options on control characters to received text. */
 export interface Sanitizer {
-  /** Drops one final NUL, then one final LF, and escapes what remains. */
+  /** Drops one final NUL, then one final LF and, if the config asks, one CR, and escapes what remains. */
   clean(raw: Bytes): Bytes;
   /** Escapes only. */
   escape(text: Bytes): Bytes;

@@ -167,15 +167,14 @@ function account(kind: "user" | "group", find: (name: string) => Promise<number 
 export const user = account("user", async (name) => (await findUser(name))?.uid);
 export const group = account("group", async (name) => (await findGroup(name))?.gid);
 
+export function parseChoice<Word extends string>(text: string, words: readonly Word[]): Word {
+  const word = words.find((candidate) => candidate.toLowerCase() === text.toLowerCase());
+  return known(word, `must be one of ${words.join(", ")}`, words);
+}
+
 /** One of some words, in any letter case: `choice("udp", "tcp")({ default: "udp", help })`. */
 export function choice<const Word extends string>(...words: Word[]): Declare<Word> {
-  return scalar(words.join(", "), (value) =>
-    known(
-      words.find((word) => word.toLowerCase() === value.toLowerCase()),
-      `must be one of ${words.join(", ")}`,
-      words,
-    ),
-  );
+  return scalar(words.join(", "), (value) => parseChoice(value, words));
 }
 
 /** A setting that only tunes rsyslog's internals. `help` says why nothing here corresponds to it. */

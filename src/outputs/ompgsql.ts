@@ -5,6 +5,7 @@ import { type Conninfo, parseConninfo } from "./sql/conninfo.js";
 import { checkSql, legacyLogin, sqlParameters, withParameters } from "./sql/parameters.js";
 
 const STANDARD_TEMPLATE = "RSYSLOG_StdPgSQLFmt";
+const BATCHES = "Each batch is one transaction, and queue.dequeueBatchSize gives its size.";
 
 const parameters = {
   conninfo: p.scalar(
@@ -21,6 +22,9 @@ const parameters = {
     help: "The statement for a message. The default fills the table SystemEvents.",
   }),
   ...sqlParameters,
+  multiRows: p.noEffect(BATCHES),
+  trans_size: p.noEffect(BATCHES),
+  trans_age: p.noEffect(BATCHES),
 } satisfies p.Parameters;
 
 function conninfoOf(values: p.Values<typeof parameters>): Conninfo {

@@ -3,7 +3,7 @@ import { hasControlBytes } from "../message/control-bytes.js";
 import type { Globals } from "../module/globals.js";
 import type { Sanitizer } from "../module/input.js";
 
-const [NUL, TAB, LF] = [0, 9, 10];
+const [NUL, TAB, LF, CR] = [0, 9, 10, 13];
 const ALL_BYTES = Array.from({ length: 256 }, (_, code) => code);
 const C_LETTERS = new Map([..."\0\x07\b\t\n\v\f\r\x1b"].map((byte, index) => [byte.charCodeAt(0), "0abtnvfre"[index]]));
 
@@ -30,6 +30,7 @@ function anyOf(codes: readonly number[], flags = ""): RegExp {
 
 const SETTINGS = [
   "parser.dropTrailingLFOnReception",
+  "parser.dropTrailingCROnReception",
   "parser.escape8BitCharactersOnReceive",
   "parser.escapeControlCharacterTab",
   "parser.escapeControlCharactersOnReceive",
@@ -52,12 +53,14 @@ export function createSanitizer(globals: Settings): Sanitizer {
 
 function build(globals: Settings): Sanitizer {
   const dropsLf = globals["parser.dropTrailingLFOnReception"];
+  const dropsCr = globals["parser.dropTrailingCROnReception"];
   const replacements = ALL_BYTES.map((code) => replacementOf(code, globals));
   const replaced = ALL_BYTES.filter((code) => replacements[code] !== undefined);
   const toReplace = anyOf(replaced);
   const eachToReplace = anyOf(replaced, "g");
-  const toReplaceOrDrop = anyOf(dropsLf ? [...replaced, LF] : replaced);
-  const toReplaceInLines = anyOf(replaced.filter((code) => code !== LF));
+  const unclean = dropsCr ? [...replaced, CR] : replaced;
+  const toReplaceOrDrop = anyOf(dropsLf ? [...unclean, LF] : unclean);
+  const toReplaceInLines = anyOf(unclean.filter((code) => code !== LF));
   const onlyControlBytes = replaced.every((code) => code < 32);
   const replace = (byte: string): string => replacements[byte.charCodeAt(0)] ?? byte;
   const escapeText = (text: Bytes): Bytes =>
@@ -69,6 +72,7 @@ function build(globals: Settings): Sanitizer {
       let end = raw.length;
       if (end > 0 && raw.charCodeAt(end - 1) === NUL) end--;
       if (dropsLf && end > 0 && raw.charCodeAt(end - 1) === LF) end--;
+      if (dropsCr && end > 0 && raw.charCodeAt(end - 1) === CR) end--;
       return escapeText(end === raw.length ? raw : raw.slice(0, end));
     },
     isClean: (batch, mayHaveControlBytes = true) =>

@@ -11,6 +11,14 @@ export const NO_SEVERITY = 8;
 /** The `queue.dequeueTimeEnd` of a queue that delivers at all hours. */
 export const NO_WINDOW = 25;
 
+const ONE_FORMAT = "There is one spool format, which is made of segments.";
+const TYPES = ["Direct", "FixedArray", "LinkedList", "Disk", "segmentedDisk"] as const;
+
+const queueType = p.scalar(TYPES.join(", "), (text) => {
+  const type = p.parseChoice(text, TYPES);
+  return type === "segmentedDisk" ? "Disk" : type;
+});
+
 const discardSeverity = p.scalar("severity", (text) => {
   const severity = text === String(NO_SEVERITY) ? NO_SEVERITY : parseSeverity(text);
   if (severity === undefined) throw new p.ValueError("must be a severity, or 8 for none", SEVERITY_NAMES);
@@ -31,14 +39,9 @@ const mark = p.scalar("integer", (text) => {
 
 /** The legacy names follow `$Action` or `$MainMsg`. Defaults that depend on the role or the size are in limits.ts. */
 export const queueParameters = {
-  "queue.type": p.choice(
-    "Direct",
-    "FixedArray",
-    "LinkedList",
-    "Disk",
-  )({
+  "queue.type": queueType({
     legacy: "QueueType",
-    help: "Direct (no queue) for an action, otherwise FixedArray. Both memory types are alike.",
+    help: "Direct (no queue) for an action, otherwise FixedArray. Both memory types are alike, as are both disk types.",
   }),
   "queue.size": p.integer({
     min: 1,
@@ -151,6 +154,12 @@ export const queueParameters = {
     "QueueWorkerTimeoutThreadShutdown",
     "QueueTimeoutWorkerthreadShutdown",
   ]),
+  "queue.diskQueueType": p.noEffect(ONE_FORMAT),
+  "queue.diskQueueAutoUpgrade": p.noEffect(ONE_FORMAT),
+  "queue.diskQueueIdleTimeout": p.noEffect("A segment is deleted as soon as it is delivered."),
+  "queue.onCorruption": p.noEffect(
+    "A damaged record is always skipped and counted, and the rest of the spool is read.",
+  ),
   "queue.cry.provider": p.unsupported("Spools are not encrypted; put the spool directory on an encrypted volume."),
 } satisfies p.Parameters;
 

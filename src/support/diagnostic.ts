@@ -28,3 +28,13 @@ export interface Diagnostic {
 }
 
 export type Report = (diagnostic: Diagnostic) => void;
+
+export const CHANGED_IN_RSYSLOG = "changed-in-rsyslog";
+
+/**
+ * A note on a place where logweir keeps the result of rsyslog 8.2302, and 8.2608 gives another. Only `check` shows it.
+ * Notes with the same message share one line there, so the message names no file, template or value.
+ */
+export function changedInRsyslog(message: string, span: Span | undefined, hint?: string): Diagnostic {
+  return { severity: "note", code: CHANGED_IN_RSYSLOG, message, span, hint };
+}

@@ -4,7 +4,7 @@ import { type Code, js, type Scope } from "../codegen/code.js";
 import { asBytes, type Bytes } from "../message/bytes.js";
 import { appNameOf, procIdOf, programNameOf, rawAfterPri, uuidOf } from "../message/derived.js";
 import { JsonObject } from "../message/json.js";
-import { printCompactJson, printJson, textOfJson } from "../message/json-text.js";
+import { compactTextOfJson, printCompactJson, printJson, textOfJson } from "../message/json-text.js";
 import { Flag, type Message } from "../message/message.js";
 import { FACILITY_NAMES, INVALID_PRI, PRI_COUNT, SEVERITY_NAMES } from "../message/priority.js";
 import { now, padded } from "../message/time.js";
@@ -84,7 +84,7 @@ const CLOCK_FORMATS: Readonly<Record<string, () => DateFormatter>> = {
 
 const priNumber = (pri: number): string => (pri === INVALID_PRI ? "invld" : `${pri}`);
 
-function messageAsJson(message: Message, permitSlash: boolean): Bytes {
+function messageAsJson(message: Message, permitSlash: boolean, print = printJson): Bytes {
   const { origin } = message;
   const texts = {
     msg: message.msg,
@@ -107,7 +107,11 @@ function messageAsJson(message: Message, permitSlash: boolean): Bytes {
     msgid: message.msgId,
   };
   const members = Object.entries(texts) as [string, Bytes][];
-  return printJson(JsonObject.of([...members, ["uuid", message.uuid ?? null], ["$!", message.variables ?? null]]));
+  return print(JsonObject.of([...members, ["uuid", message.uuid ?? null], ["$!", message.variables ?? null]]));
+}
+
+function messageAsCompactJson(message: Message, permitSlash: boolean): Bytes {
+  return messageAsJson(message, permitSlash, printCompactJson);
 }
 
 function allJson(print: (tree: JsonObject) => Bytes): Property {
@@ -148,7 +152,10 @@ const PROPERTIES = new Map<string, Property>([
     iut: { plain: true, text: () => js`"1"` },
     parsesuccess: byFlag(Flag.parsed, "OK", "FAIL"),
     uuid: derived(uuidOf),
-    jsonmesg: derived(messageAsJson),
+    jsonmesg: {
+      text: (site) =>
+        derived(site.environment.globals.compactJsonString ? messageAsCompactJson : messageAsJson).text(site),
+    },
     "$!all-json": allJson(printJson),
     "$!all-json-plain": allJson(printCompactJson),
     $bom: { text: () => js`${"\xef\xbb\xbf"}` },
@@ -170,7 +177,9 @@ export function resolveProperty(name: string): Property | undefined {
   const known = PROPERTIES.get(name.toLowerCase());
   const variable = known === undefined ? parseVariablePath(name) : undefined;
   if (variable === undefined) return known;
-  return { variable, text: (site) => js`${site.scope.bind(textOfJson)}(${variableCode(variable, site)})` };
+  const printer = ({ scope, environment }: Site): Code =>
+    scope.bind(environment.globals.compactJsonString ? compactTextOfJson : textOfJson);
+  return { variable, text: (site) => js`${printer(site)}(${variableCode(variable, site)})` };
 }
 
 /** The place that holds a variable's tree, a JsonObject or undefined. It can be assigned to. */

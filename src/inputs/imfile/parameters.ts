@@ -1,6 +1,8 @@
 import { Facility, Severity } from "../../message/priority.js";
 import * as p from "../../module/parameters.js";
 
+const deleteStateOnFileMove = p.noEffect("A rotated file is forgotten once it is read to its end.");
+
 export const moduleParameters = {
   mode: p.choice(
     "inotify",
@@ -17,7 +19,9 @@ export const moduleParameters = {
   timeoutGranularity: p.noEffect("Each file's readTimeout has a timer of its own."),
   sortFiles: p.noEffect("Files that are found together are always read in the order of their names."),
   normalizePath: p.noEffect("Paths are always normalised."),
-  deleteStateOnFileMove: p.noEffect("A rotated file is forgotten once it is read to its end."),
+  deleteStateOnFileMove,
+  maxInotifyWatches: p.noEffect("Only folders are watched, and one that the kernel refuses is polled."),
+  inotifyFallbackInterval: p.noEffect("What inotify misses is found at each pollingInterval."),
 } satisfies p.Parameters;
 
 export const parameters = {
@@ -91,6 +95,7 @@ export const parameters = {
   maxSubmitAtOnce: p.noEffect("A batch is one read."),
   reopenOnTruncate: p.noEffect("A truncated file is always read again from its start."),
   deleteStateOnFileDelete: p.noEffect("A deleted file is forgotten once it is read to its end."),
+  deleteStateOnFileMove,
   removeStateOnDelete: p.noEffect("A deleted file is forgotten once it is read to its end."),
   fileNotFoundError: p.flag({
     default: true,

@@ -5,21 +5,43 @@ import * as p from "../../module/parameters.js";
 import { rewriteText } from "../shared/text.js";
 import { EMBEDDED, EMBEDDED_PATTERN, IPV4, IPV4_PATTERN, IPV6, IPV6_PATTERN, type Notation } from "./addresses.js";
 
-const MODES = ["zero", "random", "random-consistent"] as const;
-const MODE_HELP = "What replaces the bits: zeros, chance, or chance that is the same for the same address.";
+const MODES = ["zero", "random", "random-consistent", "random-consistent-unique"] as const;
+const MODE_HELP =
+  "What replaces the bits: zeros, chance, or chance that is the same for the same address and, if unique, for no other.";
+const FEISTEL_ROUNDS = 8;
 
 type Mask = (address: string) => string;
 
 /** What the masked bits of an address are taken from. */
-function fillerOf(mode: (typeof MODES)[number], context: ModuleContext): (address: bigint) => bigint {
+function fillerOf(mode: (typeof MODES)[number], bits: number, context: ModuleContext): (address: bigint) => bigint {
   if (mode === "zero") return () => 0n;
   const { createHmac, randomBytes, randomUUID } = process.getBuiltinModule("node:crypto");
   // A keyed hash is consistent without a table that grows with every address. The key lasts as long as the process.
   const key = context.shared("mmanon key", () => randomBytes(32));
+  const hash = (text: string): bigint => BigInt(`0x${createHmac("sha256", key).update(text).digest("hex")}`);
+  if (mode === "random-consistent-unique") return permutation(bits, hash);
+  return (address) => hash(mode === "random" ? randomUUID() : address.toString(16));
+}
+
+/** A Feistel network over the low bits. Each round can be undone, so no two addresses get the same result. */
+function permutation(bits: number, hash: (text: string) => bigint): (address: bigint) => bigint {
+  const lowerHalf = (1n << BigInt(bits >> 1)) - 1n;
+  const upperHalf = (1n << BigInt(bits)) - 1n - lowerHalf;
   return (address) => {
-    const hash = createHmac("sha256", key).update(mode === "random" ? randomUUID() : address.toString(16));
-    return BigInt(`0x${hash.digest("hex")}`);
+    let value = address;
+    for (let round = 0; round < FEISTEL_ROUNDS; round++) {
+      const half = round % 2 === 0 ? lowerHalf : upperHalf;
+      value ^= hash(`${round} ${(value & ~half).toString(16)}`) & half;
+    }
+    return value;
   };
+}
+
+function retryParameters(family: string): Record<never, never> {
+  const parameter = p.noEffect("random-consistent-unique finds a free address at once, so nothing is tried again.");
+  return Object.fromEntries(
+    ["limitUniqueMaxRetries", "uniqueRetryCount", "maxRetryHandling"].map((name) => [`${family}.${name}`, parameter]),
+  );
 }
 
 function bitMask(notation: Notation, bits: number, filler: (address: bigint) => bigint): Mask {
@@ -62,6 +84,9 @@ export default defineModifier({
     "embeddedIPv4.enable": p.flag({ default: true, help: "Masks IPv6 addresses that end in an IPv4 address." }),
     "embeddedIPv4.anonMode": p.choice(...MODES)({ default: "zero", help: MODE_HELP }),
     "embeddedIPv4.bits": p.integer({ default: 96, min: 1, help: "The low bits to mask, up to 128." }),
+    ...retryParameters("ipv4"),
+    ...retryParameters("ipv6"),
+    ...retryParameters("embeddedIPv4"),
   },
   // These are only warnings: an error would leave the action out, and the addresses in the log.
   *check(values) {
@@ -77,8 +102,10 @@ export default defineModifier({
     }
   },
   create(values, _module, context) {
-    const mask = (notation: Notation, bits: number, mode: (typeof MODES)[number]): Mask =>
-      bitMask(notation, Math.min(bits, 128), fillerOf(mode, context));
+    const mask = (notation: Notation, wanted: number, mode: (typeof MODES)[number]): Mask => {
+      const bits = Math.min(wanted, notation === IPV4 ? 32 : 128);
+      return bitMask(notation, bits, fillerOf(mode, bits, context));
+    };
     const mode = values["ipv4.mode"];
     const maskIpv4 =
       mode === "simple"

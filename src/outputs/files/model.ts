@@ -19,6 +19,8 @@ export interface Rotation {
   /** Calls for `command` once the file has reached this size. */
   readonly sizeLimit?: number | undefined;
   readonly command?: readonly string[] | undefined;
+  /** Whether the command gets the file's path as its last argument. */
+  readonly passesPath?: boolean | undefined;
   readonly size?: number | undefined;
   readonly everyMs?: number | undefined;
   readonly keep?: number | undefined;
@@ -37,6 +39,10 @@ export interface FileSettings {
   readonly isDynamic: boolean;
   /** Whether one dynamic file that cannot be opened suspends the whole action. */
   readonly suspendsForOne?: boolean | undefined;
+  /** Whether `..` in a dynamic name is left as it is. */
+  readonly mayLeaveFolder?: boolean | undefined;
+  /** False refuses a path whose last part is a symbolic link. */
+  readonly followsLinks?: boolean | undefined;
   /** A file is made if it is missing, a pipe must exist, and standard output is open already. */
   readonly kind: "file" | "pipe" | "stdout";
   readonly file?: Creation;

@@ -22,19 +22,23 @@ export function constantFolder({ constantPrefix }: Template): Bytes {
 }
 
 /** Turns the part of a path that a message had a say in into one that stays below the folder and can be created. */
-export function defusePath(rest: Bytes, maxLastBytes: number): Bytes {
+export function defusePath(rest: Bytes, maxLastBytes: number, mayLeaveFolder = false): Bytes {
   const names: string[] = rest.replaceAll("\0", "_").split("/");
   if (names.length > MAX_DEPTH) names.push(names.splice(MAX_DEPTH - 1).join("_"));
   const last = (names.pop() as string).slice(0, maxLastBytes);
-  const folders = names.map((name) => (name === ".." ? "__" : name.slice(0, MAX_NAME_BYTES)));
+  const folders = names.map((name) => (name === ".." && !mayLeaveFolder ? "__" : name.slice(0, MAX_NAME_BYTES)));
   return asBytes([...folders, last === ".." ? "__" : last === "" || last === "." ? "_" : last].join("/"));
 }
 
 /** The path for a name that the template has rendered. */
-export function dynamicPath(name: Bytes, template: Template, { rotation, account }: FileSettings): Bytes {
+export function dynamicPath(
+  name: Bytes,
+  template: Template,
+  { rotation, account, mayLeaveFolder }: FileSettings,
+): Bytes {
   const folder = constantFolder(template);
   const maxLastBytes = MAX_NAME_BYTES - (rotation ? ROTATION_SUFFIX_BYTES : 0);
-  let path = asBytes(folder + defusePath(name.slice(folder.length), maxLastBytes));
+  let path = asBytes(folder + defusePath(name.slice(folder.length), maxLastBytes, mayLeaveFolder));
   // A name that looks like another file's archive would count against its rotation.keep, and push real archives out.
   if (rotation && (isArchiveName(path) || /\/\.[^/]+\.order$/.test(path))) path = asBytes(`${path.slice(0, -1)}_`);
   if (path !== name) {

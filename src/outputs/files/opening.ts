@@ -20,22 +20,34 @@ function on<Value>(code: string, instead: () => Promise<Value>): (error: unknown
   return (error) => (errorCode(error) === code ? instead() : Promise.reject(error));
 }
 
+function refuseLink(): Promise<never> {
+  return Promise.reject(
+    Object.assign(new Error("it is a symbolic link, and followSymlinks is off"), { code: "ELOOP" }),
+  );
+}
+
 export class Opener {
+  private readonly flags: number;
+
   constructor(
     private readonly lane: Lane,
     private readonly settings: FileSettings,
-  ) {}
+  ) {
+    this.flags = APPEND | (settings.followsLinks === false ? O_NOFOLLOW : 0);
+  }
 
   open(path: Bytes): Promise<number> {
     const { kind, file } = this.settings;
     // Holding a pipe's reading end too lets its reader come and go.
-    const opened = this.lane.call(fs.open, path, APPEND | (kind === "pipe" ? O_RDWR : O_WRONLY), 0);
-    return file === undefined ? opened : opened.catch(on("ENOENT", () => this.create(path, file)));
+    const opened = this.lane.call(fs.open, path, this.flags | (kind === "pipe" ? O_RDWR : O_WRONLY), 0);
+    if (file === undefined) return opened;
+    const created = opened.catch(on("ENOENT", () => this.create(path, file)));
+    return this.flags & O_NOFOLLOW ? created.catch(on("ELOOP", refuseLink)) : created;
   }
 
   private async create(path: Bytes, creation: Creation): Promise<number> {
     const open = (flags: number): Promise<number> =>
-      this.lane.call(fs.open, path, APPEND | O_WRONLY | O_CREAT | flags, creation.mode);
+      this.lane.call(fs.open, path, this.flags | O_WRONLY | O_CREAT | flags, creation.mode);
     let fd: number;
     try {
       fd = await this.inFolder(path, () => open(O_EXCL));

@@ -1,10 +1,12 @@
 /** The parameters that omfile and omcsv share, and the output that they describe. */
+
 import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Problem } from "../../module/declaration.js";
 import type { Needs } from "../../module/needs.js";
 import type { OutputContext, StreamOutput } from "../../module/output.js";
 import * as p from "../../module/parameters.js";
+import { SECURE_PATH } from "../../templates/transforms.js";
 import type { Creation, Rotation } from "./model.js";
 
 const UNIT_SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400 };
@@ -77,6 +79,9 @@ export function fileParameters(legacy: boolean) {
     "rotation.compress": p.flag({ default: false, help: "Compresses rotated files with gzip." }),
     "rotation.sizeLimit": p.size({ help: "The size at which rotation.sizeLimitCommand runs; 0 is none." }),
     "rotation.sizeLimitCommand": command({ help: "A program that moves the file away, and perhaps one argument." }),
+    "rotation.sizeLimitCommandPassFileName": p.flag({
+      help: "Gives that program the file's path as its last argument. Off if unset.",
+    }),
   };
 }
 
@@ -100,6 +105,11 @@ export function* checkFileValues(values: FileValues): Iterable<Problem> {
   if (values["rotation.sizeLimitCommand"] && !values["rotation.sizeLimit"]) {
     yield warning("rotation.sizeLimitCommand", "the command never runs without rotation.sizeLimit");
   }
+  if (values["rotation.sizeLimitCommand"] && values["rotation.sizeLimitCommandPassFileName"] === undefined) {
+    const message =
+      "the size limit's command does not get the file's path; with rotation.sizeLimitCommandPassFileName=\"on\" it does, as in 8.2608 by default";
+    yield { severity: "changed", parameter: "rotation.sizeLimitCommand", message };
+  }
 }
 
 export function fileNeeds({ file, dynaFile, "rotation.sizeLimitCommand": command }: FileValues): Needs {
@@ -119,7 +129,12 @@ function creationOf(what: "file" | "dir", values: CreationValues, defaults: Part
 
 function rotationOf(values: FileValues): Rotation | undefined {
   const { "rotation.sizeLimit": sizeLimit, "rotation.size": size, "rotation.every": everyMs } = values;
-  if (sizeLimit) return { sizeLimit, command: values["rotation.sizeLimitCommand"] };
+  if (sizeLimit)
+    return {
+      sizeLimit,
+      command: values["rotation.sizeLimitCommand"],
+      passesPath: values["rotation.sizeLimitCommandPassFileName"],
+    };
   if (size === undefined && everyMs === undefined) return undefined;
   return { size, everyMs, keep: values["rotation.keep"], compress: values["rotation.compress"] };
 }
@@ -132,6 +147,8 @@ interface Format {
   readonly gatherMs?: number;
   readonly suspendsForOne?: boolean;
   readonly isTerminal?: boolean;
+  readonly followsLinks?: boolean | undefined;
+  readonly mayLeaveFolder?: boolean | undefined;
 }
 
 export async function createFileOutput(
@@ -143,9 +160,11 @@ export async function createFileOutput(
   const { render, defaults = {}, isTerminal, ...encoding } = format;
   const { dynaFile, file = "", closeTimeout = -1, sync, failOnChownFailure } = values;
   const closeMinutes = closeTimeout >= 0 ? closeTimeout : dynaFile === undefined ? 0 : DYNAMIC_CLOSE_MINUTES;
+  const isStrict = context.globals["compatibility.defaults.secure"] === "strict";
+  const naming = isStrict ? { escape: SECURE_PATH.replace } : { recurring: true };
   return new FileOutput(
     {
-      name: dynaFile === undefined ? encodeUtf8(file) : context.template(dynaFile, { recurring: true }),
+      name: dynaFile === undefined ? encodeUtf8(file) : context.template(dynaFile, naming),
       cacheSize: Math.max(1, values.dynaFileCacheSize),
       closeAfterMs: closeMinutes * 60_000,
       render,
@@ -153,6 +172,7 @@ export async function createFileOutput(
       settings: {
         ...encoding,
         kind: "file",
+        followsLinks: format.followsLinks ?? !isStrict,
         file: creationOf("file", values, defaults),
         folder: values.createDirs ? creationOf("dir", values, defaults) : undefined,
         failOnChownFailure,

@@ -67,7 +67,7 @@ export class Rotator {
     if (!status || !fs.isSameFile(status, handle.status) || status.size < handle.size) return;
     try {
       if (rotation.sizeLimit === undefined) await this.archive(handle, rotation, settings);
-      else await this.runCommand(rotation.sizeLimit, rotation.command, settings);
+      else await this.runCommand(rotation.sizeLimit, rotation, settings);
       settings.account.count("rotations");
     } catch (error) {
       if (rotation.sizeLimit !== undefined) throw error;
@@ -93,11 +93,11 @@ export class Rotator {
     tidyArchives(path, rotation, settings, stampOf(this.lastStampMs));
   }
 
-  private async runCommand(limit: number, command: Rotation["command"], settings: FileSettings): Promise<void> {
+  private async runCommand(limit: number, { command, passesPath }: Rotation, settings: FileSettings): Promise<void> {
     const full = `${decodeUtf8(this.path)} has reached rotation.sizeLimit`;
     if (command === undefined) throw new Error(`${full}, and there is no rotation.sizeLimitCommand`);
     if (this.failure && monotonicMs() < this.failure.untilMs) throw this.failure.error;
-    const trouble = await runProgram(command).catch(describeError);
+    const trouble = await runProgram(passesPath ? [...command, decodeUtf8(this.path)] : command).catch(describeError);
     if (trouble !== undefined) settings.account.notice("rotation", `${full}, and ${trouble}`);
     if (((await settings.lane.call(fs.stat, this.path).catch(fs.unlessMissing))?.size ?? 0) < limit) return;
     const error = new Error(`${full}, and ${trouble ?? `${command[0]} did not move it away`}`);

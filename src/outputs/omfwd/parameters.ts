@@ -23,6 +23,7 @@ export const moduleParameters = {
     default: "RSYSLOG_TraditionalForwardFormat",
     help: "The template of the actions that name none.",
   }),
+  "iobuffer.maxSize": p.noEffect("Each batch is one write."),
 } satisfies p.Parameters;
 
 export const parameters = {
@@ -69,6 +70,7 @@ export const parameters = {
     help: "Sends the last message again after the target has ended a connection.",
   }),
   ...keepAliveParameters("ActionSendTCPKeepAlive"),
+  extendedConnectionCheck: p.noEffect("A connection that the target has closed is always noticed at once."),
   conErrSkip: p.noEffect("An outage is logged once, however many attempts fail."),
 
   "udp.sendToAll": p.flag({ default: false, help: "Sends to every address of the target's name." }),

@@ -27,6 +27,9 @@ export default defineOutput({
     localClientIp: p.text({ help: "The local address to send from." }),
     ...keepAliveParameters(),
     ...relpTlsParameters,
+    "tls.permanentFailureDisablesAction": p.noEffect(
+      "A server that is not trusted is tried again, and the messages wait.",
+    ),
   },
   legacyAction(text) {
     const { host, port: service = String(SYSLOG_PORT) } = splitEndpoint(text);
