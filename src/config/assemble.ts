@@ -41,6 +41,7 @@ class Assembler {
   private readonly globals: Globals;
   private readonly checker: InstanceChecker;
   private readonly spools = new Set<string>();
+  private readonly calls = new Map<Node, string>();
   private readonly parsers = new Map<string, Instance<ParserModule> | undefined>();
 
   constructor(
@@ -71,7 +72,12 @@ class Assembler {
     const { actions, indexes } = this.actions(homes);
     const rulesetsOf = (keepsFaulty: boolean): Map<string, RulesetConfig> => {
       const ruleset = (name: string): string => draft.findRuleset(name)?.name ?? name;
-      const linker = { action: (node: Node) => indexes.get(node), ruleset, keepsFaulty };
+      const linker = {
+        action: (node: Node) => indexes.get(node),
+        called: (node: Node) => this.calls.get(node),
+        ruleset,
+        keepsFaulty,
+      };
       return new Map([...heads].map(([{ name, nodes }, head]) => [name, { ...head, statements: link(nodes, linker) }]));
     };
     const modules = [...draft.modules.loaded.values()];
@@ -124,10 +130,23 @@ class Assembler {
       const queue = this.queue({ settings, span: action.head }, "action");
       const ruleset = homes.get(node);
       if (instance === undefined || queue === false || ruleset === undefined) continue;
+      if (instance.module.name === "omruleset") {
+        this.addCall(node, action, instance.values.ruleset);
+        continue;
+      }
       indexes.set(node, actions.length);
       actions.push({ ...instance, settings: valuesOf(actionParameters, settings), queue, ruleset });
     }
     return { actions, indexes };
+  }
+
+  private addCall(node: Node, { bound, head }: InstanceDraft, ruleset: unknown): void {
+    if (typeof ruleset === "string") this.calls.set(node, ruleset);
+    const others = [...bound.settings.keys()].filter((name) => name !== "ruleset");
+    if (others.length === 0) return;
+    const message = `omruleset is a call, to which ${others.join(", ")} cannot apply`;
+    const hint = "give the called ruleset the queue, and its actions the other settings";
+    this.report({ severity: "warning", code: "bad-settings", message, span: head, hint });
   }
 
   private implicitInput(loaded: LoadedModule): InstanceDraft[] {

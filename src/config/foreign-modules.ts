@@ -3,11 +3,10 @@
 const NAMES = `
   im3195 imbatchreport imczmq imdiag imdocker imdtls imgssapi imhiredis imhttp imkmsg impcap improg imsolaris
   imtuxedoulog imzmq3
-  mmaudit mmcount mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
-  mmtaghostname
+  mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
   omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omgssapi omhdfs omhiredis omhttpfs omjournal
-  omlibdbi ommail ommongodb omoracle omrabbitmq omruleset omsendertrack omsnmp omtcl omtesting omudpspoof omzmq3
-  pmaixforwardedfrom pmcisconames pmdb2diag pmnormalize pmpanngfw pmrfc3164sd pmsnare
+  omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omudpspoof omzmq3
+  pmdb2diag pmnormalize pmpanngfw pmrfc3164sd
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
@@ -17,7 +16,6 @@ const HINTS: Readonly<Record<string, string>> = {
   omudpspoof: "logweir does no source spoofing; use omfwd, with %fromhost-ip% in the template",
   imkmsg: "imklog reads /dev/kmsg",
   mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
-  omruleset: 'use "call RULESET"',
   ommail: "omprog can run a mail program",
 };
 
@@ -34,7 +32,6 @@ const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
   omlibdbi: /^ActionLibdbi/i,
   ommail: /^ActionMail/i,
   omoracle: /^OmOracle/i,
-  omruleset: /^ActionOmruleset/i,
   omsnmp: /^ActionSNMP/i,
   omudpspoof: /^ActionOMUDPSpoof/i,
 };

@@ -6,6 +6,8 @@ import type { Node, RuleNode } from "./syntax/tree.js";
 export interface Linker {
   /** The place of an action in Config.actions. Undefined if it is left out. */
   action(node: Node): number | undefined;
+  /** The ruleset that an omruleset action calls. */
+  called(node: Node): string | undefined;
   /** The name as the ruleset spells it, or unchanged if there is none. */
   ruleset(name: string): string;
   /** Keeps what depends on a faulty condition, so that it can be checked. Such statements must never run. */
@@ -35,6 +37,8 @@ function linkNode(node: Node, linker: Linker): Statement | undefined {
       return undefined;
     case "object":
     case "legacy-action": {
+      const ruleset = linker.called(node);
+      if (ruleset !== undefined) return { kind: "call", ruleset, span: node.span };
       const index = linker.action(node);
       return index === undefined ? undefined : { kind: "action", index, span: node.span };
     }

@@ -20,6 +20,6 @@ export interface ParserContext extends Environment {
 
 /**
  * Fills in the message from `message.raw`, whose PRI is already read and ends before `start`.
- * Returns false, with the message unchanged, to leave it to the next parser.
+ * Returns false to leave it to the next parser, unchanged or with a mended `raw` and `msg`.
  */
 export type Parser = (message: Message, start: number, hints: ParseHints) => boolean;
