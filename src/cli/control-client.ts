@@ -9,7 +9,7 @@ export interface ControlRequest {
 }
 
 const CAUSES: Readonly<Record<string, string>> = {
-  ENOENT: "no daemon is running there; name its socket with --control or its pid file with -i",
+  ENOENT: "no daemon is running there; name its socket with --control or its pid file with -i, or use --name",
   ECONNREFUSED: "the daemon that made it is no longer running",
   EACCES: "only the user who started the daemon may open it",
 };

@@ -16,7 +16,7 @@ export const OPTIONS = {
   ipv6: { short: "6", type: "boolean", help: "use IPv6 only" },
   "no-dns": { short: "x", type: "boolean", help: "do not look up the names of senders" },
   version: { short: "v", type: "boolean", help: "print the version and exit" },
-  help: { type: "boolean", help: "print this help and exit" },
+  help: { short: "h", type: "boolean", help: "print this help and exit" },
 } as const;
 
 /** Flags of sysklogd and of older versions of rsyslog. */
@@ -27,7 +27,6 @@ const REPLACED: Readonly<Record<string, string>> = {
   D: "use `logweir check` to find syntax errors",
   e: "every message is logged unless $RepeatedMsgReduction is on",
   g: 'GSS-API is not supported: use TLS, with module(load="imtcp" streamDriver.mode="1")',
-  h: "messages from other hosts are always forwarded where a rule says so; for help, use --help",
   l: 'use global(preserveFQDN="off") or a template to shorten host names',
   m: 'use module(load="immark" interval="SECONDS")',
   M: 'modules are built in; load your own with module(load="/path/module.js")',
@@ -49,9 +48,10 @@ export function parseDaemonFlags(args: readonly string[]): DaemonFlags {
   const { tokens } = parseArgs({ args: [...args], options: OPTIONS, strict: false, tokens: true });
   for (const token of tokens) {
     if (token.kind === "positional") {
-      throw new Error(
-        `unknown command "${token.value}"; ${didYouMean(token.value, Object.keys(COMMANDS)) ?? "see --help"}`,
-      );
+      const hint = Object.hasOwn(COMMANDS, token.value)
+        ? "a command comes first, before its flags"
+        : didYouMean(token.value, [...Object.keys(COMMANDS), "help"]);
+      throw new Error(`unknown command "${token.value}"; ${hint ?? "see --help"}`);
     }
     if (token.kind !== "option" || Object.hasOwn(OPTIONS, token.name)) continue;
     if (Object.hasOwn(REPLACED, token.name))
@@ -71,7 +71,8 @@ export function usage(): string {
   const commands = Object.entries(COMMANDS).map(([name, help]) => `  ${name.padEnd(10)}${help}`);
   return [
     "Usage: logweir [FLAGS]             run the daemon, as rsyslogd would",
-    "       logweir COMMAND [--help]",
+    "       logweir COMMAND [OPTIONS]",
+    "       logweir help [COMMAND]",
     ...["", "Flags:", ...flags],
     ...["", "Commands:", ...commands],
     "",

@@ -26,8 +26,15 @@ async function runSubcommand(name: CommandName, args: readonly string[]): Promis
   await command.parseAsync(args, { from: "user" });
 }
 
+/** `help queue dump` is `queue dump --help`. */
+function withHelpAsFlag(args: readonly string[]): readonly string[] {
+  const isHelp = (word: string | undefined): boolean => word === "help" || word === "-h" || word === "--help";
+  return isHelp(args[0]) ? [...args.filter((word) => !isHelp(word)), "--help"] : args;
+}
+
 /** Each command is loaded only when it is run, so the daemon carries none of the others. */
-export async function main(args: readonly string[]): Promise<void> {
+export async function main(given: readonly string[]): Promise<void> {
+  const args = withHelpAsFlag(given);
   const [first = "", ...rest] = args;
   try {
     if (Object.hasOwn(COMMANDS, first)) await runSubcommand(first as CommandName, rest);

@@ -39,6 +39,7 @@ async function tail(options: Options): Promise<void> {
 
 export default function (command: Command): void {
   addControlOptions(command)
+    .option("-f, --follow", "follow the messages, which it always does")
     .option("--filter <expression>", "only messages for which this is true, as in '$syslogseverity <= 4'")
     .option("--grep <pattern>", "only lines that match this extended regular expression")
     .option("--ignore-case", "let --grep match in any letter case")

@@ -11,6 +11,15 @@ export const DEFAULT_PID_FILE = "/run/logweir.pid";
 /** As in rsyslog, the pid file "NONE" means that none is written. */
 export const NO_PID_FILE = "NONE";
 
+/** The unit of a second daemon, which `logweir service --name` prints. Its pid file is named after it. */
+export function unitNameFor(name: string): string {
+  return name.startsWith("logweir-") ? name : `logweir-${name}`;
+}
+
+export function pidFileFor(name: string): string {
+  return `/run/${unitNameFor(name)}.pid`;
+}
+
 export function controlPathFor(pidFile: string): string {
   return pidFile === NO_PID_FILE ? "/run/logweir.ctl" : `${pidFile}.ctl`;
 }

@@ -40,3 +40,16 @@ test("-v, --help and -N1 run no daemon", async (t) => {
   t.is((await logweir(["-N1", "-f", `${dir}/bad`])).code, 1);
   t.regex((await logweir(["status", "--control", `${dir}/none`])).stderr, /no daemon is running there/);
 });
+
+test("help and -h say what --help says, for the daemon and for a command", async (t) => {
+  const said = (line) => logweir(line.split(" "));
+  for (const [usual, ...others] of [
+    ["--help", "help", "-h"],
+    ["queue dump --help", "help queue dump", "queue dump -h"],
+  ]) {
+    const expected = await said(usual);
+    t.regex(expected.stdout, /^Usage: logweir/);
+    for (const other of others) t.deepEqual(await said(other), { ...expected, code: 0 }, other);
+  }
+  t.like(await said("help stauts"), { code: 1, stderr: 'logweir: unknown command "stauts"; did you mean "status"?\n' });
+});

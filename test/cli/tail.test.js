@@ -22,7 +22,7 @@ async function start(t) {
 
   /** Resolves once it follows. With `terminal`, its output is a pty. */
   async function tail(args, { terminal = false, env = {} } = {}) {
-    const words = [process.execPath, CLI, "tail", "-i", daemon.path("pid"), ...args];
+    const words = [process.execPath, CLI, "tail", "-f", "-i", daemon.path("pid"), ...args];
     const [command, ...rest] = terminal ? ["script", "-qc", `'${words.join("' '")}'`, "/dev/null"] : words;
     const child = spawn(command, rest, { env: { ...process.env, TERM: "xterm", NO_COLOR: "", ...env } });
     t.teardown(() => child.kill("SIGKILL"));
