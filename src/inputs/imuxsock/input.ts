@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Input, InputContext } from "../../module/input.js";
 import type { Logger } from "../../support/logger.js";
 import { monotonicMs, STALL_MS, settlesWithin } from "../../support/timing.js";
@@ -13,8 +12,6 @@ import { Listener, type Owner } from "./listener.js";
 import type { Settings } from "./parameters.js";
 import { Reception } from "./reception.js";
 
-const INPUT_NAME = asBytes("imuxsock");
-const LOCALHOST = asBytes("127.0.0.1");
 /** A start, a reload or the exit goes on once no socket has been opened or closed for this long. */
 const PATIENCE_MS = 1000;
 /** So many failing jails are named in the input's last error. The log names each. */
@@ -183,9 +180,7 @@ export class LocalInput implements Input, Owner {
   private serve(listener: Listener, jail: string | undefined): void {
     const { context, reception, flow } = this;
     const { account } = context;
-    const fromHost = this.settings.hostname ?? (jail === undefined ? context.hostname : hostnameOfJail(jail));
-    const origin = { inputName: INPUT_NAME, fromHost, fromIp: LOCALHOST };
-    const source = { origin, where: jail === undefined ? "" : ` in jail ${jail}` };
+    const source = reception.sourceAt(listener.path, jail);
     listener.start((batch, first, end) => {
       const droppedBefore = account.dropped;
       const messages = reception.read(source, batch, first, end);
@@ -199,9 +194,4 @@ export class LocalInput implements Input, Owner {
   private setPaused(paused: boolean): void {
     for (const { listener } of this.members.values()) listener.setPaused(paused);
   }
-}
-
-/** A space or a control character in a host name would shift the fields of a log line. */
-function hostnameOfJail(name: string): Bytes {
-  return encodeUtf8(name.replace(/[\0- \x7f]/g, "_"));
 }

@@ -74,12 +74,24 @@ function readTime(message: Message, at: number, keepTime: boolean): number {
   return parsed.end;
 }
 
-/** Fills in a new message from its `raw`. With `keepTime`, the sender's time becomes the reported one. */
-export function parseLocal(message: Message, keepTime: boolean): void {
+/** A host name, if a tag follows it. The first word from syslog(3) is never one, as it ends with a colon. */
+const HOSTNAME = /[\w.-]{1,255} (?=[^ :]{1,255}:(?: |$))/y;
+
+function afterHostname(raw: Bytes, at: number): number {
+  HOSTNAME.lastIndex = at;
+  return HOSTNAME.test(raw) ? HOSTNAME.lastIndex : at;
+}
+
+/**
+ * Fills in a new message from its `raw`. With `keepTime`, the sender's time becomes the reported one. With
+ * `skipHostname`, a host name between the time and the tag is left out.
+ */
+export function parseLocal(message: Message, keepTime: boolean, skipHostname = false): void {
   const afterPri = readPri(message);
   if (afterPri < 0) return;
   const { raw } = message;
-  const start = readTime(message, afterPri, keepTime);
+  const afterTime = readTime(message, afterPri, keepTime);
+  const start = skipHostname && afterTime > afterPri ? afterHostname(raw, afterTime) : afterTime;
   const space = raw.indexOf(" ", start);
   const end = Math.min(space < 0 ? raw.length : space, start + MAX_TAG_BYTES);
   message.tag = raw.slice(start, end);

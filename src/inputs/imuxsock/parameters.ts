@@ -24,16 +24,26 @@ function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>, exp
       expectsHostname,
       "With the ruleset's parsers, expects a host name in RFC 3164 headers.",
     ),
+    ignoreHostname: p.flag({
+      help: "Reads past a host name that the sender wrote, and keeps the socket's. If unset, on for jails with the default parser.",
+    }),
+    "rateLimit.per": p.choice(
+      "process",
+      "socket",
+    )({
+      default: "process",
+      help: "What has a limit of its own. A jail escapes a limit for each process by forking.",
+    }),
     "rateLimit.interval": p.integer({
       default: 0,
       legacy: legacy.interval,
-      help: "Seconds over which each process is limited; 0 for no limit.",
+      help: "Seconds over which each process or socket is limited; 0 for no limit.",
     }),
     "rateLimit.burst": p.integer({
       default: 200,
       max: MAX_BURST,
       legacy: legacy.burst,
-      help: "The messages that a process may send in that interval.",
+      help: "The messages that a process or socket may send in that interval.",
     }),
     "rateLimit.severity": p.severity({
       default: Severity.alert,

@@ -1,6 +1,6 @@
 // biome-ignore lint/style/noRestrictedImports: a name in /proc is read without waiting for its process.
 import { readFileSync } from "node:fs";
-import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
 import type { InputContext } from "../../module/input.js";
 import type { ParseHints } from "../../module/parser.js";
@@ -11,14 +11,16 @@ import { parseLocal, rewriteTag } from "./local-parser.js";
 import type { Settings } from "./parameters.js";
 import { type Annotation, annotationOf } from "./trusted.js";
 
+const INPUT_NAME = asBytes("imuxsock");
+const LOCALHOST = asBytes("127.0.0.1");
 /** Above what a sender can pass with the kernel's default buffers, which is 208 KiB. */
 const MAX_OVERSIZE_BYTES = 1 << 20;
 
 /** One socket of an input. */
 export interface Source {
   readonly origin: Origin;
-  /** Tells the sockets of one input apart in notices: "" or " in jail web". */
-  readonly where: string;
+  readonly path: string;
+  readonly jail: string | undefined;
 }
 
 /** What is worked out once for each sender of a batch. */
@@ -29,6 +31,7 @@ interface Profile extends Annotation {
 const NO_PROFILE: Profile = { text: EMPTY, variables: undefined, attested: undefined, pidSuffix: EMPTY };
 
 function nameOfProcess(pid: number): string {
+  if (pid === 0) return "";
   try {
     return ` (${readFileSync(`/proc/${pid}/comm`, "utf8")
       .trimEnd()
@@ -38,12 +41,18 @@ function nameOfProcess(pid: number): string {
   }
 }
 
+/** A space or a control character in a host name would shift the fields of a log line. */
+function hostnameOfJail(name: string): Bytes {
+  return encodeUtf8(name.replace(/[\0- \x7f]/g, "_"));
+}
+
 /** Turns the datagrams of one input into messages. */
 export class Reception {
   readonly readOptions: ReadOptions;
   private readonly maxBytes: number;
   private readonly oversizeMode: "truncate" | "split" | "accept";
   private readonly keepsTime: boolean;
+  private readonly ignoresHostname: boolean;
   private readonly hints: ParseHints;
   private readonly limiter: RateLimiter<string> | undefined;
   private readonly profiles: WeakMap<LocalSender, Profile> | undefined;
@@ -65,7 +74,9 @@ export class Reception {
       detail: extended ? "cgroup" : settings.annotate ? "process" : "ids",
     };
     this.keepsTime = !settings.ignoreTimestamp && !settings.useSysTimeStamp;
-    const { parseHostname, ignoreTimestamp } = settings;
+    this.ignoresHostname = settings.ignoreHostname ?? (settings.jails !== undefined && settings.useSpecialParser);
+    const { ignoreTimestamp } = settings;
+    const parseHostname = settings.parseHostname || this.ignoresHostname;
     this.hints = { parseHostname, ignoreTimestamp, defaultOffsetMinutes: undefined };
     this.profiles = extended || settings.annotate || settings.usePIDFromSystem ? new WeakMap() : undefined;
     this.ownPid = settings.ignoreOwnMessages ? process.pid : -1;
@@ -80,6 +91,11 @@ export class Reception {
     return this.limiter?.size ?? 0;
   }
 
+  sourceAt(path: string, jail: string | undefined): Source {
+    const fromHost = this.settings.hostname ?? (jail === undefined ? this.context.hostname : hostnameOfJail(jail));
+    return { origin: { inputName: INPUT_NAME, fromHost, fromIp: LOCALHOST }, path, jail };
+  }
+
   read(source: Source, batch: DatagramBatch, first: number, end: number): Message[] {
     const { limiter, settings } = this;
     const isClean = batch.isClean(this.context.sanitizer);
@@ -92,8 +108,7 @@ export class Reception {
       if (batch.localSender(row) !== sender) {
         sender = batch.localSender(row);
         profile = this.profileOf(sender);
-        if (limiter) limiterKey = `${sender.pid === 0 ? `user ${sender.uid}` : `process ${sender.pid}`}${source.where}`;
-        this.judgedPid = sender.pid;
+        if (limiter) limiterKey = this.limiterKeyOf(sender, source);
       }
       const sentBytes = batch.sentBytes(row);
       if (sentBytes === 0 || sender.pid === this.ownPid) {
@@ -113,6 +128,13 @@ export class Reception {
 
   stop(): void {
     this.limiter?.stop();
+  }
+
+  /** It is also what notices call the sender. Jails in different folders can have one name. */
+  private limiterKeyOf({ pid, uid }: LocalSender, { path, jail }: Source): string {
+    if (this.settings["rateLimit.per"] === "socket") return jail === undefined ? path : `jail ${jail} (${path})`;
+    this.judgedPid = pid;
+    return `${pid === 0 ? `user ${uid}` : `process ${pid}`}${jail === undefined ? "" : ` in jail ${jail}`}`;
   }
 
   private skip(sentBytes: number): void {
@@ -140,9 +162,10 @@ export class Reception {
   private parse(message: Message, { pidSuffix }: Profile): void {
     if (!this.settings.useSpecialParser) {
       this.context.parse(message, this.hints);
+      if (this.ignoresHostname) message.hostname = message.origin.fromHost;
       return;
     }
-    parseLocal(message, this.keepsTime);
+    parseLocal(message, this.keepsTime, this.ignoresHostname);
     if (pidSuffix !== EMPTY) rewriteTag(message, pidSuffix);
   }
 
