@@ -71,7 +71,7 @@ export default defineModifier({
       let at = found + cookie.length;
       const isVersion2 = text.startsWith("2.", at);
       for (const name of HEADER) {
-        if (at > text.length && name !== "eventID") return undefined;
+        if (at >= text.length && name !== "eventID") return undefined;
         const end = endOf(text, at, "|");
         header.set(asBytes(name), unescaped(text.slice(at, end), "|"));
         at = end + 1;
