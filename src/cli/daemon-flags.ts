@@ -26,7 +26,7 @@ const REPLACED: Readonly<Record<string, string>> = {
   c: "there are no compatibility modes: remove it",
   D: "use `logweir check` to find syntax errors",
   e: "every message is logged unless $RepeatedMsgReduction is on",
-  g: 'GSS-API is not supported: use TLS, with module(load="imtcp" streamDriver.mode="1")',
+  g: 'use module(load="imgssapi") and input(type="imgssapi" port="514")',
   l: 'use global(preserveFQDN="off") or a template to shorten host names',
   m: 'use module(load="immark" interval="SECONDS")',
   M: 'modules are built in; load your own with module(load="/path/module.js")',

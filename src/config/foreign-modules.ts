@@ -1,18 +1,16 @@
 /** rsyslog's modules that logweir lacks, so that each can be refused by name. */
 
 const NAMES = `
-  im3195 imbatchreport imczmq imdiag imdocker imdtls imgssapi imhiredis imhttp imkmsg impcap improg imsolaris
+  im3195 imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp imkmsg impcap improg imsolaris
   imtuxedoulog imzmq3
   mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
-  omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omgssapi omhdfs omhiredis omhttpfs omjournal
+  omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs omjournal
   omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omudpspoof omzmq3
   pmdb2diag pmnormalize pmpanngfw pmrfc3164sd
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
   im3195: "logweir does not speak RFC 3195; use imrelp or imtcp",
-  imgssapi: "logweir has no GSS-API; use imtcp or imrelp with TLS",
-  omgssapi: "logweir has no GSS-API; use omfwd or omrelp with TLS",
   omudpspoof: "logweir does no source spoofing; use omfwd, with %fromhost-ip% in the template",
   imkmsg: "imklog reads /dev/kmsg",
   mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
@@ -23,11 +21,9 @@ const HINTS: Readonly<Record<string, string>> = {
 const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
   im3195: /^Input3195/i,
   imdiag: /^IMDiag/i,
-  imgssapi: /^InputGSS/i,
   imsolaris: /^IMSolaris/i,
   mmnormalize: /^mmnormalize/i,
   mmsnmptrapd: /^mmsnmptrapd/i,
-  omgssapi: /^(Action)?GSS/i,
   omhdfs: /^OMHDFS/i,
   omlibdbi: /^ActionLibdbi/i,
   ommail: /^ActionMail/i,

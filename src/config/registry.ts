@@ -3,6 +3,7 @@ import type { Module } from "../module/declaration.js";
 /** Each module's file, whose default export is its declaration. It is loaded only if a config uses it. */
 const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }>>> = {
   imfile: () => import("../inputs/imfile/index.js"),
+  imgssapi: () => import("../inputs/imgssapi/index.js"),
   imjournal: () => import("../inputs/imjournal/index.js"),
   imkafka: () => import("../inputs/imkafka/index.js"),
   imklog: () => import("../inputs/imklog/index.js"),
@@ -46,6 +47,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   omelasticsearch: () => import("../outputs/omelasticsearch/index.js"),
   omfile: () => import("../outputs/omfile.js"),
   omfwd: () => import("../outputs/omfwd/index.js"),
+  omgssapi: () => import("../outputs/omgssapi/index.js"),
   omhttp: () => import("../outputs/omhttp/index.js"),
   omkafka: () => import("../outputs/omkafka/index.js"),
   ommysql: () => import("../outputs/ommysql.js"),

@@ -6,7 +6,7 @@ import { describeError } from "../../support/errors.js";
 import { wildcardPattern } from "../../support/wildcard.js";
 import { resolveHost } from "../ip/endpoint.js";
 
-export type SenderList = "UDP" | "TCP";
+export type SenderList = "UDP" | "TCP" | "GSS";
 
 type Entry = { readonly address: string; readonly bits: number } | { readonly name: string };
 
@@ -23,7 +23,8 @@ function entriesOf(globals: Globals, list: SenderList): Entry[] | undefined {
   let entries: Entry[] | undefined;
   for (const line of globals.allowedSenders) {
     const [type = "", ...items] = line.split(/[\s,]+/).filter((word) => word !== "");
-    if (!/^(udp|tcp|gss)$/i.test(type)) throw new Error(`$AllowedSender must start with UDP or TCP, not "${type}"`);
+    if (!/^(udp|tcp|gss)$/i.test(type))
+      throw new Error(`$AllowedSender must start with UDP, TCP or GSS, not "${type}"`);
     if (type.toUpperCase() === list) entries = [...(entries ?? []), ...items.map(parseEntry)];
   }
   return entries;

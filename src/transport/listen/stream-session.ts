@@ -41,6 +41,8 @@ export interface Connection {
   readonly socket: Socket;
   /** Address and port, for notices. */
   readonly peer: string;
+  /** Whether bytes may be waiting that it is not reading just now. */
+  readonly isBusy: boolean;
   /** Reading stops by itself while something that these messages went to is full. */
   submit(messages: Message[], receipt?: Receipt): void;
   whenClear(): Promise<void>;
@@ -114,7 +116,6 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     return this.state === "opening";
   }
 
-  /** Whether bytes may be waiting that it is not reading just now. */
   get isBusy(): boolean {
     return (this.state === "opening" || this.state === "reading") && this.reader.isBehind;
   }
