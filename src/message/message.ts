@@ -27,6 +27,8 @@ export const Flag = {
   trusted: 32,
   /** It stands for a record that a file could not take: `raw` is the rendered text, and `tag` the file's name. */
   rendered: 64,
+  /** One line that no input has escaped, so text such as "#012" is its own. */
+  verbatim: 128,
 } as const;
 
 /** Where a waiting message goes if its action is down. */

@@ -1,4 +1,5 @@
-import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../message/bytes.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8, toBuffer } from "../message/bytes.js";
+import { CALL_FIELDS } from "../message/call.js";
 import type { Message } from "../message/message.js";
 import { getVariable, parseVariablePath, type VariablePath } from "../message/variables.js";
 import type { RenderingContext } from "../module/context.js";
@@ -11,17 +12,25 @@ import { checkFileValues, createFileOutput, describeFile, fileNeeds, fileParamet
 
 const BYTE_ORDER_MARK = "\xef\xbb\xbf";
 
+const CALL_COLUMNS = CALL_FIELDS.map((name) => `$!call!${name}`);
+
 const isBare = (field: string): boolean => !/^[$!./]/.test(field);
 
-/** A bare name is a `$!` variable; in a message that lacks that variable, it is the property of that name, if any. */
+/** Whether a message has the variable, if only with an empty value. */
+function hasVariable(name: string, { globals }: RenderingContext): (message: Message) => boolean {
+  const path = parseVariablePath(name) as VariablePath;
+  return (message) => getVariable(message.variables, path, !globals["variables.caseSensitive"]) !== undefined;
+}
+
+/** A bare name is a `$!` variable. A message that lacks it gives the property or the field of a call of that name. */
 function readerOf(field: string, context: RenderingContext): (message: Message) => Bytes {
   if (!isBare(field)) return context.property(field);
   const variable = context.property(`$!${field}`);
-  if (resolveProperty(field) === undefined) return variable;
-  const property = context.property(field);
-  const path = parseVariablePath(`$!${field}`) as VariablePath;
-  const ignoreCase = !context.globals["variables.caseSensitive"];
-  return (message) => (getVariable(message.variables, path, ignoreCase) === undefined ? property : variable)(message);
+  const isOfCall = CALL_FIELDS.some((name) => name === field);
+  if (!isOfCall && resolveProperty(field) === undefined) return variable;
+  const other = context.property(isOfCall ? `$!call!${field}` : field);
+  const isSet = hasVariable(`$!${field}`, context);
+  return (message) => (isSet(message) ? variable : other)(message);
 }
 
 export default defineOutput({
@@ -29,15 +38,21 @@ export default defineOutput({
   help: "Appends a row for each message to a CSV file, under a header.",
   parameters: {
     ...fileParameters(false),
-    fields: p.list({ required: true, help: 'The columns: variables such as "number" or "$!number", and properties.' }),
+    fields: p.list({
+      help: 'The columns: variables such as "number" or "$!number", and properties. Unless set, those of $!call, and only calls get a row.',
+    }),
     titles: p.list({ help: "The text of the header, one for each field. Unless set, the fields' names." }),
     header: p.flag({ default: true, help: "Starts each new or empty file with the titles." }),
     delimiter: p.character({ default: asBytes(","), help: "Stands between the cells." }),
     quoteAll: p.flag({ default: false, help: "Quotes every cell, not only those that need it." }),
+    guardFormulas: p.flag({
+      default: true,
+      help: "Puts an apostrophe before a cell that a spreadsheet would take for a formula, such as +4930123.",
+    }),
     bom: p.flag({ default: false, help: "Starts each file with a byte order mark, by which Excel knows UTF-8." }),
   },
   *check(values) {
-    const { fields, titles, delimiter } = values;
+    const { fields = CALL_COLUMNS, titles, delimiter } = values;
     yield* checkFileValues(values);
     if (fields.length === 0 || fields.includes("")) yield { parameter: "fields", message: "each field needs a name" };
     for (const field of fields.filter((one) => !isBare(one) && resolveProperty(one) === undefined)) {
@@ -53,11 +68,15 @@ export default defineOutput({
   describe: (values) => describeFile(values),
   templates: ({ dynaFile }) => ({ dynaFile }),
   create(values, _, context) {
-    const { fields, titles = fields.map((field) => field.replace(/^\$?[!./]?(?=[^!./])/, "")) } = values;
+    const { fields = CALL_COLUMNS } = values;
+    const titles =
+      values.titles ?? values.fields?.map((field) => field.replace(/^\$?[!./]?(?=[^!./])/, "")) ?? CALL_FIELDS;
+    const getsRow = values.fields ? () => true : hasVariable("$!call", context);
     const readers = fields.map((field) => readerOf(field, context));
     const cellsOf = (message: Message): Bytes[] => readers.map((read) => read(message));
     const start = (values.bom ? BYTE_ORDER_MARK : "") + (values.header ? csvRow(titles.map(encodeUtf8), values) : "");
     const header = start === "" ? undefined : toBuffer(asBytes(start));
-    return createFileOutput(values, { render: (message) => csvRow(cellsOf(message), values), header }, context);
+    const render = (message: Message): Bytes => (getsRow(message) ? csvRow(cellsOf(message), values) : EMPTY);
+    return createFileOutput(values, { render, header }, context);
   },
 });

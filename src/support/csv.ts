@@ -14,13 +14,15 @@ const NEEDS_QUOTES = /[",;\t\r\n]/;
 export interface Dialect {
   readonly delimiter: Bytes;
   readonly quoteAll: boolean;
+  /** On unless it is false. */
+  readonly guardFormulas?: boolean;
 }
 
 const USUAL: Dialect = { delimiter: asBytes(","), quoteAll: false };
 
 /** An apostrophe goes before what would be a formula. */
-export function csvCell(text: Bytes, { delimiter, quoteAll } = USUAL): Bytes {
-  const inert = FORMULA.test(text) ? `'${text}` : text;
+export function csvCell(text: Bytes, { delimiter, quoteAll, guardFormulas = true } = USUAL): Bytes {
+  const inert = guardFormulas && FORMULA.test(text) ? `'${text}` : text;
   const quotes = quoteAll || NEEDS_QUOTES.test(inert) || inert.includes(delimiter);
   return asBytes(quotes ? `"${inert.replaceAll('"', '""')}"` : inert);
 }

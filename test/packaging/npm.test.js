@@ -43,7 +43,7 @@ async function assertLogs(t, program) {
 
 test.serial("the tarball holds what runs, the addon and its sources, and nothing else", (t) => {
   const paths = packed.files.map(({ path }) => path);
-  const wanted = /^(dist|native|examples|scripts\/systemd)\/|^(README\.md|LICENSE|package\.json|binding\.gyp)$/;
+  const wanted = /^(dist|native|examples|layouts|scripts\/systemd)\/|^(README\.md|LICENSE|package\.json|binding\.gyp)$/;
   t.deepEqual(paths.filter((path) => !wanted.test(path)).sort(), [PREBUILT, "scripts/install-addon.js"]);
 });
 

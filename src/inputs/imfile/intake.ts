@@ -51,6 +51,7 @@ export class Intake {
   private readonly lines = new FixedWindow(MINUTE_MS);
   private readonly bytes = new FixedWindow(MINUTE_MS);
   private readonly pri: number;
+  private readonly flags: number;
   private readonly limited: boolean;
 
   constructor(
@@ -59,6 +60,8 @@ export class Intake {
     private readonly context: InputContext,
   ) {
     this.pri = priorityOf(values.facility, values.severity);
+    const joinsLines = values.readMode > 0 || (values["startmsg.regex"] ?? values["endmsg.regex"]) !== undefined;
+    this.flags = values.needParse || joinsLines ? 0 : Flag.verbatim;
     this.limited = values.maxLinesPerMinute > 0 || values.maxBytesPerMinute > 0;
   }
 
@@ -74,6 +77,7 @@ export class Intake {
     this.received ??= now();
     const message = new Message(values.needParse ? context.sanitizer.clean(text) : text, ORIGIN, this.received);
     message.pri = this.pri;
+    message.flags = this.flags;
     message.tag = values.tag;
     if (values.addMetadata) message.variables = this.metadata(offset);
     if (values.needParse) context.parse(message, HINTS);

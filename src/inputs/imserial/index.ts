@@ -1,8 +1,10 @@
+import { checkLayoutValues } from "../../layouts/parameters.js";
 import { defineInput, type Problem } from "../../module/declaration.js";
 import { LINE_SETTINGS } from "../../serial/line-settings.js";
 import { parameters, type Settings } from "./parameters.js";
 
 function* check(settings: Settings): Iterable<Problem> {
+  yield* checkLayoutValues(settings);
   const setsLine = settings.port.kind === "device" || settings.port.protocol === "rfc2217";
   for (const parameter of setsLine ? [] : LINE_SETTINGS) {
     if (settings[parameter] === parameters[parameter].default) continue;

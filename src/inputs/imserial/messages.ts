@@ -1,9 +1,12 @@
 import type { Ending } from "../../framing/record.js";
+import { MessageReader } from "../../layouts/message-reader.js";
+import { RecordText } from "../../layouts/record.js";
 import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { JsonObject } from "../../message/json.js";
 import { Message, type Origin } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
 import type { Timestamp } from "../../message/time.js";
+import { mergeVariables } from "../../message/variables.js";
 import type { InputContext } from "../../module/input.js";
 import type { ParseHints } from "../../module/parser.js";
 import type { Settings } from "./parameters.js";
@@ -23,6 +26,8 @@ function variablesFor({ port, resource }: Settings, ended: Ending): JsonObject {
 export class MessageMaker {
   private readonly origin: Origin;
   private readonly variables: Readonly<Record<Ending, JsonObject>>;
+  private readonly text: RecordText;
+  private readonly calls: MessageReader | undefined;
   /** The header of the record that the next message continues. */
   private continued: Pick<Message, "pri" | "hostname" | "tag"> | undefined = undefined;
 
@@ -36,6 +41,8 @@ export class MessageMaker {
       fromHost: settings.hostname ?? (peer === undefined ? context.hostname : asBytes(peer)),
       fromIp: asBytes(peer ?? "127.0.0.1"),
     };
+    this.text = new RecordText(context.sanitizer);
+    this.calls = settings.layout && new MessageReader(settings.layout, settings, context.sanitizer);
     this.variables = {
       sequence: variablesFor(settings, "sequence"),
       timeout: variablesFor(settings, "timeout"),
@@ -53,9 +60,20 @@ export class MessageMaker {
     if (continued) Object.assign(message, continued);
     else if (settings.needParse) context.parse(message, HINTS);
     if (message.tag === EMPTY) message.tag = settings.tag;
+    this.text.keepIfAmbiguous(message, text);
+    if (this.calls && !continued) this.addCall(this.calls, message, message.msg === message.raw ? text : undefined);
 
     if (ended === "size" && !continued) context.oversize(message);
     this.continued = ended === "size" ? { pri: message.pri, hostname: message.hostname, tag: message.tag } : undefined;
     return message;
+  }
+
+  private addCall(reader: MessageReader, message: Message, record: Bytes | undefined): void {
+    const { account } = this.context;
+    const { call, remarks } = reader.read(message, record);
+    for (const { kind, text } of remarks) account.notice(`layout ${kind}`, text);
+    if (call === undefined) return;
+    account.count("calls");
+    message.variables = mergeVariables(message.variables, JsonObject.of([["call", call]]), false);
   }
 }

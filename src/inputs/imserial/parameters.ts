@@ -1,7 +1,8 @@
+import { layoutParameters } from "../../layouts/parameters.js";
 import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
 import { Facility, Severity } from "../../message/priority.js";
 import * as p from "../../module/parameters.js";
-import { compilePosix } from "../../regex/posix.js";
+import { extendedRegex } from "../../regex/parameter.js";
 import { parsePortAddress } from "../../serial/address.js";
 import type { LineControl } from "../../serial/line-settings.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
@@ -20,16 +21,6 @@ function sequences(help: string): p.Parameter<readonly Bytes[] | undefined> {
     return values;
   };
   return { ...list, parse };
-}
-
-function extendedRegex(help: string): p.Parameter<Bytes | undefined> {
-  const text = p.bytes({ help });
-  const parse = (raw: p.RawValue): Bytes | undefined => {
-    const pattern = text.parse(raw);
-    compilePosix(pattern ?? EMPTY, { syntax: "extended" });
-    return pattern;
-  };
-  return { ...text, type: "regex", parse };
 }
 
 /** "on" and "off" stand for the first two words. */
@@ -72,6 +63,7 @@ export const parameters = {
     "off",
   )({ default: "auto", help: "Whether tcp:// or listen:// speaks Telnet; auto if the peer opens with an option." }),
 
+  ...layoutParameters,
   messageEnd: sequences("The byte sequences that end a message. If unset, CR, LF and their pairs; on a console, LF."),
   messageStart: sequences("The byte sequences that open a message, such as STX."),
   timeout: p.integer({

@@ -1,0 +1,12 @@
+/** The members of `$!call`, in the order of a table's columns. */
+export const CALL_FIELDS = [
+  "start",
+  "duration",
+  "ring",
+  "direction",
+  "extension",
+  "number",
+  "trunk",
+  "account",
+  "answered",
+] as const;
