@@ -1,5 +1,5 @@
 import { type Bytes, bytesOf, detached, EMPTY } from "./bytes.js";
-import { Has, Kind, TIME_BYTES, ZULU_BIT } from "./encoding.js";
+import { Has, Kind, PORT_BIT, TIME_BYTES, ZULU_BIT } from "./encoding.js";
 import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
 import { Message, type Origin } from "./message.js";
 import { Timestamp, WallSecond } from "./time.js";
@@ -56,7 +56,8 @@ export class Decoder {
     const raw = this.text();
     const message = new Message(raw, origin, this.received.read(view, start + 4));
     message.pri = view.getUint8(start);
-    message.flags = view.getUint16(start + 2, true);
+    const flags = view.getUint16(start + 2, true);
+    message.flags = flags & ~PORT_BIT;
     message.reported = this.reported.read(view, start + 4 + TIME_BYTES);
     message.hostname = hostname;
     message.tag = tag;
@@ -68,6 +69,7 @@ export class Decoder {
     if (present & Has.uuid) message.uuid = this.text();
     if (present & Has.variables) message.variables = this.members();
     if (present & Has.locals) message.locals = this.members();
+    if (flags & PORT_BIT) message.origin = { ...origin, fromPort: this.text() };
     return message;
   }
 

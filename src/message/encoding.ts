@@ -18,6 +18,8 @@ export const Has = {
 /** The first byte of a variable's value. */
 export const Kind = { null: 0, false: 1, true: 2, string: 3, integer: 4, decimal: 5, array: 6, object: 7 } as const;
 
+/** Among the flags: the sender's port ends the body. A reader that does not know the bit passes over the port. */
+export const PORT_BIT = 0x8000;
 export const TIME_BYTES = 14;
 export const ZULU_BIT = 0x80;
 
@@ -103,7 +105,9 @@ export class Encoder {
   private encodedOrigin = "";
 
   body(message: Message): string {
-    const { flags, msg, raw } = message;
+    const { msg, raw } = message;
+    const { fromPort } = message.origin;
+    const flags = fromPort === undefined ? message.flags : message.flags | PORT_BIT;
     const ownMsg = msg.length > raw.length || raw.slice(raw.length - msg.length) !== msg;
     const { present, encoded } = hasOptionalFields(message) ? optionalFields(message) : NO_FIELDS;
     return (
@@ -113,7 +117,7 @@ export class Encoder {
       text(message.tag) +
       text(raw) +
       (ownMsg ? text(msg) : count(msg.length)) +
-      encoded
+      (fromPort === undefined ? encoded : encoded + text(fromPort))
     );
   }
 

@@ -15,6 +15,7 @@ export function exportMessage(message: Message): JsonObject {
     inputname: origin.inputName,
     fromhost: origin.fromHost,
     "fromhost-ip": origin.fromIp,
+    "fromhost-port": origin.fromPort,
     "app-name": message.appName,
     procid: message.procId,
     msgid: message.msgId,

@@ -9,9 +9,11 @@ export interface Origin {
   readonly inputName: Bytes;
   readonly fromHost: Bytes;
   readonly fromIp: Bytes;
+  /** In decimal. Only network inputs set it, and only for a config that reads it. */
+  readonly fromPort?: Bytes;
 }
 
-/** The bits of Message.flags. Disk queues store them: never renumber. */
+/** The bits of Message.flags. Disk queues store them: never renumber. The top bit of 16 is theirs. */
 export const Flag = {
   /** Parsed as RFC 5424, so `protocol-version` is 1. */
   rfc5424: 1,

@@ -10,8 +10,13 @@ export interface Environment {
   readonly globals: Globals;
   /** This host's name: `$myhostname`. */
   readonly hostname: Bytes;
-  /** Holds `$/`, which outlives a reload. */
-  readonly state: { variables: JsonObject | undefined };
+  /** What outlives a reload. */
+  readonly state: {
+    /** `$/` */
+    variables: JsonObject | undefined;
+    /** Set when a rule or template that reads `fromhost-port` is compiled. */
+    readsSenderPorts?: boolean;
+  };
 }
 
 export interface Template {

@@ -82,6 +82,12 @@ const CLOCK_FORMATS: Readonly<Record<string, () => DateFormatter>> = {
   $minute: DATE_FORMATS.minute,
 };
 
+/** Inputs note their senders' ports only once something reads them. */
+function senderPort({ message, environment }: Site): Code {
+  environment.state.readsSenderPorts = true;
+  return js`(${message}.origin.fromPort ?? "")`;
+}
+
 const priNumber = (pri: number): string => (pri === INVALID_PRI ? "invld" : `${pri}`);
 
 function messageAsJson(message: Message, permitSlash: boolean, print = printJson): Bytes {
@@ -130,6 +136,7 @@ const PROPERTIES = new Map<string, Property>([
     source: field(js`hostname`),
     fromhost: field(js`origin.fromHost`),
     "fromhost-ip": field(js`origin.fromIp`),
+    "fromhost-port": { plain: true, text: senderPort },
     inputname: field(js`origin.inputName`),
     syslogtag: field(js`tag`),
     programname: derived(programNameOf),
@@ -142,6 +149,7 @@ const PROPERTIES = new Map<string, Property>([
     syslogpriority: severity,
     "syslogpriority-text": severityText,
     timegenerated: time(js`received`),
+    timereceived: time(js`received`),
     timereported: time(js`reported`),
     timestamp: time(js`reported`),
     "protocol-version": byFlag(Flag.rfc5424, "1", "0"),

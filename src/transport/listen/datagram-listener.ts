@@ -37,7 +37,7 @@ export interface DatagramListenerOptions {
 /** Finds the sender of each datagram to one port. The datagrams of one sender stay in order. */
 class PortReceiver implements DatagramReceiver {
   private readonly known = new Map<string, Sender>();
-  private readonly waiting = new Map<Sender, [Bytes, Timestamp][]>();
+  private readonly waiting = new Map<Sender, [Bytes, number, Timestamp][]>();
   private waitingBytes = 0;
   private lastAddress = "";
   private lastSender: Sender | undefined = undefined;
@@ -49,14 +49,14 @@ class PortReceiver implements DatagramReceiver {
     private readonly didReceive: () => void,
   ) {}
 
-  datagram(text: Bytes, address: string, time: Timestamp, clean: boolean): void {
+  datagram(text: Bytes, address: string, port: number, time: Timestamp, clean: boolean): void {
     const sender = (address === this.lastAddress && this.lastSender) || this.senderAt(address);
     if (sender.wait && this.waitingBytes < MAX_WAITING_BYTES) {
-      this.keepBack(sender, sender.wait, text, time);
+      this.keepBack(sender, sender.wait, text, port, time);
       return;
     }
     if (this.waiting.size > 0) this.letGo(sender);
-    this.pass(sender, text, time, clean);
+    this.pass(sender, text, port, time, clean);
   }
 
   endBatch(): void {
@@ -99,10 +99,10 @@ class PortReceiver implements DatagramReceiver {
     return sender;
   }
 
-  private keepBack(sender: Sender, named: Promise<void>, text: Bytes, time: Timestamp): void {
+  private keepBack(sender: Sender, named: Promise<void>, text: Bytes, port: number, time: Timestamp): void {
     const datagrams = this.waiting.get(sender) ?? [];
     this.waitingBytes += text.length + BYTES_A_WAITING_DATAGRAM;
-    if (datagrams.push([detached(text), time]) > 1) return;
+    if (datagrams.push([detached(text), port, time]) > 1) return;
     this.waiting.set(sender, datagrams);
     void named.then(() => {
       if (this.letGo(sender)) this.endBatch();
@@ -111,17 +111,18 @@ class PortReceiver implements DatagramReceiver {
 
   private letGo(sender: Sender): boolean {
     sender.update();
-    for (const [text, time] of this.waiting.get(sender) ?? []) {
+    for (const [text, port, time] of this.waiting.get(sender) ?? []) {
       this.waitingBytes -= text.length + BYTES_A_WAITING_DATAGRAM;
-      this.pass(sender, text, time, false);
+      this.pass(sender, text, port, time, false);
     }
     return this.waiting.delete(sender);
   }
 
-  private pass({ refusal, origin, address }: Sender, text: Bytes, time: Timestamp, clean: boolean): void {
+  private pass(sender: Sender, text: Bytes, port: number, time: Timestamp, clean: boolean): void {
+    const { refusal, address } = sender;
     if (refusal === undefined) {
       try {
-        this.decoder.decode(text, origin, time, clean);
+        this.decoder.decode(text, sender.originAt(port), time, clean);
       } catch (error) {
         this.context.account.drop("error", 1, `the last from ${address}: ${describeError(error)}`);
       }

@@ -23,6 +23,8 @@ export class Sender {
   refusal: Refusal | undefined = undefined;
   private knownName: string | undefined = undefined;
   private judged = false;
+  private lastPort = 0;
+  private lastOrigin: Origin | undefined = undefined;
 
   constructor(
     readonly address: string,
@@ -42,6 +44,16 @@ export class Sender {
     return this.entry.expiresAtMs <= monotonicMs();
   }
 
+  /** The origin of what comes from that port; 0 stands for none. */
+  originAt(port: number): Origin {
+    if (port === 0 || !this.senders.notesPorts) return this.origin;
+    if (port !== this.lastPort || this.lastOrigin === undefined) {
+      this.lastPort = port;
+      this.lastOrigin = { ...this.origin, fromPort: asBytes(`${port}`) };
+    }
+    return this.lastOrigin;
+  }
+
   /** Takes up a name that has come since the last call. */
   update(): void {
     const { name } = this.entry;
@@ -49,6 +61,7 @@ export class Sender {
     this.judged = true;
     this.knownName = name;
     this.origin = this.senders.originOf(this.address, name);
+    this.lastOrigin = undefined;
     this.refusal = this.senders.refusalOf(this.address, name);
   }
 }
@@ -63,6 +76,10 @@ export class Senders {
     private readonly context: InputContext,
   ) {
     this.dns = context.shared("reverse-dns", () => new ReverseDns());
+  }
+
+  get notesPorts(): boolean {
+    return this.context.state.readsSenderPorts === true;
   }
 
   /** Reads $AllowedSender, and looks up the host names in it. */

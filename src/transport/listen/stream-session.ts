@@ -75,6 +75,8 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   socket: Socket;
   protocol: StreamProtocol | undefined = undefined;
   lastReadBytes = 0;
+  /** 0 on a unix socket. */
+  private readonly peerPort: number;
   private state: "opening" | "reading" | "ending" | "closed" = "opening";
   /** How much of DECRYPTED is this session's, while it feeds TLS. */
   private decryptedBytes: number | undefined = undefined;
@@ -92,6 +94,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     encrypted: boolean,
     public host: Host,
   ) {
+    this.peerPort = accepted.remotePort ?? 0;
     this.checksForTls = !encrypted;
     this.reader = new ConnectionReader(accepted, this);
     this.socket = this.reader.socket;
@@ -100,7 +103,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   get origin(): Origin {
-    return this.sender.origin;
+    return this.sender.originAt(this.peerPort);
   }
 
   get heldBytes(): number {

@@ -26,7 +26,7 @@ export interface UdpAddress {
 export interface DatagramReceiver {
   readonly context: InputContext;
   /** `clean` says that the text needs no escaping. */
-  datagram(text: Bytes, address: string, time: Timestamp, clean: boolean): void;
+  datagram(text: Bytes, address: string, port: number, time: Timestamp, clean: boolean): void;
   endBatch(): void;
 }
 
@@ -54,7 +54,7 @@ function nativeSocket(fd: number): UdpSocket {
     if (!receiver) return;
     const clean = batch.isClean(receiver.context.sanitizer);
     for (let row = first; row < end; row++) {
-      receiver.datagram(batch.datagram(row), batch.peerAddress(row), batch.time(row), clean);
+      receiver.datagram(batch.datagram(row), batch.peerAddress(row), batch.peerPort(row), batch.time(row), clean);
     }
     receiver.endBatch();
   };
@@ -116,7 +116,7 @@ async function nodeSocket(address: string, port: number, context: InputContext):
   socket.on("message", (data, peer) => {
     // Node reads a socket from the moment that it is bound.
     if (!receiver) return context.account.drop("not-started");
-    receiver.datagram(bytesOf(data), peer.address, now(), false);
+    receiver.datagram(bytesOf(data), peer.address, peer.port, now(), false);
     flush ??= setImmediate(endBatch);
   });
   return {
