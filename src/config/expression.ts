@@ -10,11 +10,11 @@ import { parseArray, parseString, QUOTE } from "./syntax/strings.js";
 /** From the loosest to the tightest. As in rsyslog, `and` does not bind more tightly than `or`. */
 const LEVELS: readonly RegExp[] = [
   /(?:and|or)\b/iy,
-  /==|!=|<>|<=|>=|<|>|(?:contains|startswith)(?:_i)?\b/iy,
+  /==|!=|<>|<=|>=|<|>|(?:contains|startswith)(?:_i)?\b|endswith\b/iy,
   /[-+&]/y,
   /[*/%]/y,
 ];
-const OPERATOR_WORDS = ["and", "or", "contains", "contains_i", "startswith", "startswith_i", "then"];
+const OPERATOR_WORDS = ["and", "or", "contains", "contains_i", "startswith", "startswith_i", "endswith", "then"];
 const OTHER_LANGUAGES: ReadonlyMap<string, string> = new Map([
   ["=", 'compare with "=="'],
   ["&", 'write "and" for "&&"'],
@@ -22,7 +22,7 @@ const OTHER_LANGUAGES: ReadonlyMap<string, string> = new Map([
   ["!", 'write "not"'],
   ["=~", 'use re_match($msg, "PATTERN")'],
   ["isequal", 'compare with "=="'],
-  ["endswith", "use re_match($msg, 'TEXT$')"],
+  ["endswith_i", 'use tolower($msg) endswith "text"'],
 ]);
 
 const VARIABLE = /\$[$!./]?(?:[\w@.[\]-]|!(?!=))*/y;

@@ -1,5 +1,4 @@
 /** Storing values in the three trees, within the bounds of limits.ts. */
-import { EMPTY } from "../message/bytes.js";
 import { JsonObject, type JsonValue } from "../message/json.js";
 import { lasting } from "../message/lasting.js";
 import { resetVariable, setVariable, shared, type VariablePath } from "../message/variables.js";
@@ -13,11 +12,10 @@ export function assign(
   run: Run,
   tree: Tree,
   path: VariablePath,
-  given: Value,
+  value: JsonValue,
   replaces: boolean,
   ignoreCase: boolean,
 ): Tree {
-  const value = given ?? EMPTY;
   const global = path.root === "/";
   // An object may be merged into the top of the tree, so the keys of every message could pile up among the globals.
   if (typeof value === "object" && !run.fits(value, global ? tree : undefined)) return tree;

@@ -6,7 +6,7 @@ import type { Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import { wholeInteger } from "./integers.js";
 import type { Comparison } from "./model.js";
-import { type Prefilter, prefilterCode } from "./prefilters.js";
+import { type Prefilter, prefilterCode, SEARCHES } from "./prefilters.js";
 import { asInteger, asText, asValue, isNumeric, type Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
 import { compareValues, numericValue, type Value } from "./values.js";
@@ -36,10 +36,10 @@ export function matchWords(unit: Unit, subject: Typed, kind: Prefilter["test"], 
   };
 }
 
-function search(unit: Unit, left: Typed, right: Typed, kind: "contains" | "startswith"): Typed {
+function search(unit: Unit, left: Typed, right: Typed, kind: keyof typeof SEARCHES): Typed {
   const words = wordsOf(right);
   if (words !== undefined) return matchWords(unit, left, kind, words);
-  return test(js`${asText(unit, left)}.${kind === "contains" ? js`includes` : js`startsWith`}(${asText(unit, right)})`);
+  return test(js`${asText(unit, left)}.${SEARCHES[kind]}(${asText(unit, right)})`);
 }
 
 function folded(unit: Unit, typed: Typed): Typed {
@@ -128,6 +128,7 @@ export function compare(unit: Unit, operator: Comparison, left: Typed, right: Ty
       return differs(unit, left, right, span);
     case "contains":
     case "startswith":
+    case "endswith":
       return search(unit, left, right, operator);
     case "contains_i":
       return search(unit, folded(unit, left), folded(unit, right), "contains");

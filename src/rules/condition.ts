@@ -21,6 +21,7 @@ function matchesRegex(syntax: "basic" | "extended"): Operation {
 const OPERATIONS = new Map<string, Operation>([
   ["contains", (unit, subject, { value }) => matchWords(unit, subject, "contains", [value])],
   ["startswith", (unit, subject, { value }) => matchWords(unit, subject, "startswith", [value])],
+  ["endswith", (unit, subject, { value }) => matchWords(unit, subject, "endswith", [value])],
   ["isequal", (unit, subject, { value }) => matchWords(unit, subject, "equals", [value])],
   ["isempty", (unit, subject) => matchWords(unit, subject, "equals", [EMPTY])],
   ["regex", matchesRegex("basic")],

@@ -1,7 +1,9 @@
-/** The JSON of a lookup table, and the three ways to search one. */
+/** The JSON of a lookup table, and the four ways to search one. */
 import { asBytes, type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { JsonObject, type JsonValue } from "../message/json.js";
 import { parseJsonPrefix, textOfJson } from "../message/json-text.js";
+import { compilePosix } from "../regex/posix.js";
+import { describeError } from "../support/errors.js";
 import { integerOf, numericValue, type Value } from "./values.js";
 
 export type Finder = (key: Value) => Bytes;
@@ -15,9 +17,10 @@ function member(object: JsonValue | undefined, key: string): JsonValue | undefin
   return object instanceof JsonObject ? (object.get(asBytes(key), true) ?? undefined) : undefined;
 }
 
-function entryOf(row: JsonValue, position: number): Entry {
-  const [index, value] = [member(row, "index"), member(row, "value")];
-  if (index === undefined || value === undefined) throw new Error(`entry ${position + 1} needs "index" and "value"`);
+function entryOf(row: JsonValue, position: number, keys: readonly string[]): Entry {
+  const [index, value] = keys.map((key) => member(row, key));
+  if (index === undefined || value === undefined)
+    throw new Error(`entry ${position + 1} needs "${keys.join('" and "')}"`);
   return [index, textOfJson(value)];
 }
 
@@ -63,14 +66,30 @@ function sparseSearch(entries: readonly Entry[]): Search {
   };
 }
 
-const SEARCHES = new Map([
+/** The first entry whose pattern matches. */
+function regexSearch(entries: readonly Entry[], onGiveUp: () => void): Search {
+  const patterns = entries.map(([pattern], position) => {
+    try {
+      return compilePosix(textOfJson(pattern), { syntax: "extended", onGiveUp });
+    } catch (cause) {
+      throw new Error(`the pattern of entry ${position + 1} ${describeError(cause)}`, { cause });
+    }
+  });
+  return (key) => {
+    const text = textOfJson(key);
+    return entries[patterns.findIndex((pattern) => pattern.test(text))]?.[1];
+  };
+}
+
+const SEARCHES = new Map<string, typeof regexSearch>([
   ["string", stringSearch],
   ["array", arraySearch],
   ["sparseArray", sparseSearch],
+  ["regex", regexSearch],
 ]);
 
-/** Throws an Error that says what is wrong with the text. */
-export function parseLookupTable(text: Bytes): Finder {
+/** Throws an Error that says what is wrong with the text. `onGiveUp` hears of a pattern that took too long. */
+export function parseLookupTable(text: Bytes, onGiveUp = (): void => {}): Finder {
   const root = parseJsonPrefix(text)?.value;
   if (root === undefined) throw new Error("it is not valid JSON");
   const [version = 1, type = "string", rows] = ["version", "type", "table"].map((key) => member(root, key));
@@ -78,7 +97,11 @@ export function parseLookupTable(text: Bytes): Finder {
   if (!Array.isArray(rows)) throw new Error('it has no "table" array');
   const searchOf = SEARCHES.get(String(type));
   if (searchOf === undefined) throw new Error(`its "type" must be one of ${[...SEARCHES.keys()].join(", ")}`);
-  const search = searchOf(rows.map(entryOf));
+  const keys = type === "regex" ? ["regex", "tag"] : ["index", "value"];
+  const search = searchOf(
+    rows.map((row, position) => entryOf(row, position, keys)),
+    onGiveUp,
+  );
   const nomatch = textOfJson(member(root, "nomatch"));
   return (key) => search(key) ?? nomatch;
 }

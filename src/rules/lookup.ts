@@ -2,6 +2,7 @@ import { constants } from "node:fs";
 import { resolve } from "node:path";
 import { type Bytes, EMPTY, encodeUtf8 } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
+import { Account } from "../stats/account.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
@@ -20,12 +21,12 @@ const REQUEST_INTERVAL_MS = 250;
 /** By path, the contents that a running table may still hold. A new config keeps them if the file's disk hangs. */
 const lastRead = new Map<string, WeakRef<Finder>>();
 
-async function readLookupTable(path: string): Promise<Finder> {
+async function readLookupTable(path: string, onGiveUp?: () => void): Promise<Finder> {
   // Tables that hang must not use up the threads of the lane that reads the config.
   const file = await Lane.of("lookup tables").callInTime(stat, encodeUtf8(path));
   if (typeOf(file) !== constants.S_IFREG) throw new Error("it is not a regular file");
   if (file.size > MAX_FILE_BYTES) throw new Error(`it is larger than ${MAX_FILE_BYTES} bytes`);
-  return parseLookupTable(await readUserText(path, MAX_FILE_BYTES));
+  return parseLookupTable(await readUserText(path, MAX_FILE_BYTES), onGiveUp);
 }
 
 /** For `check`. The daemon reads each file once, and logs the same faults then. */
@@ -48,6 +49,7 @@ class LookupTable {
   find: Finder = () => EMPTY;
   private readonly path: string;
   private readonly reads = new Lock();
+  private readonly onGiveUp: () => void;
   private requested = false;
   private nextRequestMs = 0;
 
@@ -57,13 +59,15 @@ class LookupTable {
   ) {
     // The daemon leaves its first working directory.
     this.path = resolve(definition.file);
+    const account = new Account("rules", "rules", log);
+    this.onGiveUp = () => account.notice("regex", "a pattern took too long on a key, which counts as not matching");
   }
 
   /** Reads take turns, so the last to be asked for is the one that holds. */
   load(occasion: "start" | "reload", stubValue?: Bytes): Promise<void> {
     return this.reads.run(async () => {
       try {
-        this.find = await readLookupTable(this.path);
+        this.find = await readLookupTable(this.path, this.onGiveUp);
         lastRead.set(this.path, new WeakRef(this.find));
         if (occasion === "reload") this.log.info(`reloaded from ${this.path}`);
       } catch (error) {

@@ -3,7 +3,7 @@ import type { Bytes } from "../message/bytes.js";
 import type { Span } from "../support/diagnostic.js";
 
 export type Comparison =
-  "==" | "!=" | "<>" | "<" | "<=" | ">" | ">=" | "contains" | "contains_i" | "startswith" | "startswith_i";
+  "==" | "!=" | "<>" | "<" | "<=" | ">" | ">=" | "contains" | "contains_i" | "startswith" | "startswith_i" | "endswith";
 export type BinaryOperator = Comparison | "and" | "or" | "+" | "-" | "*" | "/" | "%" | "&";
 
 /** `name` is spelled as in a template: `$msg` is "msg", `$$now` is "$now", and `$!a!b`, `$.a`, `$/a` stay as they are. */

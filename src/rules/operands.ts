@@ -8,7 +8,7 @@ import type { Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import { PROPERTY_NAMES, resolveProperty, variableCode } from "../templates/properties.js";
 import type { PropertyName } from "./model.js";
-import { parseSelector, type Selection } from "./selector.js";
+import { parseSelector, type Selection, type SelectorFault } from "./selector.js";
 import type { Typed } from "./typed.js";
 import type { Unit } from "./unit.js";
 
@@ -44,13 +44,14 @@ function selectionOf(unit: Unit, selector: string): Selection {
 
 /** A selector that selects nothing is the constant false. */
 export function compileSelector(unit: Unit, selector: string, span: Span): Typed | undefined {
-  const { table, fault } = selectionOf(unit, selector);
-  if (fault !== undefined) {
-    // The word can be pointed at only where the selector stands as it was written.
-    const start = span.start + fault.start;
-    const word = span.source.text.startsWith(selector, span.start) && { ...span, start, end: start + fault.length };
-    unit.fail("bad-selector", fault.message, word || span, fault.hint);
-  }
+  const { table, fault, doubts } = selectionOf(unit, selector);
+  // A word can be pointed at only where the selector stands as it was written.
+  const spanOf = ({ start, length }: SelectorFault): Span =>
+    span.source.text.startsWith(selector, span.start)
+      ? { ...span, start: span.start + start, end: span.start + start + length }
+      : span;
+  if (fault !== undefined) unit.fail("bad-selector", fault.message, spanOf(fault), fault.hint);
+  for (const doubt of doubts) unit.warn("selector-without-severity", doubt.message, spanOf(doubt), doubt.hint);
   if (table === undefined) return undefined;
   if (!table.includes(1)) return { type: "boolean", code: js`false`, constant: true };
   if (!table.includes(0)) return { type: "boolean", code: js`true`, constant: true };

@@ -7,12 +7,15 @@ import { type Code, js } from "../codegen/code.js";
 import type { Bytes } from "../message/bytes.js";
 import type { Unit } from "./unit.js";
 
-/** The subject contains, starts with or equals one of the words. Reading the subject has no effects. */
+/** The subject contains, starts with, ends with or equals one of the words. Reading the subject has no effects. */
 export interface Prefilter {
   readonly subject: Code;
-  readonly test: "contains" | "startswith" | "equals";
+  readonly test: "contains" | "startswith" | "endswith" | "equals";
   readonly words: readonly Bytes[];
 }
+
+/** The method of a string that makes each search. */
+export const SEARCHES = { contains: js`includes`, startswith: js`startsWith`, endswith: js`endsWith` };
 
 /** A statement. With a prefilter, it does nothing unless the prefilter holds. */
 export interface CompiledStatement {
@@ -22,9 +25,9 @@ export interface CompiledStatement {
 
 /**
  * Below these, separate tests are as fast. On 90-byte texts, ten `includes` took 224 ns and one pattern 37 ns;
- * eight `===` took 9 ns and a Set 19 ns.
+ * eight `===` took 9 ns and a Set 19 ns. A pattern for the end would scan the whole text.
  */
-const MIN_WORDS = { contains: 3, startswith: 3, equals: 16 };
+const MIN_WORDS = { contains: 3, startswith: 3, endswith: Number.POSITIVE_INFINITY, equals: 16 };
 /** Keeps a combined pattern small, and a message that passes a prefilter from meeting too many rules. */
 const MAX_WORDS = 32;
 const MAX_WORD_BYTES = 256;
@@ -43,11 +46,15 @@ function anyOf(words: readonly Bytes[]): string {
 
 function wordTest({ subject, test }: Prefilter, word: Bytes): Code {
   if (test === "equals") return js`${subject} === ${word}`;
-  return test === "contains" ? js`${subject}.includes(${word})` : js`${subject}.startsWith(${word})`;
+  return js`${subject}.${SEARCHES[test]}(${word})`;
 }
 
 function matchesAny(text: Bytes, words: readonly Bytes[], anywhere: boolean): boolean {
   return words.some((word) => (anywhere ? text.includes(word) : text.startsWith(word)));
+}
+
+function endsWithAny(text: Bytes, words: readonly Bytes[]): boolean {
+  return words.some((word) => text.endsWith(word));
 }
 
 /** Evaluates the subject once. */
@@ -55,6 +62,7 @@ export function prefilterCode(unit: Unit, prefilter: Prefilter): Code {
   const { subject, test, words } = prefilter;
   if (words.length === 1) return js`(${wordTest(prefilter, words[0] as Bytes)})`;
   if (test === "equals") return js`${unit.scope.bind(new Set(words), "words")}.has(${subject})`;
+  if (test === "endswith") return unit.call(endsWithAny, subject, unit.scope.bind(words, "words"));
   if (words.length === 0 || words.some((word) => word.length > MAX_WORD_BYTES)) {
     return unit.call(matchesAny, subject, unit.scope.bind(words, "words"), test === "contains");
   }

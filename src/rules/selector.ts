@@ -14,6 +14,10 @@ export interface Selection {
   /** 1 for each selected PRI. Undefined if a fault leaves nothing that is surely meant. */
   readonly table: Uint8Array | undefined;
   readonly fault?: SelectorFault;
+  /** What works as in rsyslog, but hardly as it was meant. */
+  readonly doubts: readonly SelectorFault[];
+  /** Whether rsyslog 8.2608 selects more: there, a negation of what selects nothing starts from all severities. */
+  readonly widensLater: boolean;
 }
 
 const ALL_SEVERITIES = 0xff;
@@ -25,8 +29,11 @@ const OTHER_FACILITY_NAMES = new Map([
   ["mark", []],
 ]);
 
-/** A part, and the separators after it. A comma may stand for the semicolon. */
-const PART = /([^.;]*)(?:\.([^,;]*))?[\s,;]*/y;
+/**
+ * A part, and the separators after it. A comma may stand for the semicolon. As in rsyslog, facilities that a semicolon
+ * follows take the next severity, and the names between the two are passed over.
+ */
+const PART = /(?<list>[^.;]*)(?:(?<skipped>;[^.]*)?\.(?<level>[^,;]*))?[\s,;]*/y;
 
 function facilitiesOf(word: string): readonly number[] | undefined {
   if (word.startsWith("*")) return ALL_FACILITIES;
@@ -52,8 +59,23 @@ function unknown(kind: string, word: string, start: number, names: readonly stri
   return { message: `"${word}" is no ${kind}`, hint, start, length: word.length };
 }
 
-function applyPart(masks: Uint8Array, part: RegExpExecArray): SelectorFault | undefined {
-  const [, list = "", level] = part;
+function doubtAbout({ groups, index }: RegExpExecArray): SelectorFault[] {
+  const { list = "", skipped, level } = groups ?? {};
+  if (skipped === undefined) return [];
+  const message = `"${list}" lacks a severity, so it takes "${level}", and "${skipped.slice(1)}" is ignored`;
+  return [
+    {
+      message,
+      hint: "write a severity, or a comma for the semicolon",
+      start: index,
+      length: list.length + skipped.length,
+    },
+  ];
+}
+
+/** `later` are the masks as rsyslog 8.2608 has them. */
+function applyPart(masks: Uint8Array, later: Uint8Array, part: RegExpExecArray): SelectorFault | undefined {
+  const { list = "", skipped = "", level } = part.groups ?? {};
   if (level === undefined) {
     return { message: `"${list}" lacks a severity`, hint: `write "${list}.*"`, start: part.index, length: list.length };
   }
@@ -65,11 +87,12 @@ function applyPart(masks: Uint8Array, part: RegExpExecArray): SelectorFault | un
   }
   const severities = severitiesOf(level.trim());
   if (severities === undefined) {
-    return unknown("severity", level, part.index + list.length + 1, [...SEVERITY_NAMES, "none"]);
+    return unknown("severity", level, part.index + list.length + skipped.length + 1, [...SEVERITY_NAMES, "none"]);
   }
   for (const facility of facilities) {
-    const mask = masks[facility] as number;
+    const [mask = 0, laterMask = 0] = [masks[facility], later[facility]];
     masks[facility] = severities.adds ? mask | severities.bits : mask & ~severities.bits;
+    later[facility] = severities.adds ? laterMask | severities.bits : (laterMask || ALL_SEVERITIES) & ~severities.bits;
   }
   return undefined;
 }
@@ -86,7 +109,7 @@ function tableOf(masks: Uint8Array): Uint8Array {
 
 function onlyAdds(parts: string): boolean {
   return [...parts.matchAll(new RegExp(PART, "gy"))].every(
-    ([part, , level = ""]) => part === "" || severitiesOf(level.trim())?.adds,
+    ({ 0: part, groups }) => part === "" || severitiesOf(groups?.level?.trim() ?? "")?.adds,
   );
 }
 
@@ -96,15 +119,19 @@ function onlyAdds(parts: string): boolean {
  */
 export function parseSelector(selector: string): Selection {
   const masks = new Uint8Array(FACILITY_NAMES.length);
+  const later = masks.slice();
+  const doubts: SelectorFault[] = [];
   let start = 0;
   do {
     PART.lastIndex = start;
     const part = PART.exec(selector) as RegExpExecArray;
-    const fault = applyPart(masks, part);
+    const fault = applyPart(masks, later, part);
     if (fault !== undefined) {
-      return { table: start > 0 && onlyAdds(selector.slice(start)) ? tableOf(masks) : undefined, fault };
+      const table = start > 0 && onlyAdds(selector.slice(start)) ? tableOf(masks) : undefined;
+      return { table, fault, doubts, widensLater: false };
     }
+    doubts.push(...doubtAbout(part));
     start += part[0].length;
   } while (start < selector.length);
-  return { table: tableOf(masks) };
+  return { table: tableOf(masks), doubts, widensLater: later.some((mask, facility) => mask !== masks[facility]) };
 }

@@ -159,7 +159,8 @@ export class StatementCompiler {
     const path = this.pathOf(statement.variable);
     const value = compileExpression(this.unit, statement.value);
     if (path === undefined || value === undefined) return undefined;
-    const stored = this.store(path, asValue(this.unit, value), statement.kind === "reset");
+    const code = value.type === "value" && !value.keepsNull ? js`${value.code} ?? ""` : asValue(this.unit, value);
+    const stored = this.store(path, code, statement.kind === "reset");
     return js`${stored}${this.assigned(statement, path)}`;
   }
 
@@ -176,7 +177,7 @@ export class StatementCompiler {
     return js`{
       const items = ${unit.call(itemsOf, collection.code)};
       for (let index = 0; index < items.length && ${unit.runCode}.step(); index++) {
-        ${this.store(path, js`items[index]`, true)}${this.assigned(statement, path)}
+        ${this.store(path, js`items[index] ?? ""`, true)}${this.assigned(statement, path)}
         ${body}
       }
       if (items.length > 0) ${this.unset(path)}

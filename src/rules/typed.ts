@@ -23,6 +23,8 @@ export interface Typed {
   readonly property?: string;
   /** For a text that always spells a number: the code of that number. */
   readonly number?: Code;
+  /** Its null is stored as null. Otherwise a null is stored as the empty text. */
+  readonly keepsNull?: boolean;
   /** For a test: what must hold for it to be true. */
   readonly prefilter?: Prefilter;
 }

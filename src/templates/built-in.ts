@@ -54,6 +54,8 @@ const RECIPES: Readonly<Record<string, Recipe>> = {
   ),
   RSYSLOG_omudpspoofDfltSourceTpl: text("%fromhost-ip%"),
   RSYSLOG_spoofadr: text("%fromhost-ip%"),
+  RSYSLOG_PerSourceKey: text("%hostname%"),
+  "RSYSLOG_StdOmSenderTrack-senderid": text("%fromhost-ip%"),
   RSYSLOG_WallFmt: text("\r\n\x07Message from syslogd@%hostname% at %timegenerated% ...\r\n %syslogtag%%msg%\n\r"),
   RSYSLOG_StdUsrMsgFmt: text(" %syslogtag%%msg%\n\r"),
   RSYSLOG_StdDBFmt: { escaping: "sql", pieces: [systemEvents("date-mysql")] },

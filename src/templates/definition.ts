@@ -83,6 +83,7 @@ export function propertyPart(values: PropertyValues): PropertyPart {
     format: values.format,
     outName: values.outName,
     dataType: values.dataType,
+    omitIfZero: values.omitIfZero,
     onEmpty: values.onEmpty,
   });
 }

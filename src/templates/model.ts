@@ -45,13 +45,14 @@ export interface PropertyPart {
   readonly fixedWidth?: boolean | undefined;
   readonly spaceIfNoFirstSpace?: boolean | undefined;
   readonly letterCase?: "lower" | "upper" | undefined;
-  readonly controlCharacters?: "escape" | "space" | "drop" | undefined;
+  readonly controlCharacters?: "escape" | "escape-octal" | "space" | "drop" | undefined;
   readonly securePath?: "drop" | "replace" | undefined;
   readonly dropLastLf?: boolean | undefined;
   readonly compressSpace?: boolean | undefined;
   readonly format?: "csv" | "json" | "jsonf" | "jsonr" | "jsonfr" | undefined;
   readonly outName?: Bytes | undefined;
   readonly dataType?: "string" | "number" | "auto" | "bool" | undefined;
+  readonly omitIfZero?: boolean | undefined;
   readonly onEmpty?: "keep" | "skip" | "null" | undefined;
 }
 

@@ -3,7 +3,7 @@
  * lets neighbours merge at load, and each join saved is a node less for V8 to build and then flatten.
  */
 import { type Code, joinCode, js } from "../codegen/code.js";
-import { asBytes, type Bytes } from "../message/bytes.js";
+import { asBytes, type Bytes, EMPTY } from "../message/bytes.js";
 import { PRI_COUNT } from "../message/priority.js";
 import type { ConstantPart, PropertyPart, TemplatePart, WriterPart } from "./model.js";
 import { PRI_TABLES, priTableCode, type Site } from "./properties.js";
@@ -56,6 +56,7 @@ export function withWiderTables(terms: readonly Term[], site: Site): Term[] {
 }
 
 const INTEGER = /^-?(?:0|[1-9]\d*)$/;
+const ZERO = /^ *0 *$/;
 
 const JSON_TYPES = {
   string: (text: Bytes): string => `"${text}"`,
@@ -73,13 +74,15 @@ function jsonField(text: Code, part: PropertyPart, site: PieceSite): Piece {
   const { dataType = "string", onEmpty = "keep" } = part;
   const key = `${jsonKey(jsonNameOf(part, site.caseSensitive))}:`;
   const typed = JSON_TYPES[dataType];
-  if (onEmpty === "keep") {
+  const omitsZero = part.omitIfZero === true && dataType === "number";
+  if (onEmpty === "keep" && !omitsZero) {
     const value = dataType === "string" ? ['"', text, '"'] : [js`${site.scope.bind(typed, dataType)}(${text})`];
     return { terms: [key, ...value], optional: false };
   }
-  const whenEmpty = onEmpty === "null" ? `${key}null` : "";
-  const member = (value: Bytes): string => (value === "" ? whenEmpty : key + typed(value));
-  return { terms: [js`${site.scope.bind(member)}(${text})`], optional: onEmpty === "skip" };
+  const whenEmpty = { keep: key + typed(EMPTY), null: `${key}null`, skip: "" }[onEmpty];
+  const member = (value: Bytes): string =>
+    value === "" ? whenEmpty : omitsZero && ZERO.test(value) ? "" : key + typed(value);
+  return { terms: [js`${site.scope.bind(member)}(${text})`], optional: onEmpty === "skip" || omitsZero };
 }
 
 function formatted(source: ReturnType<typeof sourceValue>, part: PropertyPart, site: PieceSite): Piece {

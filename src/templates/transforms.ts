@@ -53,6 +53,7 @@ const CONTROL = /[\0-\x1f\x7f]/;
 
 export const CONTROL_CHARACTERS = {
   escape: replacing(CONTROL, (found) => `#${padded(found.charCodeAt(0), 3)}`),
+  "escape-octal": replacing(CONTROL, (found) => `#${found.charCodeAt(0).toString(8).padStart(3, "0")}`),
   space: replacing(CONTROL, () => " "),
   drop: replacing(CONTROL, () => ""),
 };

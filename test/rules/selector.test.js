@@ -27,3 +27,13 @@ test("a fault names its word, and the parts before it hold only if the rest woul
     t.is(selected(selector), undefined, selector);
   }
 });
+
+test("facilities without a severity take the next one, as in rsyslog, with a warning", (t) => {
+  const selector = "*.=info;auth.none;cron,daemon;mail,news.none";
+  t.deepEqual(selected(selector), selected("*.=info;auth,cron,daemon.none"));
+  t.like(parseSelector(selector).doubts[0], {
+    start: 18,
+    message: '"cron,daemon" lacks a severity, so it takes "none", and "mail,news" is ignored',
+  });
+  t.like(parseSelector("*.info;mail").fault, { message: '"mail" lacks a severity' });
+});

@@ -115,7 +115,8 @@ test("the built-in templates", (t) => {
     catalog.get("RSYSLOG_StdPgSQLFmt").render(message),
     /values \('it''s in', 4, 'web1', 6, '2026-03-07 09:00:01'/,
   );
-  for (const name of BUILT_IN_TEMPLATE_NAMES.filter((one) => !one.endsWith("NoMsg")))
+  t.is(catalog.get("RSYSLOG_PerSourceKey").render(message), "web1");
+  for (const name of BUILT_IN_TEMPLATE_NAMES.filter((one) => !one.endsWith("NoMsg") && one !== "RSYSLOG_PerSourceKey"))
     t.regex(catalog.get(name).render(message), /s in|^192\.0\.2\.1$/, name);
   const empty = parse("<38>Mar  7 09:00:01 web1 a:");
   t.true(catalog.get("RSYSLOG_FileFormat").render(empty).endsWith("a: \n"));

@@ -22,7 +22,7 @@ export const ANY_OBJECT = /\w+\s*\(\s*[\w.-]+\s*=(?!=)/y;
 export const SIMPLE_STATEMENT = /(?:stop|continue|set|reset|unset|call|call_indirect|reload_lookup_table)(?![\w.,-])/iy;
 /** A line such as `$msg contains "x" then` is a condition that has lost its `if`. */
 export const DIRECTIVE =
-  /\$[a-z]\w*(?![\w-])(?![ \t]*(?:[=!]=|[<>](?![a-z])|(?:contains|startswith)(?:_i)?\s*["'[]))/iy;
+  /\$[a-z]\w*(?![\w-])(?![ \t]*(?:[=!]=|[<>](?![a-z])|(?:contains|startswith|endswith)(?:_i)?\s*["'[]))/iy;
 /** Any run of the characters that selectors have; the rules check the names. */
 export const SELECTOR = /(?:[a-z\d*,]|\\\n[ \t]*){1,1000}\.(?:[a-z\d*,;.!=]|\\\n[ \t]*){0,10000}/iy;
 /** `:name:` begins an action, unless the quoted text after a comma shows it to be a mistyped filter. */

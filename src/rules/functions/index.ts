@@ -2,11 +2,13 @@ import { didYouMean } from "../../support/suggest.js";
 import type { Expression } from "../model.js";
 import type { Typed } from "../typed.js";
 import type { Unit } from "../unit.js";
+import { CEF_FUNCTIONS } from "./cef.js";
 import { Call, type RuleFunction } from "./definition.js";
 import { HASH_FUNCTIONS } from "./hashes.js";
 import { MATCHING_FUNCTIONS } from "./matching.js";
 import { NAMED_FUNCTIONS } from "./named.js";
 import { NUMBER_FUNCTIONS } from "./numbers.js";
+import { SUBNET_FUNCTIONS } from "./subnets.js";
 import { TEXT_FUNCTIONS } from "./text.js";
 import { TIME_FUNCTIONS } from "./time.js";
 import { TREE_FUNCTIONS } from "./trees.js";
@@ -20,6 +22,8 @@ const FUNCTIONS = new Map<string, RuleFunction>(
     ...TREE_FUNCTIONS,
     ...NAMED_FUNCTIONS,
     ...HASH_FUNCTIONS,
+    ...SUBNET_FUNCTIONS,
+    ...CEF_FUNCTIONS,
   }),
 );
 
@@ -27,6 +31,7 @@ const FUNCTIONS = new Map<string, RuleFunction>(
 const FOREIGN_MODULES = new Map([
   ["http_request", "fmhttp"],
   ["unflatten", "fmunflatten"],
+  ["pcre_match", "fmpcre"],
   ["faup", "ffaup"],
 ]);
 

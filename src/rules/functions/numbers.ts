@@ -1,10 +1,16 @@
-import type { Bytes } from "../../message/bytes.js";
+import { type Bytes, lowerAscii, trimEndAscii, trimStartAscii } from "../../message/bytes.js";
+import { textOfJson } from "../../message/json-text.js";
 import type { Integer } from "../integers.js";
 import { numericValue, type Value } from "../values.js";
 import { plain, type RuleFunctions } from "./definition.js";
 
 const IPV4 = /^ *(\d+)\.(\d+)\.(\d+)\.(\d+) *$/;
+const FALSE_WORDS = new Set(["", "0", "false", "off", "no"]);
 const MAX_IPV4 = 2 ** 32 - 1;
+
+function cbool(value: Value): boolean {
+  return !FALSE_WORDS.has(lowerAscii(trimEndAscii(trimStartAscii(textOfJson(value)))));
+}
 
 function int2hex(value: Value): string {
   const number = numericValue(value);
@@ -30,6 +36,7 @@ function random(bound: Integer): number {
 
 export const NUMBER_FUNCTIONS: RuleFunctions = {
   cnum: { arity: [1, 1], compile: (call) => ({ type: "integer", code: call.integer(0) }) },
+  cbool: plain(cbool, ["value"], "boolean"),
   int2hex: plain(int2hex, ["value"], "text"),
   num2ipv4: plain(num2ipv4, ["value"], "text"),
   ipv42num: plain(ipv42num, ["text"], "integer"),

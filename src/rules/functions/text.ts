@@ -1,5 +1,14 @@
 import { js } from "../../codegen/code.js";
-import { asBytes, type Bytes, decodeUtf8, EMPTY, encodeUtf8, lowerAscii } from "../../message/bytes.js";
+import {
+  asBytes,
+  type Bytes,
+  bytesOf,
+  decodeUtf8,
+  EMPTY,
+  encodeUtf8,
+  lowerAscii,
+  upperAscii,
+} from "../../message/bytes.js";
 import type { Integer } from "../integers.js";
 import type { Run } from "../limits.js";
 import { integerOf, type Value } from "../values.js";
@@ -63,6 +72,13 @@ function rtrim(text: Bytes): Bytes {
   return text.slice(0, end);
 }
 
+/** White space is passed over, and the first "=" ends the data. Any other stray byte gives the empty text. */
+function decodeBase64(text: Bytes): Bytes {
+  const end = text.indexOf("=");
+  const data = end < 0 ? text : text.slice(0, end);
+  return /[^A-Za-z\d+/ \t\r\n]/.test(data) ? EMPTY : bytesOf(Buffer.from(data, "base64"));
+}
+
 function getenv(name: Bytes): Bytes {
   // process.env inherits members such as "constructor".
   const value: unknown = process.env[decodeUtf8(name)];
@@ -73,11 +89,13 @@ export const TEXT_FUNCTIONS: RuleFunctions = {
   cstr: { arity: [1, 1], compile: (call) => ({ type: "text", code: call.text(0) }) },
   strlen: { arity: [1, 1], compile: (call) => ({ type: "integer", code: js`${call.text(0)}.length` }) },
   tolower: plain(lowerAscii, ["text"], "text"),
+  toupper: plain(upperAscii, ["text"], "text"),
   ltrim: plain(ltrim, ["text"], "text"),
   rtrim: plain(rtrim, ["text"], "text"),
   field: plain(field, ["text", "value", "integer"], "text"),
   substring: plain(substring, ["text", "integer", "integer"], "text"),
   replace: plain(replace, ["run", "text", "text", "text"], "text"),
   wrap: plain(wrap, ["run", "text", "text", "text"], "text", 1),
+  b64_decode: plain(decodeBase64, ["text"], "text"),
   getenv: { ...plain(getenv, ["text"], "text"), configOnly: true },
 };

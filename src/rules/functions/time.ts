@@ -11,18 +11,21 @@ import { plain, type RuleFunctions } from "./definition.js";
 /** As far from 1970 as a Date reaches. */
 const MAX_SECONDS = 8.64e12;
 
-/** It is read as UTC. Without a year, it lies no later than next month. */
-function bsdTime(text: Bytes): Timestamp | undefined {
+/** Without a year, it lies no later than next month. */
+function bsdTime(text: Bytes, zone: "utc" | "local" = "utc"): Timestamp | undefined {
   const present = now();
   const monthsAhead = monthAt(text, 0) - present.wall.month;
   const year = present.wall.year + (monthsAhead > 1 ? -1 : monthsAhead === -11 ? 1 : 0);
-  return parseRfc3164(text, 0, present, { offsetMinutes: 0, year })?.time;
+  return parseRfc3164(text, 0, present, { offsetMinutes: zone === "utc" ? 0 : present.wall.offsetMinutes, year })?.time;
 }
 
-function parseTime(run: Run, text: Bytes): number {
-  const time = parseRfc3339(text)?.time ?? bsdTime(text);
-  run.scriptError = time === undefined ? 1 : 0;
-  return time?.wall.unixSeconds ?? 0;
+/** `zone` is that of a time which names none. As in rsyslog, the local zone is the offset that holds now. */
+function timeParser(zone: "utc" | "local") {
+  return function parseTime(run: Run, text: Bytes): number {
+    const time = parseRfc3339(text)?.time ?? bsdTime(text, zone);
+    run.scriptError = time === undefined ? 1 : 0;
+    return time?.wall.unixSeconds ?? 0;
+  };
 }
 
 const RECOGNISERS = new Map<string, (text: Bytes) => unknown>([
@@ -48,7 +51,8 @@ function formatTime(value: Value, format: Bytes): string {
 }
 
 export const TIME_FUNCTIONS: RuleFunctions = {
-  parse_time: plain(parseTime, ["run", "text"], "integer"),
+  parse_time: plain(timeParser("utc"), ["run", "text"], "integer"),
+  parse_time_localtz: plain(timeParser("local"), ["run", "text"], "integer"),
   is_time: plain(isTime, ["run", "text", "text"], "boolean", 1),
   format_time: plain(formatTime, ["value", "text"], "text"),
   script_error: { arity: [0, 0], compile: ({ unit }) => ({ type: "integer", code: js`${unit.runCode}.scriptError` }) },

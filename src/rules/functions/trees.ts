@@ -1,15 +1,15 @@
 import { js } from "../../codegen/code.js";
-import { type Bytes, decodeUtf8, detached } from "../../message/bytes.js";
+import { type Bytes, decodeUtf8, detached, EMPTY } from "../../message/bytes.js";
 import { JsonObject, type JsonValue } from "../../message/json.js";
 import { parseJsonPrefix, textOfJson } from "../../message/json-text.js";
 import type { Message } from "../../message/message.js";
-import { parseVariablePath, type VariablePath } from "../../message/variables.js";
+import { parseVariablePath, shared, type VariablePath } from "../../message/variables.js";
 import { assign } from "../assignment.js";
 import { wholeInteger } from "../integers.js";
 import type { Typed } from "../typed.js";
 import type { Unit } from "../unit.js";
 import { integerOf, type Value } from "../values.js";
-import type { Call, RuleFunctions } from "./definition.js";
+import { type Call, plain, type RuleFunctions } from "./definition.js";
 
 /** A computed name may be this many keys deep. */
 const MAX_PATH_STEPS = 32;
@@ -22,6 +22,20 @@ function getProperty(container: Value, key: Value, ignoreCase: boolean): Value {
   return typeof container === "string" || container === undefined || container === null
     ? container
     : integerOf(container);
+}
+
+function split(text: Bytes, separator: Bytes): readonly JsonValue[] {
+  return separator === "" ? [] : (text.split(separator) as Bytes[]);
+}
+
+/** A new array with `first` at its end, or a new object with `second` under the key `first`. Otherwise null. */
+function appendJson(ignoreCase: boolean, container: Value, first: Value, ...rest: Value[]): JsonValue {
+  if (Array.isArray(container)) return [...container, shared(first ?? EMPTY)];
+  if (!(container instanceof JsonObject) || rest.length === 0) return null;
+  const member = shared(rest[0] ?? EMPTY);
+  const copy = container.share().writable();
+  copy.set(textOfJson(first), member, ignoreCase);
+  return copy;
 }
 
 /** As in rsyslog, text may follow the value, and a bare number or word does not count. */
@@ -37,13 +51,14 @@ function computedPath(name: Bytes): VariablePath | undefined {
 
 function jsonParser({ run, environment: { state }, ignoreCase }: Unit) {
   return function parseJson(message: Message, text: Bytes, path: VariablePath | undefined): number {
-    const value = readJson(text, ignoreCase);
-    run.scriptError = value === undefined || path === undefined ? 1 : 0;
-    if (value === undefined || path === undefined) return 1;
+    const parsed = readJson(text, ignoreCase);
+    run.scriptError = parsed === undefined || path === undefined ? 1 : 0;
+    if (parsed === undefined || path === undefined) return 1;
+    const value = parsed ?? EMPTY;
     if (path.root === "!") message.variables = assign(run, message.variables, path, value, false, ignoreCase);
     else if (path.root === ".") message.locals = assign(run, message.locals, path, value, false, ignoreCase);
     // With a computed name, even plain values could pile up among the globals.
-    else if (typeof value === "object" || run.fits(value, state.variables)) {
+    else if (typeof parsed === "object" || run.fits(value, state.variables)) {
       state.variables = assign(run, state.variables, path, value, false, ignoreCase);
     }
     return 0;
@@ -73,6 +88,15 @@ function compileExists({ unit, node, args: [variable] }: Call): Typed | undefine
 export const TREE_FUNCTIONS: RuleFunctions = {
   exists: { arity: [1, 1], compile: compileExists },
   parse_json: { arity: [2, 2], configOnly: true, compile: compileParseJson },
+  split: plain(split, ["text", "text"], "value"),
+  append_json: {
+    arity: [2, 3],
+    compile: (call) => ({
+      type: "value",
+      keepsNull: true,
+      code: call.unit.call(appendJson, call.unit.ignoreCase, ...call.args.map((_, index) => call.value(index))),
+    }),
+  },
   get_property: {
     arity: [2, 2],
     compile: (call) => ({
