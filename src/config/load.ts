@@ -1,7 +1,14 @@
-/** Text becomes a syntax tree (syntax/), the tree a draft (reader.ts), and the draft the checked model (assemble.ts). */
+/** Text becomes a syntax tree (syntax/, yaml/), the tree a draft (reader.ts), and the draft the checked model (assemble.ts). */
 
 import { resolve } from "node:path";
-import { CHANGED_IN_RSYSLOG, type Diagnostic, type Report, type Source, type Span } from "../support/diagnostic.js";
+import {
+  CHANGED_IN_RSYSLOG,
+  type Diagnostic,
+  inFile,
+  type Report,
+  type Source,
+  type Span,
+} from "../support/diagnostic.js";
 import { endPassIfIncomplete, withPrefetch } from "../system/prefetch.js";
 import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
@@ -35,8 +42,11 @@ async function readMain(from: ConfigSource, baseDirectory: string): Promise<{ so
 /** Sorts by place, and drops the repeats that come of one setting serving several actions. */
 function inTextOrder(diagnostics: readonly Diagnostic[], sources: readonly Source[]): Diagnostic[] {
   const ranks = new Map(sources.map((source, rank) => [source, rank]));
-  const keyOf = (span: Span | undefined): number[] =>
-    span ? [...keyOf(span.source.includedAt), ranks.get(span.source) ?? 0, span.start] : [];
+  const keyOf = (span: Span | undefined): number[] => {
+    if (span === undefined) return [];
+    const { source, start } = inFile(span);
+    return [...keyOf(source.includedAt), ranks.get(source) ?? 0, start];
+  };
   const keyed = diagnostics.map((diagnostic) => ({ diagnostic, key: keyOf(diagnostic.span) }));
   const unique = new Map(keyed.map((entry) => [`${entry.key} ${entry.diagnostic.message}`, entry]));
   const compare = (left: number[], right: number[]): number => {

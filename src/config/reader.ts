@@ -5,8 +5,10 @@ import type { Report } from "../support/diagnostic.js";
 import { overlay } from "./directives.js";
 import { Draft, duplicate, type InstanceDraft } from "./draft.js";
 import { LegacyReader } from "./legacy-reader.js";
+import { DEFAULT_RULESET } from "./model.js";
 import { rulesetParameters } from "./object-parameters.js";
 import { bindObject, hasRequired, type Setting, valuesOf } from "./settings.js";
+import { isYaml } from "./syntax/source.js";
 import {
   childrenOf,
   findAssignment,
@@ -148,7 +150,9 @@ class Reader {
     if (hasRequired(RULESET, bound, node.keyword.span, this.report)) {
       const { name, parser = [] } = valuesOf(rulesetParameters, settings);
       const spanOf = (parameter: string) => settings.get(parameter)?.span ?? node.span;
-      if (this.draft.findRuleset(name)) {
+      const known = this.draft.findRuleset(name);
+      // YAML has no statements outside a ruleset, so there the default ruleset gets its rules by name.
+      if (known && !(name.toLowerCase() === DEFAULT_RULESET.toLowerCase() && isYaml(node.span.source.name))) {
         this.report(duplicate("ruleset", { text: name, span: spanOf("name") }));
       } else {
         const ruleset = this.draft.ruleset(name, spanOf("name"));

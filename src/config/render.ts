@@ -1,5 +1,5 @@
 /** Shows diagnostics to people. No secret and no control character of a config gets through here. */
-import type { Diagnostic, Source, Span } from "../support/diagnostic.js";
+import { type Diagnostic, inFile, type Source, type Span } from "../support/diagnostic.js";
 import { censoredLine } from "./secrets.js";
 import { readable } from "./syntax/typography.js";
 
@@ -36,7 +36,8 @@ function lineAt(source: Source, offset: number): { line: number; start: number }
   return { line: low + 1, start: starts[low] as number };
 }
 
-export function locate({ source, start }: Span): Location {
+export function locate(span: Span): Location {
+  const { source, start } = inFile(span);
   const { line, start: lineStart } = lineAt(source, start);
   const before = readable(source.text.slice(lineStart, start));
   return { file: source.name, line, column: before.replace(/[\ud800-\udbff]/g, "").length + 1 };
@@ -52,7 +53,8 @@ function printable(text: string): string {
 }
 
 /** The line on which a span begins, in three parts. A long one is cut on both sides. */
-export function excerpt({ source, start, end }: Span): { before: string; marked: string; after: string } {
+export function excerpt(span: Span): { before: string; marked: string; after: string } {
+  const { source, start, end } = inFile(span);
   const lineStart = lineAt(source, start).start;
   const lineFeed = source.text.indexOf("\n", start);
   const lineEnd = lineFeed < 0 ? source.text.length : lineFeed;

@@ -3,20 +3,21 @@
  * shapes catch those in faulty statements and in modules that are not loaded.
  */
 import { asBytes, type Bytes } from "../message/bytes.js";
-import type { Source, Span } from "../support/diagnostic.js";
+import { inFile, type Source, type Span } from "../support/diagnostic.js";
+import { isYaml } from "./syntax/source.js";
 
 /** What a parameter or directive is called if it holds a secret. The declarations add to it. */
 const names = new Set([
   String.raw`[\w.]{0,40}(?:pwd|passw(?:or)?d|passphrase|secret|token|api\.?key|conninfo|cry\.key|headervalue|headers)`,
   "pass",
 ]);
-let patterns: readonly RegExp[] | undefined;
+let patterns: ReturnType<typeof compilePatterns> | undefined;
 const marked = new WeakMap<Source, Span[]>();
 
 /** The first group of each is the secret. */
-function compilePatterns(): RegExp[] {
+function compilePatterns(): Record<"script" | "yaml", RegExp[]> {
   const name = `(?:${[...names].join("|")})`;
-  return [
+  const script = [
     // A quote ends the value only if what follows makes sense: the password itself may hold one.
     String.raw`\b${name}\s*=?\s*["'[](.*?)(?=["'\]](?:\s*\)|\s+[\w.]+\s*=)|["'\]]?\s*$)`,
     String.raw`\b${name}\s*=\s*([^\s"'[][^\s"]*)`,
@@ -24,6 +25,7 @@ function compilePatterns(): RegExp[] {
     String.raw`(?::om\w*sql:|(?:^|[\s"&])>(?=[\w./-]+,|\[))(?:[^,]{0,500},){3}(.*?)(?:;[\w.-]*\s*(?:#.*)?)?$`,
     String.raw`(?:://|["'])[^\s/:@"']*:(?!//)([^\s"]*)@`,
   ].map((source) => new RegExp(source, "dgi"));
+  return { script, yaml: [...script, new RegExp(String.raw`\b${name}["']?\s*:\s*(.*)`, "dgi")] };
 }
 
 export function hideSecretsNamed(name: string): void {
@@ -31,7 +33,8 @@ export function hideSecretsNamed(name: string): void {
   patterns = undefined;
 }
 
-export function hideSecret(span: Span): void {
+export function hideSecret(secret: Span): void {
+  const span = inFile(secret);
   const spans = marked.get(span.source) ?? [];
   marked.set(span.source, spans);
   spans.push(span);
@@ -43,7 +46,9 @@ export function censoredLine({ source, start, end }: Span): Bytes {
   patterns ??= compilePatterns();
   const ranges = [
     ...(marked.get(source) ?? []).map((span) => [span.start - start, span.end - start] as const),
-    ...patterns.flatMap((pattern) => [...line.matchAll(pattern)].map((match) => match.indices?.[1] ?? [0, 0])),
+    ...patterns[isYaml(source.name) ? "yaml" : "script"].flatMap((pattern) =>
+      [...line.matchAll(pattern)].map((match) => match.indices?.[1] ?? [0, 0]),
+    ),
   ];
   const characters = [...line];
   for (const [from, to] of ranges) characters.fill("*", Math.max(0, from), Math.max(0, to));

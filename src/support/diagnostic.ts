@@ -6,6 +6,8 @@ export interface Source {
   readonly text: Bytes;
   /** The include statement that read it. */
   readonly includedAt?: Span | undefined;
+  /** For RainerScript in a value of a YAML file: that file, and where in it each offset lies. */
+  readonly within?: { readonly source: Source; offsetOf(offset: number): number };
 }
 
 /** Offsets into the source's text. */
@@ -13,6 +15,12 @@ export interface Span {
   readonly source: Source;
   readonly start: number;
   readonly end: number;
+}
+
+/** The place as the file has it. */
+export function inFile(span: Span): Span {
+  const { within } = span.source;
+  return within ? { source: within.source, start: within.offsetOf(span.start), end: within.offsetOf(span.end) } : span;
 }
 
 /** A problem in a config, as data. config/ renders them all in one place. */

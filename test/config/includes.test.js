@@ -74,3 +74,16 @@ test("depth and number are bounded", async (t) => {
   const { diagnostics } = await load(configFiles(t, chain(30, 2)));
   t.is(diagnostics.filter(({ message }) => /more than 20000 files/.test(message)).length, 1);
 });
+
+test("an & at the edge of an included file needs an action above it, outside braces", async (t) => {
+  const outcome = async (main, part = "& stop") => {
+    const { config, errors } = await load(configFiles(t, { "main.conf": `${main}\n$IncludeConfig part\n/rest`, part }));
+    return [outline(config), ...errors];
+  };
+  t.deepEqual(await outcome("mail.* /a"), ["mail.* { /a stop } /rest"]);
+  t.deepEqual(await outcome("mail.* /a", "& /b\n& stop\n/c"), ["mail.* { /a /b stop } /c /rest"]);
+  t.deepEqual(await outcome("mail.* { /a\n}"), ["mail.* { /a } /rest", "1:1 syntax"]);
+  t.deepEqual(await outcome('mail.* /a\nmodule(load="imudp")'), ["mail.* { /a } /rest", "1:1 syntax"]);
+  t.deepEqual(await outcome(""), ["/rest", "1:1 syntax"]);
+  t.deepEqual(await outcome("if $msg = 1 then /a"), ["/rest", "1:9 syntax"]);
+});

@@ -1,15 +1,17 @@
 /** Reads a config and, depth first, all that it includes. */
 import { asBytes, type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import { defaultsOf, type Values } from "../../module/parameters.js";
-import type { Report, Source, Span } from "../../support/diagnostic.js";
+import { inFile, type Report, type Source, type Span } from "../../support/diagnostic.js";
 import { errorCode } from "../../support/errors.js";
 import { includeParameters } from "../object-parameters.js";
 import { bindValues } from "../settings.js";
+import { parseYaml } from "../yaml/sections.js";
+import { Continuations } from "./continuation.js";
 import type { IncludedFile, IncludedFiles } from "./included-files.js";
 import { wordOf } from "./legacy-lines.js";
 import { MAX_CONFIG_BYTES, MAX_INCLUDE_DEPTH, MAX_INCLUDES } from "./limits.js";
 import { type ParseContext, parseSource } from "./parser.js";
-import { decodeConfig, describeFileError } from "./source.js";
+import { decodeConfig, describeFileError, isYaml } from "./source.js";
 import type { DirectiveNode, Node, ObjectNode } from "./tree.js";
 
 type Mode = Values<typeof includeParameters>["mode"];
@@ -20,6 +22,7 @@ interface Inclusion {
 }
 
 export class ConfigFiles implements ParseContext {
+  readonly continuations = new Continuations();
   /** What is being read, outermost first: real paths, and included texts themselves. */
   private readonly open: string[] = [];
   private readonly inclusions = new Map<Source, Inclusion[]>();
@@ -39,8 +42,9 @@ export class ConfigFiles implements ParseContext {
   parse(source: Source, identity: string, depth = 0): Node[] {
     this.inclusions.set(source, []);
     this.open.push(identity);
-    const nodes = parseSource(source, this, depth);
+    const nodes = (isYaml(source.name) ? parseYaml : parseSource)(source, this, depth);
     this.open.pop();
+    if (this.open.length === 0) this.continuations.reportUnjoined(this.report);
     return nodes;
   }
 
@@ -49,14 +53,15 @@ export class ConfigFiles implements ParseContext {
     return [...this.inclusions.keys()];
   }
 
-  /** The text with each include statement replaced by what it read. */
+  /** The text with each include statement replaced by what it read. What a YAML file includes follows it. */
   expand(source: Source): Bytes {
     let text = "";
     let at = 0;
     for (const { span, sources } of this.inclusions.get(source) ?? []) {
       const parts = sources.map((part) => `\n# begin ${part.name}\n${this.expand(part)}\n# end ${part.name}\n`);
-      text += source.text.slice(at, span.start) + parts.join("");
-      at = span.end;
+      const { start, end } = isYaml(source.name) ? { start: source.text.length, end: source.text.length } : span;
+      text += source.text.slice(at, start) + parts.join("");
+      at = end;
     }
     return asBytes(text + source.text.slice(at));
   }
@@ -65,7 +70,7 @@ export class ConfigFiles implements ParseContext {
     const values = this.valuesOf(node);
     if (values === undefined) return [];
     const inclusion: Inclusion = { span: node.span, sources: [] };
-    this.inclusions.get(node.span.source)?.push(inclusion);
+    this.inclusions.get(inFile(node.span).source)?.push(inclusion);
     const { file, text, mode } = values;
     if (text !== undefined && file === undefined) {
       return this.enter(`${node.span.source.name} (included text)`, `text:${text}`, toBuffer(text), inclusion, depth);

@@ -1,5 +1,6 @@
 /** `keyword(name="value" other=["a", "b"])` */
 import type { RawValue } from "../../module/parameters.js";
+import type { Report } from "../../support/diagnostic.js";
 import type { Lexer } from "./lexer.js";
 import { KNOWN_OBJECT } from "./patterns.js";
 import { skipPast } from "./recovery.js";
@@ -30,14 +31,10 @@ function parseAssignment(lexer: Lexer, keyword: Word): Assignment {
 }
 
 /** As in rsyslog, only "on" enables an object, so an unset environment variable disables it. */
-function isEnabled(lexer: Lexer, { value, valueSpan }: Assignment): boolean {
+export function isEnabled({ value, valueSpan: span }: Assignment, report: Report): boolean {
   if (value !== "on" && !/^(off)?$/i.test(String(value))) {
-    lexer.warn(
-      "config-enabled",
-      'config.enabled is not "on", so this object is disabled',
-      valueSpan,
-      'write "on" or "off"',
-    );
+    const message = 'config.enabled is not "on", so this object is disabled';
+    report({ severity: "warning", code: "config-enabled", message, span, hint: 'write "on" or "off"' });
   }
   return value === "on";
 }
@@ -52,7 +49,8 @@ export function parseObject(lexer: Lexer): { node: ObjectNode; enabled: boolean 
     lexer.expect("(", "(");
     while (!lexer.sees(")")) {
       const assignment = parseAssignment(lexer, keyword);
-      if (assignment.name.text.toLowerCase() === "config.enabled") enabled = isEnabled(lexer, assignment);
+      if (assignment.name.text.toLowerCase() === "config.enabled")
+        enabled = isEnabled(assignment, (warning) => lexer.report(warning));
       else assignments.push(assignment);
     }
     return lexer.take(")");

@@ -8,6 +8,7 @@ import type { Condition } from "../../rules/model.js";
 import type { Report, Source } from "../../support/diagnostic.js";
 import { didYouMean } from "../../support/suggest.js";
 import { operatorHint, parseExpression, parseVariable } from "../expression.js";
+import type { Continuations } from "./continuation.js";
 import * as legacy from "./legacy-lines.js";
 import { Lexer } from "./lexer.js";
 import { MAX_NESTING, MAX_SYNTAX_ERRORS } from "./limits.js";
@@ -20,6 +21,7 @@ import { type Branch, type DirectiveNode, isStatement, type Node, neverRun, type
 export interface ParseContext {
   readonly report: Report;
   readonly baseDirectory: string;
+  readonly continuations: Continuations;
   /** The nodes that an include statement stands for, at that depth of blocks. */
   include(node: ObjectNode | DirectiveNode, depth: number): Node[];
 }
@@ -32,6 +34,8 @@ class Parser {
   private readonly lexer: Lexer;
   /** A statement that begins before this place shares a line with a faulty condition. */
   private taintedUntil = 0;
+  /** Whether nothing but directives has come since the start of the file or the last include. */
+  private atFileBoundary = true;
   /** The markers of the BSD-style blocks that are open. */
   private readonly bsdBlocks = new Set<string>();
 
@@ -68,15 +72,19 @@ class Parser {
     if (this.lexer.done) return;
     const doubtful = this.lexer.at < this.taintedUntil || this.bsdBlocks.size > 0;
     for (const node of this.statement(false)) {
-      nodes.push(doubtful && isStatement(node) ? neverRun([node], node.span) : node);
+      if (doubtful && isStatement(node)) nodes.push(neverRun([node], node.span));
+      else if (!this.context.continuations.join(nodes, node)) nodes.push(node);
     }
   }
 
   private statement(afterFilter: boolean): Node[] {
     const { lexer } = this;
+    if (lexer.sees(is.DIRECTIVE)) return this.directive();
+    const continues = this.atFileBoundary && lexer.sees("&") ? lexer.nextSpan() : undefined;
+    this.atFileBoundary = false;
+    if (continues) return [this.context.continuations.add(neverRun(this.chain([]), continues))];
     if (lexer.sees(is.IF)) return this.ifChain();
     if (lexer.sees(is.FOREACH)) return this.loop();
-    if (lexer.sees(is.DIRECTIVE)) return this.directive();
     if (lexer.sees(is.PROPERTY_FILTER)) return this.filter(legacy.parsePropertyFilter);
     const action = this.action(afterFilter);
     if (action) return this.chain(action);
@@ -134,14 +142,19 @@ class Parser {
   private directive(): Node[] {
     const includes = this.lexer.sees(INCLUDE_DIRECTIVE);
     const node = legacy.parseDirective(this.lexer);
-    return includes ? this.context.include(node, this.depth) : [node];
+    return includes ? this.include(node) : [node];
+  }
+
+  private include(node: ObjectNode | DirectiveNode): Node[] {
+    this.atFileBoundary = true;
+    return this.context.include(node, this.depth);
   }
 
   private object(): Node[] {
     const known = this.lexer.sees(is.KNOWN_OBJECT);
     const { node, enabled } = parseObject(this.lexer);
     const { text: keyword, span } = node.keyword;
-    if (keyword === "include") return enabled && !node.faulty ? this.context.include(node, this.depth) : [];
+    if (keyword === "include") return enabled && !node.faulty ? this.include(node) : [];
     if (keyword === "action") return enabled ? [node] : [];
     if (!known)
       this.lexer.error(
@@ -178,6 +191,7 @@ class Parser {
       const brace = lexer.expect("{", "{");
       const nodes: Node[] = [];
       while (!lexer.done && !lexer.sees("}") && !lexer.sees(RULESET)) this.next(nodes);
+      this.atFileBoundary = false;
       if (!lexer.take("}")) {
         this.lexer.error("this { is never closed", undefined, brace.span);
         return nodes;
@@ -201,7 +215,7 @@ class Parser {
     const directives: Node[] = [];
     this.takeDirectives(directives);
     if (lexer.sees(";")) return [...directives, ...this.faulty("expected an action")];
-    if (lexer.sees("{")) return [...directives, ...this.block()];
+    if (lexer.sees("{")) return this.context.continuations.markBraced([...directives, ...this.block()]);
     if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE) || lexer.sees(is.DECLARATION)) {
       this.lexer.error("expected an action", undefined, after);
       return directives;

@@ -8,6 +8,10 @@ export function describeFileError(error: unknown): string {
   return describeError(error).replace(/^E[A-Z]+: ([^,]+),.*/s, "$1");
 }
 
+export function isYaml(fileName: string): boolean {
+  return /\.ya?ml$/.test(fileName);
+}
+
 export function decodeConfig(content: Buffer): Bytes {
   // A backslash continues its line even with spaces after it.
   return asBytes(decodeSavedText(content).replace(/\\[ \t]+\n/g, "\\\n"));
