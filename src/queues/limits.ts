@@ -114,7 +114,7 @@ export function limitsOf(settings: QueueSettings, role: QueueRole, spoolOpens: b
     maxDiskBytes: settings["queue.maxDiskSpace"] || NEVER,
     discardSeverity: settings["queue.discardSeverity"],
     samplingInterval: Math.max(1, settings["queue.samplingInterval"]),
-    savesOnShutdown: storage === "disk" || (storage === "assisted" && settings["queue.saveOnShutdown"]),
+    savesOnShutdown: storage === "disk" || (storage === "assisted" && settings["queue.saveOnShutdown"] !== false),
     enqueueWaitMs: timeout("Enqueue") ?? 2000,
     shutdownMs: timeout("Shutdown") ?? 0,
     completionMs: timeout("ActionCompletion") ?? 1000,

@@ -77,9 +77,8 @@ export const queueParameters = {
     "QueueCheckpointInterval",
   ),
   "queue.saveOnShutdown": p.flag({
-    default: false,
     legacy: "QueueSaveOnShutdown",
-    help: "Writes what a disk-assisted queue still has in memory to its spool at shutdown.",
+    help: "Writes what a disk-assisted queue still has in memory to its spool at shutdown. On if unset.",
   }),
   "queue.highWatermark": mark({
     legacy: "QueueHighWaterMark",
