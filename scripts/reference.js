@@ -13,6 +13,7 @@ import { silenceParameters } from "../dist/config/silence.js";
 import { FACILITY_NAMES, SEVERITY_NAMES } from "../dist/message/priority.js";
 import { globalParameters } from "../dist/module/globals.js";
 import { queueParameters } from "../dist/queues/parameters.js";
+import { rateLimitParameters } from "../dist/ratelimit/policy.js";
 import { BUILT_IN_TEMPLATE_NAMES } from "../dist/templates/built-in.js";
 import { constantParameters, propertyParameters, templateParameters } from "../dist/templates/definition.js";
 
@@ -125,11 +126,12 @@ const CORE_PAGES = {
   ],
   objects: [
     "# Other objects",
-    "Includes, rulesets, time zones, lookup tables and statistics.",
+    "Includes, rulesets, time zones, lookup tables, rate limits and statistics.",
     ...section("include()", objects.includeParameters),
     ...section("ruleset()", objects.rulesetParameters),
     ...section("timezone()", objects.timezoneParameters),
     ...section("lookup_table()", objects.lookupTableParameters),
+    ...section("ratelimit()", rateLimitParameters),
     ...section("dyn_stats()", objects.dynStatsParameters),
     ...section("percentile_stats()", objects.percentileStatsParameters),
   ],

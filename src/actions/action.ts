@@ -334,6 +334,7 @@ export class Action implements Recipient, Fallback {
       batchSize: driver.batchSize,
       concurrent: "deliver" in output && output.concurrent === true,
       hasParts: output.destinationOf !== undefined,
+      limiter: driver.plan.limiter,
       isFull: () => this.buffersAreFull,
       take: (message, receipt) => {
         const destination = driver.destinationOf(message);

@@ -45,6 +45,7 @@ export const actionParameters = {
     legacy: { name: "ActionWriteAllMarkMessages", once: true },
     help: "If off, a mark message is skipped when the action ran recently.",
   }),
+  "action.rateLimit.name": p.text({ help: "A ratelimit() object whose policy file has scope: output." }),
   "action.errorFile": p.text({ help: "A file that gets, as JSON lines, the messages that the action gives up." }),
   "action.errorFile.maxSize": p.size({
     default: 0,

@@ -1,6 +1,7 @@
 import type { Globals } from "../module/globals.js";
 import type { Output, StreamOutput } from "../module/output.js";
 import type { QueueSettings } from "../queues/parameters.js";
+import type { Limiter } from "../ratelimit/limiter.js";
 import type { ErrorFile } from "./error-file.js";
 import type { ActionSettings } from "./parameters.js";
 import type { RunFilter } from "./run-filter.js";
@@ -13,6 +14,8 @@ export interface ActionPlan {
   /** Undefined unless the config gives the action a queue. */
   readonly queue: QueueSettings | undefined;
   readonly filter: RunFilter | undefined;
+  /** That of `action.rateLimit.name`, which may pace the queue. */
+  readonly limiter?: Limiter | undefined;
   readonly errorFile: ErrorFile | undefined;
   /** The action has a fallback, or is another action's fallback. */
   readonly failsOver: boolean;

@@ -96,6 +96,7 @@ class Assembler {
         ...table,
         file: resolve(draft.baseDirectory, table.file),
       })),
+      rateLimits: this.checker.rateLimits.definitions,
       dynStats: draft.objects.dyn_stats.all.map(({ span: _, ...values }) => values),
       percentileStats: draft.objects.percentile_stats.all.map(({ span: _, ...values }) => values),
       timezones: new Map(draft.objects.timezone.all.map(({ id, offset }) => [id, offset])),
@@ -135,7 +136,8 @@ class Assembler {
         continue;
       }
       indexes.set(node, actions.length);
-      actions.push({ ...instance, settings: valuesOf(actionParameters, settings), queue, ruleset });
+      const limit = { "action.rateLimit.name": this.actionLimit(action, queue) };
+      actions.push({ ...instance, settings: { ...valuesOf(actionParameters, settings), ...limit }, queue, ruleset });
     }
     return { actions, indexes };
   }
@@ -147,6 +149,20 @@ class Assembler {
     const message = `omruleset is a call, to which ${others.join(", ")} cannot apply`;
     const hint = "give the called ruleset the queue, and its actions the other settings";
     this.report({ severity: "warning", code: "bad-settings", message, span: head, hint });
+  }
+
+  private actionLimit({ bound, loaded }: InstanceDraft, queue: QueueSettings | undefined): string | undefined {
+    const setting = bound.settings.get("action.rateLimit.name");
+    if (setting === undefined) return undefined;
+    if (loaded.module.kind === "output") {
+      return this.checker.rateLimits.use(
+        setting,
+        queue && !isDirect(queue, "action") ? "queued-action" : "direct-action",
+      );
+    }
+    const message = "action.rateLimit.name has no effect on a modifier";
+    this.report({ severity: "warning", code: "bad-settings", message, span: setting.span });
+    return undefined;
   }
 
   private implicitInput(loaded: LoadedModule): InstanceDraft[] {

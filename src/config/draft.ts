@@ -1,5 +1,7 @@
 /** What a config declares, as gathered in one pass over its text and before anything is checked against the rest. */
+
 import type { Parameters, Values } from "../module/parameters.js";
+import { rateLimitParameters } from "../ratelimit/policy.js";
 import type { Diagnostic, Report, Span } from "../support/diagnostic.js";
 import type { LoadedModule } from "./loaded-module.js";
 import { DEFAULT_RULESET } from "./model.js";
@@ -77,8 +79,11 @@ export class Draft {
     timezone: new NamedObjects(timezoneParameters, "id"),
     lookup_table: new NamedObjects(lookupTableParameters),
     dyn_stats: new NamedObjects(dynStatsParameters),
+    ratelimit: new NamedObjects(rateLimitParameters),
     percentile_stats: new NamedObjects(percentileStatsParameters),
   };
+  /** The templates that the policy files of rate limits name. */
+  readonly templatesOfPolicies = new Set<string>();
   globals: Settings = new Map();
   mainQueue: QueueDraft | undefined;
   defaultRuleset: Word | undefined;

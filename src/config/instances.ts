@@ -1,4 +1,5 @@
 /** Checks each use of a module against the whole config: its templates, rulesets, globals and module parameters. */
+
 import type { CheckContext, Module } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
@@ -9,6 +10,7 @@ import { overlay } from "./directives.js";
 import type { Draft, InstanceDraft } from "./draft.js";
 import type { LoadedModule } from "./loaded-module.js";
 import type { Instance } from "./model.js";
+import { RateLimits } from "./rate-limits.js";
 import { governsAccess, hasRequired, passes, type Settings, valuesOf } from "./settings.js";
 import { checkSilence, silenceParameters, silenceRuleOf } from "./silence.js";
 import type { Word } from "./syntax/tree.js";
@@ -18,7 +20,12 @@ interface ModuleSettings {
   readonly values: Values<Parameters>;
 }
 
+function keepsAll(resolved: Settings, given: Settings): boolean {
+  return [...given.keys()].every((name) => resolved.has(name));
+}
+
 export class InstanceChecker {
+  readonly rateLimits: RateLimits;
   private readonly modules = new Map<LoadedModule, ModuleSettings | undefined>();
   private readonly context: CheckContext;
 
@@ -27,6 +34,7 @@ export class InstanceChecker {
     globals: Globals,
     private readonly report: Report,
   ) {
+    this.rateLimits = new RateLimits(draft, report);
     this.context = {
       globals,
       templateEscaping: (name) => draft.templates.find(name)?.escaping,
@@ -53,6 +61,7 @@ export class InstanceChecker {
     for (const [name, { value, span }] of settings) {
       if (typeof value !== "string") continue;
       if (spec[name]?.type === "template" && !this.draft.templates.require(value, span)) resolved.delete(name);
+      if (spec[name]?.type === "ratelimit") this.rateLimits.resolve(name, spec, resolved);
       if (spec[name]?.type !== "ruleset") continue;
       const ruleset = value === "" ? undefined : this.rulesetName({ text: value, span });
       resolved.set(name, { value: ruleset, span });
@@ -65,7 +74,7 @@ export class InstanceChecker {
     if (this.modules.has(loaded)) return this.modules.get(loaded);
     const bound = overlay(loaded.moduleScope.take(), ...(loaded.given ? [loaded.given] : []));
     const settings = this.resolve(loaded.moduleSpec, bound.settings);
-    const ok = bound.ok && settings.size === bound.settings.size;
+    const ok = bound.ok && keepsAll(settings, bound.settings);
     const complete = hasRequired(loaded.moduleOwner, { settings, ok }, loaded.span, this.report);
     const usable = complete && (ok || loaded.essential);
     if (!usable) {
@@ -122,7 +131,7 @@ export class InstanceChecker {
     const report = bound.hasUnknown ? () => {} : this.report;
     const complete = hasRequired(loaded.instanceOwner, bound, head, report);
     const shared = this.moduleSettings(loaded);
-    if (!bound.ok || !complete || settings.size < bound.settings.size || !shared || module.kind === "service")
+    if (!bound.ok || !complete || !keepsAll(settings, bound.settings) || !shared || module.kind === "service")
       return undefined;
     const values = valuesOf(instanceSpec, settings);
     const moduleValues = isLegacyAction ? this.valuesForLegacyAction(loaded, shared, settings) : shared.values;

@@ -2,12 +2,14 @@
  * The one checked model of a config, whichever syntax it was written in. It holds only what can run: an input,
  * action or template with an error is reported and left out, so no security setting is ever half applied.
  */
+
 import type { ActionSettings } from "../actions/parameters.js";
 import type { Bytes } from "../message/bytes.js";
 import type { InputModule, ModifierModule, OutputModule, ParserModule, ServiceModule } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
 import type { QueueSettings } from "../queues/parameters.js";
+import type { RateLimitDefinition } from "../ratelimit/policy.js";
 import type { LookupTableDefinition, Statement } from "../rules/model.js";
 import type { SilenceRule } from "../stats/activity.js";
 import type { DynStatsDefinition, PercentileStatsDefinition } from "../stats/rule-stats.js";
@@ -68,6 +70,7 @@ export interface Config {
   /** The config's own; templates/ knows the built-in ones. */
   readonly templates: ReadonlyMap<string, TemplateDefinition>;
   readonly lookupTables: readonly LookupTableDefinition[];
+  readonly rateLimits: readonly RateLimitDefinition[];
   readonly dynStats: readonly DynStatsDefinition[];
   readonly percentileStats: readonly PercentileStatsDefinition[];
   /** Minutes east of UTC. */

@@ -82,6 +82,7 @@ class Reader {
       case "timezone":
       case "lookup_table":
       case "dyn_stats":
+      case "ratelimit":
       case "percentile_stats":
         return this.draft.objects[keyword].define(node, this.report);
       default:

@@ -58,7 +58,9 @@ function mentionsOf(node: Node): string[] {
 
 function reportUnused(nodes: readonly Node[], draft: Draft, report: Report): void {
   if (draft.templates.spans.size === 0 && draft.rulesets.size === 1) return;
-  const mentioned = new Set(nodes.flatMap(mentionsOf).map((name) => name.toLowerCase()));
+  const mentioned = new Set(
+    [...nodes.flatMap(mentionsOf), ...draft.templatesOfPolicies].map((name) => name.toLowerCase()),
+  );
   const check = (what: string, name: string, span: Span | undefined): void => {
     if (span === undefined || mentioned.has(name.toLowerCase())) return;
     report({ severity: "warning", code: `unused-${what}`, message: `the ${what} "${name}" is never used`, span });

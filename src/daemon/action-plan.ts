@@ -1,7 +1,8 @@
 import { ErrorFile } from "../actions/error-file.js";
 import type { ActionPlan } from "../actions/plan.js";
-import { createRunFilter, RECENTLY_MS } from "../actions/run-filter.js";
+import { createRunFilter, RECENTLY_MS, type RunFilter } from "../actions/run-filter.js";
 import { bytesOf, encodeUtf8 } from "../message/bytes.js";
+import { Limiter, NamedLimit } from "../ratelimit/limiter.js";
 import { numberedActionName } from "../stats/action-names.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { readFile, unlessMissing } from "../system/file-calls.js";
@@ -12,6 +13,21 @@ import type { TrackedContext } from "./context.js";
 async function checkStateFile(path: string): Promise<void> {
   const state = await Lane.of(`file ${path}`).callInTime(readFile, encodeUtf8(path), 4096).catch(unlessMissing);
   if (state && bytesOf(state).trim() === "SUSPENDED") throw new Error(`${path} says SUSPENDED`);
+}
+
+/** What a limit refuses has reached the action, so the ledger counts it as accepted and dropped. */
+function limited(
+  filter: RunFilter | undefined,
+  limiter: Limiter | undefined,
+  account: OutletAccount,
+): RunFilter | undefined {
+  if (limiter === undefined) return filter;
+  return (message) => {
+    if (filter?.(message) === false) return false;
+    if (limiter.admits(message)) return true;
+    account.accepted++;
+    return false;
+  };
 }
 
 /** Makes an action's output, and all else that it needs. It opens nothing. */
@@ -37,12 +53,17 @@ export async function createPlan(
     errorFile = new ErrorFile({ path: errorPath, maxBytes, actionName, render }, account);
   }
   const markSeconds = config.inputs.find((input) => input.module.name === "immark")?.moduleValues.interval;
+  const filter = createRunFilter(settings, typeof markSeconds === "number" ? markSeconds * 500 : RECENTLY_MS);
+  const [ownLimiter, limiter] = [values["rateLimit.name"], settings["action.rateLimit.name"]].map((name) =>
+    typeof name === "string" ? new Limiter(NamedLimit.of(name, context), account) : undefined,
+  );
   return {
     output: await module.create(values, moduleValues, Object.assign(context, { account })),
     settings,
     globals: config.globals,
     queue,
-    filter: createRunFilter(settings, typeof markSeconds === "number" ? markSeconds * 500 : RECENTLY_MS),
+    filter: limited(limited(filter, limiter, account), ownLimiter, account),
+    limiter,
     errorFile,
     failsOver,
     reportsRetries,

@@ -15,6 +15,7 @@ import type { Environment } from "../module/context.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
 import { reportOrphanSpools } from "../queues/open.js";
 import { SpoolClaims } from "../queues/spool-claims.js";
+import { Policies } from "../ratelimit/policies.js";
 import { LookupTables } from "../rules/lookup.js";
 import { InputAccount, Ledger, SAMPLE_INTERVAL_MS } from "../stats/ledger.js";
 import type { Diagnostic } from "../support/diagnostic.js";
@@ -68,6 +69,7 @@ export class Daemon {
   private readonly inputs: InputSet;
   private readonly services: ServiceSet;
   private readonly host: Host;
+  private readonly policies: Policies;
   private readonly ownAccount: InputAccount;
   private readonly state: Environment["state"] = { variables: undefined };
   private current!: Pick<Prepared, "generation" | "tables" | "failures">;
@@ -90,6 +92,7 @@ export class Daemon {
     this.actions = new ActionSet(this.scope, this.router.flow);
     this.inputs = new InputSet(this.scope, this.router);
     this.services = new ServiceSet(this.scope);
+    this.policies = new Policies(this.scope);
     this.host = new Host(log, () => void this.lifeCycle.run(() => this.followHostname()));
     this.ownAccount = new InputAccount("logweir", "internal", log);
   }
@@ -169,7 +172,12 @@ export class Daemon {
       void this.actions.refresh();
       const { globals } = this.environment;
       const identity = [this.host.readName(globals), this.host.readZone(globals)];
-      await Promise.all([this.inputs.refresh(), this.current.tables.reloadOnHup(), ...identity]);
+      await Promise.all([
+        this.inputs.refresh(),
+        this.current.tables.reloadOnHup(),
+        this.policies.reload(),
+        ...identity,
+      ]);
       await this.followHostname();
     });
   }
@@ -243,6 +251,10 @@ export class Daemon {
   /** The swap is over when this returns. The promise is for the queues to open and the old outputs to close. */
   private async commit({ generation, tables, actions, inputs, commitRules, failures }: Prepared): Promise<void> {
     const { config } = generation;
+    // A new host name swaps the same config in again, which must not undo what SIGHUP has read since.
+    if (config.rateLimits !== this.current?.generation.config.rateLimits) {
+      this.policies.follow(config.rateLimits, generation.templates);
+    }
     this.current = { generation, tables, failures };
     this.log.globals = config.globals;
     this.ownAccount.ruleset = config.defaultRuleset;
@@ -257,6 +269,7 @@ export class Daemon {
   /** Files close last, so that they can tell what the queues and other outputs had to give up. */
   private async shutDown(): Promise<void> {
     clearInterval(this.sampler);
+    this.policies.stop();
     this.host.stop();
     await this.inputs.stop();
     this.flushNotices();

@@ -6,9 +6,11 @@ import type { Receipt, Terms } from "../message/receipt.js";
 import type { InputContext, Sanitizer } from "../module/input.js";
 import type { ParseHints } from "../module/parser.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
+import { Limiter, NamedLimit } from "../ratelimit/limiter.js";
 import type { InputAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { JsonLinesFile } from "../support/json-lines-file.js";
+import { monotonicMs } from "../support/timing.js";
 import { type DaemonScope, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { RepeatReducer } from "./repeats.js";
@@ -24,6 +26,7 @@ const NO_TERMS: Terms = {};
 export class DaemonInputContext extends TrackedContext implements InputContext {
   private chain: ParserChain = () => undefined;
   private reducer: RepeatReducer | undefined = undefined;
+  private limiter: Limiter | undefined = undefined;
   /** What the input was last told to wait for, and as which kind of source. */
   private waitsFor: readonly Recipient[] = [];
   private source: SourceKind = "can-wait";
@@ -66,13 +69,19 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
     }
   }
 
+  /** Applies the ratelimit() of that name to all that the input submits. */
+  limitBy(name: string): void {
+    this.limiter = new Limiter(NamedLimit.of(name, this), this.account);
+  }
+
   readonly parse = (message: Message, hints: ParseHints): void => this.chain(message, hints);
 
   readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
     const { receipt } = terms;
     const source = sourceKindOf(terms);
     this.account.activity.heard(messages);
-    const batch = this.reducer?.reduce(messages) ?? messages;
+    const admitted = this.limiter ? this.admitted(messages, this.limiter) : messages;
+    const batch = this.reducer?.reduce(admitted) ?? admitted;
     receipt?.attachTo(batch, batch === messages);
     // A source that does not wait is still told, as it may have its own way to slow down.
     const asked = source === "cannot-wait" ? "can-wait" : source;
@@ -110,6 +119,16 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
       this.onSettled = resolve;
       if (this.unsettled === 0) resolve();
     });
+  }
+
+  private admitted(messages: Message[], limiter: Limiter): Message[] {
+    const nowMs = monotonicMs();
+    const admitted = messages.filter((message) => {
+      if (limiter.admits(message, nowMs)) return true;
+      this.account.activity.limited(message.origin, nowMs);
+      return false;
+    });
+    return admitted.length === messages.length ? messages : admitted;
   }
 
   private watch(receipt: Receipt): void {

@@ -100,6 +100,8 @@ export class InputSet {
         const kept = unchanged.get(config);
         const account = accounts.get(`${module.name} ${name}`) ?? this.newAccount(name, module.name);
         const context = kept?.context ?? new DaemonInputContext(generation, this.scope, account, this.router);
+        const limit = values["rateLimit.name"] ?? moduleValues["rateLimit.name"];
+        if (!kept && typeof limit === "string") context.limitBy(limit);
         const input = kept?.input ?? (await module.create(values, moduleValues, context));
         const one = kept ?? { config, input, context, state: "made", opening: undefined, closeTimeoutMs: undefined };
         next.push({ one, config, name });

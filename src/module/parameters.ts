@@ -137,6 +137,14 @@ export const bytesList = declarer("list", several);
 export const template = scalar("template", (name) => name);
 export const ruleset = scalar("ruleset", (name) => name);
 
+/** Declared as `rateLimit.name`, it makes the daemon apply that ratelimit() to the input or action. */
+export const rateLimitName = scalar(
+  "ratelimit",
+  (name) => name,
+)({
+  help: "A ratelimit() object, in place of the interval and the burst.",
+});
+
 export const character = declarer("character", (raw) => {
   const value = single(raw);
   return known(value.length === 1 ? value : undefined, "must be a single character");

@@ -7,6 +7,9 @@ const parameters = {
   template: p.template({
     help: 'The format of a message. Unless set, RSYSLOG_WallFmt for "*" and else RSYSLOG_StdUsrMsgFmt.',
   }),
+  "rateLimit.interval": p.integer({ default: 0, help: "Seconds over which messages are limited; 0 for no limit." }),
+  "rateLimit.burst": p.integer({ default: 200, help: "The messages shown in that interval. The rest are dropped." }),
+  "rateLimit.name": p.rateLimitName,
 };
 
 type Values = p.Values<typeof parameters>;
@@ -34,6 +37,7 @@ export default defineOutput({
     const { UserTerminals } = await import("./shared/user-terminals.js");
     const names = namesOf(values);
     const render = rendererFor(context, templateOf(values), true);
-    return new UserTerminals(names.includes("*") ? undefined : names, render, context.account);
+    const limit = { intervalMs: values["rateLimit.interval"] * 1000, burst: values["rateLimit.burst"] };
+    return new UserTerminals(names.includes("*") ? undefined : names, render, context.account, limit);
   },
 });

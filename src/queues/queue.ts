@@ -3,9 +3,11 @@
  * It never blocks its caller, and keeps each message until its consumer has released that message's receipt.
  * At every await, accepted = delivered + size + dropped.
  */
+
 import type { Message } from "../message/message.js";
 import { type Lender, Receipt, type ReceiptLevel } from "../message/receipt.js";
 import type { Globals } from "../module/globals.js";
+import type { Limiter } from "../ratelimit/limiter.js";
 import { type Ledger, OutletAccount } from "../stats/ledger.js";
 import { type Logger, prefixed } from "../support/logger.js";
 import { Pump } from "../support/pump.js";
@@ -37,6 +39,8 @@ export interface Consumer {
   readonly concurrent: boolean;
   /** Whether it has parts, such as files or actions, that can go on while one of them is down. */
   readonly hasParts: boolean;
+  /** Says how many messages it may get, and when. */
+  readonly limiter?: Limiter | undefined;
   isFull(): boolean;
   /** The message stays the queue's, so the consumer keeps a copy. The hold on the receipt is the consumer's. */
   take(message: Message, receipt: Receipt | undefined): void;
@@ -269,7 +273,7 @@ export class Queue implements Lender {
     this.getPastStuck(consumer);
     const { available } = store;
     if (available === 0) return;
-    const { batchSize } = consumer;
+    const { batchSize, limiter } = consumer;
     const wanted = Math.ceil(store.count / (pace.messagesPerWorker ?? batchSize));
     const workers = consumer.concurrent ? Math.min(pace.workers, wanted) : 1;
     let delayMs = consumer.isFull() ? OVERLAP_MS : pacer.delayMs(available, available >= batchSize);
@@ -277,13 +281,16 @@ export class Queue implements Lender {
       if (!consumer.hasParts || store.next - store.head >= MAX_OVERLAP_MESSAGES) return;
       delayMs = Math.max(delayMs, this.handedOutMs + OVERLAP_MS - monotonicMs());
     }
+    const allowance = limiter?.allowance ?? batchSize;
+    if (limiter && allowance === 0) delayMs = Math.max(delayMs, limiter.waitMs);
     if (delayMs > 0) {
       clearTimeout(this.timer);
       this.timer = setTimeout(this.wake, Math.min(Math.ceil(delayMs), MAX_TIMER_MS)).unref();
       return;
     }
-    const run = store.take(batchSize);
+    const run = store.take(Math.min(batchSize, allowance));
     if (!run) return;
+    limiter?.handedOut(store.next - run.start);
     pacer.batchTaken();
     this.handedOutMs = monotonicMs();
     this.lend(run, consumer);

@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, symlinkSync } from "node:fs";
 import test from "ava";
 import { freePort, startDaemon } from "../support/daemon.js";
-import { asLines, sendStream, sendUdp } from "../support/network.js";
+import { asLines, sendStream, sendUdp, whenListening } from "../support/network.js";
 import { sideBySide } from "../support/side-by-side.js";
 import { waitFor } from "../support/wait.js";
 
@@ -96,6 +96,7 @@ test.serial("mmanon's unique mode gives each address of a network another one of
     action(type="omfile" file="@DIR@/out" template="t")`;
   const addresses = Array.from({ length: 128 }, (_, last) => `192.0.2.${last}`);
   await sideBySide(t, "mmanon-unique", config, async (daemon) => {
+    await whenListening(t, [port]);
     await sendStream(t, port, asLines(addresses.map((address) => `${HEADER} ${address} ${address}`)));
     const pairs = (await daemon.waitForLines("out", 128)).map((line) => line.trim().split(" "));
     return {

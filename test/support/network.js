@@ -122,6 +122,20 @@ export function waitForCounter(daemon, name, counter, value) {
   return waitFor(reached, () => `${counter} to reach ${value} in ${JSON.stringify(seen)}`);
 }
 
+/** rsyslogd logs its start before all of its TCP ports are open. */
+export async function whenListening(t, ports, what = `the ports ${ports}`) {
+  for (const port of ports) {
+    await waitFor(
+      () =>
+        connectTo(t, port).then(
+          (socket) => socket.end(),
+          () => false,
+        ),
+      what,
+    );
+  }
+}
+
 /** The real rsyslogd, once it takes connections on the given TCP ports. `@DIR@` is its own folder. */
 export async function startRsyslog(t, config, ports) {
   const dir = temporaryFolder(t);
@@ -136,16 +150,7 @@ export async function startRsyslog(t, config, ports) {
   const lines = (name) => linesOf(join(dir, name));
   const said = () => `rsyslogd, which said:\n${lines("own").join("\n")}`;
   await waitFor(() => existsSync(join(dir, "pid")), said);
-  for (const port of ports) {
-    await waitFor(
-      () =>
-        connectTo(t, port).then(
-          (socket) => socket.end(),
-          () => false,
-        ),
-      said,
-    );
-  }
+  await whenListening(t, ports, said);
   const waitForLines = (name, count) =>
     waitFor(
       () => lines(name).length >= count && lines(name),

@@ -11,6 +11,7 @@ export const DECLARATIONS = [
   "timezone",
   "lookup_table",
   "dyn_stats",
+  "ratelimit",
   "percentile_stats",
 ];
 export const KEYWORDS = ["if", "else", "foreach", "set", "reset", "unset", "call", "call_indirect", "stop", "continue"];

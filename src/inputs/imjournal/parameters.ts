@@ -28,6 +28,7 @@ export const moduleParameters = {
     legacy: "ImjournalRatelimitBurst",
     help: "The messages allowed in that interval.",
   }),
+  "rateLimit.name": p.rateLimitName,
   defaultSeverity: p.severity({
     default: Severity.notice,
     legacy: "ImjournalDefaultSeverity",

@@ -33,6 +33,7 @@ export const moduleParameters = {
   }),
   rateLimitInterval: p.integer({ default: 0, help: "Seconds over which the kernel is limited; 0 for no limit." }),
   rateLimitBurst: p.integer({ default: 10_000, help: "The messages allowed in that interval." }),
+  "rateLimit.name": p.rateLimitName,
   internalMsgFacility: p.noEffect("The daemon's own messages all have the facility syslog.", "KLogInternalMsgFacility"),
   symbolLookup: p.noEffect(SYMBOLS, ["KLogSymbolLookup", "KLogSymbolsTwice", "DebugPrintKernelSymbols"]),
   useSyscallInterface: p.noEffect("The log is always read as a file.", "KLogUseSyscallInterface"),

@@ -38,7 +38,7 @@ export default defineInput({
       "accept",
     )({ default: "truncate", help: "What happens to a longer frame. maxMessageSize applies afterwards." }),
     flowControl: p.noEffect("A RELP client is always slowed down while a queue is full."),
-    defaultTZ: intakeParameters.defaultTZ,
+    ...intakeParameters,
     ...sessionParameters(),
     ...relpTlsParameters,
     "tls.acl": accessList({
@@ -63,7 +63,7 @@ export default defineInput({
       settings && new (await import("../../transport/tls/acceptor.js")).TlsAcceptor(settings, context.account);
     const least = values.oversizeMode === "accept" ? MAX_ACCEPTED_BYTES : 0;
     const maxDataBytes = Math.max(values.maxDataSize ?? 0, context.globals.maxMessageSize, least);
-    const intake = new SyslogIntake({ ...p.defaultsOf(intakeParameters), defaultTZ: values.defaultTZ }, context);
+    const intake = new SyslogIntake(values, context);
     const options = { maxDataBytes, abortsAtOversize: values.oversizeMode === "abort", intake, context };
     context.account.statsName = `${decodeUtf8(values.name)}(${values.port})`;
     return new StreamListener(
@@ -76,6 +76,7 @@ export default defineInput({
         acknowledges: true,
         tls,
         maxFrameBytes: maxDataBytes,
+        stopped: () => intake.stop(),
         protocol: {
           name: "relp",
           create: (connection) => new RelpSession(connection, options),

@@ -45,6 +45,7 @@ function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>, exp
       legacy: legacy.burst,
       help: "The messages that a process or socket may send in that interval.",
     }),
+    "rateLimit.name": p.rateLimitName,
     "rateLimit.severity": p.severity({
       default: Severity.alert,
       legacy: legacy.severity,

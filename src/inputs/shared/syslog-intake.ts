@@ -30,6 +30,7 @@ export const intakeParameters = {
   defaultTZ: utcOffset({ help: 'The zone of times that name none, such as "-05:00".' }),
   "rateLimit.interval": p.integer({ default: 0, help: "Seconds over which this input is limited; 0 for no limit." }),
   "rateLimit.burst": p.integer({ default: 10_000, help: "The messages allowed in that interval." }),
+  "rateLimit.name": p.rateLimitName,
 } satisfies p.Parameters;
 
 /**

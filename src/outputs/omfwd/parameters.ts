@@ -102,6 +102,7 @@ export const parameters = {
   insertSource: p.flag({ default: false, help: 'Puts "FromHost:ADDRESS" before the message text.' }),
   "rateLimit.interval": p.integer({ default: 0, help: "Seconds over which messages are limited; 0 for no limit." }),
   "rateLimit.burst": p.integer({ default: 200, help: "The messages sent in that interval. The rest are dropped." }),
+  "rateLimit.name": p.rateLimitName,
 
   streamDriver: streamDriver({
     aliases: ["streamDriver.name"],

@@ -1,4 +1,5 @@
 /** Writes to the terminals of those who are logged in. A terminal is theirs to stop, so none is waited for long. */
+
 import { constants } from "node:fs";
 import { isatty } from "node:tty";
 import { asBytes, type Bytes, encodeUtf8, toBuffer } from "../../message/bytes.js";
@@ -6,6 +7,7 @@ import type { Message } from "../../message/message.js";
 import type { Outcome, Output } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError, errorCode } from "../../support/errors.js";
+import { FixedWindow } from "../../support/fixed-window.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import * as fs from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
@@ -30,16 +32,32 @@ export class UserTerminals implements Output {
   private readonly lane = Lane.of("logins");
   /** The terminals that did not take all of the last batch. */
   private slow = new Set<string>();
+  private readonly window: FixedWindow;
 
   constructor(
     /** Undefined for everybody. */
     private readonly users: readonly string[] | undefined,
     private readonly render: (message: Message) => Bytes,
     private readonly account: Account,
-  ) {}
+    /** An interval of 0 is no limit. */
+    private readonly limit = { intervalMs: 0, burst: 0 },
+  ) {
+    this.window = new FixedWindow(limit.intervalMs);
+  }
+
+  async deliver(batch: readonly Message[]): Promise<Outcome> {
+    const { window, limit } = this;
+    const count = limit.intervalMs > 0 ? Math.min(batch.length, limit.burst - window.used()) : batch.length;
+    const { rejected = [] } = count > 0 ? await this.showAll(batch.slice(0, count)) : {};
+    window.add(count);
+    const excess = batch.slice(count).map((_, offset) => ({ index: count + offset, reason: "rate-limit" }));
+    return { rejected: [...rejected, ...excess] };
+  }
+
+  close(): void {}
 
   /** A message is delivered if it reached one terminal, or if there was none to reach. */
-  async deliver(batch: readonly Message[]): Promise<Outcome> {
+  private async showAll(batch: readonly Message[]): Promise<Outcome> {
     const logins = (await listLogins()).filter(({ user }) => this.users?.includes(user) ?? user !== "");
     const byPath = new Map(logins.map((login) => [`/dev/${login.terminal}`, login]));
     // Other programs write utmp, and merely opening some devices sets them off.
@@ -63,8 +81,6 @@ export class UserTerminals implements Output {
     });
     return { rejected };
   }
-
-  close(): void {}
 
   /** Undefined if the login turns out to be over. */
   private async show(path: string, login: Login, data: Buffer, isSlow: boolean): Promise<Shown | undefined> {
