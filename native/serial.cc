@@ -103,7 +103,11 @@ int64_t EnableRs485(Call& call) {
   return ioctl(call.Int(0), TIOCSRS485, &settings);
 }
 
-const BlockingCall kCalls[] = {{"setTermios", SetTermios},
+// Waits for what is unsent, then holds the line low for a quarter of a second.
+int64_t SendBreak(Call& call) { return ioctl(call.Int(0), TCSBRK, 0); }
+
+const BlockingCall kCalls[] = {{"sendBreak", SendBreak},
+                               {"setTermios", SetTermios},
                                {"setDtr", SetModemLine<TIOCM_DTR>},
                                {"setRts", SetModemLine<TIOCM_RTS>},
                                {"enableRs485", EnableRs485}};
@@ -116,16 +120,19 @@ Napi::Value IsExclusive(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), exclusive != 0);
 }
 
-Napi::Value CountOverruns(const Napi::CallbackInfo& info) {
+Napi::Value CountLineEvents(const Napi::CallbackInfo& info) {
   serial_icounter_struct counts{};
   Control(info, TIOCGICOUNT, &counts);
-  return Napi::Number::New(info.Env(), static_cast<double>(counts.overrun) + counts.buf_overrun);
+  Napi::Object events = Napi::Object::New(info.Env());
+  events["overruns"] = static_cast<double>(counts.overrun) + counts.buf_overrun;
+  events["breaks"] = static_cast<double>(counts.brk);
+  return events;
 }
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["setExclusive"] = Napi::Function::New<SetExclusive>(env);
   exports["isExclusive"] = Napi::Function::New<IsExclusive>(env);
-  exports["countOverruns"] = Napi::Function::New<CountOverruns>(env);
+  exports["countLineEvents"] = Napi::Function::New<CountLineEvents>(env);
 });
 
 }  // namespace

@@ -8,6 +8,7 @@ export const COMMANDS = {
   send: "Log a message, or standard input",
   queue: "List, dump or verify disk queues",
   ports: "List the serial ports",
+  console: "Watch a serial port that the daemon is logging, or type into it",
   probe: "Listen to a serial port and find its settings",
   service: "Print a systemd unit for this installation",
   demo: "Run a small config in a local folder, as any user",

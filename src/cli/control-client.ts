@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { connect } from "node:net";
+import { connect, type Socket } from "node:net";
 import { createInterface } from "node:readline";
 import { describeError, errorCode } from "../support/errors.js";
 
@@ -14,16 +14,26 @@ const CAUSES: Readonly<Record<string, string>> = {
   EACCES: "only the user who started the daemon may open it",
 };
 
-/** Sends one request to the control socket, and yields each line of the answer. */
-export async function* request<Reply>(path: string, question: ControlRequest): AsyncGenerator<Reply> {
+export async function openControl(path: string): Promise<Socket> {
   const socket = connect(path);
   try {
     await once(socket, "connect");
+    return socket;
   } catch (error) {
     throw new Error(`cannot reach ${path}: ${CAUSES[errorCode(error) ?? ""] ?? describeError(error)}`);
   }
+}
+
+/** Sends one request to the control socket, and yields each line of the answer. */
+export async function* request<Reply>(path: string, question: ControlRequest): AsyncGenerator<Reply> {
+  const socket = await openControl(path);
+  socket.write(`${JSON.stringify(question)}\n`);
+  yield* repliesOf<Reply>(socket);
+}
+
+/** Throws the error that a reply holds. The socket is closed afterwards. */
+export async function* repliesOf<Reply>(socket: Socket): AsyncGenerator<Reply> {
   try {
-    socket.write(`${JSON.stringify(question)}\n`);
     for await (const line of createInterface({ input: socket })) {
       const reply = JSON.parse(line) as { error?: string };
       if (reply.error !== undefined) throw new Error(reply.error);

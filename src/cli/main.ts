@@ -12,6 +12,7 @@ const FILES: Readonly<Record<CommandName, () => Promise<{ default: (command: Com
   send: () => import("./send.js"),
   queue: () => import("./queue.js"),
   ports: () => import("./ports.js"),
+  console: () => import("./console.js"),
   probe: () => import("./probe.js"),
   service: () => import("./service.js"),
   demo: () => import("./demo.js"),

@@ -10,12 +10,15 @@ import { isYaml } from "./syntax/source.js";
 const names = new Set([
   String.raw`[\w.]{0,40}(?:pwd|passw(?:or)?d|passphrase|secret|token|api\.?key|conninfo|cry\.key|headervalue|headers)`,
   "pass",
+  "chat",
 ]);
+/** How far before a line the list that it continues may begin. */
+const MAX_LIST_BYTES = 4096;
 let patterns: ReturnType<typeof compilePatterns> | undefined;
 const marked = new WeakMap<Source, Span[]>();
 
 /** The first group of each is the secret. */
-function compilePatterns(): Record<"script" | "yaml", RegExp[]> {
+function compilePatterns(): Record<"script" | "yaml" | "lists", RegExp[]> {
   const name = `(?:${[...names].join("|")})`;
   const script = [
     // A quote ends the value only if what follows makes sense: the password itself may hold one.
@@ -25,7 +28,12 @@ function compilePatterns(): Record<"script" | "yaml", RegExp[]> {
     String.raw`(?::om\w*sql:|(?:^|[\s"&])>(?=[\w./-]+,|\[))(?:[^,]{0,500},){3}(.*?)(?:;[\w.-]*\s*(?:#.*)?)?$`,
     String.raw`(?:://|["'])[^\s/:@"']*:(?!//)([^\s"]*)@`,
   ].map((source) => new RegExp(source, "dgi"));
-  return { script, yaml: [...script, new RegExp(String.raw`\b${name}["']?\s*:\s*(.*)`, "dgi")] };
+  // These may run over several lines: a list in brackets, and one of YAML's with a dash before each element.
+  const lists = [
+    String.raw`\b${name}["']?\s*[=:]\s*\[((?:"(?:[^"\\\n]|\\.)*"?|[^\])"])*)`,
+    String.raw`\b${name}["']?:[ \t]*((?:\n\s*[-#].*)+)`,
+  ].map((source) => new RegExp(source, "dgi"));
+  return { lists, script, yaml: [...script, new RegExp(String.raw`\b${name}["']?\s*:\s*(.*)`, "dgi")] };
 }
 
 export function hideSecretsNamed(name: string): void {
@@ -44,7 +52,10 @@ export function hideSecret(secret: Span): void {
 export function censoredLine({ source, start, end }: Span): Bytes {
   const line = source.text.slice(start, end);
   patterns ??= compilePatterns();
+  const from = Math.max(0, start - MAX_LIST_BYTES);
+  const lists = patterns.lists.flatMap((pattern) => [...source.text.slice(from, end).matchAll(pattern)]);
   const ranges = [
+    ...lists.map((match) => (match.indices?.[1] ?? [0, 0]).map((at) => from + at - start) as [number, number]),
     ...(marked.get(source) ?? []).map((span) => [span.start - start, span.end - start] as const),
     ...patterns[isYaml(source.name) ? "yaml" : "script"].flatMap((pattern) =>
       [...line.matchAll(pattern)].map((match) => match.indices?.[1] ?? [0, 0]),

@@ -63,7 +63,7 @@ export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
 
 export class Daemon {
   readonly ledger = new Ledger();
-  private readonly scope: DaemonScope;
+  readonly scope: DaemonScope;
   private readonly router: Router;
   private readonly actions: ActionSet;
   private readonly inputs: InputSet;

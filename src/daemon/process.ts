@@ -98,6 +98,8 @@ class DaemonProcess {
         status: () => this.daemon.ledger.snapshot(),
         reload: () => this.reload(),
         tail: (request, client) => follow(this.daemon, request, client),
+        console: async (request, client) =>
+          (await import("../serial/console.js")).joinConsole(this.daemon.scope, request, client),
       },
       started,
     );

@@ -89,7 +89,7 @@ export class SerialFramer<Time> {
   }
 
   /** Ends the unfinished record, if there is one. */
-  flush(ended: "timeout" | "close"): void {
+  flush(ended: Exclude<Ending, "size">): void {
     const rest = ended === "close" ? this.framing.decoder?.end() : undefined;
     if (rest) this.splitter.push(Buffer.from(rest), this.lastTime as Time);
     this.splitter.flush(ended);

@@ -22,13 +22,16 @@ import { laneOf } from "./link.js";
 
 const UUCP_FOLDERS = ["/run/lock", "/var/lock"];
 const MAX_LOCK_FILE_BYTES = 64;
-const { O_RDONLY, O_NONBLOCK, O_NOCTTY, S_IFREG } = constants;
+const { O_RDONLY, O_RDWR, O_NONBLOCK, O_NOCTTY, S_IFREG } = constants;
+
+export function openPort(path: string, writes: boolean, name = path): Promise<number> {
+  return laneOf(path).callInTime(open, encodeUtf8(name), (writes ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_NOCTTY, 0);
+}
 
 /** Given a descriptor, it opens that same file once more, wherever there is a /proc. */
 export async function openForReading(path: string, fd?: number): Promise<number> {
   try {
-    const name = fd === undefined ? path : `/proc/self/fd/${fd}`;
-    return await laneOf(path).callInTime(open, encodeUtf8(name), O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
+    return await openPort(path, false, fd === undefined ? path : `/proc/self/fd/${fd}`);
   } catch (error) {
     if (fd === undefined || errorCode(error) !== "ENOENT") throw error;
     return openForReading(path);
@@ -103,7 +106,11 @@ async function listProc(folder: string): Promise<string[]> {
   return entries.map(({ name }) => name);
 }
 
-async function hasOpen(pid: number, device: string): Promise<boolean> {
+export async function listProcesses(): Promise<number[]> {
+  return (await listProc("/proc")).map(Number).filter((pid) => pid > 0 && pid !== process.pid);
+}
+
+export async function hasOpen(pid: number, device: string): Promise<boolean> {
   const targetOf = (fd: string): Promise<string> =>
     Lane.of("proc")
       .callInTime(readlink, encodeUtf8(`/proc/${pid}/fd/${fd}`))
@@ -123,23 +130,24 @@ export async function findOpener(path: string): Promise<number | undefined> {
   const last = lastOpeners.get(device);
   if (last !== undefined && (await hasOpen(last, device))) return last;
   lastOpeners.delete(device);
-  for (const pid of (await listProc("/proc")).map(Number)) {
-    if (!(pid > 0) || pid === process.pid || !(await hasOpen(pid, device))) continue;
+  for (const pid of await listProcesses()) {
+    if (!(await hasOpen(pid, device))) continue;
     lastOpeners.set(device, pid);
     return pid;
   }
   return undefined;
 }
 
-export async function explainPermission(path: string): Promise<string> {
+export async function explainPermission(path: string, writes = false): Promise<string> {
   const uid = process.getuid?.() ?? 0;
   const user = (await findUser(uid).catch(() => undefined))?.name ?? String(uid);
   const denied = `permission denied for user ${user} on ${path}`;
   try {
     const { gid, mode } = await statusOf(path);
     const group = (await findGroup(gid).catch(() => undefined))?.name ?? String(gid);
-    if ((mode & 0o040) === 0)
-      return `${denied}: its mode, ${(mode & 0o777).toString(8)}, does not let its group ${group} read`;
+    const refused = (mode & 0o040) === 0 ? "read" : writes && (mode & 0o020) === 0 && "write";
+    if (refused)
+      return `${denied}: its mode, ${(mode & 0o777).toString(8)}, does not let its group ${group} ${refused}`;
     if (process.getgroups?.().includes(gid)) return `${denied}, in spite of being in its group ${group}`;
     return `${denied}: the user is not in the group ${group} (usermod -aG ${group} ${user}, then start again)`;
   } catch {
@@ -147,12 +155,12 @@ export async function explainPermission(path: string): Promise<string> {
   }
 }
 
-export async function explainOpenFailure(path: string, error: unknown): Promise<Error> {
+export async function explainOpenFailure(path: string, error: unknown, writes: boolean): Promise<Error> {
   switch (errorCode(error)) {
     case "ENOENT":
       return new Error(`${path} does not exist; "logweir ports" lists the ports that do`);
     case "EACCES":
-      return new Error(await explainPermission(path));
+      return new Error(await explainPermission(path, writes));
     case "EBUSY":
       return inUse(path, findFlockHolder(await statusOf(path)) ?? (await findOpener(path)));
     default:

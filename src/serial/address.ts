@@ -44,6 +44,11 @@ function devicePath(text: string): string {
   return `${kind === "COM" ? "/dev/ttyS" : "/dev/lp"}${number - 1}`;
 }
 
+/** Equal for two names of one port, such as COM1 and /dev/ttyS0. */
+export function portKey(port: PortAddress): string {
+  return port.kind === "device" ? port.path : `${port.protocol ?? port.kind} ${port.host} ${port.port}`;
+}
+
 /** Throws ValueError. */
 export function parsePortAddress(text: string): PortAddress {
   if (text === "") throw new ValueError("must not be empty");

@@ -3,13 +3,14 @@
  * serialport's go through the thread pool, and spin on the end of file that an unplugged port gives.
  */
 // biome-ignore lint/style/noRestrictedImports: the descriptor is a non-blocking device.
-import { readSync } from "node:fs";
+import { readSync, writeSync } from "node:fs";
 import type { LinuxPortBinding } from "@serialport/bindings-cpp";
+import type { Bytes } from "../message/bytes.js";
 import { describeError, errorCode } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
 import { monotonicMs } from "../support/timing.js";
 import { closeDevice } from "./access.js";
-import type { DeviceOptions, Link, LinkListener } from "./link.js";
+import { type DeviceOptions, type Link, type LinkListener, MAX_UNSENT_BYTES } from "./link.js";
 import type { PathWatch } from "./path-watch.js";
 
 export interface Device {
@@ -19,11 +20,11 @@ export interface Device {
   readonly canWait: boolean;
   /** A port that has only 8 data bits delivers the parity or stop bit of a 7-bit sender as the eighth. */
   readonly sevenBits?: boolean;
-  /** Absent for a device that cannot be polled, such as a parallel port. */
-  readonly poller: LinuxPortBinding["poller"] | undefined;
+  readonly poller: LinuxPortBinding["poller"];
   /** Tells the sender to stop or go on, where the kernel does not. */
   setReady?(ready: boolean): void;
   setBaud?(baud: number): unknown;
+  sendBreak?(): Promise<void>;
   /** Gives the same device under other options. */
   reconfigure?(options: DeviceOptions): Promise<Device>;
   /** Runs once a second. */
@@ -33,8 +34,8 @@ export interface Device {
 
 /** serialport's own close would use libuv's pool, where a device that hangs takes a thread from all. */
 export function closePolled(path: string, fd: number, poller: Device["poller"]): void {
-  poller?.stop();
-  poller?.destroy();
+  poller.stop();
+  poller.destroy();
   closeDevice(path, fd);
 }
 
@@ -51,8 +52,10 @@ const MAX_READS_A_TURN = 16;
  */
 const BEAT_MS = 40;
 const WAKES_BEFORE_BEAT = 32;
-/** How often a silent device that cannot be polled is asked. */
+/** How often a device that is at its end of file is asked. */
 const IDLE_READ_MS = 1000;
+/** The kernel holds 4 KiB for a port, which last longer than this at any common rate. */
+const WRITE_RETRY_MS = 20;
 
 const onBeat = new Set<() => void>();
 
@@ -71,6 +74,8 @@ export class DeviceLink implements Link {
   /** Whether `wake` is going to be called. */
   private waiting = false;
   private idleTimer: NodeJS.Timeout | undefined = undefined;
+  private unsent = "";
+  private writeTimer: NodeJS.Timeout | undefined = undefined;
   private lastDataMs = 0;
   private quickWakes = 0;
   /** For a device that is no tty, an end of file only means that it has nothing now. Polling it would spin. */
@@ -111,6 +116,21 @@ export class DeviceLink implements Link {
     }
   }
 
+  write(bytes: Bytes): boolean {
+    if (this.state === "closed" || this.unsent.length > MAX_UNSENT_BYTES) return false;
+    this.unsent += bytes;
+    if (!this.writeTimer) this.writeUnsent();
+    return true;
+  }
+
+  sendBreak(): Promise<void> {
+    return this.reconfiguring.run(async () => {
+      if (!this.device.sendBreak) throw new Error("a break needs logweir's native addon");
+      if (this.state === "closed") throw new Error("the port was closed");
+      await this.device.sendBreak();
+    });
+  }
+
   setBaud(baud: number): unknown {
     return this.device.setBaud?.(baud);
   }
@@ -136,9 +156,24 @@ export class DeviceLink implements Link {
     if (this.state === "closed") return;
     this.state = "closed";
     clearTimeout(this.idleTimer);
+    clearTimeout(this.writeTimer);
     this.watch.stop();
     // Settings that are still being applied need the descriptor.
     void this.reconfiguring.run(() => this.device.close());
+  }
+
+  private writeUnsent(): void {
+    const { fd, path } = this.device;
+    try {
+      this.unsent = this.unsent.slice(writeSync(fd, this.unsent, null, "latin1"));
+    } catch (error) {
+      if (errorCode(error) !== "EAGAIN" && errorCode(error) !== "EINTR") {
+        this.unsent = "";
+        // The writer may be the listener, in the middle of a chunk.
+        setImmediate(() => this.lose(new Error(`cannot write to ${path}: ${describeError(error)}`)));
+      }
+    }
+    this.writeTimer = this.unsent === "" ? undefined : setTimeout(() => this.writeUnsent(), WRITE_RETRY_MS);
   }
 
   private wakeSoon(pollError?: Error | null): void {
@@ -167,7 +202,7 @@ export class DeviceLink implements Link {
     } else if (isBusy) {
       if (onBeat.size === 0) setTimeout(beat, BEAT_MS);
       onBeat.add(this.wake);
-    } else if (poller && !this.atEnd) {
+    } else if (!this.atEnd) {
       // The poller calls outside Node's callback scope, where promises would not run.
       poller.once("readable", (error) => this.wakeSoon(error));
     } else {

@@ -14,7 +14,9 @@ function parityFor({ parity }: Termios, note: Note): "none" | "even" | "odd" {
 }
 
 export async function openWithoutAddon(path: string, line: LineSettings, note: Note): Promise<Device> {
-  note(`${WITHOUT_ADDON} settings are not read back, overruns are not counted, and only flock guards the port`);
+  note(
+    `${WITHOUT_ADDON} settings are not read back, overruns and breaks are not counted, and only flock guards the port`,
+  );
   if (line.rts === "toggle") note(`${WITHOUT_ADDON} there is no rts="toggle"; keeping RTS low instead`);
   const termios = termiosFor(line, note);
   const port = (await autoDetect().open({

@@ -1,8 +1,10 @@
 /** Windows has no descriptor to poll, so there serialport both opens and reads a port. */
 import { autoDetect, type BindingPortInterface } from "@serialport/bindings-cpp";
+import { type Bytes, toBuffer } from "../message/bytes.js";
 import { describeError } from "../support/errors.js";
+import { Lock } from "../support/lock.js";
 import { type LineSettings, type Note, noteMissingModemLines } from "./line-settings.js";
-import type { Link, LinkListener } from "./link.js";
+import { type Link, type LinkListener, MAX_UNSENT_BYTES } from "./link.js";
 
 const READ_BYTES = 4096;
 
@@ -12,6 +14,8 @@ class WindowsLink implements Link {
   private listener: LinkListener | undefined = undefined;
   /** Set while it is paused. */
   private resumed: Promise<void> | undefined = undefined;
+  private readonly writing = new Lock();
+  private unsentBytes = 0;
   private lift: () => void = () => {};
 
   constructor(
@@ -26,6 +30,17 @@ class WindowsLink implements Link {
       this.close();
       listener.lost(new Error(`cannot read ${this.port.openOptions.path}: ${describeError(error)}`));
     });
+  }
+
+  write(bytes: Bytes): boolean {
+    if (!this.listener || this.unsentBytes > MAX_UNSENT_BYTES) return false;
+    this.unsentBytes += bytes.length;
+    void this.writing.run(async () => {
+      // A port that fails a write fails its read too, which reports it.
+      await this.port.write(toBuffer(bytes)).catch(() => undefined);
+      this.unsentBytes -= bytes.length;
+    });
+    return true;
   }
 
   setBaud(baudRate: number): Promise<void> {

@@ -31,13 +31,21 @@ export const setDtr = addonCall<[fd: number, raised: number], void>("setDtr", ()
 export const setRts = addonCall<[fd: number, raised: number], void>("setRts", () => undefined);
 export const enableRs485 = addonCall<[fd: number], void>("enableRs485", () => undefined);
 
+export const sendBreak = addonCall<[fd: number], void>("sendBreak", () => undefined);
+
+/** Counts since the port appeared. */
+export interface LineEvents {
+  /** How often the hardware or the kernel had no room for input. */
+  readonly overruns: number;
+  readonly breaks: number;
+}
+
 /** These never wait for the hardware. Each throws a system error. */
 export interface SerialCalls {
   /** While it is set, only root can open the port again. */
   setExclusive(fd: number, exclusive: boolean): void;
   isExclusive(fd: number): boolean;
-  /** How often the hardware or the kernel had no room for input, since the port appeared. */
-  countOverruns(fd: number): number;
+  countLineEvents(fd: number): LineEvents;
 }
 
 /** Undefined without the addon. */

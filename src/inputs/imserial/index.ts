@@ -1,6 +1,7 @@
 import { checkLayoutValues } from "../../layouts/parameters.js";
 import { defineInput, type Problem } from "../../module/declaration.js";
 import { LINE_SETTINGS } from "../../serial/line-settings.js";
+import { checkDialogue } from "./dialogue-parameters.js";
 import { parameters, type Settings } from "./parameters.js";
 
 function* check(settings: Settings): Iterable<Problem> {
@@ -19,6 +20,18 @@ function* check(settings: Settings): Iterable<Problem> {
   if (settings.port.kind === "device" && settings.capture === settings.port.path) {
     yield { message: "capture must not be the port itself", parameter: "capture" };
   }
+  if (settings.telnet !== "auto" && (settings.port.kind === "device" || settings.port.protocol)) {
+    yield { message: "telnet has an effect only on tcp:// and listen://", parameter: "telnet", severity: "warning" };
+  }
+  if (settings.ack === "stx-etx-xor" && settings.xonxoff !== "disable") {
+    yield { message: "xonxoff would swallow the check bytes that equal XON or XOFF", parameter: "xonxoff" };
+  }
+  if (settings.ack === "line" && settings["startmsg.regex"] !== undefined) {
+    const message =
+      "a line is confirmed only with its whole record, so the lines of a device that waits for each answer are not joined";
+    yield { message, parameter: "ack", severity: "warning" };
+  }
+  yield* checkDialogue(settings);
 }
 
 export default defineInput({
@@ -35,5 +48,5 @@ export default defineInput({
     capabilities: [port.kind === "device" && "CAP_SYS_PTRACE"],
   }),
   describe: ({ port }) => port.text,
-  create: async (settings, _module, context) => new (await import("./input.js")).SerialInput(settings, context),
+  create: async (settings, _module, context) => (await import("./input.js")).createInput(settings, context),
 });

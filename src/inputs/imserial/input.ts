@@ -1,4 +1,6 @@
 import type { Input, InputContext } from "../../module/input.js";
+import { type NetworkAddress, portKey } from "../../serial/address.js";
+import { consolesOf, PortConsole } from "../../serial/console.js";
 import { haveSameLine } from "../../serial/line-settings.js";
 import type { DeviceOptions, Link } from "../../serial/link.js";
 import { dial } from "../../serial/stream-link.js";
@@ -6,16 +8,18 @@ import { settlesWithin } from "../../support/timing.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import { serialCalls } from "../../system/serial.js";
 import { Capture } from "./capture.js";
+import { Dialogue } from "./dialogue.js";
+import { talks } from "./dialogue-parameters.js";
+import type { Owner } from "./owner.js";
 import type { Settings } from "./parameters.js";
 import { Reconnector } from "./reconnector.js";
 import { PortServer } from "./server.js";
-import type { Owner } from "./session.js";
 
 /** Looking for a device costs one system call. A dial costs the other end something too. */
 const MAX_DEVICE_RETRY_MS = 1000;
 const MAX_DIAL_RETRY_MS = 5000;
-/** The capture is opened while there are privileges, but one on a hung disk must not keep the port from being read. */
-const CAPTURE_PATIENCE_MS = 500;
+/** The capture and the secret are opened while there are privileges, but a hung disk must not keep the port from being read. */
+const FILE_PATIENCE_MS = 500;
 /** A FIFO needs two descriptors: one to read, and one that keeps it open between writers. */
 const DESCRIPTORS_OF_A_PORT = 2;
 const BREAK_NOTICE =
@@ -26,26 +30,32 @@ async function openDevice(path: string, options: DeviceOptions): Promise<Link> {
   return (await import("../../serial/open-device.js")).openDevice(path, options);
 }
 
+async function dialWhenDue(address: NetworkAddress, owner: Owner, signal: AbortSignal): Promise<Link> {
+  await owner.dialogue.historyOf(undefined).whenChatDue(signal);
+  signal.throwIfAborted();
+  return dial(address, signal, owner.deviceOptions);
+}
+
 function sourceFor(owner: Owner): Reconnector | PortServer {
   const { port } = owner.settings;
   if (port.kind === "device") {
     return new Reconnector(owner, ({ deviceOptions }) => openDevice(port.path, deviceOptions), MAX_DEVICE_RETRY_MS);
   }
   if (port.kind === "listen") return new PortServer(port, owner);
-  return new Reconnector(owner, ({ deviceOptions }, signal) => dial(port, signal, deviceOptions), MAX_DIAL_RETRY_MS);
+  return new Reconnector(owner, (current, signal) => dialWhenDue(port, current, signal), MAX_DIAL_RETRY_MS);
 }
 
-/** Equal for two names of one port, such as COM1 and /dev/ttyS0. */
-function addressOf({ port }: Settings): string {
-  return port.kind === "device" ? port.path : `${port.protocol ?? port.kind} ${port.host} ${port.port}`;
-}
-
-export class SerialInput implements Input, Owner {
+class SerialInput implements Input, Owner {
   capture: Capture | undefined;
   readonly deviceOptions: DeviceOptions;
+  readonly dialogue: Dialogue;
+  console: PortConsole;
   /** Undefined once a successor has taken it. */
   private source: Reconnector | PortServer | undefined;
   private tookOver = false;
+  /** A successor has the console and the devices' history. */
+  private hasHeir = false;
+  private isHeir = false;
   private endReservation: (() => void) | undefined = undefined;
 
   constructor(
@@ -54,12 +64,15 @@ export class SerialInput implements Input, Owner {
   ) {
     const { account, log } = context;
     this.capture = settings.capture === undefined ? undefined : new Capture(settings.capture, account);
+    this.dialogue = new Dialogue(settings);
+    this.console = new PortConsole({ port: settings.port, writable: settings.writable, account });
     // A replugged port does not repeat what has been said about its settings.
     const notes = new Set<string>();
     this.deviceOptions = {
       line: settings,
       shortestGapMs: settings.timeout || Infinity,
       telnet: settings.telnet,
+      writes: talks(settings),
       note: (text) => {
         if (!notes.has(text)) log.warn(text);
         notes.add(text);
@@ -79,10 +92,13 @@ export class SerialInput implements Input, Owner {
   /** A port that stays is never closed, which would drop DTR and lose what the device sends meanwhile. */
   takeOver(old: Input): boolean {
     const { settings } = this;
-    if (!(old instanceof SerialInput) || this.tookOver || addressOf(old.settings) !== addressOf(settings)) return false;
-    // Only the addon can change the settings of an open port.
-    if (!serialCalls() && !haveSameLine(old.settings, settings)) return false;
-    if (!old.source?.handTo(this)) return false;
+    if (!(old instanceof SerialInput) || this.isHeir || old.hasHeir) return false;
+    if (portKey(old.settings.port) !== portKey(settings.port)) return false;
+    this.isHeir = old.hasHeir = true;
+    this.dialogue.inherit(old.dialogue);
+    old.console.handTo(this.console.owner);
+    this.console = old.console;
+    if (!this.canKeepLinkOf(old) || !old.source?.handTo(this)) return true;
     [this.source, old.source] = [old.source, undefined];
     if (old.capture && old.settings.capture === settings.capture) {
       [this.capture, old.capture] = [old.capture, undefined];
@@ -94,10 +110,11 @@ export class SerialInput implements Input, Owner {
 
   async open(): Promise<void> {
     const { capture, source } = this;
+    consolesOf(this.context).add(this.console);
     this.endReservation = reserveDescriptors(DESCRIPTORS_OF_A_PORT + (capture ? 1 : 0));
     // A dial needs no privileges, and a host that does not answer must not hold up the start.
     const opensNow = !this.tookOver && this.settings.port.kind !== "tcp";
-    await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), CAPTURE_PATIENCE_MS)]);
+    await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), FILE_PATIENCE_MS)]);
   }
 
   start(): void {
@@ -106,14 +123,33 @@ export class SerialInput implements Input, Owner {
 
   refresh(): void {
     void this.capture?.reopen();
+    void this.dialogue.readSecret();
   }
 
   async stop(): Promise<void> {
     await this.source?.stop();
     this.endReservation?.();
+    if (this.hasHeir) return;
+    consolesOf(this.context).delete(this.console);
+    this.console.close();
   }
 
   async close(): Promise<void> {
+    this.source?.close();
     await this.capture?.close();
   }
+
+  private canKeepLinkOf({ settings: old }: SerialInput): boolean {
+    const { settings } = this;
+    if (settings.port.kind === "listen") return true;
+    if (settings.port.kind === "tcp") return settings.telnet === old.telnet;
+    // A port that was opened for reading cannot be written, and only the addon can change the settings of an open one.
+    return (talks(old) || !talks(settings)) && (serialCalls() !== undefined || haveSameLine(old, settings));
+  }
+}
+
+export async function createInput(settings: Settings, context: InputContext): Promise<Input> {
+  const input = new SerialInput(settings, context);
+  await settlesWithin(input.dialogue.readSecret(), FILE_PATIENCE_MS);
+  return input;
 }

@@ -34,7 +34,10 @@ export class NoiseWatch {
     private readonly account: Account,
   ) {
     this.mask = settings.stripHighBit ? 0x7f : 0xff;
-    for (const character of ["\0", ...(settings.messageStart ?? []), ...(settings.messageEnd ?? [])].join("")) {
+    const linkControls = settings.ack === "off" ? "" : "\x04\x05";
+    for (const character of ["\0", linkControls, ...(settings.messageStart ?? []), ...(settings.messageEnd ?? [])].join(
+      "",
+    )) {
       if (!/[\r\n -~]/.test(character)) this.expected[character.charCodeAt(0)] = 1;
     }
   }

@@ -6,6 +6,7 @@ import { extendedRegex } from "../../regex/parameter.js";
 import { parsePortAddress } from "../../serial/address.js";
 import type { LineControl } from "../../serial/line-settings.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
+import { dialogueParameters } from "./dialogue-parameters.js";
 import { isEncoding } from "./encoding.js";
 
 /** Each byte that can end a sequence is compared with all of them. */
@@ -76,6 +77,8 @@ export const parameters = {
   stripHighBit: p.flag({ default: false, help: "Clears bit 8 of each byte before framing." }),
   console: p.flag({ default: false, help: "Gives each line as a terminal would show it, without pager prompts." }),
   needParse: p.flag({ default: false, help: "Runs the syslog parsers on each record." }),
+
+  ...dialogueParameters,
 
   tag: p.bytes({ default: asBytes("imserial:"), help: "The messages' tag. No colon is added." }),
   facility: p.facility({ default: Facility.local0, help: "The messages' facility." }),

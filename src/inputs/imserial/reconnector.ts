@@ -2,7 +2,8 @@ import type { Link } from "../../serial/link.js";
 import type { Account } from "../../stats/account.js";
 import { Backoff } from "../../support/backoff.js";
 import { settlesWithin } from "../../support/timing.js";
-import { type Owner, Session } from "./session.js";
+import type { Owner } from "./owner.js";
+import { Session } from "./session.js";
 
 const FIRST_RETRY_MS = 50;
 /** A link that brings nothing has to last this long to count as working. */
@@ -11,11 +12,13 @@ const PROVEN_AFTER_MS = 1000;
 const ATTEMPT_PATIENCE_MS = 250;
 
 type State =
-  | { readonly name: "idle" | "opening" | "stopped" }
+  | { readonly name: "idle" | "opening" }
+  /** The session may still owe answers. */
+  | { readonly name: "stopped"; readonly session?: Session }
   | { readonly name: "waiting"; readonly retry: NodeJS.Timeout }
   /** Open, but the input has not started yet. */
   | { readonly name: "ready"; readonly link: Link }
-  | { readonly name: "reading"; readonly session: Session; readonly proof: NodeJS.Timeout };
+  | { readonly name: "reading"; readonly session: Session; readonly proof: NodeJS.Timeout | undefined };
 
 /** Keeps one link open for ever. */
 export class Reconnector {
@@ -72,8 +75,13 @@ export class Reconnector {
     else if (state.name === "opening" && this.attempt) await settlesWithin(this.attempt, ATTEMPT_PATIENCE_MS);
     else if (state.name === "reading") {
       clearTimeout(state.proof);
+      this.state = { name: "stopped", session: state.session };
       await state.session.stop();
     }
+  }
+
+  close(): void {
+    if (this.state.name === "stopped") this.state.session?.close();
   }
 
   private opened(link: Link): void {
@@ -83,7 +91,8 @@ export class Reconnector {
   }
 
   private read(link: Link): void {
-    if (!this.flapping) this.account.up();
+    const hasChat = this.owner.settings.chat !== undefined;
+    if (!this.flapping && !hasChat) this.account.up();
     this.flapping = true;
     this.account.count("opened");
     const works = (): void => {
@@ -91,12 +100,13 @@ export class Reconnector {
       this.backoff.reset();
       this.account.up();
     };
-    const proof = setTimeout(works, PROVEN_AFTER_MS);
+    const proof = hasChat ? undefined : setTimeout(works, PROVEN_AFTER_MS);
     const lost = (cause: unknown): void => {
       clearTimeout(proof);
       this.failed(cause);
     };
-    this.state = { name: "reading", proof, session: new Session(link, this.owner, { firstBytes: works, lost }) };
+    const fails = (cause: Error): void => this.account.down(cause);
+    this.state = { name: "reading", proof, session: new Session(link, this.owner, { works, fails, lost }) };
   }
 
   private failed(cause: unknown): void {

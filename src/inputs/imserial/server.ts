@@ -9,7 +9,8 @@ import { describeError } from "../../support/errors.js";
 import { connectionBudget } from "../../system/descriptors.js";
 import { resolveHost } from "../../transport/ip/endpoint.js";
 import { Binder } from "../../transport/listen/binder.js";
-import { type Owner, Session } from "./session.js";
+import type { Owner } from "./owner.js";
+import { Session } from "./session.js";
 
 /** Each holds up to one unfinished record. At the bound, further callers are turned away and counted. */
 const MAX_CONNECTIONS = 256;
@@ -66,6 +67,10 @@ export class PortServer {
     await Promise.all([...this.sessions].map((session) => session.stop()));
   }
 
+  close(): void {
+    for (const session of this.sessions) session.close();
+  }
+
   private get account(): Account {
     return this.owner.context.account;
   }
@@ -94,7 +99,10 @@ export class PortServer {
 
   private read(link: Link): void {
     this.account.count("sessions.opened");
-    const session: Session = new Session(link, this.owner, { lost: () => this.sessions.delete(session) });
+    const session: Session = new Session(link, this.owner, {
+      fails: (cause) => this.account.notice("chat", `${link.peer}: ${cause.message}`),
+      lost: () => this.sessions.delete(session),
+    });
     this.sessions.add(session);
   }
 }

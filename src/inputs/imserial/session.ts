@@ -1,32 +1,33 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { SerialFramer } from "../../framing/serial-framer.js";
+import { toBuffer } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
-import type { Terms } from "../../message/receipt.js";
+import type { Receipt, Terms } from "../../message/receipt.js";
 import { now, type Timestamp } from "../../message/time.js";
-import type { InputContext } from "../../module/input.js";
-import type { DeviceOptions, Link, LinkListener } from "../../serial/link.js";
+import type { Link, LinkListener } from "../../serial/link.js";
 import { monotonicMs } from "../../support/timing.js";
-import type { Capture } from "./capture.js";
+import { Answers } from "./answers.js";
+import { Confirmer } from "./confirmer.js";
+import { chatsAlike } from "./dialogue.js";
 import { framesAlike, framingOf } from "./framing.js";
+import { keepAlive } from "./keep-alive.js";
+import { Login } from "./login.js";
 import { MessageMaker } from "./messages.js";
 import { NoiseWatch } from "./noise-watch.js";
-import type { Settings } from "./parameters.js";
+import type { Owner } from "./owner.js";
 
 /** How long a stop goes on reading from a sender that never falls silent. */
 const MAX_DRAIN_MS = 250;
+/** A sender that does not wait for its answers is not read while it is owed this many. */
+const MAX_OWED_ANSWERS = 64;
 const CAN_WAIT: Terms = { canWait: true };
 const CANNOT_WAIT: Terms = { canWait: false };
 
-/** The input that a session works for. A reload can give it another. */
-export interface Owner {
-  readonly settings: Settings;
-  readonly context: InputContext;
-  readonly capture: Capture | undefined;
-  readonly deviceOptions: DeviceOptions;
-}
-
 export interface SessionEvents {
-  firstBytes?(): void;
+  /** The device has sent its first bytes or, if there is a chat, has let us in. */
+  works?(): void;
+  /** The chat has failed. The link may stay open. */
+  fails(cause: Error): void;
   lost(cause: unknown): void;
 }
 
@@ -35,8 +36,13 @@ export class Session implements LinkListener {
   private framer: SerialFramer<Timestamp>;
   private maker: MessageMaker;
   private noise: NoiseWatch;
+  private login: Login | undefined = undefined;
+  private confirmer: Confirmer | undefined = undefined;
+  private answers: Answers | undefined = undefined;
+  private keepAlive: NodeJS.Timeout | undefined = undefined;
   private batch: Message[] = [];
-  private state: "reading" | "paused" | "draining" | "ended" = "reading";
+  /** It is "paused" while the outputs are full, and "owing" while too many records wait for their answers. */
+  private state: "reading" | "paused" | "owing" | "draining" | "ended" = "reading";
   private silence: NodeJS.Timeout | undefined = undefined;
   private reads = 0;
   private countedUnframed = 0;
@@ -49,14 +55,18 @@ export class Session implements LinkListener {
     this.maker = new MessageMaker(owner.settings, owner.context, link.peer);
     this.noise = new NoiseWatch(owner.settings, link.isTty, owner.context.account);
     this.framer = this.newFramer();
+    owner.console.linkOpened(link);
     link.start(this);
+    this.startLogin();
+    this.startKeepAlive();
   }
 
   /** The link stays open. The unfinished record goes on too, unless records are now cut in another way. */
   handTo(owner: Owner): void {
     const { link } = this;
     const { settings, context } = owner;
-    const keepsFraming = framesAlike(settings, this.owner.settings);
+    const keepsFraming = framesAlike(settings, this.owner.settings) && settings.ack === this.owner.settings.ack;
+    const old = this.owner.settings;
     this.owner = owner;
     this.maker = new MessageMaker(settings, context, link.peer);
     this.noise = new NoiseWatch(settings, link.isTty, context.account);
@@ -71,21 +81,26 @@ export class Session implements LinkListener {
     this.silence = undefined;
     this.awaitSilence();
     void link.reconfigure?.(owner.deviceOptions).then(() => link.canWait || this.resume());
+    this.startKeepAlive();
+    // A device that is logged in stays so, and the new chat waits for its next opening.
+    const isLoggedIn = old.chat !== undefined && (this.login?.hasSentAll ?? true);
+    if (!isLoggedIn && !chatsAlike(old, settings)) this.changeChat();
   }
 
   data(chunk: Buffer): void {
-    if (this.reads++ === 0) this.events.firstBytes?.();
+    if (this.state === "ended") return;
+    if (this.reads++ === 0 && !this.login) this.events.works?.();
     this.owner.context.account.count("bytes", chunk.length);
-    this.owner.capture?.write(chunk);
-    this.noise.inspect(chunk);
-    this.framer.push(chunk, now());
-    this.submit();
-    this.awaitSilence();
+    if (this.login && !this.login.isOver) {
+      this.login.push(chunk);
+    } else {
+      this.show(chunk);
+      this.frame(chunk, chunk);
+    }
   }
 
   writerLeft(): void {
-    this.framer.flush("close");
-    this.submit();
+    this.flush("close");
   }
 
   pathHangs(cause: Error | undefined): void {
@@ -95,45 +110,139 @@ export class Session implements LinkListener {
   }
 
   lost(cause: unknown): void {
+    if (this.state === "ended") return;
+    const explained = this.login?.lost(cause) ?? cause;
     this.end();
-    this.events.lost(cause);
+    this.answers?.linkLost();
+    this.events.lost(explained);
   }
 
-  /** Reads what has already arrived, and delivers the unfinished record. */
+  /** Reads what has already arrived, and delivers the unfinished record. A link that is owed answers stays open. */
   async stop(): Promise<void> {
     if (this.state === "ended") return;
     this.state = "draining";
     this.link.resume();
     const deadlineMs = monotonicMs() + MAX_DRAIN_MS;
     while (!(await this.staysSilent()) && monotonicMs() < deadlineMs);
-    this.link.close();
     this.end();
+    if (this.answers?.length) this.link.pause();
+    else this.close();
+  }
+
+  close(): void {
+    this.link.close();
+  }
+
+  private startLogin(): void {
+    if (this.owner.settings.chat === undefined) return;
+    this.login = new Login(this.link, {
+      owner: () => this.owner,
+      isPaused: () => this.isPaused,
+      pass: ({ shown, records, unmasked }) => {
+        if (shown !== "") this.show(toBuffer(shown));
+        if (records !== "") this.frame(toBuffer(records), toBuffer(unmasked));
+      },
+      works: () => this.events.works?.(),
+      fails: (cause) => this.events.fails(cause),
+      hangUp: (cause) => this.hangUp(cause),
+    });
+    this.login.start();
+  }
+
+  private changeChat(): void {
+    if (this.owner.settings.chat === undefined) {
+      this.login?.end();
+      this.events.works?.();
+    } else if (!this.link.isTty) {
+      this.hangUp(new Error("the chat has changed, so the connection is made anew"));
+    } else if (this.login && !this.login.isOver) {
+      this.login.start();
+    } else {
+      this.startLogin();
+    }
+  }
+
+  private hangUp(cause: Error): void {
+    this.login?.end();
+    this.close();
+    this.lost(cause);
+  }
+
+  private startKeepAlive(): void {
+    // The text may be an XON, which would undo the flow control of a paused port.
+    const isHeldBack = (): boolean => this.isPaused && this.link.isTty;
+    const isBusy = (): boolean => Boolean(this.login?.isTalking || this.answers?.length || this.confirmer?.pending);
+    clearInterval(this.keepAlive);
+    this.keepAlive = keepAlive(this.link, this.owner, () => isHeldBack() || isBusy());
+  }
+
+  private show(chunk: Buffer): void {
+    this.owner.capture?.write(chunk);
+    this.owner.console.show(chunk);
+  }
+
+  private frame(chunk: Buffer, unmasked: Buffer): void {
+    this.noise.inspect(chunk);
+    if (this.confirmer) this.confirmer.push(chunk, unmasked);
+    else this.framer.push(chunk, now());
+    this.submit();
+    this.awaitSilence();
+    if (this.answers && this.answers.length >= MAX_OWED_ANSWERS) this.pause("owing");
+  }
+
+  private flush(ended: "timeout" | "close"): void {
+    (this.confirmer ?? this.framer).flush(ended);
+    this.submit();
   }
 
   private newFramer(): SerialFramer<Timestamp> {
-    return new SerialFramer(framingOf(this.owner.settings, this.owner.context), (text, time, ended) => {
+    const framing = framingOf(this.owner.settings, this.owner.context);
+    const framer = new SerialFramer<Timestamp>(framing, (text, time, ended) => {
       this.batch.push(this.maker.make(text, time, ended));
     });
+    this.confirmer = undefined;
+    if (this.owner.settings.ack === "off") return framer;
+    this.answers ??= new Answers(this.owner.dialogue.historyOf(this.link.peer), {
+      send: (isPositive) => this.link.write?.(this.owner.settings[isPositive ? "ack.text" : "ack.nakText"]),
+      caughtUp: () => this.state === "owing" && this.resume(),
+    });
+    this.confirmer = new Confirmer(
+      {
+        owner: () => this.owner,
+        framer,
+        answers: this.answers,
+        hasMessages: () => this.batch.length > 0,
+        submit: (receipt) => this.submit(receipt),
+      },
+      framing,
+    );
+    return framer;
   }
 
   private end(): void {
     this.state = "ended";
+    this.login?.end();
     clearTimeout(this.silence);
+    clearInterval(this.keepAlive);
+    this.owner.console.linkClosed(this.link);
     this.writerLeft();
+  }
+
+  private get pending(): boolean {
+    return this.framer.pending || this.confirmer?.pending === true;
   }
 
   private awaitSilence(): void {
     const { timeout } = this.owner.settings;
-    if (timeout === 0 || !this.framer.pending) return;
+    if (timeout === 0 || !this.pending) return;
     this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), timeout);
   }
 
   /** A silence counts only if it is the device's: not while we paused, nor while the daemon was too busy to read. */
   private async timedOut(): Promise<void> {
-    if (!this.framer.pending || this.state !== "reading") return;
+    if (!this.pending || this.state !== "reading") return;
     if (!(await this.staysSilent()) || this.state !== "reading") return;
-    this.framer.flush("timeout");
-    this.submit();
+    this.flush("timeout");
   }
 
   /** Whether a whole turn of the event loop brings no bytes. */
@@ -145,7 +254,7 @@ export class Session implements LinkListener {
     return this.reads === before;
   }
 
-  private submit(): void {
+  private submit(receipt?: Receipt): void {
     const { batch, framer } = this;
     const { context } = this.owner;
     const { canWait } = this.link;
@@ -155,15 +264,29 @@ export class Session implements LinkListener {
     }
     if (batch.length === 0) return;
     this.batch = [];
-    if (context.submit(batch, canWait ? CAN_WAIT : CANNOT_WAIT) || !canWait || this.state !== "reading") return;
-    this.state = "paused";
+    if (receipt) {
+      // A sender that gets no answer waits by itself. Its link is read on, so that its repeats are seen as such.
+      if (!context.submit(batch, { canWait: true, receipt })) this.answers?.holdUntil(context.whenClear());
+    } else if (!context.submit(batch, canWait ? CAN_WAIT : CANNOT_WAIT) && canWait && this.pause("paused")) {
+      void context.whenClear().then(() => this.resume());
+    }
+  }
+
+  private pause(state: "paused" | "owing"): boolean {
+    if (this.state !== "reading") return false;
+    this.state = state;
     this.link.pause();
-    void context.whenClear().then(() => this.resume());
+    return true;
+  }
+
+  private get isPaused(): boolean {
+    return this.state === "paused" || this.state === "owing";
   }
 
   private resume(): void {
-    if (this.state !== "paused") return;
+    if (!this.isPaused) return;
     this.state = "reading";
+    this.login?.resumed();
     this.awaitSilence();
     this.link.resume();
   }

@@ -1,0 +1,121 @@
+/**
+ * The answers that a confirmed link owes. They carry no number, so they go out in order, and never two for one record:
+ * the sender would take the second for the answer to its next record.
+ */
+import { type Bytes, detached } from "../../message/bytes.js";
+import { monotonicMs, STALL_MS } from "../../support/timing.js";
+
+/** No sender gives up sooner. What follows a record more quickly comes from a sender that does not wait for answers. */
+const MIN_REPEAT_MS = 100;
+
+/** A record that waits to be stored, or lately did. */
+export class OfferedRecord {
+  readonly atMs = monotonicMs();
+  readonly text: Bytes;
+  state: "storing" | "stored" | "lost" = "storing";
+  /** The sender may not know that it was confirmed. */
+  isInDoubt = false;
+  readonly waiting = new Set<() => void>();
+
+  constructor(text: Bytes) {
+    this.text = detached(text);
+  }
+
+  settle(safe: boolean): void {
+    this.state = safe ? "stored" : "lost";
+    for (const wake of this.waiting) wake();
+    this.waiting.clear();
+  }
+}
+
+export interface AnswerSink {
+  send(isPositive: boolean): void;
+  /** No answer is owed any more. */
+  caughtUp(): void;
+}
+
+export class Answers {
+  /** A flag is an answer that waits for nothing but its turn. */
+  private readonly owed: (OfferedRecord | boolean)[] = [];
+  private holds = 0;
+
+  constructor(
+    /** It outlasts the link. */
+    private readonly history: { lastRecord: OfferedRecord | undefined },
+    private readonly sink: AnswerSink,
+  ) {}
+
+  get length(): number {
+    return this.owed.length;
+  }
+
+  /** A sender that is tired of waiting asks again. The answer that is owed serves, and its record will come again. */
+  enquiry(): void {
+    const last = this.owed.at(-1);
+    if (last instanceof OfferedRecord && monotonicMs() - last.atMs >= MIN_REPEAT_MS) last.isInDoubt = true;
+    else if (last !== true) this.owe(true);
+  }
+
+  refuse(): void {
+    this.owe(false);
+  }
+
+  /** Returns the record that must be stored and settled, or undefined for a repeat, which needs only its answer. */
+  offer(text: Bytes, dropsRepeats: boolean): OfferedRecord | undefined {
+    const last = this.history.lastRecord;
+    if (last?.text === text && last.state !== "lost") {
+      const isOwed = this.owed.at(-1) === last;
+      if (isOwed && monotonicMs() - last.atMs >= MIN_REPEAT_MS) return undefined;
+      if (last.isInDoubt || dropsRepeats) {
+        last.isInDoubt = false;
+        this.owe(last);
+        return undefined;
+      }
+    }
+    return this.offerNew(text);
+  }
+
+  offerNew(text: Bytes): OfferedRecord {
+    const record = new OfferedRecord(text);
+    this.history.lastRecord = record;
+    this.owe(record);
+    return record;
+  }
+
+  /** Keeps all answers back, which makes the sender wait. */
+  holdUntil(clear: Promise<void>): void {
+    this.holds++;
+    void clear.then(() => {
+      this.holds--;
+      this.flush();
+    });
+  }
+
+  /** An answer that was sent shortly before the link was lost may have been lost with it. */
+  linkLost(): void {
+    const last = this.history.lastRecord;
+    if (last && (this.owed.includes(last) || monotonicMs() - last.atMs < STALL_MS)) last.isInDoubt = true;
+    this.owed.length = 0;
+  }
+
+  private owe(answer: OfferedRecord | boolean): void {
+    this.owed.push(answer);
+    this.flush();
+  }
+
+  private readonly flush = (): void => {
+    while (this.holds === 0) {
+      const [next] = this.owed;
+      if (next === undefined) {
+        this.sink.caughtUp();
+        return;
+      }
+      if (next instanceof OfferedRecord && next.state === "storing") {
+        next.waiting.add(this.flush);
+        return;
+      }
+      this.owed.shift();
+      this.sink.send(next instanceof OfferedRecord ? next.state === "stored" : next);
+    }
+  };
+}
