@@ -38,11 +38,13 @@ void SetKeepAlive(const Napi::CallbackInfo& info) {
 
 // A socket stays in the namespace that it was made in, so this thread leaves its own for one call only.
 int SocketIn(Napi::Env env, const std::string& namespace_path, int family, int type) {
-  if (namespace_path.empty()) return socket(family, type, 0);
+  const int protocol = type == SOCK_RAW ? IPPROTO_RAW : 0;
+  type |= SOCK_NONBLOCK | SOCK_CLOEXEC;
+  if (namespace_path.empty()) return socket(family, type, protocol);
   const Fd own = Checked(env, "open", open("/proc/thread-self/ns/net", O_RDONLY | O_CLOEXEC));
   const Fd other = Checked(env, "open", open(namespace_path.c_str(), O_RDONLY | O_CLOEXEC));
   if (setns(other.get(), CLONE_NEWNET) != 0) ThrowErrno(env, "setns", errno);
-  const int fd = socket(family, type, 0);
+  const int fd = socket(family, type, protocol);
   const int socket_error = errno;
   if (setns(own.get(), CLONE_NEWNET) != 0) Napi::Error::Fatal("setns", "cannot return to the daemon's network");
   errno = socket_error;
@@ -60,12 +62,13 @@ void BindTo(Napi::Env env, int fd, const std::string& address) {
   if (error != 0) ThrowErrno(env, "bind", error);
 }
 
-// (ipv6, stream, namespacePath, device, freeBind, address). Empty strings ask for nothing. The caller owns the
-// descriptor.
+// (ipv6, "tcp" or "udp" or "raw", namespacePath, device, freeBind, address). Empty strings ask for nothing. The caller
+// owns the descriptor.
 Napi::Value OpenOutgoingSocket(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   const int family = info[0].As<Napi::Boolean>().Value() ? AF_INET6 : AF_INET;
-  const int type = (info[1].As<Napi::Boolean>().Value() ? SOCK_STREAM : SOCK_DGRAM) | SOCK_NONBLOCK | SOCK_CLOEXEC;
+  const std::string kind = info[1].As<Napi::String>();
+  const int type = kind == "tcp" ? SOCK_STREAM : kind == "udp" ? SOCK_DGRAM : SOCK_RAW;
   const std::string namespace_path = info[2].As<Napi::String>();
   const std::string device = info[3].As<Napi::String>();
   Fd fd = Checked(env, "socket", SocketIn(env, namespace_path, family, type));

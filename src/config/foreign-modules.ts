@@ -5,13 +5,13 @@ const NAMES = `
   imtuxedoulog imzmq3
   mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
   omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs omjournal
-  omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omudpspoof omzmq3
+  omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omzmq3
   pmdb2diag pmnormalize pmpanngfw pmrfc3164sd
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
   im3195: "logweir does not speak RFC 3195; use imrelp or imtcp",
-  omudpspoof: "logweir does no source spoofing; use omfwd, with %fromhost-ip% in the template",
+  imdtls: "logweir has no DTLS; use imtcp with TLS",
   imkmsg: "imklog reads /dev/kmsg",
   mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
   ommail: "omprog can run a mail program",
@@ -29,7 +29,6 @@ const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
   ommail: /^ActionMail/i,
   omoracle: /^OmOracle/i,
   omsnmp: /^ActionSNMP/i,
-  omudpspoof: /^ActionOMUDPSpoof/i,
 };
 
 export const FOREIGN_MODULES: readonly string[] = NAMES.trim().split(/\s+/);

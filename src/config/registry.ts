@@ -57,6 +57,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   omrelp: () => import("../outputs/omrelp/index.js"),
   omshell: () => import("../outputs/omshell.js"),
   omstdout: () => import("../outputs/omstdout.js"),
+  omudpspoof: () => import("../outputs/omudpspoof.js"),
   omusrmsg: () => import("../outputs/omusrmsg.js"),
   omuxsock: () => import("../outputs/omuxsock.js"),
   omweb: () => import("../outputs/omweb.js"),

@@ -27,6 +27,7 @@ const SYSTEM_FOLDERS = ["/usr", "/etc", "/boot", "/efi", "/bin", "/sbin", "/lib"
 /** The capability without which a call, or a text that tells of one, fails. */
 const CAPABILITIES: readonly (readonly [code: string, call: RegExp, capability: string])[] = [
   ["EACCES", /\b(bind|listen)\b(?!.*\/)/, "CAP_NET_BIND_SERVICE"],
+  ["EPERM", /\braw socket\b/, "CAP_NET_RAW"],
   ["EPERM", /\bsetns\b/, "CAP_SYS_ADMIN"],
   ["EPERM", /\bsetrlimit\b/, "CAP_SYS_RESOURCE"],
   ["EPERM", /^syslog\b|\/kmsg\b/, "CAP_SYSLOG"],

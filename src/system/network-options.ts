@@ -19,12 +19,14 @@ export interface Placement {
   readonly freeBind?: boolean | undefined;
 }
 
+type SocketKind = "tcp" | "udp" | "raw";
+
 interface NetworkCalls {
   unsentBytes(fd: number): number | undefined;
   setKeepAlive(fd: number, idleSeconds: number, intervalSeconds: number, probes: number): void;
   openOutgoingSocket(
     ipv6: boolean,
-    stream: boolean,
+    kind: SocketKind,
     namespacePath: string,
     device: string,
     freeBind: boolean,
@@ -67,9 +69,9 @@ export function unsentBytes(socket: Socket): number | undefined {
 }
 
 /** An unconnected socket, bound to the local address if one is given. The caller owns the descriptor. */
-export function openOutgoingSocket(protocol: "tcp" | "udp", ipv6: boolean, placement: Placement, address = ""): number {
+export function openOutgoingSocket(kind: SocketKind, ipv6: boolean, placement: Placement, address = ""): number {
   const { namespace, device = "", freeBind = false } = placement;
   const path = namespace === undefined ? "" : `/var/run/netns/${namespace}`;
   const calls = requireAddon<NetworkCalls>("sending from a device, a namespace or a foreign address");
-  return calls.openOutgoingSocket(ipv6, protocol === "tcp", path, device, freeBind, address);
+  return calls.openOutgoingSocket(ipv6, kind, path, device, freeBind, address);
 }

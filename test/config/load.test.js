@@ -48,7 +48,7 @@ test("mistakes get a hint", async (t) => {
     ['main_queue(queue.type="LinkList")', "bad-value", /"LinkedList"/],
     ['$template t,"%hostnme%"', "bad-template", /"hostname"/],
     ["$RulesetParser rsyslog.rfc316", "unknown-parser", /"rsyslog.rfc3164"/],
-    ['module(load="omudpspoof")', "unsupported-module", /source spoofing/],
+    ['module(load="imdtls")', "unsupported-module", /imtcp/],
   ]) {
     const errors = (await load(text)).diagnostics.filter(({ severity }) => severity === "error");
     t.deepEqual(

@@ -140,7 +140,9 @@ test.serial("the backup serves while the target is down, and no longer", async (
 test.serial("a config that would send in the clear or cannot work is refused by name", async (t) => {
   const cases = {
     'protocol="rfc3195"': /rfc3195.*not supported/,
-    'spoofAddress="192.0.2.1"': /spoofing is not supported/,
+    'spoofAddress="127.0.0.2" protocol="tcp"': /spoofAddress needs protocol="udp"/,
+    'spoofAddress="::1"': /IPv4 address of one host/,
+    'spoofAddress="%fromhots%"': /or one property/,
     'streamDriverMode="1" streamDriverAuthMode="anon"': /streamDriverMode needs protocol="tcp"/,
     'protocol="tcp" streamDriverAuthMode="x509/name"': /needs TLS/,
     'protocol="tcp" streamDriverMode="1" streamDriverAuthMode="x509/certvalid"': /needs a CA file/,

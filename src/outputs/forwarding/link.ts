@@ -11,6 +11,8 @@ export interface Shortfall {
 export interface Records {
   readonly length: number;
   at(index: number): Bytes;
+  /** The address to send it from, for a link that spoofs. */
+  sourceAt?(index: number): string | undefined;
 }
 
 export interface Sending {

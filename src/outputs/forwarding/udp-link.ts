@@ -9,10 +9,17 @@ const MAX_PAYLOAD_BYTES = 65_507;
 /** Nothing tells a UDP sender that its target has moved, so the name is looked up this often while it sends. */
 const RESOLVE_INTERVAL_MS = 60_000;
 
+/** Datagrams that are sent without a pause. */
+export interface Run {
+  readonly datagrams: readonly Buffer[];
+  readonly sources: readonly (string | undefined)[] | undefined;
+  readonly signal: AbortSignal;
+}
+
 /** The sockets under a UdpLink. */
 export interface DatagramSender {
   /** Sends the datagrams from that index on, of which there is at least one. */
-  send(to: Endpoint, datagrams: readonly Buffer[], from: number): Promise<Shortfall | undefined>;
+  send(to: Endpoint, run: Run, from: number): Promise<Shortfall | undefined>;
   /** What is sent afterwards comes from another port. */
   close(): void;
 }
@@ -62,12 +69,13 @@ export class UdpLink implements Link {
         signal.throwIfAborted();
         if (this.sentSinceBind >= rebindAfter) await this.close();
         const length = Math.min(records.length - sent, delayMs > 0 ? 1 : rebindAfter - this.sentSinceBind);
-        const run = Array.from({ length }, (_, offset) => records.at(sent + offset));
-        const shortfall = await this.sendRun(run);
+        const datagrams = Array.from({ length }, (_, offset) => this.datagramOf(records.at(sent + offset)));
+        const sources = records.sourceAt && datagrams.map((_, offset) => records.sourceAt?.(sent + offset));
+        const shortfall = await this.sendRun({ datagrams, sources, signal });
         if (shortfall) return { sent: sent + shortfall.sent, cause: shortfall.cause };
-        sent += run.length;
+        sent += length;
         progress();
-        this.sentSinceBind += run.length;
+        this.sentSinceBind += length;
         if (delayMs > 0) await this.pause(delayMs, signal);
       }
       return undefined;
@@ -90,14 +98,13 @@ export class UdpLink implements Link {
   }
 
   /** To the first address that takes them, or to all. */
-  private async sendRun(records: readonly Bytes[]): Promise<Shortfall | undefined> {
+  private async sendRun(run: Run): Promise<Shortfall | undefined> {
     const toAll = this.options.toAllAddresses;
-    const datagrams = records.map((record) => this.datagramOf(record));
     let best: Shortfall | undefined = { sent: 0, cause: undefined };
     for (const address of this.addresses) {
       const from: number = toAll ? 0 : (best?.sent ?? 0);
       const to = { host: address, port: this.endpoint.port };
-      const shortfall: Shortfall | undefined = await this.sender.send(to, datagrams, from).catch((cause: unknown) => ({
+      const shortfall: Shortfall | undefined = await this.sender.send(to, run, from).catch((cause: unknown) => ({
         sent: from,
         cause,
       }));

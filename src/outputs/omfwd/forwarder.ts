@@ -1,3 +1,4 @@
+import type { Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
 import { FixedWindow } from "../../support/fixed-window.js";
@@ -12,6 +13,7 @@ import { UdpLink } from "../forwarding/udp-link.js";
 import { driverChoiceOf, type Values } from "./parameters.js";
 import { TargetPool } from "./pool.js";
 import { compressionOf, recordRenderer } from "./record.js";
+import type { Spoofing } from "./spoofing.js";
 import { UdpSockets } from "./udp-sockets.js";
 
 const BATCH_SIZE = 1024;
@@ -19,6 +21,7 @@ const BATCH_SIZE = 1024;
 async function linkFactory(
   values: Values,
   tls: TlsConnector | undefined,
+  spoofing: Spoofing | undefined,
   context: OutputContext,
 ): Promise<(endpoint: Endpoint) => Link> {
   const { device, networkNamespace: namespace } = values;
@@ -29,7 +32,10 @@ async function linkFactory(
       delayMs: values["udp.sendDelay"] / 1000,
       toAllAddresses: values["udp.sendToAll"],
     };
-    return (endpoint) => new UdpLink(endpoint, options, new UdpSockets(values, placement, context), context);
+    return (endpoint) => {
+      const sender = spoofing?.sender(placement, values["udp.sendBuf"] || undefined);
+      return new UdpLink(endpoint, options, sender ?? new UdpSockets(values, placement, context), context);
+    };
   }
   const { mode, level } = compressionOf(values);
   const zlib = mode === "stream:always" ? await import("./stream-packer.js") : undefined;
@@ -69,7 +75,8 @@ export async function createForwarder(values: Values, template: string, context:
   const tls =
     settings && new (await import("../../transport/tls/connector.js")).TlsConnector(settings, context.account);
   const render = await recordRenderer(context.template(template).render, values);
-  const pool = poolOf(values, await linkFactory(values, tls, context), context);
+  const spoofing = values.spoofAddress && new (await import("./spoofing.js")).Spoofing(values.spoofAddress, context);
+  const pool = poolOf(values, await linkFactory(values, tls, spoofing, context), context);
   const intervalMs = values["rateLimit.interval"] * 1000;
   const window = intervalMs > 0 ? new FixedWindow(intervalMs) : undefined;
 
@@ -77,7 +84,9 @@ export async function createForwarder(values: Values, template: string, context:
     const length = window ? Math.min(batch.length, values["rateLimit.burst"] - window.used()) : batch.length;
     window?.add(length);
     const rejected = batch.slice(length).map((_, offset) => ({ index: length + offset, reason: "rate-limit" }));
-    const retry = await pool.send({ length, at: (index) => render(batch[index] as Message) }, signal, progress);
+    const sources = spoofing && (await spoofing.sourcesOf(batch.slice(0, length)));
+    const at = (index: number): Bytes => render(batch[index] as Message);
+    const retry = await pool.send({ length, at, sourceAt: sources && ((index) => sources[index]) }, signal, progress);
     // Messages that were not sent are counted when they are tried again.
     if (retry) window?.add(-retry.indexes.length);
     return { rejected, retry };

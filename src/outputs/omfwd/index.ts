@@ -3,6 +3,7 @@ import { defineOutput, type Problem } from "../../module/declaration.js";
 import { formatEndpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
 import { driverChoiceOf, legacyAction, moduleParameters, parameters, type Values } from "./parameters.js";
+import { checkSpoofAddress } from "./spoof-address.js";
 
 function* checkTargets(values: Values): Iterable<Problem> {
   if (values.target.length === 0 || values.target.includes("")) {
@@ -56,9 +57,12 @@ export default defineOutput({
   moduleParameters,
   parameters,
   legacyAction,
-  needs: ({ device, networkNamespace }) => ({
+  needs: ({ device, networkNamespace, spoofAddress }) => ({
     network: true,
-    capabilities: [device !== undefined && "CAP_NET_RAW", networkNamespace !== undefined && "CAP_SYS_ADMIN"],
+    capabilities: [
+      (device ?? spoofAddress) !== undefined && "CAP_NET_RAW",
+      networkNamespace !== undefined && "CAP_SYS_ADMIN",
+    ],
   }),
   describe: ({ target, port }) =>
     target.map((host, at) => formatEndpoint({ host, port: (port[at] ?? port[0]) || SYSLOG_PORT })).join(","),
@@ -67,6 +71,7 @@ export default defineOutput({
     yield* checkTargets(values);
     yield* checkEncoding(values);
     if (values.protocol === "udp") yield* checkUdp(values);
+    if (values.spoofAddress) yield* checkSpoofAddress(values.protocol, values.target, values.address);
     yield* checkDriverChoice(driverChoiceOf(values), "streamDriverMode");
     yield* checkTlsSettings(driverSettings(driverChoiceOf(values), values, globals), "client");
   },

@@ -4,6 +4,7 @@ import { port, ports, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
 import { legacyTarget } from "../forwarding/legacy-target.js";
+import { spoofAddress } from "./spoof-address.js";
 
 const PROTOCOLS = ["udp", "tcp"] as const;
 
@@ -84,7 +85,9 @@ export const parameters = {
   }),
   device: p.text({ help: "The network interface or VRF to send through." }),
   networkNamespace: p.text({ help: "The namespace in /var/run/netns to send from." }),
-  spoofAddress: p.unsupported("Source spoofing is not supported; insertSource names the first sender in the text."),
+  spoofAddress: spoofAddress({
+    help: 'For UDP, the source to pose as: an IPv4 address, or a property such as "%fromhost-ip%".',
+  }),
 
   zipLevel: p.integer({ max: 9, help: 'The zlib level. Above 0, it turns on compression.mode="single".' }),
   "compression.mode": p.choice(

@@ -116,7 +116,11 @@ export class TargetPool {
     sending: Sending,
   ): Promise<number[]> {
     if (share.length === 0) return share;
-    const own = { length: share.length, at: (index: number) => records.at(share[index] as number) };
+    const own = {
+      length: share.length,
+      at: (index: number) => records.at(share[index] as number),
+      sourceAt: records.sourceAt && ((index: number) => records.sourceAt?.(share[index] as number)),
+    };
     const shortfall = await member.link.send(own, sending);
     if (this.hasChoice) this.account.count(`sent.${member.name}`, shortfall?.sent ?? share.length);
     if (!shortfall) {

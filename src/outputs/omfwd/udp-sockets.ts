@@ -5,7 +5,7 @@ import { errorCode } from "../../support/errors.js";
 import { openOutgoingSocket, type Placement } from "../../system/network-options.js";
 import { type Endpoint, resolveHost } from "../../transport/ip/endpoint.js";
 import type { Shortfall } from "../forwarding/link.js";
-import type { DatagramSender } from "../forwarding/udp-link.js";
+import type { DatagramSender, Run } from "../forwarding/udp-link.js";
 import type { Values } from "./parameters.js";
 
 /** Sends from this host's own address. */
@@ -19,11 +19,7 @@ export class UdpSockets implements DatagramSender {
     private readonly context: OutputContext,
   ) {}
 
-  async send(
-    { host: address, port }: Endpoint,
-    datagrams: readonly Buffer[],
-    from: number,
-  ): Promise<Shortfall | undefined> {
+  async send({ host: address, port }: Endpoint, { datagrams }: Run, from: number): Promise<Shortfall | undefined> {
     const ipv6 = address.includes(":");
     const socket = this.sockets.get(ipv6) ?? (await this.bind(ipv6));
     return new Promise((resolve) => {
