@@ -103,9 +103,12 @@ export class Activity {
     }
   }
 
-  /** For a message that a rate limit drops before it is parsed: its sender is anything but silent. */
+  heardSomething(): void {
+    this.touch(this.whole, monotonicMs());
+  }
+
+  /** For a message that a rate limit drops before it is parsed. */
   limited({ fromIp, fromHost }: Origin, nowMs: number): void {
-    this.touch(this.whole, nowMs);
     const sender = this.rule?.per === "sender" ? this.heardFrom(fromIp, fromHost, nowMs) : undefined;
     if (sender === undefined) return;
     sender.received++;
@@ -134,11 +137,9 @@ export class Activity {
   heardInJail(path: string, passed: number, dropped: number): void {
     const jail = this.senders.get(path);
     if (jail === undefined || passed + dropped === 0) return;
-    const nowMs = monotonicMs();
     jail.received += passed + dropped;
     jail.dropped += dropped;
-    this.touch(this.whole, nowMs);
-    this.touch(jail, nowMs);
+    this.touch(jail, monotonicMs());
   }
 
   snapshot(): ActivitySnapshot {

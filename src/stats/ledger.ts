@@ -60,6 +60,12 @@ export class InputAccount extends Account {
   readonly activity = new Activity(this);
   private readonly rate = new Rate();
 
+  /** A source that a rate limit holds back is anything but silent. */
+  override dropQuietly(reason: string, count = 1): void {
+    super.dropQuietly(reason, count);
+    if (reason === "rate-limit") this.activity.heardSomething();
+  }
+
   sample(nowMs: number): void {
     this.rate.sample(this.passed + this.dropped, nowMs);
   }

@@ -261,3 +261,15 @@ browse("the pipeline shows rates, backlog, drops and errors as they change", asy
   await view.daemon.stop("SIGKILL");
   await page.getByText("these figures are old").waitFor();
 });
+
+browse("the pipeline shows each input's last message, and the senders that are silent", async (t, visit) => {
+  const view = await startView(t, {
+    before: `module(load="imuxsock" sysSock.name="@DIR@/log" silence="1" silence.per="hostname" silence.senders="fw1")`,
+  });
+  const page = await visit(`${view.url}#pipeline`);
+  const card = page.getByRole("article", { name: `imuxsock(${view.daemon.path("log")})` });
+  await expectTexts(t, card.locator(".badge, .last"), ["silent", "Last message: none yet"]);
+  await expectTexts(t, card.locator("tr.silent td"), ["fw1 (silent)", "0", "0", "none yet"]);
+  await view.daemon.send("log", "<13>app: text");
+  await card.getByText(/Last message: \d+ s ago/).waitFor();
+});

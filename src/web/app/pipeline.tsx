@@ -76,7 +76,7 @@ function Senders({ senders, senderCount, senderKind, silentSenders }: InputSnaps
           <th>Name</th>
           <th>Received</th>
           <th>Dropped</th>
-          <th>Last message</th>
+          <th>Last</th>
         </tr>
         {shown.map((sender) => (
           <tr key={sender.name} class={sender.silent ? "silent" : ""}>
