@@ -9,7 +9,17 @@ import { readUserFile, statusOf } from "../system/user-files.js";
 import { resolve } from "./resolve-hook.js";
 
 const KINDS = ["input", "output", "modifier", "parser", "service"];
-const FUNCTIONS = ["create", "check", "describe", "implicitInput", "legacyAction", "needs", "templates"];
+const FUNCTIONS = [
+  "create",
+  "check",
+  "decode",
+  "describe",
+  "preview",
+  "implicitInput",
+  "legacyAction",
+  "needs",
+  "templates",
+];
 
 function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null;

@@ -1,119 +1,125 @@
-/** Makes the message that an input would make of a text, without opening that input. */
+/** Makes the messages that an input would make of a text, with the input's own code but without opening it. */
 import { isIP } from "node:net";
+import { resolve } from "node:path";
 import type { Config, InputConfig, RulesetConfig } from "../config/model.js";
-import { parseLocal, rewriteTag } from "../inputs/imuxsock/local-parser.js";
-import type { Settings as SocketSettings } from "../inputs/imuxsock/parameters.js";
-import { asBytes, type Bytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
-import { Flag, Message, type Origin } from "../message/message.js";
-import { priorityOf } from "../message/priority.js";
-import { now } from "../message/time.js";
-import type { Environment } from "../module/context.js";
-import type { ParseHints } from "../module/parser.js";
+import { decodeSyslog } from "../inputs/shared/syslog-sample.js";
+import { asBytes, type Bytes, decodeUtf8 } from "../message/bytes.js";
+import type { Message } from "../message/message.js";
+import type { ModuleContext } from "../module/context.js";
+import type { InputContext, Sample } from "../module/input.js";
 import { createParserChain } from "../parsers/chain.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
+import { InputAccount } from "../stats/ledger.js";
+import { hasWildcard, segmentMatcher } from "../support/glob.js";
 import { didYouMean } from "../support/suggest.js";
 
-const LOCALHOST = asBytes("127.0.0.1");
 /** Inputs that bring no text from outside. */
 const SELF_MADE = ["immark", "impstats"];
+
+export interface Source {
+  /** Undefined if the config has none. */
+  readonly input: InputConfig | undefined;
+  /** The jail's socket or the file, where the input has a pattern for them. */
+  readonly path?: string | undefined;
+  /** An address, a name, or both with a comma between. Nothing is looked up. */
+  readonly from: string | undefined;
+}
 
 function setting({ values, moduleValues }: InputConfig, name: string): unknown {
   return values[name] ?? moduleValues[name];
 }
 
-function textSetting(input: InputConfig | undefined, name: string): Bytes | undefined {
-  const value = input && setting(input, name);
-  return typeof value === "string" ? asBytes(value) : undefined;
+function nameOf(input: InputConfig): Bytes | undefined {
+  const name = setting(input, "name");
+  return typeof name === "string" ? asBytes(name) : undefined;
 }
 
-function isNetwork(input: InputConfig): boolean {
-  return "port" in input.module.parameters;
+function subjectOf({ module, values, moduleValues }: InputConfig): string | undefined {
+  return module.describe?.(values, moduleValues);
 }
 
-export function labelOf({ module, values, moduleValues }: InputConfig): string {
-  return [module.name, module.describe?.(values, moduleValues)].filter(Boolean).join(" ");
+function portsOf(input: InputConfig): string[] {
+  return [setting(input, "port")].flat().flatMap((port) => (typeof port === "number" ? String(port) : []));
 }
 
-/** All that `--input` may say for it. */
+export function labelOf(input: InputConfig, path = subjectOf(input)): string {
+  return [input.module.name, path].filter(Boolean).join(" ");
+}
+
+/** All that `--input` may say for it, including what `status` calls it. */
 function namesOf(input: InputConfig): string[] {
-  const { module, values, moduleValues } = input;
-  const name = textSetting(input, "name");
-  const port = [setting(input, "port") ?? []].flat().map(String);
-  return [
-    labelOf(input),
-    module.name,
-    module.describe?.(values, moduleValues),
-    name && decodeUtf8(name),
-    ...port,
-  ].filter((known) => known !== undefined);
+  const { name: module } = input.module;
+  const [name, subject] = [nameOf(input), subjectOf(input)];
+  const names = [labelOf(input), module, subject, name && decodeUtf8(name), subject && `${module}(${subject})`];
+  return [...names, ...portsOf(input)].filter((known) => known !== undefined);
+}
+
+function matchesPath(pattern: string, path: string): boolean {
+  const [patterns, names] = [resolve(pattern).split("/"), path.split("/")];
+  if (!hasWildcard(pattern) || patterns.length !== names.length) return resolve(pattern) === path;
+  return patterns.every((segment, index) => segmentMatcher(segment)(names[index] as string));
 }
 
 /** The first input of that name. Without a name: one on the network if the message has a sender, else a local one. */
-export function chooseInput({ inputs }: Config, name: string | undefined, hasSender: boolean): InputConfig | undefined {
+export function chooseSource({ inputs }: Config, name: string | undefined, from: string | undefined): Source {
   if (name === undefined) {
-    const usual = inputs.find((input) => (hasSender ? isNetwork(input) : input.module.name === "imuxsock"));
-    return usual ?? inputs.find(({ module }) => !SELF_MADE.includes(module.name));
+    const usual = inputs.find((input) =>
+      from === undefined ? input.module.name === "imuxsock" : portsOf(input).length,
+    );
+    return { input: usual ?? inputs.find(({ module }) => !SELF_MADE.includes(module.name)), from };
   }
   const named = inputs.find((input) => namesOf(input).includes(name));
-  if (named !== undefined) return named;
-  const hint = didYouMean(name, inputs.flatMap(namesOf)) ?? `it has ${inputs.map(labelOf).join(", ") || "none"}`;
+  if (named !== undefined) return { input: named, from };
+  const path = resolve(name);
+  const matching = inputs.find((input) => matchesPath(subjectOf(input) || "/", path));
+  if (matching !== undefined) return { input: matching, path, from };
+  const all = inputs.map((input) => labelOf(input)).join(", ");
+  const hint = didYouMean(name, inputs.flatMap(namesOf)) ?? `it has ${all || "none"}`;
   throw new Error(`the config has no input "${name}"; ${hint}`);
 }
 
-/** `from` is an address, a name, or both with a comma between. Nothing is looked up. */
-function originOf(input: InputConfig | undefined, from: string | undefined, hostname: Bytes): Origin {
-  const parts = from?.split(",").map(encodeUtf8) ?? [];
+function sampleOf(text: Bytes, { path, from }: Source): Sample {
+  const parts = from?.split(",") ?? [];
   const address = parts.find((part) => isIP(part) !== 0);
-  const local = input === undefined || !isNetwork(input) ? hostname : asBytes("localhost");
+  return { text, path, address, name: parts.find((part) => part !== address) };
+}
+
+function inputContext(config: Config, ruleset: string, context: ModuleContext, messages: Message[]): InputContext {
+  const { parsers } = config.rulesets.get(ruleset) as RulesetConfig;
+  const parserContext = { ...context, timezones: config.timezones };
   return {
-    inputName: textSetting(input, "name") ?? asBytes(input?.module.name ?? "imtcp"),
-    fromHost: parts.find((part) => part !== address) ?? address ?? textSetting(input, "hostname") ?? local,
-    fromIp: address ?? LOCALHOST,
+    ...context,
+    account: new InputAccount("", "", context.log),
+    sanitizer: createSanitizer(config.globals),
+    currentHostname: context.hostname,
+    parse: createParserChain(
+      parsers.map(({ module, values, moduleValues }) => module.create(values, moduleValues, parserContext)),
+    ),
+    submit(batch) {
+      for (const message of batch) messages.push(message);
+      return true;
+    },
+    whenClear: () => Promise.resolve(),
+    oversize: () => context.log.warn(`the text is longer than maxMessageSize, ${config.globals.maxMessageSize} bytes`),
   };
 }
 
-function parseFromSocket(
-  message: Message,
-  settings: SocketSettings,
-  parse: (hints: Partial<ParseHints>) => void,
-): void {
-  const { useSpecialParser, parseHostname, ignoreTimestamp, useSysTimeStamp, usePIDFromSystem } = settings;
-  if (!useSpecialParser) {
-    parse({ parseHostname, ignoreTimestamp });
-    return;
-  }
-  parseLocal(message, !ignoreTimestamp && !useSysTimeStamp);
-  if (usePIDFromSystem) rewriteTag(message, asBytes(`[${process.pid}]:`));
-}
-
-export function receive(
-  text: Bytes,
-  { input, from }: { input: InputConfig | undefined; from: string | undefined },
-  config: Config,
-  environment: Environment,
-): Message {
-  const { globals } = config;
-  const fitted = globals["oversizemsg.input.mode"] === "accept" ? text : text.slice(0, globals.maxMessageSize);
-  const origin = originOf(input, from, environment.hostname);
-  const message = new Message(createSanitizer(globals).clean(fitted), origin, now());
-  if (fitted !== text) message.flags |= Flag.truncated;
-
-  const parse = (hints: Partial<ParseHints>): void => {
-    const { parsers } = config.rulesets.get(input?.ruleset ?? config.defaultRuleset) as RulesetConfig;
-    const context = { ...environment, timezones: config.timezones };
-    const chain = parsers.map(({ module, values, moduleValues }) => module.create(values, moduleValues, context));
-    const defaultOffsetMinutes = input && (setting(input, "defaultTZ") as number | undefined);
-    createParserChain(chain)(message, { parseHostname: true, ignoreTimestamp: false, defaultOffsetMinutes, ...hints });
-  };
-  const [facility, severity] = ["facility", "severity"].map((name) => input && setting(input, name));
-  if (input?.module.name === "imuxsock") {
-    parseFromSocket(message, input.values as SocketSettings, parse);
-  } else if (typeof facility === "number" && typeof severity === "number") {
-    // An input that is told the priority reads plain lines.
-    message.pri = priorityOf(facility, severity);
-    message.tag = textSetting(input, "tag") ?? message.tag;
+/** The first message that the input makes of the text. Throws if it makes none. */
+export async function receive(text: Bytes, source: Source, config: Config, base: ModuleContext): Promise<Message> {
+  const { input } = source;
+  const messages: Message[] = [];
+  const context = inputContext(config, input?.ruleset ?? config.defaultRuleset, base, messages);
+  const sample = sampleOf(text, source);
+  if (input?.module.decode) {
+    await input.module.decode(sample, input.values, input.moduleValues, context);
   } else {
-    parse({});
+    if (input) base.log.info(`${input.module.name} cannot show how it reads a text, so this one is read as syslog`);
+    decodeSyslog(sample, { name: (input && nameOf(input)) ?? asBytes(input?.module.name ?? "imtcp") }, context);
   }
-  return message;
+  const [first] = messages;
+  if (messages.length > 1) base.log.info(`the input makes ${messages.length} messages of the text; this is the first`);
+  if (first !== undefined) return first;
+  const [reason] = Object.keys(context.account.snapshot().drops);
+  const subject = input ? labelOf(input) : "an input";
+  throw new Error(reason ? `${subject} drops this message (${reason})` : `${subject} makes no message of this text`);
 }

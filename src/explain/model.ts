@@ -3,10 +3,10 @@ import type { Bytes } from "../message/bytes.js";
 import type { JsonValue } from "../message/json.js";
 import type { Span } from "../support/diagnostic.js";
 
-/** A template that an action renders. `role` is "template" for the record, or a parameter such as "dynaFile". */
+/** What an action renders. `role` is "template" for the record, a parameter such as "dynaFile", or a part such as "row". */
 export interface Rendering {
   readonly role: string;
-  readonly template: string;
+  readonly template: string | null;
   readonly bytes: Bytes;
 }
 

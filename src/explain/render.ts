@@ -14,7 +14,7 @@ const INVISIBLE = /[\p{C}\p{Z}]/u;
 const VERDICT_WIDTH = 9;
 
 /** Readable UTF-8 stays; every other byte is written as \xNN. */
-function visible(bytes: Bytes): string {
+export function visible(bytes: Bytes): string {
   return bytes.replace(UNUSUAL, (found) => {
     const buffer = toBuffer(asBytes(found));
     if (isUtf8(buffer) && !INVISIBLE.test(buffer.toString())) return buffer.toString();
@@ -67,7 +67,9 @@ function describe(step: Step): [string, string, ...string[]] {
         "action",
         name(step.action),
         ...step.conditions,
-        ...step.renderings.map(({ role, template, bytes }) => `${role} ${name(template)}: ${quoted(bytes)}`),
+        ...step.renderings.map(
+          ({ role, template, bytes }) => `${role}${template === null ? "" : ` ${name(template)}`}: ${quoted(bytes)}`,
+        ),
       ];
   }
 }

@@ -1,8 +1,9 @@
 /** Runs one message through the real compiled rules, with a host that records instead of delivering. */
-import type { ActionConfig, Config, InputConfig } from "../config/model.js";
+
+import type { ActionConfig, Config } from "../config/model.js";
 import { Generation } from "../daemon/generation.js";
 import { Host } from "../daemon/host.js";
-import type { Bytes } from "../message/bytes.js";
+import { type Bytes, encodeUtf8 } from "../message/bytes.js";
 import type { JsonValue } from "../message/json.js";
 import type { Message } from "../message/message.js";
 import { shared } from "../message/variables.js";
@@ -13,10 +14,12 @@ import type { Tracer } from "../rules/host.js";
 import { LookupTables } from "../rules/lookup.js";
 import { Ledger } from "../stats/ledger.js";
 import type { Span } from "../support/diagnostic.js";
+import { describeError } from "../support/errors.js";
 import type { Logger } from "../support/logger.js";
 import { STALL_MS } from "../support/timing.js";
-import { labelOf, receive } from "./arrival.js";
-import type { Event, Explanation, Step } from "./model.js";
+import { labelOf, receive, type Source } from "./arrival.js";
+import type { Event, Explanation, Rendering, Step } from "./model.js";
+import { visible } from "./render.js";
 
 // biome-ignore format: rows of like fields
 const FIELDS = [
@@ -101,9 +104,13 @@ class Recorder {
     if (module.kind === "output" || settings["action.execOnlyWhenPreviousIsSuspended"]) {
       const roles = Object.entries((module.kind === "output" && module.templates?.(values, moduleValues)) || {});
       return (message) => {
-        const renderings = roles.flatMap(([role, template]) =>
+        const renderings: Rendering[] = roles.flatMap(([role, template]) =>
           template === undefined ? [] : { role, template, bytes: this.context.template(template).render(message) },
         );
+        const preview = module.kind === "output" ? module.preview?.(message, values, this.context) : undefined;
+        for (const [role, bytes] of Object.entries(preview ?? {})) {
+          if (bytes !== undefined) renderings.push({ role, template: null, bytes });
+        }
         this.add({ kind: "action", action, renderings, conditions }, span);
       };
     }
@@ -118,11 +125,7 @@ class Recorder {
   }
 }
 
-export async function explain(
-  config: Config,
-  text: Bytes,
-  source: { input: InputConfig | undefined; from: string | undefined },
-): Promise<Explanation> {
+export async function explain(config: Config, text: Bytes, source: Source): Promise<Explanation> {
   const host = new Host(console);
   await Promise.all([host.readName(config.globals, STALL_MS), host.readZone(config.globals)]);
   host.stop();
@@ -145,7 +148,10 @@ export async function explain(
   });
 
   const ruleset = source.input?.ruleset ?? config.defaultRuleset;
-  const message = receive(text, source, config, environment);
+  const message = await receive(text, source, config, recorder.context).catch((error: unknown) => {
+    const notices = recorder.steps.flatMap((step) => (step.kind === "notice" ? step.text : []));
+    throw new Error(visible(encodeUtf8([describeError(error), ...notices].join("; "))));
+  });
   const fields = recorder.fieldsOf(message, message.variables === undefined ? FIELDS : [...FIELDS, "$!"]);
   rules.get(ruleset)?.(message);
   for (const [position, next] of queued.entries()) {
@@ -160,5 +166,11 @@ export async function explain(
   const variables = new Map<string, JsonValue>();
   const trees = { "$!": message.variables, "$.": message.locals, "$/": environment.state.variables };
   for (const [root, tree] of Object.entries(trees)) if (tree?.size) variables.set(root, tree);
-  return { input: source.input && labelOf(source.input), ruleset, fields, steps: recorder.steps, variables };
+  return {
+    input: source.input && labelOf(source.input, source.path),
+    ruleset,
+    fields,
+    steps: recorder.steps,
+    variables,
+  };
 }

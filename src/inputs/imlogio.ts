@@ -4,6 +4,7 @@ import { defineInput } from "../module/declaration.js";
 import type { Arrival, ProgramIntake } from "./shared/program-intake.js";
 import {
   checkProgramInput,
+  decodeForProgram,
   describeProgramInput,
   listenForPrograms,
   type ProgramFormat,
@@ -73,5 +74,6 @@ export default defineInput({
   needs: (values) => ({ ports: [values.port] }),
   describe: describeProgramInput,
   check: checkProgramInput,
+  decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, logioFormat, "\0"),
   create: (values, _module, context) => listenForPrograms(values, context, logioFormat),
 });

@@ -5,6 +5,7 @@ import { defineInput } from "../module/declaration.js";
 import type { Arrival, ProgramIntake } from "./shared/program-intake.js";
 import {
   checkProgramInput,
+  decodeForProgram,
   describeProgramInput,
   listenForPrograms,
   type ProgramFormat,
@@ -68,5 +69,6 @@ export default defineInput({
   needs: (values) => ({ ports: [values.port] }),
   describe: describeProgramInput,
   check: checkProgramInput,
+  decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, logzFormat, "\n__END__\n"),
   create: (values, _module, context) => listenForPrograms(values, context, logzFormat),
 });

@@ -15,6 +15,7 @@ import {
   sessionParameters,
 } from "./shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
+import { decodeSyslog } from "./shared/syslog-sample.js";
 import { type LineJoining, syslogProtocol } from "./shared/syslog-session.js";
 
 /** How long the last message waits for more lines, when only the next message's start could end it. */
@@ -93,6 +94,12 @@ export default defineInput({
       yield { parameter: "framing.delimiter.regex", message: `framing.delimiter.regex ${describeError(error)}` };
     }
   },
+  decode: (sample, values, _module, context) =>
+    decodeSyslog(
+      values.path === undefined ? sample : { ...sample, address: undefined, name: decodeUtf8(context.hostname) },
+      values,
+      context,
+    ),
   async create(own, { maxSessions }, context) {
     const values = inherit(own, { maxSessions });
     const { globals, sanitizer, account } = context;

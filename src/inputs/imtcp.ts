@@ -22,6 +22,7 @@ import {
   withoutLegacy,
 } from "./shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
+import { decodeSyslog } from "./shared/syslog-sample.js";
 import { syslogProtocol } from "./shared/syslog-session.js";
 
 /** A TLS connection takes many times the memory of a plain one. */
@@ -97,6 +98,7 @@ export default defineInput({
     yield* checkDriverChoice(choiceOf(values), "streamDriver.mode");
     yield* checkTlsSettings(driverSettings(choiceOf(values), values, globals), "server");
   },
+  decode: (sample, own, module, context) => decodeSyslog(sample, inherit(own, module), context),
   async create(own, module, context) {
     const values = inherit(own, module);
     const { globals, sanitizer, account } = context;

@@ -1,12 +1,26 @@
 import { DelimitedFramer, LINE_END } from "../framing/delimited.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
+import type { ProgramIntake } from "./shared/program-intake.js";
 import {
   checkProgramInput,
+  decodeForProgram,
   describeProgramInput,
   listenForPrograms,
+  type ProgramFormat,
   programParameters,
 } from "./shared/program-listener.js";
+
+function textFormat(intake: ProgramIntake): ProgramFormat {
+  return {
+    framer: (maxBytes, emit) => new DelimitedFramer(LINE_END, maxBytes, emit),
+    frame: (arrival, line) => intake.add(arrival, line, line),
+    datagram(arrival, text) {
+      const line = text.slice(0, text.endsWith("\r\n") ? -2 : text.endsWith("\n") ? -1 : undefined);
+      intake.add(arrival, line, line);
+    },
+  };
+}
 
 export default defineInput({
   name: "imtext",
@@ -27,14 +41,10 @@ export default defineInput({
       yield { message, parameter: "onFull", severity: "warning" };
     }
   },
+  decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, textFormat),
   create: (values, _module, context) =>
     listenForPrograms(values, context, (intake) => ({
+      ...textFormat(intake),
       neverWaits: values.onFull === "discard",
-      framer: (maxBytes, emit) => new DelimitedFramer(LINE_END, maxBytes, emit),
-      frame: (arrival, line) => intake.add(arrival, line, line),
-      datagram(arrival, text) {
-        const line = text.slice(0, text.endsWith("\r\n") ? -2 : text.endsWith("\n") ? -1 : undefined);
-        intake.add(arrival, line, line);
-      },
     })),
 });

@@ -5,6 +5,7 @@ import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/
 import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../transport/listen/datagram-listener.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
+import { decodeSyslog } from "./shared/syslog-sample.js";
 
 const FREE_BIND = ["never", "quietly", "with-warning"] as const;
 const OWN_THREAD = "The addon's one reader thread empties the sockets, at normal priority.";
@@ -47,6 +48,10 @@ export default defineInput({
   }),
   describe: (values) => describeListener(values.address, values.port.join(",")),
   check: (_values, _module, { globals }) => checkAllowedSenders(globals, "UDP"),
+  decode(sample, values, { preserveCase }, context) {
+    const name = values["name.appendPort"] ? asBytes(values.name + values.port[0]) : values.name;
+    decodeSyslog(sample, { ...values, name, preserveCase }, context);
+  },
   create(values, module, context) {
     const intake = new SyslogIntake(values, context);
     const decoder: DatagramDecoder = {

@@ -6,7 +6,7 @@ import type { Bytes } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { ModuleContext, RenderingContext } from "./context.js";
 import type { Globals } from "./globals.js";
-import type { Input, InputContext } from "./input.js";
+import type { Input, InputContext, Sample } from "./input.js";
 import type { Needs } from "./needs.js";
 import type { AnyOutput, OutputContext } from "./output.js";
 import type { Parameters, RawValue, Values } from "./parameters.js";
@@ -64,6 +64,13 @@ export interface InputModule<Spec extends Parameters = Parameters, ModuleSpec ex
   needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** What only one input of the module can have, such as a socket's path. The last to name it gets it. */
   occupies?(values: Values<Spec>): string;
+  /** For `explain`: submits what the input would make of a text. It opens and writes nothing. */
+  decode?(
+    sample: Sample,
+    values: Values<Spec>,
+    module: Values<ModuleSpec>,
+    context: InputContext,
+  ): void | Promise<void>;
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: InputContext): Input | Promise<Input>;
 }
 
@@ -79,6 +86,12 @@ export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec e
   needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** The names of the templates that the action renders, by role, for `explain`. `template` is the record itself. */
   templates?(values: Values<Spec>, module: Values<ModuleSpec>): Readonly<Record<string, string | undefined>>;
+  /** For `explain`: what the action writes without a template, by role, such as a header and a row. */
+  preview?(
+    message: Message,
+    values: Values<Spec>,
+    context: RenderingContext,
+  ): Readonly<Record<string, Bytes | undefined>>;
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): AnyOutput | Promise<AnyOutput>;
 }
 

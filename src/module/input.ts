@@ -35,6 +35,16 @@ export interface InputContext extends ModuleContext {
   oversize(message: Message): void;
 }
 
+/** A text that `logweir explain` gives to an input, with what the user says of its way there. */
+export interface Sample {
+  readonly text: Bytes;
+  /** The sender's address and name. */
+  readonly address: string | undefined;
+  readonly name: string | undefined;
+  /** The socket or file, if the input has a pattern for them. */
+  readonly path: string | undefined;
+}
+
 export interface Input {
   /**
    * Called at a reload, before `open`, with each input that is about to stop. It takes the sockets that it would

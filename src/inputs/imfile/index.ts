@@ -25,5 +25,6 @@ export default defineInput({
       }
     }
   },
+  decode: async (sample, values, _module, context) => (await import("./intake.js")).decodeFile(sample, values, context),
   create: async (values, module, context) => new (await import("./input.js")).FileInput(values, module, context),
 });

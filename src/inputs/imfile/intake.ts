@@ -1,11 +1,18 @@
-import { INDENTED, LINES, PARAGRAPHS, type RecordOptions, type RecordRule } from "../../framing/file-records.js";
-import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
+import {
+  FileRecords,
+  INDENTED,
+  LINES,
+  PARAGRAPHS,
+  type RecordOptions,
+  type RecordRule,
+} from "../../framing/file-records.js";
+import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { JsonObject } from "../../message/json.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
 import type { Receipt } from "../../message/receipt.js";
 import { now, type Timestamp } from "../../message/time.js";
-import type { InputContext } from "../../module/input.js";
+import type { InputContext, Sample } from "../../module/input.js";
 import type { ParseHints } from "../../module/parser.js";
 import { compilePosix } from "../../regex/posix.js";
 import { FixedWindow } from "../../support/fixed-window.js";
@@ -87,7 +94,7 @@ export class Intake {
   };
 
   /** False if the reader should wait. */
-  submit(receipt: Receipt): boolean {
+  submit(receipt?: Receipt): boolean {
     const { batch } = this;
     [this.batch, this.received] = [[], undefined];
     return this.context.submit(batch, { canWait: true, receipt });
@@ -116,4 +123,12 @@ export class Intake {
     this.context.account.drop("rate-limit", 1, "over maxLinesPerMinute or maxBytesPerMinute");
     return false;
   }
+}
+
+export function decodeFile({ text, path }: Sample, values: FileValues, context: InputContext): void {
+  const intake = new Intake(encodeUtf8(path ?? values.file), values, context);
+  const records = new FileRecords(recordOptionsOf(values, context), 0, intake.add);
+  records.push(text);
+  records.finish();
+  intake.submit();
 }

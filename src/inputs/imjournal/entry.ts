@@ -3,7 +3,7 @@ import { JsonObject } from "../../message/json.js";
 import { Flag, Message } from "../../message/message.js";
 import { Facility, priorityOf, Severity } from "../../message/priority.js";
 import { localTimestamp, now, type Timestamp } from "../../message/time.js";
-import type { InputContext } from "../../module/input.js";
+import type { InputContext, Sample } from "../../module/input.js";
 import { localOrigin } from "../shared/local-origin.js";
 import type { JournalValues } from "./parameters.js";
 
@@ -51,4 +51,11 @@ export function entryConverter(values: JournalValues, context: InputContext): (e
     if (oversize) context.oversize(message);
     return message;
   };
+}
+
+/** The text is an entry as lines of FIELD=value, or else its MESSAGE alone. */
+export function decodeEntry({ text }: Sample, values: JournalValues, context: InputContext): void {
+  const fields = /^MESSAGE=/m.test(text) ? [...text.matchAll(/^(\w+)=([^\n]*)/gm)] : [["", "MESSAGE", text]];
+  const entry = new Map(fields.map(([, name = "", value = ""]) => [name, asBytes(value)]));
+  context.submit([entryConverter(values, context)(entry)]);
 }

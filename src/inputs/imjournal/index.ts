@@ -9,5 +9,6 @@ export default defineInput({
   needs: (_values, { stateFile }) => ({ files: [stateFile?.startsWith("/") && stateFile] }),
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
+  decode: async (sample, _values, module, context) => (await import("./entry.js")).decodeEntry(sample, module, context),
   create: async (_values, module, context) => new (await import("./input.js")).JournalInput(module, context),
 });

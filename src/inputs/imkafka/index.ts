@@ -1,3 +1,4 @@
+import { asBytes, decodeUtf8 } from "../../message/bytes.js";
 import { defineInput } from "../../module/declaration.js";
 import { describeError } from "../../support/errors.js";
 import { importOptional } from "../../support/optional-package.js";
@@ -23,6 +24,11 @@ export default defineInput({
     } catch (error) {
       yield { parameter: "topic", message: `the topic is a faulty regular expression: ${describeError(error)}` };
     }
+  },
+  async decode(sample, { parseHostname }, _module, context) {
+    const { decodeSyslog } = await import("../shared/syslog-sample.js");
+    const local = { ...sample, address: undefined, name: decodeUtf8(context.hostname) };
+    decodeSyslog(local, { name: asBytes("imkafka"), parseHostname }, context);
   },
   async create(values, _module, context) {
     await importOptional("@platformatic/kafka", () => import("@platformatic/kafka"));

@@ -1,5 +1,6 @@
 import { defineInput } from "../../module/declaration.js";
 import { KernelInput } from "./input.js";
+import { decodeKernel } from "./messages.js";
 import { moduleParameters } from "./parameters.js";
 
 export default defineInput({
@@ -10,5 +11,6 @@ export default defineInput({
   needs: (_values, { logPath }) => ({ devices: [logPath], capabilities: ["CAP_SYSLOG"] }),
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
+  decode: (sample, _values, settings, context) => decodeKernel(sample, settings, context),
   create: (_values, settings, context) => new KernelInput(settings, context),
 });

@@ -2,10 +2,7 @@
 import { closeSync, constants, readSync } from "node:fs";
 import { join } from "node:path";
 import { asBytes, type Bytes, bytesOf, encodeUtf8 } from "../../message/bytes.js";
-import { Flag, Message, type Origin } from "../../message/message.js";
-import { Facility } from "../../message/priority.js";
 import { Receipt } from "../../message/receipt.js";
-import { localTimestamp, now, type Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { Backoff } from "../../support/backoff.js";
 import { describeError, errorCode } from "../../support/errors.js";
@@ -13,13 +10,12 @@ import { monotonicMs, settlesWithin } from "../../support/timing.js";
 import { open, stat, typeOf } from "../../system/file-calls.js";
 import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../system/kernel-log.js";
 import { Lane } from "../../system/lane.js";
-import { localOrigin } from "../shared/local-origin.js";
 import { RateLimiter } from "../shared/rate-limit.js";
+import { MessageMaker } from "./messages.js";
 import type { Settings } from "./parameters.js";
 import { Position } from "./position.js";
 import { type KernelRecord, RecordReader } from "./records.js";
 
-const TAG = asBytes("kernel:");
 /** /dev/kmsg refuses a read that is too small for a record, which has at most 8 KiB. */
 const READ_BYTES = 16 << 10;
 const RECORDS_A_TURN = 512;
@@ -28,15 +24,8 @@ const LAST_TURNS = 200;
 /** The start waits this long for the log and the position, which may need privileges that are dropped then. */
 const OPEN_WAIT_MS = 1000;
 
-/** The monotonic clock is the nearest that we have to the kernel's. */
-function timeOf(microsecondsSinceBoot: number): Timestamp {
-  const microseconds = Date.now() * 1000 - Number(process.hrtime.bigint() / 1000n) + microsecondsSinceBoot;
-  return localTimestamp(Math.floor(microseconds / 1e6), microseconds % 1e6);
-}
-
 export class KernelInput implements Input {
-  private readonly origin: () => Origin;
-  private readonly maxBytes: number;
+  private readonly maker: MessageMaker;
   private readonly records: RecordReader;
   private readonly limiter: RateLimiter<"kernel"> | undefined;
   private readonly buffer = Buffer.allocUnsafe(READ_BYTES);
@@ -57,9 +46,8 @@ export class KernelInput implements Input {
     private readonly settings: Settings,
     private readonly context: InputContext,
   ) {
-    this.origin = localOrigin("imklog", context);
-    this.maxBytes = context.globals.maxMessageSize;
-    this.records = new RecordReader(Math.max(this.maxBytes, READ_BYTES));
+    this.maker = new MessageMaker(settings, context);
+    this.records = new RecordReader(Math.max(context.globals.maxMessageSize, READ_BYTES));
     const limit = { intervalSeconds: settings.rateLimitInterval, burst: settings.rateLimitBurst };
     this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, context.account, () => "the kernel") : undefined;
   }
@@ -175,12 +163,11 @@ export class KernelInput implements Input {
   private submit(records: readonly KernelRecord[]): void {
     const fresh = records.filter((record) => this.isFresh(record));
     if (fresh.length === 0) return;
-    const received = now();
     const nowMs = monotonicMs();
-    const messages = fresh
-      .filter((record) => this.admits(record, nowMs))
-      .flatMap((record) => record.lines.map((line) => this.messageOf(record, line, received)));
-    this.context.submit(messages, { receipt: this.receipt() });
+    const passing = fresh.filter(
+      (record) => this.maker.wants(record) && this.limiter?.admit("kernel", nowMs) !== false,
+    );
+    this.context.submit(this.maker.make(passing), { receipt: this.receipt() });
   }
 
   private isFresh({ sequence }: KernelRecord): boolean {
@@ -190,32 +177,6 @@ export class KernelInput implements Input {
     if (missed > 0) this.context.account.drop("overrun", missed, "the kernel overwrote them before they were read");
     this.lastSequence = sequence;
     return true;
-  }
-
-  private admits({ pri }: KernelRecord, nowMs: number): boolean {
-    if (pri >> 3 === Facility.kern || this.settings.permitNonKernelFacility) {
-      return this.limiter?.admit("kernel", nowMs) ?? true;
-    }
-    this.context.account.dropQuietly("not-kernel");
-    return false;
-  }
-
-  private messageOf({ pri, stamp, microsecondsSinceBoot }: KernelRecord, line: Bytes, received: Timestamp): Message {
-    const { parseKernelTimestamp, keepKernelTimestamp } = this.settings;
-    const whole = parseKernelTimestamp && !keepKernelTimestamp ? line : asBytes(stamp + line);
-    const isOversize = whole.length > this.maxBytes;
-    // Devices choose their own names, so control characters are escaped. Tabs lay out the kernel's tables, and stay.
-    const columns = whole.slice(0, this.maxBytes).split("\t");
-    const text = asBytes(columns.map((column) => this.context.sanitizer.escape(column)).join("\t"));
-    const message = new Message(text, this.origin(), received);
-    message.pri = pri;
-    message.tag = TAG;
-    if (parseKernelTimestamp && microsecondsSinceBoot !== undefined) message.reported = timeOf(microsecondsSinceBoot);
-    if (isOversize) {
-      message.flags |= Flag.truncated;
-      this.context.oversize(message);
-    }
-    return message;
   }
 
   /** The position follows what is written, so after a crash records come twice rather than never. */

@@ -12,6 +12,7 @@ import {
 } from "../../transport/relp/tls-parameters.js";
 import { sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
+import { decodeSyslog } from "../shared/syslog-sample.js";
 import { RelpSession } from "./session.js";
 
 /** Even oversizeMode="accept" cuts a message here. */
@@ -57,6 +58,7 @@ export default defineInput({
       yield { severity: "warning", parameter: "maxDataSize", message };
     }
   },
+  decode: (sample, values, _module, context) => decodeSyslog(sample, values, context),
   async create(values, _module, context) {
     const settings = relpTlsSettings(values);
     const tls =

@@ -48,5 +48,7 @@ export default defineInput({
     capabilities: [port.kind === "device" && "CAP_SYS_PTRACE"],
   }),
   describe: ({ port }) => port.text,
+  decode: async (sample, settings, _module, context) =>
+    (await import("./decode.js")).decodeSerial(sample, settings, context),
   create: async (settings, _module, context) => (await import("./input.js")).createInput(settings, context),
 });

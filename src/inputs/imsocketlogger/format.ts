@@ -40,7 +40,7 @@ function rowsOf(list: readonly JsonValue[]): readonly (readonly JsonValue[])[] {
 export class SocketloggerFormat implements ProgramFormat {
   constructor(
     private readonly intake: ProgramIntake,
-    private readonly folder: CsvFolder | undefined,
+    private readonly folder: Pick<CsvFolder, "append" | "busy" | "flush"> | undefined,
     private readonly account: Account,
   ) {}
 

@@ -1,7 +1,9 @@
+import { decodeUtf8 } from "../../message/bytes.js";
 import { defineInput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import {
   checkProgramInput,
+  decodeForProgram,
   describeProgramInput,
   listenForPrograms,
   programParameters,
@@ -22,6 +24,12 @@ export default defineInput({
   *check(values, module, context) {
     yield* checkProgramInput(values, module, context);
     if (values.csvDirectory === "") yield { message: "csvDirectory must name a folder", parameter: "csvDirectory" };
+  },
+  decode(sample, values, _module, context) {
+    const append: CsvFolder["append"] = (name, { text }) =>
+      context.log.info(`the input hands ${JSON.stringify(decodeUtf8(text))} to its file for ${decodeUtf8(name)}`);
+    const folder = values.csvDirectory ? { append, busy: undefined, flush: () => Promise.resolve() } : undefined;
+    decodeForProgram(sample, values, context, (intake) => new SocketloggerFormat(intake, folder, context.account));
   },
   create: (values, _module, context) =>
     listenForPrograms(values, context, (intake) => {

@@ -48,5 +48,7 @@ export default defineInput({
   }),
   describe: pathOf,
   occupies: pathOf,
+  decode: async (sample, settings, _module, context) =>
+    (await import("./decode.js")).decodeLocal(sample, settings, context),
   create: (settings, _module, context) => new LocalInput(settings, context),
 });

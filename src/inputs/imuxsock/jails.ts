@@ -59,6 +59,13 @@ function segmentsOf(path: string): string[] {
   return path.split("/").filter((segment) => segment !== "" && segment !== ".");
 }
 
+/** The name of the folder in the path that matches the pattern's last wildcard, or else its last part. */
+export function jailNameOf(pattern: string, path: string): string {
+  const segments = segmentsOf(pattern);
+  const index = segments.findLastIndex(hasWildcard);
+  return segmentsOf(path)[index < 0 ? segments.length - 1 : index] ?? "";
+}
+
 /**
  * Finds the folders that match a pattern. From its first wildcard on, no link is followed.
  * Each folder is listed by itself. One that hangs keeps the jails that it had, and holds up no other.
@@ -67,7 +74,6 @@ export class JailFinder {
   private readonly root: string;
   private readonly rootPath: Bytes;
   private readonly matchers: readonly ((name: string) => boolean)[];
-  private readonly nameIndex: number;
   private readonly inside: readonly string[];
   private readonly top = new Folder([]);
   /** How many folders are known at each depth. */
@@ -78,7 +84,7 @@ export class JailFinder {
   private isStopped = false;
 
   constructor(
-    pattern: string,
+    private readonly pattern: string,
     socket: string,
     private readonly events: JailEvents,
     private readonly lanes: Pick<Checker, "routineLane" | "nextLane">,
@@ -89,7 +95,6 @@ export class JailFinder {
     this.root = join("/", ...segments.slice(0, first)).replace(/\\(.)/gs, "$1");
     this.rootPath = asFolder(this.root);
     this.matchers = segments.slice(first).map(segmentMatcher);
-    this.nameIndex = Math.max(wildcards.lastIndexOf(true) - first, 0);
     this.inside = segmentsOf(socket);
     this.counts = this.matchers.map(() => 0);
   }
@@ -235,6 +240,6 @@ export class JailFinder {
       jailDepth: folders.length,
       name: this.inside.at(-1) as string,
     };
-    return { name: folders[this.nameIndex] ?? "", place };
+    return { name: jailNameOf(this.pattern, join(this.root, ...folders)), place };
   }
 }

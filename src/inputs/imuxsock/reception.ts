@@ -16,6 +16,8 @@ const LOCALHOST = asBytes("127.0.0.1");
 /** Above what a sender can pass with the kernel's default buffers, which is 208 KiB. */
 const MAX_OVERSIZE_BYTES = 1 << 20;
 
+type Datagrams = Pick<DatagramBatch, "isClean" | "datagram" | "sentBytes" | "time" | "localSender">;
+
 /** One socket of an input. */
 export interface Source {
   readonly origin: Origin;
@@ -96,7 +98,7 @@ export class Reception {
     return { origin: { inputName: INPUT_NAME, fromHost, fromIp: LOCALHOST }, path, jail };
   }
 
-  read(source: Source, batch: DatagramBatch, first: number, end: number): Message[] {
+  read(source: Source, batch: Datagrams, first: number, end: number): Message[] {
     const { limiter, settings } = this;
     const isClean = batch.isClean(this.context.sanitizer);
     const nowMs = limiter ? monotonicMs() : 0;
@@ -174,7 +176,7 @@ export class Reception {
   }
 
   /** The parts of a split message all have its header, so that the rules keep them together. */
-  private partsOfOversize(head: Message, profile: Profile, batch: DatagramBatch, row: number): Message[] {
+  private partsOfOversize(head: Message, profile: Profile, batch: Datagrams, row: number): Message[] {
     const { context, maxBytes } = this;
     const datagram = batch.datagram(row);
     context.oversize(new Message(context.sanitizer.clean(datagram), head.origin, head.received));

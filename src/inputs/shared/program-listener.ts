@@ -1,15 +1,17 @@
 /** What the inputs for programs' own protocols share: their parameters, and listening on TCP or UDP. */
 import type { FramePart, PartSink } from "../../framing/bounded-frame.js";
 import type { Framer } from "../../framing/framer.js";
-import { asBytes, type Bytes, bytesOf } from "../../message/bytes.js";
+import { asBytes, type Bytes, bytesOf, toBuffer } from "../../message/bytes.js";
+import type { Message } from "../../message/message.js";
 import { Facility, Severity } from "../../message/priority.js";
 import { now } from "../../message/time.js";
 import type { CheckContext, Problem } from "../../module/declaration.js";
-import type { Input, InputContext } from "../../module/input.js";
+import type { Input, InputContext, Sample } from "../../module/input.js";
 import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../../transport/listen/datagram-listener.js";
+import { originOfSample } from "../../transport/listen/senders.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
 import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 import { type Arrival, ProgramIntake } from "./program-intake.js";
@@ -65,7 +67,7 @@ class ProgramSession implements StreamProtocol {
   private arrival: Arrival;
 
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: Pick<Connection, "origin" | "submit" | "holdUntil">,
     /** A reload replaces the format and the intake. */
     public format: ProgramFormat,
     public intake: ProgramIntake,
@@ -101,6 +103,34 @@ class ProgramSession implements StreamProtocol {
   }
 }
 
+/** A stream's text may lack the `ending` of its last frame. */
+export function decodeForProgram(
+  sample: Sample,
+  values: ProgramValues,
+  context: InputContext,
+  formatFor: (intake: ProgramIntake) => ProgramFormat,
+  ending = "",
+): void {
+  const intake = new ProgramIntake(values, values.name, context);
+  const format = formatFor(intake);
+  const origin = originOfSample(sample, { inputName: values.name, preservesCase: true }, context);
+  if (values.protocol === "udp") {
+    format.datagram({ origin, time: now() }, sample.text);
+    context.submit(intake.take());
+    return;
+  }
+  const connection = { origin, submit: (batch: Message[]) => context.submit(batch), holdUntil: () => undefined };
+  const session = new ProgramSession(connection, format, intake, maxFrameBytesOf(context));
+  const mark = ending.trim();
+  const text = sample.text.includes(mark) ? sample.text : asBytes(sample.text.replace(/\r?\n$/, "") + ending);
+  session.receive(toBuffer(text));
+  session.end();
+}
+
+function maxFrameBytesOf({ globals }: InputContext): number {
+  return Math.max(MIN_FRAME_BYTES, 2 * globals.maxMessageSize);
+}
+
 export function listenForPrograms(
   values: ProgramValues,
   context: InputContext,
@@ -118,7 +148,7 @@ export function listenForPrograms(
     };
     return new DatagramListener({ ports: [{ ...address, ...senders, list: "UDP" }], decoder, stopped }, context);
   }
-  const maxFrameBytes = Math.max(MIN_FRAME_BYTES, 2 * context.globals.maxMessageSize);
+  const maxFrameBytes = maxFrameBytesOf(context);
   return new StreamListener(
     {
       ...sessionOptionsOf(values),

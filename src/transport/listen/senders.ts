@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Origin } from "../../message/message.js";
-import type { InputContext } from "../../module/input.js";
+import type { InputContext, Sample } from "../../module/input.js";
 import { monotonicMs } from "../../support/timing.js";
 import { AllowedSenders, type SenderList } from "./allowed-senders.js";
 import { type NameEntry, ReverseDns } from "./reverse-dns.js";
@@ -126,4 +126,11 @@ export class Senders {
   private spell(name: string): string {
     return this.options.preservesCase ? name : name.toLowerCase();
   }
+}
+
+/** Without a name or an address, the sender is a program on this host. */
+export function originOfSample(sample: Sample, options: Omit<SenderOptions, "list">, context: InputContext): Origin {
+  const isNamed = sample.address === undefined && context.globals["net.enableDNS"];
+  const name = sample.name ?? (isNamed ? "localhost" : undefined);
+  return new Senders({ ...options, list: undefined }, context).originOf(sample.address ?? "127.0.0.1", name);
 }
