@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { loadConfig } from "../config/load.js";
 import { excerpt, includeChain, locate, renderDiagnostic } from "../config/render.js";
+import { findSlips } from "../config/slips/index.js";
 import { renderVerdict, verdictOf } from "../config/verdict.js";
 import { checkLookupFiles } from "../rules/lookup.js";
 import { CHANGED_IN_RSYSLOG, type Diagnostic } from "../support/diagnostic.js";
@@ -16,7 +17,8 @@ interface CheckOptions {
 async function diagnose(path: string): Promise<readonly Diagnostic[]> {
   try {
     const { config, diagnostics, changes } = await loadConfig({ path });
-    return [...diagnostics, ...(await checkLookupFiles(config.lookupTables)), ...changes];
+    const slips = diagnostics.some(({ severity }) => severity === "error") ? [] : findSlips(config);
+    return [...diagnostics, ...slips, ...(await checkLookupFiles(config.lookupTables)), ...changes];
   } catch (error) {
     return [{ severity: "error", code: "unreadable-config", message: describeError(error) }];
   }

@@ -86,6 +86,10 @@ class Assembler {
       globals: this.globals,
       modules: new Set(modules.filter((loaded) => loaded.given).map((loaded) => loaded.module.name)),
       inputs: this.inputs(modules, defaultRuleset),
+      idleInputModules: modules
+        .filter(({ module }) => module.kind === "input" && !module.implicitInput && !module.implicitOnly)
+        .filter((loaded) => !draft.inputs.some((input) => input.loaded === loaded))
+        .map(({ module, span }) => ({ name: module.name, span })),
       services: modules.flatMap((loaded) => this.service(loaded)),
       actions,
       rulesets: rulesetsOf(false),

@@ -59,6 +59,8 @@ export interface Config {
   /** The names of the modules that the config loads. */
   readonly modules: ReadonlySet<string>;
   readonly inputs: readonly InputConfig[];
+  /** The input modules that are loaded in vain, as they start nothing by themselves and no input() names them. */
+  readonly idleInputModules: readonly { readonly name: string; readonly span: Span }[];
   readonly services: readonly ServiceConfig[];
   /** In the order in which they are written. */
   readonly actions: readonly ActionConfig[];

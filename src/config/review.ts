@@ -2,6 +2,7 @@
 
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Expression } from "../rules/model.js";
+import { allExpressions } from "../rules/syntax.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { problemWithFolder } from "../system/user-files.js";
 import type { Draft } from "./draft.js";
@@ -26,20 +27,12 @@ function expressionsOf(node: Node): Expression[] {
   return node.branches.flatMap(({ condition }) => (condition?.kind === "expression" ? [condition.expression] : []));
 }
 
-/** The templates that exec_template() names. A chain of operators may be too long to recurse into. */
+/** The templates that exec_template() names. */
 function executedTemplates(node: Node): string[] {
-  const names: string[] = [];
-  const pending = expressionsOf(node);
-  for (let next = pending.pop(); next; next = pending.pop()) {
-    if (next.kind === "binary") pending.push(next.left, next.right);
-    else if (next.kind === "not" || next.kind === "negate") pending.push(next.operand);
-    else if (next.kind === "call") {
-      for (const argument of next.args) pending.push(argument);
-      const [first] = next.args;
-      if (/^exec_template$/i.test(next.name) && first?.kind === "string") names.push(decodeUtf8(first.value));
-    }
-  }
-  return names;
+  return allExpressions(expressionsOf(node)).flatMap((one) => {
+    const first = one.kind === "call" && /^exec_template$/i.test(one.name) ? one.args[0] : undefined;
+    return first?.kind === "string" ? decodeUtf8(first.value) : [];
+  });
 }
 
 /** Whatever a node says that could be the name of a template or ruleset, even to a module that is refused. */

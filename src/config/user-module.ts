@@ -15,6 +15,8 @@ const FUNCTIONS = [
   "decode",
   "describe",
   "preview",
+  "reads",
+  "sets",
   "implicitInput",
   "legacyAction",
   "needs",

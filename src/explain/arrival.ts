@@ -10,7 +10,7 @@ import type { InputContext, Sample } from "../module/input.js";
 import { createParserChain } from "../parsers/chain.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
 import { InputAccount } from "../stats/ledger.js";
-import { hasWildcard, segmentMatcher } from "../support/glob.js";
+import { matchesPath } from "../support/glob.js";
 import { didYouMean } from "../support/suggest.js";
 
 /** Inputs that bring no text from outside. */
@@ -52,12 +52,6 @@ function namesOf(input: InputConfig): string[] {
   const [name, subject] = [nameOf(input), subjectOf(input)];
   const names = [labelOf(input), module, subject, name && decodeUtf8(name), subject && `${module}(${subject})`];
   return [...names, ...portsOf(input)].filter((known) => known !== undefined);
-}
-
-function matchesPath(pattern: string, path: string): boolean {
-  const [patterns, names] = [resolve(pattern).split("/"), path.split("/")];
-  if (!hasWildcard(pattern) || patterns.length !== names.length) return resolve(pattern) === path;
-  return patterns.every((segment, index) => segmentMatcher(segment)(names[index] as string));
 }
 
 /** The first input of that name. Without a name: one on the network if the message has a sender, else a local one. */

@@ -75,5 +75,6 @@ export default defineInput({
   describe: describeProgramInput,
   check: checkProgramInput,
   decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, logioFormat, "\0"),
+  sets: () => ["$!metadata"],
   create: (values, _module, context) => listenForPrograms(values, context, logioFormat),
 });

@@ -70,5 +70,6 @@ export default defineInput({
   describe: describeProgramInput,
   check: checkProgramInput,
   decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, logzFormat, "\n__END__\n"),
+  sets: () => ["$!metadata"],
   create: (values, _module, context) => listenForPrograms(values, context, logzFormat),
 });

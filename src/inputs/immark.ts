@@ -27,6 +27,7 @@ export default defineInput({
   needs: () => ({}),
   implicitOnly: true,
   implicitInput: (module) => (module.interval > 0 ? { ruleset: module.ruleset } : undefined),
+  sets: () => [],
   create(_values, module, context) {
     const origin = { inputName: asBytes("immark"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
     let timer: NodeJS.Timeout | undefined;

@@ -100,6 +100,7 @@ export default defineInput({
       values,
       context,
     ),
+  sets: () => [],
   async create(own, { maxSessions }, context) {
     const values = inherit(own, { maxSessions });
     const { globals, sanitizer, account } = context;

@@ -99,6 +99,7 @@ export default defineInput({
     yield* checkTlsSettings(driverSettings(choiceOf(values), values, globals), "server");
   },
   decode: (sample, own, module, context) => decodeSyslog(sample, inherit(own, module), context),
+  sets: () => [],
   async create(own, module, context) {
     const values = inherit(own, module);
     const { globals, sanitizer, account } = context;

@@ -42,6 +42,7 @@ export default defineInput({
     }
   },
   decode: (sample, values, _module, context) => decodeForProgram(sample, values, context, textFormat),
+  sets: () => ["$!metadata"],
   create: (values, _module, context) =>
     listenForPrograms(values, context, (intake) => ({
       ...textFormat(intake),

@@ -52,6 +52,7 @@ export default defineInput({
     const name = values["name.appendPort"] ? asBytes(values.name + values.port[0]) : values.name;
     decodeSyslog(sample, { ...values, name, preserveCase }, context);
   },
+  sets: () => [],
   create(values, module, context) {
     const intake = new SyslogIntake(values, context);
     const decoder: DatagramDecoder = {

@@ -10,3 +10,5 @@ export const CALL_FIELDS = [
   "account",
   "answered",
 ] as const;
+
+export const CALL_VARIABLES: readonly string[] = CALL_FIELDS.map((name) => `$!call!${name}`);

@@ -4,6 +4,7 @@ import type { ColumnRange, Layout } from "../layouts/model.js";
 import { checkLayoutValues, layoutParameters } from "../layouts/parameters.js";
 import { linesOf, RecordText } from "../layouts/record.js";
 import { asBytes, type Bytes, decodeUtf8, EMPTY, encodeUtf8 } from "../message/bytes.js";
+import { CALL_FIELDS } from "../message/call.js";
 import { JsonObject } from "../message/json.js";
 import { Flag, type Message } from "../message/message.js";
 import type { RenderingContext } from "../module/context.js";
@@ -130,6 +131,12 @@ export default defineModifier({
     if (repeated) yield { message: `the field "${decodeUtf8(repeated)}" is named twice`, parameter };
     if (columns && delimiter) yield { message: 'a delimiter goes with "csv" only', parameter: "delimiter" };
     if (delimiter === '"') yield { message: "the delimiter cannot be the quote", parameter: "delimiter" };
+  },
+
+  sets({ layout, columns, csv = [], jsonRoot }) {
+    const names = layout ? CALL_FIELDS.map((name) => `call!${name}`) : (columns?.map(({ name }) => name) ?? csv);
+    const root = encodeUtf8(/^\$?[!./]$/.test(jsonRoot) ? jsonRoot : `${jsonRoot}!`);
+    return names.filter(Boolean).map((name) => root + name);
   },
 
   create(values, _module, context) {

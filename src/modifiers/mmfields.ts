@@ -11,6 +11,7 @@ export default defineModifier({
     separator: p.character({ default: asBytes(","), help: "The character between two fields." }),
     jsonRoot: variable({ default: "!", help: "The variable that gets the fields." }),
   },
+  sets: ({ jsonRoot }) => [jsonRoot],
   create({ separator, jsonRoot }, _module, context) {
     const store = storeIn(jsonRoot, context);
     return (message) => {

@@ -10,5 +10,6 @@ export default defineModifier({
   name: "mmrm1stspace",
   help: "Removes one space from the start of the text.",
   parameters: {},
+  sets: () => [],
   create: () => (message) => rewriteText(message, withoutFirstSpace),
 });

@@ -31,6 +31,7 @@ export default defineModifier({
     else if (replacementChar !== undefined)
       yield { parameter, message: "replacementSequence excludes replacementChar" };
   },
+  sets: () => [],
   create({ mode, replacementChar = " ", replacementSequence }) {
     const replacement = replacementSequence ?? replacementChar;
     const replaceStray = (sequence: string, stray: string | undefined): string => (stray ? replacement : sequence);

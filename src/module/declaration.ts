@@ -48,6 +48,8 @@ interface Declaration<Spec extends Parameters, ModuleSpec extends Parameters> {
   check?(values: Values<Spec>, module: Values<ModuleSpec>, context: CheckContext): Iterable<Problem>;
   /** What tells this one from its siblings in logs and `status`: a path, a port, a host. Never a secret. */
   describe?(values: Values<Spec>, module: Values<ModuleSpec>): string;
+  /** For `check`: the variables that an input, parser or modifier may set, such as "$!metadata". Without it, any. */
+  sets?(values: Values<Spec>): readonly string[];
 }
 
 /** A parameter named `ruleset` binds the input to that ruleset. */
@@ -86,6 +88,8 @@ export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec e
   needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
   /** The names of the templates that the action renders, by role, for `explain`. `template` is the record itself. */
   templates?(values: Values<Spec>, module: Values<ModuleSpec>): Readonly<Record<string, string | undefined>>;
+  /** For `check`: what the action reads without a template. Each entry names the variables of which one would do. */
+  reads?(values: Values<Spec>): readonly (readonly string[])[];
   /** For `explain`: what the action writes without a template, by role, such as a header and a row. */
   preview?(
     message: Message,

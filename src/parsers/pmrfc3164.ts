@@ -134,5 +134,6 @@ export default defineParser({
   help: "Reads traditional BSD syslog messages. It takes any message, so it belongs at the end of a chain.",
   defaultInstance: "rsyslog.rfc3164",
   parameters,
+  sets: () => [],
   create: (values, _module, { globals }) => new BsdHeader(values, globals["parser.parseHostnameAndTag"]).parse,
 });

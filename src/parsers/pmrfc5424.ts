@@ -6,5 +6,6 @@ export default defineParser({
   help: 'Reads RFC 5424 messages: those that go on with "1 " after the PRI.',
   defaultInstance: "rsyslog.rfc5424",
   parameters: {},
+  sets: () => [],
   create: () => parseRfc5424,
 });

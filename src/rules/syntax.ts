@@ -1,5 +1,5 @@
 /** Walks over statements that never recurse, as an else-if chain nests as deeply as it is long. */
-import type { Statement } from "./model.js";
+import type { Expression, Statement } from "./model.js";
 
 type If = Statement & { kind: "if" };
 
@@ -26,4 +26,15 @@ export function blocksOf(statements: readonly Statement[]): (readonly Statement[
 
 export function allStatements(statements: readonly Statement[]): Statement[] {
   return blocksOf(statements).flat();
+}
+
+/** The expressions, and all within them. */
+export function allExpressions(outermost: readonly Expression[]): Expression[] {
+  const all = [...outermost];
+  for (const next of all) {
+    if (next.kind === "binary") all.push(next.left, next.right);
+    else if (next.kind === "call") for (const argument of next.args) all.push(argument);
+    else if ("operand" in next) all.push(next.operand);
+  }
+  return all;
 }

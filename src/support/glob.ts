@@ -1,4 +1,5 @@
 /** File name patterns as glob(3) reads them: `*`, `?`, `[a-z]`, `[!a-z]`, `[[:digit:]]` and backslash. */
+import { resolve } from "node:path";
 
 const CLASSES: Readonly<Record<string, string>> = {
   alnum: "0-9A-Za-z",
@@ -63,4 +64,11 @@ function matches(pieces: readonly Piece[], characters: readonly string[]): boole
     else return false;
   }
   return pieces.slice(next).every((piece) => piece === "*");
+}
+
+/** Whether an absolute path is one that the pattern stands for. It looks at no disk. */
+export function matchesPath(pattern: string, path: string): boolean {
+  const [patterns, names] = [resolve(pattern).split("/"), path.split("/")];
+  if (!hasWildcard(pattern) || patterns.length !== names.length) return resolve(pattern) === path;
+  return patterns.every((segment, index) => segmentMatcher(segment)(names[index] as string));
 }

@@ -85,3 +85,23 @@ test("it reads the kernel's and the journal's forms, and says when an input make
     steps: [{ kind: "notice", text: "the input makes 2 messages of the text; this is the first" }],
   });
 });
+
+test("a PBX's record is shown as the row that omcsv writes, and a header line as no row", async (t) => {
+  const ports = await freePorts("pbx");
+  const record = "03/13/26 10:16AM   204 01 2025550143                     00:01'12 4711";
+  await collectTcp(t, ports.pbx, (socket) => socket.write(`${record}\r\n`));
+  const daemon = await startDaemon(
+    t,
+    `module(load="imserial") input(type="imserial" port="tcp://${LOOPBACK}:${ports.pbx}" layout="panasonic-a")
+     module(load="omcsv") action(type="omcsv" file="@DIR@/calls.csv")`,
+  );
+  const [header, row] = await daemon.waitForLines("calls.csv", 2);
+  t.like((await explained(daemon.path("conf"), "imserial", record)).steps.at(-1).renderings, [
+    { role: "header", text: `${header}\n` },
+    { role: "row", text: `${row}\n` },
+  ]);
+  t.like((await explained(daemon.path("conf"), "imserial", "  Date     Time    Ext CO")).steps.slice(-2), [
+    { kind: "notice", text: "the message has no $!call, so omcsv writes no row" },
+    { kind: "action" },
+  ]);
+});

@@ -20,6 +20,7 @@ import {
   withoutLegacy,
 } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
+import { decodeSyslog } from "../shared/syslog-sample.js";
 import { syslogProtocol } from "../shared/syslog-session.js";
 import { GssListener } from "./listener.js";
 import { GssSession, type GssSessionOptions } from "./session.js";
@@ -97,6 +98,8 @@ export default defineInput({
     yield* checkAllowedSenders(globals, "GSS");
     if (inherit(own, module).permitPlainTcp) yield* checkAllowedSenders(globals, "TCP");
   },
+  decode: (sample, values, _module, context) => decodeSyslog(sample, values, context),
+  sets: () => [],
   create(own, module, context) {
     const values = inherit(own, module);
     const { globals, sanitizer, account } = context;

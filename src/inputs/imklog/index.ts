@@ -12,5 +12,6 @@ export default defineInput({
   implicitOnly: true,
   implicitInput: ({ ruleset }) => ({ ruleset }),
   decode: (sample, _values, settings, context) => decodeKernel(sample, settings, context),
+  sets: () => [],
   create: (_values, settings, context) => new KernelInput(settings, context),
 });

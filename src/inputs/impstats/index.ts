@@ -46,6 +46,7 @@ export default defineInput({
       yield { severity: "warning", parameter: "ruleset", message: 'ruleset has no effect with log.syslog="off"' };
     }
   },
+  sets: () => [],
   create: (_, module, context) =>
     new Reporter(
       {

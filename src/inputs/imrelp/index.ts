@@ -59,6 +59,7 @@ export default defineInput({
     }
   },
   decode: (sample, values, _module, context) => decodeSyslog(sample, values, context),
+  sets: () => [],
   async create(values, _module, context) {
     const settings = relpTlsSettings(values);
     const tls =

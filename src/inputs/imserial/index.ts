@@ -1,10 +1,22 @@
 import { checkLayoutValues } from "../../layouts/parameters.js";
+import { CALL_VARIABLES } from "../../message/call.js";
 import { defineInput, type Problem } from "../../module/declaration.js";
 import { LINE_SETTINGS } from "../../serial/line-settings.js";
+import { hasWildcard } from "../../support/glob.js";
 import { checkDialogue } from "./dialogue-parameters.js";
 import { parameters, type Settings } from "./parameters.js";
 
+/** What is taken for a device's path, and was most likely meant otherwise. */
+function slipIn(path: string): string | undefined {
+  if (/^([\w.-]+|\[[\da-f:]+\]):\d+$/i.test(path)) return `for a terminal server, write tcp://${path}`;
+  if (/^:?\d+$/.test(path)) return `to listen on that TCP port, write listen://:${path.replace(":", "")}`;
+  if (/^(tty[A-Z]+\d+|lp\d+|dev\/.*)$/.test(path)) return `did you mean /dev/${path.replace("dev/", "")}?`;
+  return hasWildcard(path) ? "wildcards are not expanded, so give each port an input" : undefined;
+}
+
 function* check(settings: Settings): Iterable<Problem> {
+  const slip = settings.port.kind === "device" ? slipIn(settings.port.path) : undefined;
+  if (slip) yield { message: `port is taken for the name of a file; ${slip}`, parameter: "port", severity: "warning" };
   yield* checkLayoutValues(settings);
   const setsLine = settings.port.kind === "device" || settings.port.protocol === "rfc2217";
   for (const parameter of setsLine ? [] : LINE_SETTINGS) {
@@ -50,5 +62,6 @@ export default defineInput({
   describe: ({ port }) => port.text,
   decode: async (sample, settings, _module, context) =>
     (await import("./decode.js")).decodeSerial(sample, settings, context),
+  sets: ({ layout }) => ["$!metadata", ...(layout ? CALL_VARIABLES : [])],
   create: async (settings, _module, context) => (await import("./input.js")).createInput(settings, context),
 });

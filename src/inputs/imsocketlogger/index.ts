@@ -31,6 +31,7 @@ export default defineInput({
     const folder = values.csvDirectory ? { append, busy: undefined, flush: () => Promise.resolve() } : undefined;
     decodeForProgram(sample, values, context, (intake) => new SocketloggerFormat(intake, folder, context.account));
   },
+  sets: () => ["$!metadata"],
   create: (values, _module, context) =>
     listenForPrograms(values, context, (intake) => {
       const { csvDirectory, fileCreateMode } = values;

@@ -2,6 +2,7 @@
 import { existsSync, lstatSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { defineInput, type Problem } from "../../module/declaration.js";
+import { hasWildcard } from "../../support/glob.js";
 import { placeOfPath } from "../../system/socket-files.js";
 import { isSystemdRunning, JOURNAL_SYSLOG_SOCKET } from "../../system/systemd.js";
 import { LocalInput } from "./input.js";
@@ -20,7 +21,24 @@ function pathOf({ socket, jails }: Settings): string {
   return jails === undefined ? socket : join(jails, socket);
 }
 
-function* check({ socket, jails }: Settings): Iterable<Problem> {
+function* slips(settings: Settings): Iterable<Problem> {
+  const { socket, jails } = settings;
+  const warning = (parameter: string, message: string): Problem => ({ severity: "warning", parameter, message });
+  if (hasWildcard(socket)) {
+    const [, pattern, inside] = /^(.*[*?[][^/]*)\/(.+)$/.exec(socket) ?? [];
+    const advice = jails === undefined && pattern ? `; write jails="${pattern}" socket="${inside}"` : "";
+    yield warning("socket", `wildcards in socket are not expanded, only those in jails${advice}`);
+  } else if (jails !== undefined && /\/dev(\/log)?\/?$/.test(jails) && /^\/?dev\//.test(socket)) {
+    yield warning("jails", `socket lies inside each jail, so this listens on ${pathOf(settings)}`);
+  }
+  if (settings["rateLimit.per"] === "socket" && settings["rateLimit.interval"] === 0) {
+    yield warning("rateLimit.per", "nothing is limited without rateLimit.interval");
+  }
+}
+
+function* check(settings: Settings): Iterable<Problem> {
+  const { socket, jails } = settings;
+  yield* slips(settings);
   if (/(^|\/)\.{0,2}$|\0/.test(socket)) yield { parameter: "socket", message: "socket must name a file" };
   if (jails === undefined) return;
   if (!isAbsolute(jails)) yield { parameter: "jails", message: "jails must be an absolute path" };
@@ -50,5 +68,6 @@ export default defineInput({
   occupies: pathOf,
   decode: async (sample, settings, _module, context) =>
     (await import("./decode.js")).decodeLocal(sample, settings, context),
+  sets: (settings) => (settings.parseTrusted || settings["annotate.extended"] ? ["$!"] : []),
   create: (settings, _module, context) => new LocalInput(settings, context),
 });

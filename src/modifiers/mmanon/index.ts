@@ -101,6 +101,7 @@ export default defineModifier({
       yield { severity: "warning", parameter: "ipv4.bits", message };
     }
   },
+  sets: () => [],
   create(values, _module, context) {
     const mask = (notation: Notation, wanted: number, mode: (typeof MODES)[number]): Mask => {
       const bits = Math.min(wanted, notation === IPV4 ? 32 : 128);

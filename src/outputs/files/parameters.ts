@@ -92,6 +92,14 @@ export function* checkFileValues(values: FileValues): Iterable<Problem> {
   const warning = (parameter: string, message: string): Problem => ({ severity: "warning", parameter, message });
   if (!values.file && values.dynaFile === undefined) yield { message: 'it needs the parameter "file" or "dynaFile"' };
   if (values.file?.includes("\0")) yield { parameter: "file", message: "a path cannot hold a NUL" };
+  if (/%[a-z$!][^%/ ]{2,}%/i.test(values.file ?? "")) {
+    yield warning(
+      "file",
+      "properties in file are not filled in; put the path in a template, and name that as dynaFile",
+    );
+  }
+  if (values.file?.endsWith("/")) yield warning("file", "file names a folder, so nothing can be written");
+  if (values.file?.startsWith("~/")) yield warning("file", 'a "~" in file does not stand for a home folder');
   if (values.file && values.dynaFile !== undefined) yield warning("file", "file is ignored, as dynaFile is given too");
   const rotates = values["rotation.every"] !== undefined || values["rotation.size"] !== undefined;
   if (rotates && values["rotation.sizeLimit"]) {

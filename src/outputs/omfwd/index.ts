@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { defineOutput, type Problem } from "../../module/declaration.js";
-import { formatEndpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
+import { checkHosts, formatEndpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
 import { driverChoiceOf, legacyAction, moduleParameters, parameters, type Values } from "./parameters.js";
 import { checkSpoofAddress } from "./spoof-address.js";
@@ -69,6 +69,7 @@ export default defineOutput({
   templates: (values, module) => ({ template: values.template ?? module.template }),
   *check(values, _module, { globals }) {
     yield* checkTargets(values);
+    yield* checkHosts(values.target);
     yield* checkEncoding(values);
     if (values.protocol === "udp") yield* checkUdp(values);
     if (values.spoofAddress) yield* checkSpoofAddress(values.protocol, values.target, values.address);

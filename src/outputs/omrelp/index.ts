@@ -1,7 +1,7 @@
 import { asBytes } from "../../message/bytes.js";
 import { defineOutput } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
-import { formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
+import { checkHosts, formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
 import { keepAliveOf, keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { checkRelpTls, relpTlsParameters, relpTlsSettings, tlsLibrary } from "../../transport/relp/tls-parameters.js";
 import { RelpOutput } from "./output.js";
@@ -38,7 +38,7 @@ export default defineOutput({
   needs: () => ({ network: true }),
   describe: (values) => formatEndpoint({ host: values.target, port: values.port }),
   templates: (values) => ({ template: values.template }),
-  check: (values) => checkRelpTls(values, "client"),
+  check: (values) => [...checkHosts([values.target]), ...checkRelpTls(values, "client")],
   async create(values, _module, context) {
     const { account, globals } = context;
     const settings = relpTlsSettings(values);

@@ -1,3 +1,4 @@
+import type { Problem } from "../../module/declaration.js";
 import type { Globals } from "../../module/globals.js";
 import * as p from "../../module/parameters.js";
 import { addressesOf, type IpVersion } from "../../system/names.js";
@@ -70,4 +71,12 @@ export function describeListener(address: string | undefined, port: number | str
 /** How rsyslog's statistics name a socket of imudp or imptcp. */
 export function statsNameOf(inputName: string, address: string | undefined, port: number | string): string {
   return `${inputName}(${address || "*"}/${port}/IPv${address?.includes(":") ? 6 : 4})`;
+}
+
+/** Warns of a `target` that holds more than a host, and so is a name that no look-up finds. */
+export function* checkHosts(hosts: readonly string[]): Iterable<Problem> {
+  for (const host of hosts.filter((one) => /^@|:\/\/|^[^:]*:\d+$|\]:\d+$|[, ]/.test(one))) {
+    const message = `target takes a host name or an address alone, not "${host}"; the port is a parameter of its own`;
+    yield { message, parameter: "target", severity: "warning" };
+  }
 }
