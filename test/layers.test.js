@@ -6,7 +6,7 @@ import { loadModule, MODULE_NAMES } from "../dist/config/registry.js";
 
 const SOURCE = fileURLToPath(new URL("../src", import.meta.url));
 const FOUNDATIONS = ["message", "framing", "stats", "system", "support", "codegen"];
-const SHARED = ["transport", "serial", "regex"];
+const SHARED = ["transport", "serial", "regex", "normalize"];
 const MODULE_FOLDERS = ["inputs", "outputs", "parsers", "modifiers"];
 
 /** Pairs of a source file and a file that it imports, if only for a type. Biome checks for cycles. */

@@ -44,11 +44,14 @@ function daemonNeeds({ globals, mainQueue, rulesets, actions }: Config): Needs {
   };
 }
 
-/** Modifiers and parsers are left out, as they write nothing. `needs` is undefined where a module does not say. */
-function moduleNeeds({ inputs, actions, services }: Config): { name: string; needs: Needs | undefined }[] {
+/** Most modifiers and parsers need nothing, and are left out. `needs` is undefined where a module does not say. */
+function moduleNeeds({ inputs, actions, rulesets, services }: Config): { name: string; needs: Needs | undefined }[] {
+  const parsers = [...rulesets.values()].flatMap((ruleset) => ruleset.parsers);
   return [
-    ...[...inputs, ...actions].flatMap(({ module, values, moduleValues }) =>
-      module.kind === "modifier" ? [] : { name: module.name, needs: module.needs?.(values, moduleValues) },
+    ...[...inputs, ...actions, ...parsers].flatMap(({ module, values, moduleValues }) =>
+      (module.kind === "modifier" || module.kind === "parser") && !module.needs
+        ? []
+        : { name: module.name, needs: module.needs?.(values, moduleValues) },
     ),
     ...services.flatMap(({ module, moduleValues }) =>
       module.create ? { name: module.name, needs: module.needs?.(moduleValues) } : [],

@@ -3,10 +3,10 @@
 const NAMES = `
   im3195 imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp imkmsg impcap improg imsolaris
   imtuxedoulog imzmq3
-  mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmnormalize mmrfc5424addhmac mmsnmptrapd
+  mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmrfc5424addhmac mmsnmptrapd
   omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs omjournal
   omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omzmq3
-  pmdb2diag pmnormalize pmpanngfw pmrfc3164sd
+  pmdb2diag pmpanngfw pmrfc3164sd
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
@@ -22,7 +22,6 @@ const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
   im3195: /^Input3195/i,
   imdiag: /^IMDiag/i,
   imsolaris: /^IMSolaris/i,
-  mmnormalize: /^mmnormalize/i,
   mmsnmptrapd: /^mmsnmptrapd/i,
   omhdfs: /^OMHDFS/i,
   omlibdbi: /^ActionLibdbi/i,

@@ -3,9 +3,11 @@
 import type { CheckContext, Module } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
+import { faultsOf } from "../module/resource.js";
 import type { SilenceRule } from "../stats/activity.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
+import { prefetched } from "../system/prefetch.js";
 import { overlay } from "./directives.js";
 import type { Draft, InstanceDraft } from "./draft.js";
 import type { LoadedModule } from "./loaded-module.js";
@@ -138,7 +140,22 @@ export class InstanceChecker {
     const problems = () => module.check?.(values, moduleValues, this.context) ?? [];
     if (!passes(problems, { get: (name) => settings.get(name) ?? shared.settings.get(name) }, head, report))
       return undefined;
-    return { module: module as Declared, values, moduleValues, span };
+    const instance = { module: module as Declared, values, moduleValues, span };
+    if (module.kind === "input" || module.kind === "output" || module.load === undefined) return instance;
+    try {
+      const { load } = module;
+      const key = JSON.stringify([module.name, values, moduleValues]);
+      return { ...instance, resource: prefetched(key, () => load(values, moduleValues, this.draft.baseDirectory)) };
+    } catch (error) {
+      for (const fault of faultsOf(error)) {
+        const { message, parameter = "", span: inFile } = fault;
+        const place = inFile
+          ? { ...inFile, source: { ...inFile.source, includedAt: head } }
+          : settings.get(parameter)?.span;
+        this.report({ severity: "error", code: "bad-file", message, span: place ?? head });
+      }
+      return undefined;
+    }
   }
 }
 

@@ -9,6 +9,7 @@ import {
   type Source,
   type Span,
 } from "../support/diagnostic.js";
+import { describeFileError } from "../support/errors.js";
 import { endPassIfIncomplete, withPrefetch } from "../system/prefetch.js";
 import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
@@ -18,7 +19,7 @@ import { review } from "./review.js";
 import { IncludedFiles } from "./syntax/included-files.js";
 import { ConfigFiles } from "./syntax/includes.js";
 import { MAX_CONFIG_BYTES } from "./syntax/limits.js";
-import { decodeConfig, describeFileError } from "./syntax/source.js";
+import { decodeConfig } from "./syntax/source.js";
 
 export type ConfigSource = ({ readonly path: string } | { readonly text: string; readonly name?: string }) & {
   /** Where relative paths of the config and its includes begin; the working directory by default. */

@@ -8,6 +8,7 @@ import type { Bytes } from "../message/bytes.js";
 import type { InputModule, ModifierModule, OutputModule, ParserModule, ServiceModule } from "../module/declaration.js";
 import type { Globals } from "../module/globals.js";
 import type { Parameters, Values } from "../module/parameters.js";
+import type { Resource } from "../module/resource.js";
 import type { QueueSettings } from "../queues/parameters.js";
 import type { RateLimitDefinition } from "../ratelimit/policy.js";
 import type { LookupTableDefinition, Statement } from "../rules/model.js";
@@ -23,6 +24,8 @@ export interface Instance<Declared> {
   readonly module: Declared;
   readonly values: Values<Parameters>;
   readonly moduleValues: Values<Parameters>;
+  /** What the module's `load` gave. */
+  readonly resource?: Resource | undefined;
   readonly span: Span;
 }
 

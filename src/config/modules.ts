@@ -2,12 +2,12 @@
 import { basename, dirname, resolve } from "node:path";
 import type { Module } from "../module/declaration.js";
 import type { Report, Span } from "../support/diagnostic.js";
+import { describeFileError } from "../support/errors.js";
 import { didYouMean } from "../support/suggest.js";
 import type { Use } from "./directives.js";
 import { FOREIGN_MODULES, foreignModuleHint } from "./foreign-modules.js";
 import { LoadedModule } from "./loaded-module.js";
 import { BUILT_IN, loadModule, MODULE_NAMES } from "./registry.js";
-import { describeFileError } from "./syntax/source.js";
 import type { Word } from "./syntax/tree.js";
 
 /** rsyslog's libraries, string generators and discard action. */

@@ -199,7 +199,7 @@ export class ActionSet {
   private modifier(config: ActionConfig, module: ModifierModule, generation: Generation): Offer {
     const { flow, scope } = this;
     const context = new TrackedContext(generation, scope, prefixed(scope.log, config.settings.name ?? module.name));
-    const modify = module.create(config.values, config.moduleValues, context);
+    const modify = module.create(config.values, config.moduleValues, context, config.resource);
     const filter = createRunFilter(config.settings);
     const onlyAsFallback = isFallback(config);
     if (!filter && !onlyAsFallback) return modify;

@@ -28,6 +28,7 @@ import { Generation } from "./generation.js";
 import { Host } from "./host.js";
 import { InputSet, type PreparedInputs } from "./input-set.js";
 import type { OwnLine, OwnLog } from "./own-log.js";
+import { refreshResources, releaseResources } from "./resources.js";
 import { type Observer, Router } from "./router.js";
 import { ServiceSet } from "./service-set.js";
 import { stopTimeMs } from "./stop-time.js";
@@ -149,14 +150,17 @@ export class Daemon {
       this.logDiagnostics(diagnostics);
       if (!prepared || hasErrors(diagnostics)) {
         if (prepared) await discard(prepared);
+        releaseResources(loaded.config);
         this.log.error("reload refused: the config has errors, so the old one stays in force");
         return { ok: false, diagnostics, troubles: [], notes: [] };
       }
       await this.host.readZone(loaded.config.globals);
       const notes = prepared.actions.describeBacklogs();
       for (const note of notes) this.log.info(note);
+      const { config: replaced } = this.current.generation;
       const troubles = await this.log.troublesDuring(async () => {
         await this.swap(prepared);
+        releaseResources(replaced);
         await Promise.all([this.actions.refresh(), this.inputs.refresh()]);
       });
       this.log.info("reloaded the config");
@@ -164,7 +168,7 @@ export class Daemon {
     });
   }
 
-  /** What SIGHUP does: reopens files, and reads certificates, lookup tables and the host's name and zone again. */
+  /** What SIGHUP does: reopens files, and reads certificates, lookup tables, rulebases and the host's name and zone again. */
   refresh(): Promise<void> {
     return this.lifeCycle.run(async () => {
       if (this.stopped) return;
@@ -176,6 +180,7 @@ export class Daemon {
         this.inputs.refresh(),
         this.current.tables.reloadOnHup(),
         this.policies.reload(),
+        refreshResources(this.current.generation.config, this.log),
         ...identity,
       ]);
       await this.followHostname();

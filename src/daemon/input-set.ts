@@ -217,7 +217,9 @@ export class InputSet {
     const context = { ...environment, timezones: config.timezones, log: this.scope.log };
     const { parsers } = config.rulesets.get(ruleset) as RulesetConfig;
     return createParserChain(
-      parsers.map(({ module, values, moduleValues }) => module.create(values, moduleValues, context)),
+      parsers.map(({ module, values, moduleValues, resource }) =>
+        module.create(values, moduleValues, context, resource),
+      ),
     );
   }
 }

@@ -87,7 +87,9 @@ function inputContext(config: Config, ruleset: string, context: ModuleContext, m
     sanitizer: createSanitizer(config.globals),
     currentHostname: context.hostname,
     parse: createParserChain(
-      parsers.map(({ module, values, moduleValues }) => module.create(values, moduleValues, parserContext)),
+      parsers.map(({ module, values, moduleValues, resource }) =>
+        module.create(values, moduleValues, parserContext, resource),
+      ),
     ),
     submit(batch) {
       for (const message of batch) messages.push(message);

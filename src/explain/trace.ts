@@ -114,7 +114,7 @@ class Recorder {
         this.add({ kind: "action", action, renderings, conditions }, span);
       };
     }
-    const modify = module.create(values, moduleValues, this.context);
+    const modify = module.create(values, moduleValues, this.context, config.resource);
     const watched = [...FIELDS, ...LATER_FIELDS];
     return (message) => {
       const before = this.fieldsOf(message, watched);

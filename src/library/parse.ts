@@ -21,7 +21,7 @@ const context = {
 };
 const parse = createParserChain(
   ([pmrfc5424, pmrfc3164] as ParserModule[]).map((module) =>
-    module.create(defaultsOf(module.parameters), defaultsOf(module.moduleParameters ?? {}), context),
+    module.create(defaultsOf(module.parameters), defaultsOf(module.moduleParameters ?? {}), context, undefined),
   ),
 );
 

@@ -160,13 +160,13 @@ export function contain(module: Module, patience = PATIENCE): Module {
   switch (module.kind) {
     case "modifier": {
       const create: ModifierModule["create"] = (values, moduleValues, context) =>
-        guarded(module.create(values, moduleValues, context), undefined, module.name, context.log);
-      return { ...module, create };
+        guarded(module.create(values, moduleValues, context, undefined), undefined, module.name, context.log);
+      return { ...module, create, load: undefined };
     }
     case "parser": {
       const create: ParserModule["create"] = (values, moduleValues, context) =>
-        guarded(module.create(values, moduleValues, context), false, module.name, context.log);
-      return { ...module, create };
+        guarded(module.create(values, moduleValues, context, undefined), false, module.name, context.log);
+      return { ...module, create, load: undefined };
     }
     case "input":
       return { ...module, create: containInput(module, patience) };

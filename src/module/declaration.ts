@@ -11,6 +11,7 @@ import type { Needs } from "./needs.js";
 import type { AnyOutput, OutputContext } from "./output.js";
 import type { Parameters, RawValue, Values } from "./parameters.js";
 import type { Parser, ParserContext } from "./parser.js";
+import type { Resource } from "./resource.js";
 
 /** What is wrong with a combination of values. An error keeps the input or action from starting. */
 export interface Problem {
@@ -99,21 +100,40 @@ export interface OutputModule<Spec extends Parameters = Parameters, ModuleSpec e
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): AnyOutput | Promise<AnyOutput>;
 }
 
+/** What modifiers and parsers may have. */
+interface Loading<Spec extends Parameters, ModuleSpec extends Parameters, Loaded> {
+  /**
+   * Runs when the config is read, after `check`, and gives what `create` gets last. It only reads, through lanes.
+   * A rejection is an error of the config. Uses with equal values share one result.
+   */
+  load?(values: Values<Spec>, module: Values<ModuleSpec>, baseDirectory: string): Promise<Loaded & Resource>;
+  /** Without it, the module needs nothing. */
+  needs?(values: Values<Spec>, module: Values<ModuleSpec>): Needs;
+}
+
 export type Modifier = (message: Message) => void;
 
 /** An action that changes the message for the rules after it. It does no I/O, so `explain` runs it too. */
-export interface ModifierModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
-  extends Declaration<Spec, ModuleSpec> {
+export interface ModifierModule<
+  Spec extends Parameters = Parameters,
+  ModuleSpec extends Parameters = Parameters,
+  Loaded = unknown,
+> extends Declaration<Spec, ModuleSpec>,
+    Loading<Spec, ModuleSpec, Loaded> {
   readonly kind: "modifier";
-  create(values: Values<Spec>, module: Values<ModuleSpec>, context: RenderingContext): Modifier;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: RenderingContext, loaded: Loaded): Modifier;
 }
 
-export interface ParserModule<Spec extends Parameters = Parameters, ModuleSpec extends Parameters = Parameters>
-  extends Declaration<Spec, ModuleSpec> {
+export interface ParserModule<
+  Spec extends Parameters = Parameters,
+  ModuleSpec extends Parameters = Parameters,
+  Loaded = unknown,
+> extends Declaration<Spec, ModuleSpec>,
+    Loading<Spec, ModuleSpec, Loaded> {
   readonly kind: "parser";
   /** The name of the instance with default values that loading the module gives, such as "rsyslog.rfc3164". */
   readonly defaultInstance?: string;
-  create(values: Values<Spec>, module: Values<ModuleSpec>, context: ParserContext): Parser;
+  create(values: Values<Spec>, module: Values<ModuleSpec>, context: ParserContext, loaded: Loaded): Parser;
 }
 
 export interface Service {
@@ -147,15 +167,15 @@ export function defineOutput<Spec extends Parameters, ModuleSpec extends Paramet
   return { kind: "output", ...declaration };
 }
 
-export function defineModifier<Spec extends Parameters, ModuleSpec extends Parameters = None>(
-  declaration: Omit<ModifierModule<Spec, ModuleSpec>, "kind">,
-): ModifierModule<Spec, ModuleSpec> {
+export function defineModifier<Spec extends Parameters, ModuleSpec extends Parameters = None, Loaded = unknown>(
+  declaration: Omit<ModifierModule<Spec, ModuleSpec, Loaded>, "kind">,
+): ModifierModule<Spec, ModuleSpec, Loaded> {
   return { kind: "modifier", ...declaration };
 }
 
-export function defineParser<Spec extends Parameters, ModuleSpec extends Parameters = None>(
-  declaration: Omit<ParserModule<Spec, ModuleSpec>, "kind">,
-): ParserModule<Spec, ModuleSpec> {
+export function defineParser<Spec extends Parameters, ModuleSpec extends Parameters = None, Loaded = unknown>(
+  declaration: Omit<ParserModule<Spec, ModuleSpec, Loaded>, "kind">,
+): ParserModule<Spec, ModuleSpec, Loaded> {
   return { kind: "parser", ...declaration };
 }
 

@@ -2,7 +2,7 @@
 import { asBytes, type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import { defaultsOf, type Values } from "../../module/parameters.js";
 import { inFile, type Report, type Source, type Span } from "../../support/diagnostic.js";
-import { errorCode } from "../../support/errors.js";
+import { describeFileError, errorCode } from "../../support/errors.js";
 import { includeParameters } from "../object-parameters.js";
 import { bindValues } from "../settings.js";
 import { parseYaml } from "../yaml/sections.js";
@@ -11,7 +11,7 @@ import type { IncludedFile, IncludedFiles } from "./included-files.js";
 import { wordOf } from "./legacy-lines.js";
 import { MAX_CONFIG_BYTES, MAX_INCLUDE_DEPTH, MAX_INCLUDES } from "./limits.js";
 import { type ParseContext, parseSource } from "./parser.js";
-import { decodeConfig, describeFileError, isYaml } from "./source.js";
+import { decodeConfig, isYaml } from "./source.js";
 import type { DirectiveNode, Node, ObjectNode } from "./tree.js";
 
 type Mode = Values<typeof includeParameters>["mode"];

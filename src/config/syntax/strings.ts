@@ -2,11 +2,11 @@
 import { resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
 import type { Span } from "../../support/diagnostic.js";
+import { describeFileError } from "../../support/errors.js";
 import { prefetched } from "../../system/prefetch.js";
 import { readUserFile } from "../../system/user-files.js";
 import { type Lexer, SyntaxFault } from "./lexer.js";
 import { MAX_CONFIG_BYTES } from "./limits.js";
-import { describeFileError } from "./source.js";
 
 export const QUOTE = /["'`]/y;
 
