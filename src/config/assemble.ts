@@ -175,8 +175,9 @@ class Assembler {
     const moduleValues = this.checker.moduleSettings(loaded)?.values;
     if (moduleValues === undefined) return [];
     const drafts: InstanceDraft[] = [];
+    const hasOthers = this.draft.inputs.some((input) => input.loaded === loaded);
     const imply = (): [] => {
-      const values = module.implicitInput ? module.implicitInput(moduleValues) : module.implicitOnly && {};
+      const values = module.implicitInput ? module.implicitInput(moduleValues, hasOthers) : module.implicitOnly && {};
       if (values) drafts.push(impliedDraft(loaded, values, span));
       return [];
     };

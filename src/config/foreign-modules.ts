@@ -1,7 +1,7 @@
 /** rsyslog's modules that logweir lacks, so that each can be refused by name. */
 
 const NAMES = `
-  im3195 imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp imkmsg impcap improg imsolaris
+  imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp imkmsg impcap improg imsolaris
   imtuxedoulog imzmq3
   mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmrfc5424addhmac mmsnmptrapd
   omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs omjournal
@@ -10,7 +10,6 @@ const NAMES = `
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
-  im3195: "logweir does not speak RFC 3195; use imrelp or imtcp",
   imdtls: "logweir has no DTLS; use imtcp with TLS",
   imkmsg: "imklog reads /dev/kmsg",
   mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
@@ -19,7 +18,6 @@ const HINTS: Readonly<Record<string, string>> = {
 
 /** How the legacy directives of those modules begin. */
 const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
-  im3195: /^Input3195/i,
   imdiag: /^IMDiag/i,
   imsolaris: /^IMSolaris/i,
   mmsnmptrapd: /^mmsnmptrapd/i,

@@ -2,6 +2,7 @@ import type { Module } from "../module/declaration.js";
 
 /** Each module's file, whose default export is its declaration. It is loaded only if a config uses it. */
 const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }>>> = {
+  im3195: () => import("../inputs/im3195/index.js"),
   imfile: () => import("../inputs/imfile/index.js"),
   imgssapi: () => import("../inputs/imgssapi/index.js"),
   imjournal: () => import("../inputs/imjournal/index.js"),

@@ -59,8 +59,11 @@ export interface InputModule<Spec extends Parameters = Parameters, ModuleSpec ex
   readonly kind: "input";
   /** The legacy directives that add an input, such as "UDPServerRun". One may also set a parameter. */
   readonly legacyStart?: readonly string[];
-  /** The input that loading the module gives, such as the system socket. Defaults fill what it leaves out. */
-  implicitInput?(module: Values<ModuleSpec>): Partial<Values<Spec>> | undefined;
+  /**
+   * The input that loading the module gives, such as the system socket. Defaults fill what it leaves out.
+   * `hasOthers` says whether the config also names inputs of the module.
+   */
+  implicitInput?(module: Values<ModuleSpec>, hasOthers: boolean): Partial<Values<Spec>> | undefined;
   /** The module has its implicit input only, and input() is an error. */
   readonly implicitOnly?: boolean;
   /** Without it, a config that uses the module gets only the general sandbox. */

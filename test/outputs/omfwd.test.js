@@ -139,7 +139,9 @@ test.serial("the backup serves while the target is down, and no longer", async (
 
 test.serial("a config that would send in the clear or cannot work is refused by name", async (t) => {
   const cases = {
-    'protocol="rfc3195"': /rfc3195.*not supported/,
+    'protocol="rfc3195" streamDriverMode="1"': /RFC 3195 cannot work with this streamDriverMode/,
+    'protocol="rfc3195" zipLevel="9"': /RFC 3195 cannot work with this zipLevel/,
+    'protocol="gssapi"': /use the module omgssapi/,
     'spoofAddress="127.0.0.2" protocol="tcp"': /spoofAddress needs protocol="udp"/,
     'spoofAddress="::1"': /IPv4 address of one host/,
     'spoofAddress="%fromhots%"': /or one property/,

@@ -1,5 +1,9 @@
 import type { Bytes } from "../../message/bytes.js";
+import { STALL_MS } from "../../support/timing.js";
 import type { Endpoint } from "../../transport/ip/endpoint.js";
+
+/** A second less than STALL_MS, so that the next target is tried before the action counts as down. */
+export const TURN_SECONDS = STALL_MS / 1000 - 1;
 
 /** A failure after the first `sent` records had gone out. */
 export interface Shortfall {

@@ -8,12 +8,12 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Bytes } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
-import { MAX_TIMER_MS, monotonicMs, STALL_MS, settlesWithin } from "../../support/timing.js";
+import { MAX_TIMER_MS, monotonicMs, settlesWithin } from "../../support/timing.js";
 import { type DialOptions, dial } from "../../transport/dial/dial.js";
 import { type Endpoint, formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { FrameWriter } from "./frames.js";
-import type { Link, Records, Sending, Shortfall } from "./link.js";
+import { type Link, type Records, type Sending, type Shortfall, TURN_SECONDS } from "./link.js";
 import { writeWatched } from "./write-watch.js";
 
 /** A write that fails is repeated whole, so this bounds the repeats. */
@@ -190,8 +190,7 @@ export class TcpLink implements Link {
 
   private async write({ socket, packer }: Connection, text: string, sending: Sending): Promise<void> {
     const data = packer ? await packer.pack(text) : text;
-    // A second less than STALL_MS, so that the next target is tried before the action counts as down.
-    const timeoutSeconds = this.options.sendTimeoutSeconds ?? (sending.hasAlternative ? STALL_MS / 1000 - 1 : 0);
+    const timeoutSeconds = this.options.sendTimeoutSeconds ?? (sending.hasAlternative ? TURN_SECONDS : 0);
     await writeWatched(socket, data, timeoutSeconds, sending.signal, sending.progress);
     this.account.count("bytes.sent", data.length);
   }

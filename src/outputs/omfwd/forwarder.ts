@@ -10,7 +10,7 @@ import { frameWriter } from "../forwarding/frames.js";
 import type { Link } from "../forwarding/link.js";
 import { TcpLink } from "../forwarding/tcp-link.js";
 import { UdpLink } from "../forwarding/udp-link.js";
-import { driverChoiceOf, type Values } from "./parameters.js";
+import { driverChoiceOf, endpointsOf, portsOf, type Values } from "./parameters.js";
 import { TargetPool } from "./pool.js";
 import { compressionOf, recordRenderer } from "./record.js";
 import type { Spoofing } from "./spoofing.js";
@@ -58,15 +58,17 @@ async function linkFactory(
     sendTimeoutSeconds: values.sendTimeout,
     resendsLast: values.resendLastMsgOnReconnect,
   };
+  const beep = values.protocol === "rfc3195" ? await import("./beep-link.js") : undefined;
+  if (beep) return (endpoint) => new beep.BeepLink(endpoint, options, context.account);
   return (endpoint) => new TcpLink(endpoint, options, context.account);
 }
 
 function poolOf(values: Values, linkTo: (endpoint: Endpoint) => Link, { account }: OutputContext): TargetPool {
-  const { target: hosts, port: ports, "pool.messageCount": counts, "backup.target": backupHost } = values;
-  const portOf = (index: number): number => (ports[index] ?? ports[0]) || SYSLOG_PORT;
-  const targets = hosts.map((host, at) => [linkTo({ host, port: portOf(at) }), counts[at] ?? counts[0] ?? 1] as const);
+  const { "pool.messageCount": counts, "backup.target": backupHost } = values;
+  const [firstPort = SYSLOG_PORT] = portsOf(values);
+  const targets = endpointsOf(values).map((one, at) => [linkTo(one), counts[at] ?? counts[0] ?? 1] as const);
   const backup =
-    backupHost === undefined ? undefined : linkTo({ host: backupHost, port: values["backup.port"] || portOf(0) });
+    backupHost === undefined ? undefined : linkTo({ host: backupHost, port: values["backup.port"] || firstPort });
   return new TargetPool(targets, backup, values["pool.resumeInterval"] * 1000, account);
 }
 

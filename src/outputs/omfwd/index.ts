@@ -1,8 +1,17 @@
 import { createRequire } from "node:module";
 import { defineOutput, type Problem } from "../../module/declaration.js";
-import { checkHosts, formatEndpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
+import { checkHosts, formatEndpoint } from "../../transport/ip/endpoint.js";
 import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
-import { driverChoiceOf, legacyAction, moduleParameters, parameters, type Values } from "./parameters.js";
+import { checkRfc3195 } from "./beep-check.js";
+import {
+  driverChoiceOf,
+  endpointsOf,
+  legacyAction,
+  moduleParameters,
+  parameters,
+  portsOf,
+  type Values,
+} from "./parameters.js";
 import { checkSpoofAddress } from "./spoof-address.js";
 
 function* checkTargets(values: Values): Iterable<Problem> {
@@ -10,7 +19,7 @@ function* checkTargets(values: Values): Iterable<Problem> {
     yield { parameter: "target", message: "a target must not be empty" };
   }
   for (const parameter of ["port", "pool.messageCount"] as const) {
-    const { length } = values[parameter];
+    const length = values[parameter]?.length ?? 1;
     if (length === 1 || length === values.target.length) continue;
     yield {
       parameter,
@@ -53,7 +62,7 @@ function* checkEncoding({ encoding, protocol, tcp_framing: framing, bom }: Value
 
 export default defineOutput({
   name: "omfwd",
-  help: "Forwards syslog over UDP, TCP or TLS.",
+  help: "Forwards syslog over UDP, TCP, TLS or RFC 3195.",
   moduleParameters,
   parameters,
   legacyAction,
@@ -64,21 +73,21 @@ export default defineOutput({
       networkNamespace !== undefined && "CAP_SYS_ADMIN",
     ],
   }),
-  describe: ({ target, port }) =>
-    target.map((host, at) => formatEndpoint({ host, port: (port[at] ?? port[0]) || SYSLOG_PORT })).join(","),
+  describe: (values) => endpointsOf(values).map(formatEndpoint).join(","),
   templates: (values, module) => ({ template: values.template ?? module.template }),
   *check(values, _module, { globals }) {
     yield* checkTargets(values);
     yield* checkHosts(values.target);
     yield* checkEncoding(values);
     if (values.protocol === "udp") yield* checkUdp(values);
+    if (values.protocol === "rfc3195") yield* checkRfc3195(values);
     if (values.spoofAddress) yield* checkSpoofAddress(values.protocol, values.target, values.address);
     yield* checkDriverChoice(driverChoiceOf(values), "streamDriverMode");
     yield* checkTlsSettings(driverSettings(driverChoiceOf(values), values, globals), "client");
   },
   async create(values, module, context) {
     const { createForwarder } = await import("./forwarder.js");
-    context.account.statsName = [values.protocol.toUpperCase(), values.target, values.port].join("-");
+    context.account.statsName = [values.protocol.toUpperCase(), values.target, portsOf(values)].join("-");
     return createForwarder(values, values.template ?? module.template, context);
   },
 });

@@ -1,18 +1,19 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
-import { port, ports, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
+import { RFC3195_PORT } from "../../transport/beep/control.js";
+import { type Endpoint, port, ports, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
 import { legacyTarget } from "../forwarding/legacy-target.js";
 import { spoofAddress } from "./spoof-address.js";
 
-const PROTOCOLS = ["udp", "tcp"] as const;
+const PROTOCOLS = ["udp", "tcp", "rfc3195"] as const;
 
 const protocol = p.scalar(PROTOCOLS.join(", "), (text) => {
   const known = PROTOCOLS.find((name) => name === text.toLowerCase());
   if (known) return known;
-  if (/3195|beep|gss/i.test(text)) throw new p.ValueError(`"${text}" is not supported; use tcp with TLS, or omrelp`);
-  throw new p.ValueError("must be udp or tcp", PROTOCOLS);
+  if (/gss/i.test(text)) throw new p.ValueError(`cannot be "${text}"; use the module omgssapi`);
+  throw new p.ValueError("must be udp, tcp or rfc3195", PROTOCOLS);
 });
 
 /** rsyslog's directive and parameter take several peers in one text. */
@@ -29,7 +30,9 @@ export const moduleParameters = {
 
 export const parameters = {
   target: p.list({ required: true, help: "The host to send to, or a list of hosts that take turns." }),
-  port: ports({ default: [SYSLOG_PORT], help: "The port or service name; with several targets, one for all or each." }),
+  port: ports({
+    help: `The port or service name; with several targets, one for all or each. If unset, ${SYSLOG_PORT}, or ${RFC3195_PORT} for rfc3195.`,
+  }),
   protocol: protocol({ default: "udp", help: "TLS is tcp with streamDriverMode." }),
   template: p.template({
     legacy: ["ActionForwardDefaultTemplate", "ActionForwardDefaultTemplateName"],
@@ -135,6 +138,16 @@ export const parameters = {
 } satisfies p.Parameters;
 
 export type Values = p.Values<typeof parameters>;
+
+/** One for all targets, or one for each. */
+export function portsOf({ port: given = [0], protocol: name }: Values): number[] {
+  return given.map((one) => one || (name === "rfc3195" ? RFC3195_PORT : SYSLOG_PORT));
+}
+
+export function endpointsOf(values: Values): Endpoint[] {
+  const all = portsOf(values);
+  return values.target.map((host, at) => ({ host, port: all[at] ?? all[0] ?? SYSLOG_PORT }));
+}
 
 export function driverChoiceOf(values: Values): DriverChoice {
   return {

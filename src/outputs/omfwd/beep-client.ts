@@ -1,0 +1,156 @@
+/**
+ * The client's side of one RFC 3195 session. The RAW profile confirms messages only when their channel is closed, so
+ * each call of `send` has a channel to itself. After any failure the session is dead, and the caller makes a new one.
+ */
+import type { Socket } from "node:net";
+import { type Bytes, bytesOf } from "../../message/bytes.js";
+import { monotonicMs } from "../../support/timing.js";
+import { Waiters } from "../../support/waiters.js";
+import { Channels } from "../../transport/beep/channels.js";
+import { controlPayload, parseControl, profileElement } from "../../transport/beep/control.js";
+import { BeepError, type Header } from "../../transport/beep/frames.js";
+
+const CHANNEL = 1;
+const MAX_MSGNO = 2 ** 31 - 1;
+/** Enough to start and close a channel, and to end the session. */
+const CONTROL_BYTES = 400;
+/** Not every server can join frames, so a message is split only if the window stays too small for this long. */
+const SPLIT_AFTER_MS = 200;
+const MAX_SHOWN = 200;
+/** Channel 0 has the reply to our request, and the other channel the server's invitation to send. */
+const MAX_UNHANDLED = 2;
+
+export interface Patience {
+  readonly signal: AbortSignal;
+  /** How long the server may keep us waiting; 0 for ever. */
+  readonly seconds: number;
+  readonly progress?: () => void;
+}
+
+interface Incoming {
+  readonly header: Header;
+  readonly payload: string;
+}
+
+export class BeepClient {
+  private readonly channels = new Channels((header, payload) => this.handle(header, payload));
+  private readonly waiters = new Waiters();
+  private readonly incoming: Incoming[] = [];
+  private profile = "";
+  private msgno = 0;
+  private failure: unknown = undefined;
+
+  constructor(private readonly socket: Socket) {
+    socket.on("data", (chunk: Buffer) => this.receive(chunk));
+    socket.on("error", (error) => this.fail(error));
+    socket.on("end", () => this.fail(new Error("it closed the connection")));
+  }
+
+  /** Some servers never widen the window of channel 0, and so serve only a few channels in each session. */
+  get isUsable(): boolean {
+    return this.failure === undefined && this.channels.control.room >= CONTROL_BYTES;
+  }
+
+  async open(patience: Patience): Promise<void> {
+    this.channels.send("RPY", this.channels.control, 0, controlPayload("<greeting />"));
+    const { rawProfile } = parseControl(await this.reply("greeting (does it speak RFC 3195?)", patience));
+    if (rawProfile === undefined) throw new BeepError("it does not offer the RAW profile of RFC 3195");
+    this.profile = rawProfile;
+  }
+
+  /** Resolves when the server has confirmed them all. */
+  async send(records: readonly string[], patience: Patience): Promise<void> {
+    const { channels } = this;
+    const channel = channels.open(CHANNEL);
+    await this.request(`<start number='${CHANNEL}'>${profileElement(this.profile)}</start>`, patience);
+    const { header } = await this.next("invitation to send", patience);
+    if (header.type !== "MSG" || header.channel !== CHANNEL) throw unexpected(header);
+    for (const [ansno, record] of records.entries())
+      channels.send("ANS", channel, header.msgno, `\r\n${record}`, ansno);
+    channels.send("NUL", channel, header.msgno, "");
+    await this.request(closeElement(CHANNEL), patience);
+    channels.close(CHANNEL);
+  }
+
+  /** Nothing is at stake any more, so it cannot fail. */
+  async close(patience: Patience): Promise<void> {
+    await this.request(closeElement(0), patience).catch(() => undefined);
+    this.fail(new Error("the connection is closed"));
+  }
+
+  fail(cause: unknown): void {
+    this.failure ??= cause;
+    this.socket.destroy();
+    this.waiters.check();
+  }
+
+  private async request(xml: string, patience: Patience): Promise<void> {
+    this.msgno = (this.msgno % MAX_MSGNO) + 1;
+    this.channels.send("MSG", this.channels.control, this.msgno, controlPayload(xml));
+    await this.reply("answer", patience);
+  }
+
+  private async reply(what: string, patience: Patience): Promise<string> {
+    const { header, payload } = await this.next(what, patience);
+    if (header.type === "ERR") {
+      throw new BeepError(
+        `it refused: ${JSON.stringify(
+          payload
+            .replace(/^[^<]*/, "")
+            .trim()
+            .slice(0, MAX_SHOWN),
+        )}`,
+      );
+    }
+    const isOurs = header.type === "RPY" && header.channel === 0 && header.msgno === this.msgno;
+    // A reply that comes before its request has gone out confirms nothing.
+    if (!isOurs || this.channels.unsent > 0) throw unexpected(header);
+    return payload;
+  }
+
+  /** Writes what the windows allow until the server's next message has come. */
+  private async next(what: string, { signal, seconds, progress }: Patience): Promise<Incoming> {
+    for (let movedAtMs = monotonicMs(), splits = false; ; ) {
+      if (this.failure === undefined && this.write(splits)) {
+        movedAtMs = monotonicMs();
+        progress?.();
+      }
+      const incoming = this.incoming.shift();
+      if (incoming) return incoming;
+      if (this.failure !== undefined) throw this.failure;
+      signal.throwIfAborted();
+      if (seconds > 0 && monotonicMs() - movedAtMs > seconds * 1000) throw new Error(`no ${what} within ${seconds} s`);
+      const { bytesRead } = this.socket;
+      await this.waiters.until(() => this.socket.bytesRead > bytesRead || this.socket.destroyed, SPLIT_AFTER_MS);
+      splits = monotonicMs() - movedAtMs >= SPLIT_AFTER_MS;
+    }
+  }
+
+  private write(splits: boolean): boolean {
+    const text = this.channels.takeOutput(splits);
+    if (text !== "") this.socket.write(text, "latin1");
+    return text !== "";
+  }
+
+  private receive(chunk: Buffer): void {
+    try {
+      this.channels.push(bytesOf(chunk));
+    } catch (error) {
+      this.fail(error);
+    }
+    this.waiters.check();
+  }
+
+  private handle(header: Header, payload: Bytes): void {
+    if (header.type === "MSG" && header.channel === 0) throw new BeepError("it ended the session");
+    if (this.incoming.push({ header, payload }) > MAX_UNHANDLED) throw unexpected(header);
+  }
+}
+
+function closeElement(number: number): string {
+  return `<close number='${number}' code='200' />`;
+}
+
+function unexpected({ type, channel }: Header): BeepError {
+  return new BeepError(`it sent an unexpected ${type} on channel ${channel}`);
+}

@@ -1,0 +1,103 @@
+import type { Bytes } from "../../message/bytes.js";
+import type { Account } from "../../stats/account.js";
+import { MAX_TIMER_MS } from "../../support/timing.js";
+import { dial } from "../../transport/dial/dial.js";
+import type { Endpoint } from "../../transport/ip/endpoint.js";
+import { type Link, type Records, type Sending, type Shortfall, TURN_SECONDS } from "../forwarding/link.js";
+import type { TcpOptions } from "../forwarding/tcp-link.js";
+import { BeepClient } from "./beep-client.js";
+
+/** The limit of the RAW profile. */
+const MAX_RECORD_BYTES = 1024;
+/** As for RELP. A target that has vanished sends nothing more, and nothing else would end the wait. */
+const ANSWER_SECONDS = 90;
+const CLOSE_SECONDS = 1;
+
+/** RFC 3195 to one target. A record counts as sent only once the target has confirmed it. */
+export class BeepLink implements Link {
+  private client: BeepClient | undefined = undefined;
+  private opening: Promise<BeepClient> | undefined = undefined;
+  private batches = 0;
+  private isSending = false;
+  private idleTimer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    readonly endpoint: Endpoint,
+    private readonly options: TcpOptions,
+    private readonly account: Account,
+  ) {}
+
+  get isOpen(): boolean {
+    return this.client?.isUsable ?? false;
+  }
+
+  async open(signal: AbortSignal): Promise<void> {
+    await this.connect(signal);
+  }
+
+  async send(records: Records, { signal, progress, hasAlternative }: Sending): Promise<Shortfall | undefined> {
+    const { sendTimeoutSeconds, rebindBatches, idleSeconds } = this.options;
+    const seconds = sendTimeoutSeconds ?? (hasAlternative ? TURN_SECONDS : ANSWER_SECONDS);
+    clearTimeout(this.idleTimer);
+    try {
+      const client = await this.connect(signal);
+      const texts = Array.from({ length: records.length }, (_, index) => this.textOf(records.at(index)));
+      this.isSending = true;
+      await client.send(texts, { signal, seconds, progress });
+      this.account.count(
+        "bytes.sent",
+        texts.reduce((bytes, text) => bytes + text.length, 0),
+      );
+    } catch (cause) {
+      this.client?.fail(cause);
+      return { sent: 0, cause };
+    } finally {
+      this.isSending = false;
+    }
+    if (++this.batches === rebindBatches || !this.isOpen) await this.close();
+    else if (idleSeconds > 0) {
+      this.idleTimer = setTimeout(() => void this.close(), Math.min(idleSeconds * 1000, MAX_TIMER_MS)).unref();
+    }
+    return undefined;
+  }
+
+  async close(): Promise<void> {
+    const { client } = this;
+    this.client = undefined;
+    clearTimeout(this.idleTimer);
+    if (this.isSending) client?.fail(new Error("the action is closing"));
+    else await client?.close({ signal: new AbortController().signal, seconds: CLOSE_SECONDS });
+  }
+
+  /** CR LF sets messages apart, so one within a message is escaped as rsyslog escapes control characters. */
+  private textOf(record: Bytes): string {
+    const text = record.replace(/\r?\n$/, "").replaceAll("\r\n", "#015#012");
+    if (text.length <= MAX_RECORD_BYTES) return text;
+    this.account.count("truncated");
+    this.account.notice("truncated", `cut a message to the ${MAX_RECORD_BYTES} bytes that RFC 3195 allows`);
+    return text.slice(0, MAX_RECORD_BYTES);
+  }
+
+  private async connect(signal: AbortSignal): Promise<BeepClient> {
+    if (this.client?.isUsable) return this.client;
+    this.opening ??= this.establish(signal).finally(() => {
+      this.opening = undefined;
+    });
+    return this.opening;
+  }
+
+  private async establish(signal: AbortSignal): Promise<BeepClient> {
+    await this.close();
+    const client = new BeepClient(await dial(this.endpoint, this.options, signal));
+    try {
+      await client.open({ signal, seconds: this.options.timeoutSeconds });
+    } catch (error) {
+      client.fail(error);
+      throw error;
+    }
+    this.account.count("connections");
+    this.batches = 0;
+    this.client = client;
+    return client;
+  }
+}
