@@ -1,29 +1,41 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { constants, existsSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { createInterface } from "node:readline/promises";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { loadLayout, shippedLayoutNames } from "../layouts/catalog.js";
+import { DATE_ORDERS, type DateOrder, type Layout } from "../layouts/model.js";
+import type { Bytes } from "../message/bytes.js";
+import { setLocalZone } from "../message/time.js";
+import { ValueError } from "../module/parameters.js";
+import { layoutConfig, proposalConfig, type Source } from "../probe/config.js";
+import { loginOf } from "../probe/login.js";
+import { looksLikeCall, propose } from "../probe/proposal.js";
+import { fittingLayouts, recordsOf, type Sample, type Trial, tryLayout } from "../probe/recognition.js";
+import { sampleFile, samplePort } from "../probe/sources.js";
+import { framingOf } from "../probe/suggestion.js";
 import { type PortAddress, parsePortAddress } from "../serial/address.js";
-import { type Diagnosis, diagnose } from "../serial/diagnosis.js";
-import type { LineSettings } from "../serial/line-settings.js";
-import type { Link } from "../serial/link.js";
-import { openDevice } from "../serial/open-device.js";
-import { Sampler } from "../serial/sampler.js";
-import { dial } from "../serial/stream-link.js";
-import { showBytes, suggestInput, textOf } from "../serial/suggestion.js";
 import { describeError } from "../support/errors.js";
+import { didYouMean } from "../support/suggest.js";
+import { typeOf } from "../system/file-calls.js";
+import { withPrefetch } from "../system/prefetch.js";
+import { statusIfAny } from "../system/user-files.js";
+import { findZone, UTC } from "../system/zone.js";
+import { describeProposal, describeTrial } from "./probe-report.js";
 
 /** The likeliest first, as each wrong guess costs the user one more call. */
 const COMMON_RATES = [9600, 19_200, 115_200, 1200, 2400, 4800, 38_400, 57_600, 300, 600, 230_400, 256_000, 110];
 const DEFAULT_WAIT_SECONDS = 20;
-const SHOWN_LINES = 8;
-const SHOWN_NOISE_BYTES = 16;
 
-/** With eight data bits, the parity of a seven-bit sender shows in the data. */
-const LISTENING: Omit<LineSettings, "baud"> = {
-  dataBits: 8,
-  parity: "none",
-  stopBits: 1,
-  dtr: undefined,
-  rts: undefined,
-  xonxoff: "disable",
-};
+interface Options {
+  readonly baud: readonly number[];
+  readonly wait: number;
+  readonly folder: string;
+  readonly layout?: string;
+  readonly dateOrder?: DateOrder;
+  readonly login?: true;
+  readonly secretFile?: string;
+  readonly output?: string;
+}
 
 function positive(text: string): number {
   if (!(Number(text) > 0 && Number(text) < 2 ** 31)) throw new InvalidArgumentError("It must be a positive number.");
@@ -38,67 +50,106 @@ function addressOf(text: string): PortAddress {
   }
 }
 
-function openLink(address: PortAddress, baud: number): Promise<Link> {
-  if (address.kind === "device") {
-    return openDevice(address.path, { line: { ...LISTENING, baud }, shortestGapMs: 0, note: console.error });
+async function layoutsFor({ layout }: Options): Promise<Layout[]> {
+  try {
+    return await withPrefetch(() => (layout === undefined ? shippedLayoutNames() : [layout]).map(loadLayout));
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    const hint = didYouMean(layout ?? "", error.candidates);
+    throw new Error(`--layout ${error.message}${hint ? `; ${hint}` : ""}`);
   }
-  if (address.kind === "tcp") return dial(address);
-  throw new Error('probe does not wait for callers; give the input capture="FILE" to see what one sends');
 }
 
-function show(label: string, sample: Buffer, diagnosis: Diagnosis): void {
-  const text = textOf(sample, diagnosis);
-  if (diagnosis.kind === "noise") {
-    console.log(`${label}: unreadable: ${showBytes(text.slice(0, SHOWN_NOISE_BYTES))}`);
-    return;
+async function sampleOf(address: PortAddress, layouts: readonly Layout[], options: Options): Promise<Sample & Source> {
+  const status = address.kind === "device" ? await statusIfAny(address.path) : undefined;
+  if (status && typeOf(status) === constants.S_IFREG) return sampleFile(address.text);
+  const login = options.login || options.secretFile ? await loginOf(layouts, options.secretFile) : undefined;
+  const asking = (text: Bytes): Layout | undefined =>
+    login ? undefined : layouts.find((layout) => layout.login?.[0] === text.trim());
+  // A PBX may print a page header long before its first call.
+  const isEnough = (text: Bytes): boolean =>
+    looksLikeCall(text) ||
+    asking(text) !== undefined ||
+    framingOf(text).console !== undefined ||
+    fittingLayouts(layouts, { text, isCut: false, isLive: true }, options.dateOrder).length > 0;
+  const listening = { rates: options.baud, waitSeconds: options.wait, login: login?.steps, isEnough, say: console.log };
+  const sample = await samplePort(address, listening, login?.settings ?? {});
+  const asker = asking(sample.text);
+  if (asker) {
+    const advice = `add --login to send the usual password, or --secret-file FILE to send the one in a file`;
+    throw new Error(`the device prompts for a login, as one with the layout ${asker.name} does; ${advice}`);
   }
-  console.log(`${label}: ${diagnosis.kind === "text" ? "text" : `7-bit text with ${diagnosis.parity} parity`}`);
-  const lines = text.match(/[^\r\n\x03]+[\r\n\x03\0]*/g) ?? [];
-  for (const line of lines.slice(0, SHOWN_LINES)) console.log(`    ${showBytes(line)}`);
+  console.log();
+  return sample;
 }
 
-/** A wrong rate gives noise, never silence. So each rate is kept until something comes, and silence ends the probe. */
-async function probe(address: PortAddress, link: Link, rates: readonly number[], waitSeconds: number): Promise<void> {
-  const sampler = new Sampler(link);
-  for (const [index, baud] of (link.isTty ? rates : [undefined]).entries()) {
-    if (index > 0 && baud !== undefined) {
-      await link.setBaud?.(baud);
-      await sampler.discard();
-      console.log(`Listening at ${baud} baud. Make the device print again.`);
+function printComments(lines: readonly string[]): void {
+  for (const line of lines) console.log(`# ${line}`);
+}
+
+async function chooseAmong(trials: readonly Trial[]): Promise<Trial> {
+  const names = trials.map(({ layout }) => layout.name);
+  printComments(trials.flatMap(describeTrial));
+  const question = `${names.join(" and ")} fit these records alike. Which is yours?`;
+  const unanswered = new Error(`${question} Name it with --layout, or probe more calls, outside ones too`);
+  if (!process.stdin.isTTY) throw unanswered;
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  terminal.setPrompt(`${question} ${names.map((name, index) => `[${index + 1}] ${name}`).join(" ")}: `);
+  terminal.prompt();
+  for await (const answer of terminal) {
+    const chosen = trials[Number(answer) - 1] ?? trials[names.indexOf(answer.trim())];
+    if (chosen) {
+      terminal.close();
+      return chosen;
     }
-    const sample = await sampler.take(waitSeconds * 1000);
-    if (sample.length === 0) {
-      const advice = "check that the device is sending, and try a null-modem adapter; --wait listens longer";
-      throw new Error(`nothing arrived on ${address.text} in ${waitSeconds} s: ${advice}`);
-    }
-    const diagnosis = diagnose(sample);
-    show(baud === undefined ? address.text : `${baud} baud`, sample, diagnosis);
-    if (diagnosis.kind === "noise") continue;
-    console.log(`\n${suggestInput(address.text, baud, sample, diagnosis).join("\n")}`);
-    return;
+    terminal.prompt();
   }
-  throw new Error("no readable text was found: the device may use another rate (--baud), a code page or binary data");
+  throw unanswered;
+}
+
+async function configFor(sample: Sample & Source, layouts: readonly Layout[], options: Options): Promise<string[]> {
+  const { dateOrder } = options;
+  const folder = resolve(options.folder);
+  const trials = options.layout
+    ? layouts.map((layout) => tryLayout(layout, sample, dateOrder))
+    : fittingLayouts(layouts, sample, dateOrder);
+  const trial = trials.length > 1 ? await chooseAmong(trials) : trials[0];
+  if (trial) {
+    if (trials.length === 1) printComments(describeTrial(trial));
+    if (trial.calls.length === 0) throw new Error(`the layout ${trial.layout.name} finds no call in these records`);
+    return layoutConfig(sample, folder, trial);
+  }
+  const { messageStart, messageEnd, console: isConsole } = framingOf(sample.text);
+  const frames = messageStart && messageEnd ? { messageStart: [messageStart], messageEnd: [messageEnd] } : {};
+  const proposal = isConsole ? undefined : propose(recordsOf(sample, frames));
+  printComments(describeProposal(proposal));
+  return proposalConfig(sample, folder, proposal);
+}
+
+async function probe(address: PortAddress, options: Options): Promise<void> {
+  const { output } = options;
+  // This is found out first, as a sample may cost the user a call.
+  if (output !== undefined && existsSync(output)) throw new Error(`${output} exists; remove it, or name another file`);
+  setLocalZone((await findZone(process.env).catch(() => undefined)) ?? UTC);
+  const layouts = await layoutsFor(options);
+  const config = (await configFor(await sampleOf(address, layouts, options), layouts, options)).join("\n");
+  console.log(config);
+  if (output === undefined) return;
+  writeFileSync(output, `${config}\n`, { flag: "wx" });
+  console.error(`Saved as ${output}.`);
 }
 
 export default function (command: Command): void {
   const rateList = (text: string): number[] => text.split(",").map((rate) => Math.ceil(positive(rate)));
   command
-    .argument("<port>", "a device, COM1, a FIFO or tcp://HOST:PORT", addressOf)
+    .argument("<source>", "a device, COM1, a FIFO, tcp://HOST:PORT, listen://:PORT or a file of records", addressOf)
     .option("-b, --baud <rates>", "the rates to try, with commas between them", rateList, COMMON_RATES)
     .option("-w, --wait <seconds>", "how long to wait for the device to send", positive, DEFAULT_WAIT_SECONDS)
-    .action(async (address: PortAddress, options: { baud: number[]; wait: number }) => {
-      const link = await openLink(address, options.baud[0] as number);
-      console.log(
-        `Listening on ${address.text}; nothing is sent. Make the device print, for instance by ending a call.`,
-      );
-      process.once("SIGINT", () => {
-        link.close();
-        process.kill(process.pid, "SIGINT");
-      });
-      try {
-        await probe(address, link, options.baud, options.wait);
-      } finally {
-        link.close();
-      }
-    });
+    .option("-l, --layout <layout>", "try only this layout, given by its name or path")
+    .addOption(new Option("--date-order <order>", "the order of month, day and year").choices(DATE_ORDERS))
+    .option("--login", "answer a PBX's login prompts, with its usual password")
+    .option("--secret-file <file>", "log in with the password on this file's first line")
+    .option("-o, --output <file>", "also save the config in a new file")
+    .option("--folder <folder>", "where the config puts its files", "/var/log/pbx")
+    .action(probe);
 }

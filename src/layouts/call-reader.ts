@@ -7,7 +7,7 @@ import { defuseControls } from "../support/terminal.js";
 import { HeaderDates, wallAt } from "./calendar.js";
 import { callTimesOf } from "./call-times.js";
 import { type Fields, fieldCutter } from "./fields.js";
-import { type DateOrder, hasField, type Layout } from "./model.js";
+import { type DateOrder, type Layout, lacksDirection } from "./model.js";
 import type { LayoutValues } from "./parameters.js";
 import { readDate } from "./printed-time.js";
 import { zoneNamed } from "./zones.js";
@@ -55,7 +55,7 @@ export class CallReader {
     this.dateOrder = values.dateOrder ?? layout.dateOrder;
     this.zone = zoneNamed(values.timezone ?? layout.timezone);
     this.headerDates = new HeaderDates(this.zone);
-    this.lacksDirection = !this.extensions && hasField(layout, "caller") && !hasField(layout, "direction");
+    this.lacksDirection = !this.extensions && lacksDirection(layout);
   }
 
   /** `arrival` is a Unix time. A header's date holds only for the records of the same `sender`. */

@@ -1,5 +1,5 @@
 /** Reads the call in a message that came from anywhere: a port, a file or a syslog sender. */
-import { asBytes, type Bytes } from "../message/bytes.js";
+import { asBytes, type Bytes, EMPTY } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
 import type { Sanitizer } from "../module/input.js";
 import { compilePosix, type PosixRegex } from "../regex/posix.js";
@@ -11,6 +11,8 @@ import { linesOf, RecordText } from "./record.js";
 /** A file's byte-order mark, and what a port's framing would have taken away. */
 const LEADING = /^(?:\xef\xbb\xbf|[\0\x02\n\f\r\x11\x13])+/;
 const TRAILING = /[\0\x03\n\f\r\x11\x13]/;
+/** What may follow a "#012" that is part of a number. */
+const DIALLED = /^(?:[\d*#]+(?: |$)| |$)/;
 
 function bare(record: Bytes): Bytes {
   let end = record.length;
@@ -39,7 +41,7 @@ export class MessageReader {
     const arrival = message.reported.wall.unixSeconds;
     const readings: Reading[] = [];
     for (const text of record === undefined ? this.possibleRecords(message) : [record]) {
-      const reading = this.reader.read(linesOf(bare(text)), arrival, sender);
+      const reading = this.reader.read(this.ownLines(text), arrival, sender);
       if (reading.call && !reading.remarks.some(({ kind }) => kind === "unreadable")) return reading;
       readings.push(reading);
     }
@@ -48,6 +50,11 @@ export class MessageReader {
       readings.find(({ remarks }) => remarks.length > 0) ??
       (readings[0] as Reading)
     );
+  }
+
+  /** An input that joins lines by another rule than the layout's may have added an alarm to a call. */
+  private ownLines(record: Bytes): Bytes[] {
+    return linesOf(bare(record)).filter((line, index) => index === 0 || this.continues?.test(line) !== false);
   }
 
   /** The likeliest first. */
@@ -63,14 +70,10 @@ export class MessageReader {
   /** In the middle of a call record, "#011" or "#012" was more likely dialled than sent as a tab or a line feed. */
   private withDialledEscapes(unescaped: Bytes): Bytes {
     const blank = unescaped.startsWith(" ") ? " " : "";
-    const lines = linesOf(bare(unescaped.slice(blank.length)));
-    const parts = lines.map((line, index) =>
-      index === 0
-        ? this.sanitizer.escape(line)
-        : this.continues?.test(line)
-          ? `\n${this.sanitizer.escape(line)}`
-          : this.sanitizer.escape(asBytes(`\n${line}`)),
-    );
-    return asBytes(blank + parts.join(""));
+    const [first = EMPTY, ...rest] = linesOf(bare(unescaped.slice(blank.length))).map(this.sanitizer.escape);
+    const escapedBreak = this.sanitizer.escape(asBytes("\n"));
+    const isLine = (text: Bytes): boolean =>
+      this.continues !== undefined && (this.continues.test(text) || !DIALLED.test(text));
+    return asBytes(blank + first + rest.map((text) => (isLine(text) ? "\n" : escapedBreak) + text).join(""));
   }
 }

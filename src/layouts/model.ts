@@ -43,7 +43,8 @@ export interface Section {
 export interface LayoutSettings {
   title?: Bytes;
   note?: Bytes;
-  login?: Bytes;
+  login?: readonly Bytes[];
+  password?: Bytes;
   calls?: Bytes;
   continues?: Bytes;
   lastLine?: Bytes;
@@ -68,6 +69,8 @@ export const KNOWN_FIELDS = [
   ...["trunk", "account", "answered", "call", "today", "warning"],
 ];
 
-export function hasField({ sections }: Layout, name: string): boolean {
-  return sections.some(({ assignments }) => assignments.some(({ field }) => field === name));
+/** Whether its records name two parties, and nothing tells which is the extension. */
+export function lacksDirection({ sections, extensions }: Layout): boolean {
+  const fields = sections.flatMap(({ assignments }) => assignments.map(({ field }) => field));
+  return extensions === undefined && fields.includes("caller") && !fields.includes("direction");
 }

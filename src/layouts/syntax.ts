@@ -67,6 +67,12 @@ function withEscapes(text: Bytes): Bytes {
   );
 }
 
+function chatTexts(text: Bytes): Bytes[] {
+  const texts = text.slice(1, -1).split('", "');
+  if (!/^".*"$/.test(text) || texts.length % 2 === 1) throw new p.ValueError('needs pairs such as "name:", "SMDR\\r"');
+  return texts.map(withEscapes);
+}
+
 /** Quotes are optional, as people who know the config's syntax will write them. */
 const unquoted = (text: Bytes): Bytes => (/^".+"$/.test(text) ? text.slice(1, -1) : text);
 const required = { required: true, help: "" } as const;
@@ -74,7 +80,8 @@ const required = { required: true, help: "" } as const;
 const SETTINGS: { readonly [Name in keyof LayoutSettings]-?: (text: Bytes) => LayoutSettings[Name] } = {
   title: unquoted,
   note: unquoted,
-  login: (text) => text,
+  login: chatTexts,
+  password: unquoted,
   calls: (text) => pattern(unquoted(text)),
   continues: (text) => pattern(unquoted(text)),
   lastLine: (text) => pattern(unquoted(text)),

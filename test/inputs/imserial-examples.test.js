@@ -54,9 +54,3 @@ test.serial("the CSV example", async (t) => {
   connect(port, "127.0.0.1").end(`Call Start,Connected Time\r\n${sampleOf(config)}\r\n`);
   t.is((await rowsOf(daemon, "calls.csv", 2))[1], "2026/03/03 10:15:02,00:01:12,4,204,O,2025550143,,1000042");
 });
-
-onPtys("the guide's config turns the guide's record into the guide's CSV", async (t) => {
-  const guide = read("docs/pbx-guide.md");
-  const daemon = await play(t, /```rsyslog\n(.*?)```/s.exec(guide)[1], `${/^03\/03\/26 .*/m.exec(guide)[0]}\r\n`);
-  t.deepEqual(await rowsOf(daemon, "calls.csv", 2), /calls\.csv\n(.*)\n(.*)\n```/.exec(guide).slice(1));
-});

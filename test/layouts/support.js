@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { CallReader } from "../../dist/layouts/call-reader.js";
 import { loadLayout } from "../../dist/layouts/catalog.js";
 import { parseZoneName } from "../../dist/layouts/zones.js";
@@ -24,3 +25,27 @@ export async function readerOf(name, { timezone = "UTC", ...values } = {}) {
 export function placed(texts) {
   return Object.entries(texts).reduce((line, [column, text]) => line.padEnd(column - 1) + text, "");
 }
+
+/** The code blocks of one language in a page of the docs. */
+export function blocksOf(page, language) {
+  const text = readFileSync(new URL(`../../docs/${page}`, import.meta.url), "utf8");
+  return [...text.matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, "gms"))].map(([, block]) => block);
+}
+
+/** What a PBX with this layout sends for these records. */
+export function streamOf(name, records) {
+  const framed = {
+    "nec-neax": (record) => `\x02${record}\x03`,
+    "avaya-cm-expanded": (record) => `${record}\r\n\0\0\0`,
+    "panasonic-a": (record) => `${record}\r`,
+  };
+  return records.map(framed[name] ?? ((record) => `${record}\r\n`)).join("");
+}
+
+/** The rows of a daemon's CSV file, once there are so many below its header. */
+export async function rowsOf(daemon, name, count) {
+  return (await daemon.waitForLines(name, count + 1)).slice(1).map((row) => row.trimEnd());
+}
+
+/** For samples without a year or a day, whose start depends on when the test runs. */
+export const withoutDay = (row) => row.replace(/^.{10}T/, "");

@@ -25,6 +25,15 @@ test("columns count characters from 1, in the record as it came", (t) => {
   t.deepEqual(cut({ columns }, "\xa312345 x")[0], { flag: "\xa3", ext: "12345", name: "x" });
 });
 
+test("columns count line by line, and an escaped control character as one", (t) => {
+  const columns = ["a:1-3", "b:5-", "c:2:2-4"];
+  for (const record of ["1\t3 five\n&six", "1#0113 five#012&six", "1#0113 five#015#012&six"]) {
+    const { a, ...rest } = cut({ columns }, record)[0];
+    t.deepEqual([a.replace("\t", "#011"), rest], ["1#0113", { b: "five", c: "six" }]);
+  }
+  t.deepEqual(cut({ columns }, "123#011five"), [{ a: "123", b: "five", c: "" }, false]);
+});
+
 test("CSV follows RFC 4180, and allows more or fewer fields", (t) => {
   const csv = ["a", "", "c"];
   t.deepEqual(cut({ csv }, '"Doe, ""J""",skip, 007,extra'), [{ a: 'Doe, "J"', c: " 007" }, true]);
@@ -36,9 +45,16 @@ test("CSV follows RFC 4180, and allows more or fewer fields", (t) => {
 });
 
 test("a faulty layout is refused", (t) => {
-  for (const column of ["date", "date:0-8", "date:8-1", "a!b:1-2", ":1-2"]) {
+  for (const column of ["date", "date:0-8", "date:8-1", "a!b:1-2", ":1-2", "a:0:1-2"]) {
     t.throws(() => valuesOf({ columns: [column] }), { instanceOf: ValueError });
   }
-  const layouts = [{}, { columns: "a:1", csv: "a" }, { csv: ["a", "a"] }, { columns: "a:1", delimiter: ";" }];
+  const layouts = [
+    {},
+    { columns: "a:1", csv: "a" },
+    { csv: ["a", "a"] },
+    { columns: "a:1", delimiter: ";" },
+    { layout: "mitel", csv: "a" },
+    { csv: "a", dateOrder: "dmy" },
+  ];
   for (const given of layouts) t.is([...mmcolumns.check(valuesOf(given))].length, 1);
 });

@@ -1,11 +1,10 @@
-/** From a sample of readable bytes to the input() line that would read them. */
-import { isUtf8 } from "node:buffer";
+/** Shows a sample of readable bytes, and finds how its records end. */
 import { bytesOf } from "../message/bytes.js";
-import type { Diagnosis } from "./diagnosis.js";
+import type { Diagnosis } from "../serial/diagnosis.js";
 
 const ESCAPES: Readonly<Record<string, string>> = { "\r": "\\r", "\n": "\\n", '"': '\\"', "\\": "\\\\", $: "\\$" };
 
-function escapeByte(byte: string): string {
+export function escapeByte(byte: string): string {
   return ESCAPES[byte] ?? `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
 }
 
@@ -29,27 +28,9 @@ function lineEndOf(text: string): string | undefined {
   return ["\r\n", "\n\r", "\r", "\n"].find((end) => whole.every((run) => run.replaceAll(end, "") === ""));
 }
 
-function framingOf(text: string): Record<string, string | undefined> {
+/** As parameters of imserial. */
+export function framingOf(text: string): Record<string, string | undefined> {
   if (text.includes("\x02") && text.includes("\x03")) return { messageStart: "\x02", messageEnd: "\x03" };
   if (text.includes("\x1b[") || text.includes("\b")) return { console: "on" };
   return { messageEnd: lineEndOf(text) };
-}
-
-/** `baud` is undefined for a port without line settings. */
-export function suggestInput(port: string, baud: number | undefined, sample: Buffer, diagnosis: Diagnosis): string[] {
-  const text = textOf(sample, diagnosis);
-  const parity = diagnosis.kind === "parity" ? diagnosis.parity : "none";
-  const line =
-    baud === undefined
-      ? { stripHighBit: parity === "none" ? undefined : "on" }
-      : { baud: String(baud), dataBits: parity === "none" ? "8" : "7", parity };
-  const settings = Object.entries({ type: "imserial", port, ...line, ...framingOf(text) }).flatMap(([name, value]) =>
-    value === undefined ? [] : [`${name}="${value.replace(/[\0-\x1f"\\$]/g, escapeByte)}"`],
-  );
-  return [
-    ...(/[\r\n\x03]/.test(text) ? [] : ["# No ending was seen, so a second of silence ends each record."]),
-    ...(isUtf8(Buffer.from(text, "latin1")) ? [] : ['# Some bytes are not UTF-8: add encoding="latin1" or "cp437".']),
-    'module(load="imserial")',
-    `input(${settings.join(" ")})`,
-  ];
 }
