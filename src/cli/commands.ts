@@ -5,6 +5,7 @@ export const COMMANDS = {
   status: "Show the counts and state of each input, queue and action",
   reload: "Check the config and swap it in, without losing a message",
   tail: "Follow the messages that the running daemon receives",
+  search: "Find lines in the files that a config writes, and in their archives",
   send: "Log a message, or standard input",
   queue: "List, dump or verify disk queues",
   ports: "List the serial ports",

@@ -9,6 +9,7 @@ const FILES: Readonly<Record<CommandName, () => Promise<{ default: (command: Com
   status: () => import("./status.js"),
   reload: () => import("./reload.js"),
   tail: () => import("./tail.js"),
+  search: () => import("./search.js"),
   send: () => import("./send.js"),
   queue: () => import("./queue.js"),
   ports: () => import("./ports.js"),

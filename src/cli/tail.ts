@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { type Command, Option } from "commander";
 import type { TailReply, TailRequest } from "../daemon/tail.js";
 import { type Bytes, decodeUtf8 } from "../message/bytes.js";
-import { colorBySeverity, defuseControls, wantsColor } from "../support/terminal.js";
+import { colorBySeverity, defuseControls, printableJson, wantsColor } from "../support/terminal.js";
 import { request } from "./control-client.js";
 import { addControlOptions, type ControlOptions, controlPath } from "./options.js";
 
@@ -10,17 +10,12 @@ interface Options extends ControlOptions, TailRequest {
   readonly color: "auto" | "on" | "off";
 }
 
-/** JSON lets DEL and the C1 controls stand, and terminals obey some of them. */
-function printableJson(json: Bytes): string {
-  return decodeUtf8(json).replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
-}
-
 async function tail(options: Options): Promise<void> {
   const { stdout, stderr } = process;
   const { filter, grep, ignoreCase, json } = options;
   const colors = wantsColor(options.color, stdout.isTTY === true);
   const show = ([severity, text]: readonly [number, Bytes]): string => {
-    if (json) return printableJson(text);
+    if (json) return printableJson(decodeUtf8(text));
     const line = decodeUtf8(defuseControls(text));
     return colors ? colorBySeverity(line, severity) : line;
   };

@@ -2,13 +2,13 @@
 import type { Socket } from "node:net";
 import { parseExpressionText } from "../config/expression.js";
 import { renderDiagnostic } from "../config/render.js";
-import { asBytes, type Bytes, encodeUtf8 } from "../message/bytes.js";
+import { asBytes, type Bytes } from "../message/bytes.js";
 import { exportMessage } from "../message/export.js";
 import { printCompactJson } from "../message/json-text.js";
 import type { Message } from "../message/message.js";
 import { FACILITY_NAMES, SEVERITY_NAMES } from "../message/priority.js";
 import type { Environment } from "../module/context.js";
-import { compilePosix } from "../regex/posix.js";
+import { compileGrep } from "../regex/grep.js";
 import { compileFilter } from "../rules/compile.js";
 import type { Diagnostic } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
@@ -59,16 +59,10 @@ function filterOf(text: string, environment: Environment): Test {
 }
 
 function grepOf(pattern: string, ignoreCase: boolean): Test {
-  // POSIX reads \d as the letter, which nobody means.
-  const posix = pattern.replace(/\[\^?\]?(?:\[:\w+:\]|[^\]])*\]|\\./g, (part) => (part === "\\d" ? "[0-9]" : part));
-  try {
-    const regex = compilePosix(encodeUtf8(posix), { syntax: "extended", ignoreCase });
-    const isAnchored = pattern.includes("^");
-    return (message) =>
-      regex.test(bodyOf(message)) || (isAnchored && regex.test(message.msg.slice(message.msg.startsWith(" ") ? 1 : 0)));
-  } catch (error) {
-    throw new Error(`--grep is not valid: ${describeError(error)}`);
-  }
+  const regex = compileGrep(pattern, { ignoreCase });
+  const isAnchored = pattern.includes("^");
+  return (message) =>
+    regex.test(bodyOf(message)) || (isAnchored && regex.test(message.msg.slice(message.msg.startsWith(" ") ? 1 : 0)));
 }
 
 /** Throws for a faulty request. Otherwise it writes to the client until that leaves. */

@@ -17,6 +17,11 @@ export function defuseControls(text: Bytes): Bytes {
   return asBytes(text.replace(CHARACTER_OR_CONTROL, (all, kept?: string) => kept ?? [...all].map(octal).join("")));
 }
 
+/** JSON lets DEL and the C1 controls stand, and terminals obey some of them. */
+export function printableJson(json: string): string {
+  return json.replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
+}
+
 /** Wraps a line in the colour of its severity. A final line end stays outside. */
 export function colorBySeverity<Text extends string>(line: Text, severity: number): Text {
   const style = SEVERITY_STYLES[severity];

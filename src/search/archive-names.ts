@@ -1,0 +1,36 @@
+/** The names that logrotate, and logweir's own rotation, give to a file's archives. */
+import { asBytes, type Bytes } from "../message/bytes.js";
+
+const COMPRESSED = /\.(?:gz|xz|bz2|zst|lz4|Z)$/;
+const DATE = "(?:19|20)\\d\\d(?:[-._]?W?\\d\\d){1,2}(?:[-._T]?\\d[\\d.:_-]*Z?)?";
+const DAY_FIRST = "\\d\\d[-._]?\\d\\d[-._]?(?:19|20)\\d\\d";
+const SUFFIX = `(?:\\.\\d{1,4}|\\.old|[-._](?:${DATE}|${DAY_FIRST}|\\d{10})(?:\\.backup)?)`;
+const ROTATED = new RegExp(`^(.+?)(${SUFFIX})$`, "s");
+/** logrotate's `extension` keeps that part last. */
+const ROTATED_INSIDE = new RegExp(`^(.+?)${SUFFIX}(\\.[a-z]+)$`, "is");
+
+export function withoutCompression(name: Bytes): Bytes {
+  return asBytes(name.replace(COMPRESSED, ""));
+}
+
+/** The name itself, and then those of the files of which it could be an archive. */
+export function earlierNames(name: Bytes): Bytes[] {
+  const plain = withoutCompression(name);
+  const names = [name, plain, plain.replace(ROTATED, "$1"), plain.replace(ROTATED_INSIDE, "$1$2")];
+  return [...new Set(names)].map(asBytes);
+}
+
+/** Rises from a file's oldest archive to the file itself. Undefined for a name that does not tell. */
+export function rankOf(path: Bytes, family: Bytes): number | undefined {
+  if (path === family) return Number.POSITIVE_INFINITY;
+  const number = /^\.(\d{1,4})$/.exec(ROTATED.exec(withoutCompression(path))?.[2] ?? "")?.[1];
+  return number === undefined ? dayInName(path, family) : -Number(number);
+}
+
+/** When an archive was made, in Unix microseconds, if its name says so. It may be wrong by the zone. */
+export function dayInName(path: Bytes, family: Bytes): number | undefined {
+  const suffix = path === family ? "" : (ROTATED.exec(withoutCompression(path))?.[2] ?? "");
+  const [, year, month, day, hour = "00", minute = "00", second = "00", fraction = ""] =
+    /^.(\d{4})[-._]?(\d\d)[-._]?(\d\d)(?:T(\d\d)(\d\d)(\d\d)(\.\d+)Z)?$/.exec(suffix) ?? [];
+  return Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}${fraction}Z`) * 1000 || undefined;
+}

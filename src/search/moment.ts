@@ -1,0 +1,91 @@
+/** The times that people type. The browser uses this file too, so it knows no zone but the one that it is given. */
+
+/** Minutes east of UTC at a Unix time in seconds. */
+export type Zone = (unixSeconds: number) => number;
+
+/** In Unix microseconds. */
+export interface TimeRange {
+  readonly since: number | undefined;
+  readonly until: number | undefined;
+}
+
+const SECOND = 1_000_000;
+const DAY_SECONDS = 86_400;
+const UNIT_SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: DAY_SECONDS, w: 7 * DAY_SECONDS };
+const AMOUNT = /(\d+(?:\.\d+)?) *(seconds?|secs?|s|minutes?|mins?|m|hours?|h|days?|d|weeks?|w) */g;
+const AGO = new RegExp(`^-?(?:${AMOUNT.source})+(?:ago)?$`);
+const DAY = /today|yesterday|\d{4}-\d\d-\d\d/;
+const CLOCK = /(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?<fraction>\.\d+)?)?/;
+// A plus sign that went through a URL arrives as a space.
+const ZONE = /z|[-+ ]\d\d:?\d\d/;
+const MOMENT = new RegExp(`^(?<day>${DAY.source})?(?:(?:^|[t ] *)${CLOCK.source} ?(?<zone>${ZONE.source})?)?$`);
+
+/** The first and the last microsecond of what a text names. */
+type Span = readonly [first: number, last: number];
+
+function refuse(text: string): never {
+  throw new Error(`"${text}" is not a time; write it as 2026-03-07T03:00:00Z, 03:00, "yesterday 03:00" or 2h`);
+}
+
+/** Counts days since 1970. NaN for a day that no calendar has. */
+function dayOf(date: string): number {
+  const ms = Date.parse(`${date}T00:00:00Z`);
+  return Number.isNaN(ms) || !new Date(ms).toISOString().startsWith(date) ? Number.NaN : ms / 1000 / DAY_SECONDS;
+}
+
+function offsetOf(zone: string): number {
+  return zone === "z" ? 0 : (zone.startsWith("-") ? -1 : 1) * (Number(zone.slice(1, 3)) * 60 + Number(zone.slice(-2)));
+}
+
+/** A clock time without a day is on the day of `base`. */
+function spanOf(typed: string, now: number, base: number, localZone: Zone): Span {
+  const text = typed.trim().toLowerCase();
+  if (text === "now" || AGO.test(text)) {
+    const amounts = [...text.matchAll(AMOUNT)].map(([, count, unit = ""]) => {
+      return Number(count) * (UNIT_SECONDS[unit.charAt(0)] as number);
+    });
+    const time = Math.round(amounts.reduce((rest, seconds) => rest - seconds * SECOND, now));
+    return [time, time];
+  }
+  const { day, hour, minute, second = "0", fraction, zone: named } = MOMENT.exec(text)?.groups ?? refuse(typed);
+  const zone: Zone = named === undefined ? localZone : () => offsetOf(named);
+  const dayAt = (time: number): number => Math.floor((time / SECOND + zone(time / SECOND) * 60) / DAY_SECONDS);
+  const days =
+    day === undefined ? dayAt(base) : /^\d/.test(day) ? dayOf(day) : dayAt(now) - (day === "yesterday" ? 1 : 0);
+  if (text === "" || Number.isNaN(days) || Number(hour) > 24 || Number(minute) > 59 || Number(second) > 60)
+    refuse(typed);
+  const at = (seconds: number): number => {
+    const wall = days * DAY_SECONDS + seconds;
+    return (wall - zone(wall - zone(wall) * 60) * 60) * SECOND;
+  };
+  if (hour === undefined) return [at(0), at(DAY_SECONDS) - 1];
+  const whole = at(Number(hour) * 3600 + Number(minute) * 60 + Number(second));
+  const time = whole + Number((fraction ?? ".").slice(1, 7).padEnd(6, "0"));
+  return [time, fraction === undefined && named === undefined ? time + SECOND - 1 : time];
+}
+
+const hasClock = (text: string | undefined): boolean => CLOCK.test(text ?? "");
+const lacksDay = (text: string): boolean => hasClock(text) && !DAY.test(text.toLowerCase());
+
+/**
+ * A start without a day is the last time that the clock showed it. An end without a day is the first such time after
+ * a start that has a clock time, so that 23:00 to 01:00 is one night. Throws for what is no time.
+ */
+export function parseRange(from: string | undefined, to: string | undefined, now: number, zone: Zone): TimeRange {
+  const day = DAY_SECONDS * SECOND;
+  let since: number | undefined;
+  let until: number | undefined;
+  if (from !== undefined) {
+    [since] = spanOf(from, now, now, zone);
+    if (since > now && lacksDay(from)) [since] = spanOf(from, now, now - day, zone);
+  }
+  if (to !== undefined) {
+    const start = hasClock(from) ? since : undefined;
+    [, until] = spanOf(to, now, start ?? now, zone);
+    if (start !== undefined && until < start && lacksDay(to)) [, until] = spanOf(to, now, start + day, zone);
+  }
+  if (since !== undefined && until !== undefined && until < since) {
+    throw new Error(`the range ends (${to}) before it begins (${from})`);
+  }
+  return { since, until };
+}
