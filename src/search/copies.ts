@@ -27,6 +27,16 @@ const isPrecise = ({ time }: Line): boolean => time % SECOND !== 0;
 const agree = <Value>(one: Value, other: Value): boolean => one === other || one === undefined || other === undefined;
 const bareTag = ({ tag }: Fields): string | undefined => (tag?.endsWith(":") ? tag.slice(0, -1) : tag);
 
+/** Whose copy is printed. The group with the most lines knows best in which order the messages came. */
+function byPreference(one: readonly Line[], other: readonly Line[]): number {
+  const orderOf = ([line]: readonly Line[]): number => line?.source.file.order ?? 0;
+  return (
+    other.length - one.length ||
+    Number(other.some(isPrecise)) - Number(one.some(isPrecise)) ||
+    orderOf(one) - orderOf(other)
+  );
+}
+
 class Second {
   size = 0;
   private readonly byText = new Map<string, Alike>();
@@ -103,10 +113,8 @@ export class Copies {
       !isLate && formatName !== undefined && lines.every(({ source }) => source.reader.formatName === formatName);
     const second = this.remembered.get(secondOf(first)) ?? new Second(hasOneFormat);
     const sizeBefore = second.size;
-    // The fullest group is the one that is printed, as it knows best in which order the messages came.
-    const groups = [...groupBy(lines, ({ source }) => source.file.group).values()].sort(
-      (one, other) => other.length - one.length || Number(other.some(isPrecise)) - Number(one.some(isPrecise)),
-    );
+
+    const groups = [...groupBy(lines, ({ source }) => source.file.group).values()].sort(byPreference);
     const kept = groups.flatMap((group) => group.filter((line) => second.isNew(line)));
     if (isLate) this.remember(secondOf(first), second, second.size - sizeBefore);
     return kept.sort((one, other) => one.time - other.time);

@@ -33,6 +33,7 @@ function logFileOf(path: Bytes, claims: readonly Claim[], followsLinks: boolean)
     path,
     family,
     group: claims.length === 1 ? `action ${first.index}` : family,
+    order: first.index,
     templates: claims.flatMap(({ target }) => target.template ?? []),
     priorities,
     followsLink: followsLinks || claims.some(({ target }) => target.name === path),
@@ -60,7 +61,7 @@ function archiveFolders(): Bytes[] {
 
 class Finder {
   readonly claims = new Map<Bytes, Claim[]>();
-  private readonly listings = new Map<Bytes, Map<Bytes, Dirent<Buffer>>>();
+  private readonly listings = new Map<Bytes, Map<Bytes, Dirent<Buffer>> | undefined>();
   private readonly archiveFolders = archiveFolders();
 
   constructor(
@@ -121,11 +122,9 @@ class Finder {
         this.listings.set(folder, new Map(entries.map((entry) => [bytesOf(entry.name), entry])));
       }
     } catch (error) {
-      if (errorCode(error) !== "ENOENT" && errorCode(error) !== "ENOTDIR") {
-        this.reporter.fault(`cannot list ${decodeUtf8(folder)}: ${reasonOf(error)}`);
-        return undefined;
-      }
-      this.listings.set(folder, new Map());
+      const isMissing = errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR";
+      if (!isMissing) this.reporter.fault(`cannot list ${decodeUtf8(folder)}: ${reasonOf(error)}`);
+      this.listings.set(folder, isMissing ? new Map() : undefined);
     }
     return this.listings.get(folder);
   }
@@ -160,7 +159,16 @@ export function namedFile(path: Bytes, targets: readonly Target[]): LogFile {
   });
   if (claims.length > 0) return logFileOf(path, claims, true);
   const family = families.at(-1) as Bytes;
-  return { path, family, group: family, templates: [], priorities: ALL_PRIORITIES, followsLink: true, fields: {} };
+  return {
+    path,
+    family,
+    group: family,
+    order: targets.length,
+    templates: [],
+    priorities: ALL_PRIORITIES,
+    followsLink: true,
+    fields: {},
+  };
 }
 
 /** The archives of files that the user names. */

@@ -13,7 +13,9 @@ import type { Source } from "./source.js";
 const MAX_WAITING_BYTES = 32 << 20;
 const LINE_OVERHEAD_BYTES = 150;
 /** A smaller result is sorted whole, unless it takes many blocks to find. */
-const MIN_BATCH_LINES = 10_000;
+const FIRST_BATCH_LINES = 10_000;
+/** Later batches are small, so that few lines outlive a garbage collection. */
+const BATCH_LINES = 500;
 const MAX_BATCH_BLOCKS = 512;
 /** With more files than this at once, each gets smaller blocks. */
 const MANY_FILES = 64;
@@ -74,8 +76,9 @@ export class Merge {
     const copies = this.copies ?? new Copies();
     const groups = new Set(this.unread.map(({ source }) => source.file.group));
     try {
-      for (let isOver = false; !isOver; ) {
-        const enough = 2 * this.waiting.length + MIN_BATCH_LINES;
+      for (let isOver = false, more = FIRST_BATCH_LINES; !isOver; more = BATCH_LINES) {
+        // Each batch sorts the lines that go on waiting again.
+        const enough = 1.5 * this.waiting.length + more;
         for (let blocks = 0; blocks < MAX_BATCH_BLOCKS && this.waiting.length < enough && !isOver; blocks++) {
           isOver = !(await this.readBlock());
           if (this.isFull) break;

@@ -49,6 +49,8 @@ export interface LogFile {
   readonly family: Bytes;
   /** One message is never written to two files of one group, so equal lines in them are true repeats. */
   readonly group: string;
+  /** The place of its action in the config. */
+  readonly order: number;
   readonly templates: readonly TemplateDefinition[];
   readonly priorities: bigint;
   /** Its path may be a symbolic link. */

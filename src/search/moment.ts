@@ -37,8 +37,8 @@ function offsetOf(zone: string): number {
   return zone === "z" ? 0 : (zone.startsWith("-") ? -1 : 1) * (Number(zone.slice(1, 3)) * 60 + Number(zone.slice(-2)));
 }
 
-/** A clock time without a day is on the day of `base`. */
-function spanOf(typed: string, now: number, base: number, localZone: Zone): Span {
+/** A clock time without a day lies `daysOn` days after the day of `base`. */
+function spanOf(typed: string, now: number, localZone: Zone, base = now, daysOn = 0): Span {
   const text = typed.trim().toLowerCase();
   if (text === "now" || AGO.test(text)) {
     const amounts = [...text.matchAll(AMOUNT)].map(([, count, unit = ""]) => {
@@ -51,7 +51,11 @@ function spanOf(typed: string, now: number, base: number, localZone: Zone): Span
   const zone: Zone = named === undefined ? localZone : () => offsetOf(named);
   const dayAt = (time: number): number => Math.floor((time / SECOND + zone(time / SECOND) * 60) / DAY_SECONDS);
   const days =
-    day === undefined ? dayAt(base) : /^\d/.test(day) ? dayOf(day) : dayAt(now) - (day === "yesterday" ? 1 : 0);
+    day === undefined
+      ? dayAt(base) + daysOn
+      : /^\d/.test(day)
+        ? dayOf(day)
+        : dayAt(now) - (day === "yesterday" ? 1 : 0);
   if (text === "" || Number.isNaN(days) || Number(hour) > 24 || Number(minute) > 59 || Number(second) > 60)
     refuse(typed);
   const at = (seconds: number): number => {
@@ -72,17 +76,16 @@ const lacksDay = (text: string): boolean => hasClock(text) && !DAY.test(text.toL
  * a start that has a clock time, so that 23:00 to 01:00 is one night. Throws for what is no time.
  */
 export function parseRange(from: string | undefined, to: string | undefined, now: number, zone: Zone): TimeRange {
-  const day = DAY_SECONDS * SECOND;
   let since: number | undefined;
   let until: number | undefined;
   if (from !== undefined) {
-    [since] = spanOf(from, now, now, zone);
-    if (since > now && lacksDay(from)) [since] = spanOf(from, now, now - day, zone);
+    [since] = spanOf(from, now, zone);
+    if (since > now && lacksDay(from)) [since] = spanOf(from, now, zone, now, -1);
   }
   if (to !== undefined) {
     const start = hasClock(from) ? since : undefined;
-    [, until] = spanOf(to, now, start ?? now, zone);
-    if (start !== undefined && until < start && lacksDay(to)) [, until] = spanOf(to, now, start + day, zone);
+    [, until] = spanOf(to, now, zone, start);
+    if (start !== undefined && until < start && lacksDay(to)) [, until] = spanOf(to, now, zone, start, 1);
   }
   if (since !== undefined && until !== undefined && until < since) {
     throw new Error(`the range ends (${to}) before it begins (${from})`);

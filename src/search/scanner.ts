@@ -10,6 +10,7 @@ import type { Sample, Source } from "./source.js";
 
 /** So many of a block's last lines tell how far the file has come. */
 const SAMPLE_LINES = 5;
+const END_BYTES = 1024;
 
 /** The start of the line that ends just before `at`. */
 function lineBefore(text: Bytes, at: number): number {
@@ -49,7 +50,7 @@ export class Scanner {
     const { before, sample, source, time } = this;
     const context = before === "" ? Number.NaN : source.reader.timeOf(before.slice(0, before.indexOf("\n")));
     const here = sample.median ?? (Number.isNaN(time) ? this.timeOfFile : time);
-    return Math.min(context, here);
+    return Number.isNaN(context) ? here : Math.min(context, here);
   }
 
   private get timeOfFile(): number {
@@ -63,20 +64,20 @@ export class Scanner {
     return this;
   }
 
-  scan(block: Buffer): Line[] {
+  scan(whole: Buffer): Line[] {
+    const block = this.partThatMatters(whole);
     const { filter } = this;
     const { findCandidate } = filter;
     const { context } = filter.query;
-    const own = bytesOf(block);
     const shift = this.before.length;
-    const text = shift === 0 ? own : asBytes(this.before + own);
+    const text = asBytes(this.before + bytesOf(block));
     const found: Line[] = [];
     let givenUpTo = 0;
     let candidate = -1;
     this.openingUpTo = shift;
     for (let start = shift; start < text.length; ) {
       if (findCandidate !== undefined && candidate < start) {
-        const place = findCandidate(block, own, start - shift);
+        const place = findCandidate(block, start - shift);
         candidate = place < 0 ? text.length : place + shift;
       }
       if (candidate > start && this.contextLeft === 0) {
@@ -103,6 +104,15 @@ export class Scanner {
     // A few lines must not keep the whole block alive.
     if (found.length * 1024 < text.length) for (const line of found) line.text = detached(line.text);
     return found;
+  }
+
+  /** Of a block without the words, only the last messages are needed: they tell how far the file has come. */
+  private partThatMatters(block: Buffer): Buffer {
+    const { findCandidate, query } = this.filter;
+    if (query.context > 0 || block.length <= END_BYTES || findCandidate?.(block, 0) !== -1) return block;
+    const end = block.subarray(block.lastIndexOf("\n", -END_BYTES) + 1);
+    const first = bytesOf(end, 0, Math.max(0, end.indexOf("\n")));
+    return Number.isNaN(this.source.reader.timeOf(first)) ? block : end;
   }
 
   private matchAt(text: Bytes, start: number, end: number): Line | undefined {

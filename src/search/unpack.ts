@@ -7,7 +7,7 @@ import { createGunzip } from "node:zlib";
 import { bytesOf } from "../message/bytes.js";
 import { startProgram } from "../outputs/programs/run.js";
 
-/** Gives all that can be unpacked before it throws for damage. */
+/** It throws for damage only after it has given what lies before that, but for the last 64 KiB at most. */
 export type Unpacker = (packed: Iterable<Buffer>) => AsyncGenerator<Buffer>;
 
 export const MAGIC_BYTES = 10;

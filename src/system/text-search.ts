@@ -1,4 +1,4 @@
-import { type Bytes, lowerAscii, toBuffer } from "../message/bytes.js";
+import { type Bytes, bytesOf, lowerAscii, toBuffer } from "../message/bytes.js";
 import { quoteRegExp } from "../support/regexp.js";
 import { optionalAddon } from "./addon.js";
 
@@ -6,17 +6,19 @@ interface TextCalls {
   findInAnyCase(text: Buffer, wanted: Buffer, from: number): number;
 }
 
-/** Gives the next place of a match, or -1. The buffer and the text hold the same bytes. */
-export type Finder = (buffer: Buffer, text: Bytes, from: number) => number;
+/** Gives the next place of a match, or -1. */
+export type Finder = (buffer: Buffer, from: number) => number;
 
 /** Looks for ASCII text in any letter case. */
 export function finderOf(wanted: Bytes): Finder {
   const addon = optionalAddon<TextCalls>();
   const lower = toBuffer(lowerAscii(wanted));
-  if (addon) return (buffer, _, from) => addon.findInAnyCase(buffer, lower, from);
+  if (addon) return (buffer, from) => addon.findInAnyCase(buffer, lower, from);
   const regex = new RegExp(quoteRegExp(wanted), "gi");
-  return (_, text, from) => {
+  let last: { readonly buffer: Buffer; readonly text: Bytes } | undefined;
+  return (buffer, from) => {
+    if (last?.buffer !== buffer) last = { buffer, text: bytesOf(buffer) };
     regex.lastIndex = from;
-    return regex.test(text) ? regex.lastIndex - wanted.length : -1;
+    return regex.test(last.text) ? regex.lastIndex - wanted.length : -1;
   };
 }
