@@ -38,6 +38,8 @@ interface Options {
   readonly count?: boolean;
   readonly json?: boolean;
   readonly follow?: boolean;
+  /** The daemon runs a search of its view so. */
+  readonly forView?: boolean;
   readonly color: "auto" | "on" | "off";
 }
 
@@ -136,8 +138,10 @@ export default function (command: Command): void {
     .option("--json", "print each line as JSON, with its file and the fields that it holds")
     .addOption(new Option("--follow", "then go on with the lines that are written").conflicts("until"))
     .addOption(new Option("--color <when>", "colour and mark matches").choices(["auto", "on", "off"]).default("auto"))
+    .addOption(new Option("--for-view").hideHelp())
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : Status.trouble))
     .action(async (words: string[], options: Options) => {
+      if (options.forView) return (await import("../web/search/worker.js")).searchForView();
       const status = await search(words, options, command.getOptionValueSource("config") === "cli").catch((error) => {
         process.stderr.write(`logweir: ${describeError(error)}\n`);
         return Status.trouble;

@@ -9,6 +9,7 @@ import { hasWildcard } from "../support/glob.js";
 
 export interface HostNeeds {
   readonly network: boolean;
+  readonly lowersPriority: boolean;
   readonly capabilities: readonly string[];
   /** Absolute, and without links as far as they exist. */
   readonly folders: readonly string[];
@@ -110,6 +111,7 @@ export function needsOf(config: Config): HostNeeds {
   const files = withTargets(absolute([...gather((needs) => needs.files), ...patterns]));
   const folders = [...absolute(gather((needs) => needs.folders)), ...files.map((file) => dirname(file))];
   return {
+    lowersPriority: all.some((needs) => needs.lowersPriority),
     network: ports.length > 0 || all.some((needs) => needs.network),
     capabilities: [
       ...gather((needs) => needs.capabilities),

@@ -77,7 +77,7 @@ function quoted(text: string): string {
   return /^[\w@%$+=:,.*/-]+$/.test(literal) ? literal : `"${literal.replace(/["\\]/g, "\\$&")}"`;
 }
 
-function commonSettings(capabilities: readonly string[], network: boolean): Setting[] {
+function commonSettings(capabilities: readonly string[], network: boolean, lowersPriority = true): Setting[] {
   const has = (capability: string): boolean => capabilities.includes(capability);
   return [
     ["CapabilityBoundingSet", distinct([...FILE_CAPABILITIES, ...capabilities]).join(" ")],
@@ -86,6 +86,7 @@ function commonSettings(capabilities: readonly string[], network: boolean): Sett
     ["RestrictNamespaces", has("CAP_SYS_ADMIN") ? "net" : "yes"],
     ["SystemCallFilter", has("CAP_SYSLOG") ? "@system-service syslog" : "@system-service"],
     ["SystemCallFilter", "~@resources"],
+    ...when(lowersPriority, ["SystemCallFilter", "setpriority"]),
     // Otherwise a refused call would kill the daemon.
     ["SystemCallErrorNumber", "EPERM"],
     ["SystemCallArchitectures", "native"],
@@ -154,7 +155,7 @@ export function fittedSandbox(needs: HostNeeds): Sandbox {
       ...fileSettings(folders, anywhere.length > 0),
       ["DevicePolicy", "closed"],
       ...distinct(rules.flatMap((rule) => rule.allowed)).map((one): Setting => ["DeviceAllow", `${quoted(one)} rw`]),
-      ...commonSettings(needs.capabilities, needs.network),
+      ...commonSettings(needs.capabilities, needs.network, needs.lowersPriority),
       // In older versions of systemd this closes all devices, so the general sandbox cannot have it.
       ["ProtectClock", "yes"],
       ...when(!needs.capabilities.includes("CAP_SYSLOG"), ["ProtectKernelLogs", "yes"]),

@@ -55,6 +55,9 @@ export class TrackedContext implements RenderingContext {
 
   readonly ledger = (): LedgerSnapshot => this.scope.ledger.snapshot();
 
+  readonly fileTargets = async (): Promise<readonly object[]> =>
+    (await import("../search/targets.js")).targetsOf(this.generation.config);
+
   readonly template = (name: string, options?: TemplateOptions): Template => {
     this.reads.set("rendering", renderingOptions);
     this.reads.set(`template ${name}`, ({ config }) => config.templates.get(name));

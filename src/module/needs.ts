@@ -20,6 +20,8 @@ export interface Needs {
   readonly devices?: Some<string>;
   /** As in capabilities(7). */
   readonly capabilities?: Some<`CAP_${string}`>;
+  /** It lowers the priority of a process of its own. */
+  readonly lowersPriority?: boolean;
   /** It runs programs, which may need anything. */
   readonly programs?: boolean;
 }

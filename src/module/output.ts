@@ -4,6 +4,8 @@ import type { RenderingContext } from "./context.js";
 
 export interface OutputContext extends RenderingContext {
   readonly account: OutletAccount;
+  /** The files that the running config writes, as the plain data that a search takes. */
+  readonly fileTargets?: () => Promise<readonly object[]>;
 }
 
 /** A message that the target will never take. It is counted, and goes to the action's error file. */

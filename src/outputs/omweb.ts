@@ -22,20 +22,27 @@ export default defineOutput({
     }),
     allowedHosts: hostNames({ default: [], help: "Further names under which browsers may reach the view." }),
     history: p.integer({ default: 2000, max: 20_000, help: "How many recent messages a browser gets on opening." }),
+    search: p.flag({
+      default: false,
+      help: "Lets browsers search all files that the config writes. It needs `users`.",
+    }),
     template: p.template({ help: "The text of a row, in place of the message's own." }),
     tls: p.flag({ help: "Serves HTTPS. If unset, on when a certificate is given." }),
     "tls.myCert": p.text({ help: "The certificate to show, followed by its chain." }),
     "tls.myPrivKey": p.text({ help: "Its private key." }),
   },
-  needs: (values) => ({ ports: [values.port] }),
+  needs: (values) => ({ ports: [values.port], lowersPriority: values.search }),
   describe: (values) => describeListener(values.address, values.port),
   templates: ({ template }) => ({ template }),
-  *check({ address, port, users, tls, "tls.myCert": cert, "tls.myPrivKey": key }) {
+  *check({ address, port, users, search, tls, "tls.myCert": cert, "tls.myPrivKey": key }) {
     if (port === 0) yield { parameter: "port", message: "the view needs a port other than 0" };
     if (tls === false && (cert ?? key) !== undefined) {
       yield { parameter: "tls", message: "a certificate or key is given, but tls is off" };
     } else if ((tls || (cert ?? key) !== undefined) && (cert === undefined || key === undefined)) {
       yield { message: "TLS needs both tls.myCert and tls.myPrivKey" };
+    }
+    if (search && users.length === 0) {
+      yield { parameter: "search", message: 'the search shows all log files, so it needs users=["name:password"]' };
     }
     if (isLoopback(address)) return;
     if (users.length === 0) {

@@ -26,6 +26,8 @@ export interface Hello {
   readonly epoch: string;
   readonly hostname: string;
   readonly nowMs: number;
+  /** Whether the config has switched the search on. */
+  readonly canSearch: boolean;
 }
 
 export interface Update {
@@ -39,3 +41,34 @@ export interface Update {
 
 /** An idle stream gets an empty update this often, so that both ends notice a dead connection. */
 export const HEARTBEAT_MS = 10_000;
+
+/** A line that a search has found. The time is in Unix microseconds, and the key tells it from others of that time. */
+export type FoundLine = readonly [
+  time: number,
+  key: string,
+  severity: number | null,
+  host: string,
+  tag: string,
+  text: string,
+  file: string,
+];
+
+/** Each bar has a count for each severity, and then one for the lines that hold none. */
+export interface Histogram {
+  readonly from: number;
+  readonly step: number;
+  readonly bars: readonly (readonly number[])[];
+}
+
+/** The answer to a search is one of these a line. Each member replaces the one that came before. */
+export interface SearchUpdate {
+  /** From 0 to 1. */
+  readonly progress?: number;
+  readonly total?: number;
+  readonly histogram?: Histogram;
+  /** What could not be read or told. */
+  readonly notes?: readonly string[];
+  /** These two end the answer. */
+  readonly lines?: readonly FoundLine[];
+  readonly error?: string;
+}

@@ -47,3 +47,15 @@ export function visible(text: string): string {
       : `<U+${code.toString(16).toUpperCase().padStart(4, "0")}>`;
   });
 }
+
+export function counted(count: number, noun: string): string {
+  return `${exact(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** The line ends that the daemon has escaped become lines again, and a program's colours are dropped. */
+export function readable(text: string): string {
+  return text
+    .replace(/(?:#033|\x1b)\[[\d;:]*[mK]/g, "")
+    .replace(/(?:#015|\r)?(?:#012|\n)/g, "\n")
+    .replace(/\n$/, "");
+}

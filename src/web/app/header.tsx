@@ -41,6 +41,7 @@ export function Header({ store, layout, onHelp }: Props) {
       </h1>
       <nav>
         {tab("live", "Live")}
+        {store.hello?.canSearch && tab("search", "Search")}
         {tab("pipeline", "Pipeline")}
       </nav>
       {skipped > 0 && (

@@ -5,6 +5,7 @@ const KEYS: readonly (readonly [keys: string, action: string])[] = [
   ["/", "Filter the screen"],
   ["Space p", "Pause or follow"],
   ["j k ↓ ↑", "Next or previous message, with its fields"],
+  ["] [", "Next or previous match"],
   ["Home End", "Oldest message; newest, and follow"],
   ["Esc", "Close the fields, or leave the filter"],
   ["c", "Clear the screen"],
@@ -12,6 +13,8 @@ const KEYS: readonly (readonly [keys: string, action: string])[] = [
   ["n x", "Add or close a screen"],
   ["1…6", "Go to that screen"],
   ["w", "Wrap long lines, or not"],
+  ["o", "The sender's own time, or that of arrival"],
+  ["f", "Search the log files"],
   ["v", "Live view or pipeline"],
   ["t", "Light or dark"],
 ];

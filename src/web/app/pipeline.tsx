@@ -1,57 +1,14 @@
 /** The ledger as a drawing: for each ruleset, its inputs on the left and its queues and actions on the right. */
 import type { ComponentChildren } from "preact";
-import { useEffect, useState } from "preact/hooks";
-import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../../stats/ledger.js";
+import type { InputSnapshot, LedgerSnapshot } from "../../stats/ledger.js";
 import type { LastMessage } from "../../stats/speaker.js";
-import { byteSize, compact, duration, exact, visible } from "./format.js";
+import { byteSize, compact, counted, duration, exact, visible } from "./format.js";
+import { outletsOf, type Part, troubleOf, useLedger } from "./model/ledger.js";
 
 const POLL_MS = 1000;
-const TIMEOUT_MS = 10_000;
-/** As in `logweir status`. */
-const STALLED_MS = 10_000;
 /** A card shows this many of its jails or senders. */
 const MAX_SENDERS_SHOWN = 100;
 const DEFAULT_RULESET = "RSYSLOG_DefaultRuleset";
-
-type Part = InputSnapshot | OutletSnapshot;
-
-function useLedger(): { readonly ledger?: LedgerSnapshot; readonly stale: boolean } {
-  const [state, setState] = useState<ReturnType<typeof useLedger>>({ stale: false });
-  useEffect(() => {
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    let stopped = false;
-    const poll = async (): Promise<void> => {
-      try {
-        if (document.hidden) return;
-        // Unlike the page's own URL, this one never holds a password, which fetch would refuse.
-        const url = new URL("ledger", location.origin + location.pathname);
-        const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-        setState({ ledger: (await response.json()) as LedgerSnapshot, stale: false });
-      } catch {
-        setState((last) => ({ ...last, stale: true }));
-      } finally {
-        if (!stopped) timer = setTimeout(poll, POLL_MS);
-      }
-    };
-    void poll();
-    return () => {
-      stopped = true;
-      clearTimeout(timer);
-    };
-  }, []);
-  return state;
-}
-
-function counted(count: number, noun: string): string {
-  return `${exact(count)} ${noun}${count === 1 ? "" : "s"}`;
-}
-
-function troubleOf(part: Part): string | undefined {
-  if (part.state === "down") return "down";
-  if ("silent" in part && part.silent) return "silent";
-  if ("silent" in part && part.silentSenders > 0) return `${counted(part.silentSenders, part.senderKind)} silent`;
-  return "stalledMs" in part && part.stalledMs >= STALLED_MS ? `stalled ${duration(part.stalledMs / 1000)}` : undefined;
-}
 
 function sum<One>(parts: readonly One[], read: (part: One) => number): number {
   return parts.reduce((total, part) => total + read(part), 0);
@@ -179,9 +136,9 @@ function Ruleset({ name, ledger }: { readonly name: string; readonly ledger: Led
   );
 }
 
-function Totals({ ledger: { inputs, queues, actions, uptimeSeconds } }: { readonly ledger: LedgerSnapshot }) {
-  // An action's figures include those of its queue.
-  const outlets = [...actions, ...queues.filter(({ name }) => !actions.some(({ queue }) => queue === name))];
+function Totals({ ledger }: { readonly ledger: LedgerSnapshot }) {
+  const { inputs, uptimeSeconds } = ledger;
+  const outlets = outletsOf(ledger);
   const sick = [...inputs, ...outlets].filter(troubleOf).length;
   const waiting = sum(outlets, (outlet) => outlet.waiting);
   const dropped = sum<Part>([...inputs, ...outlets], (part) => part.dropped);
@@ -206,7 +163,7 @@ function Totals({ ledger: { inputs, queues, actions, uptimeSeconds } }: { readon
 }
 
 export function PipelinePage() {
-  const { ledger, stale } = useLedger();
+  const { ledger, stale } = useLedger(POLL_MS);
   const parts = ledger ? [...ledger.inputs, ...ledger.queues, ...ledger.actions] : [];
   const rulesets = new Set(parts.flatMap(({ ruleset }) => ruleset ?? []));
   return (

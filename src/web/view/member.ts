@@ -12,6 +12,7 @@ export interface MemberSettings {
   readonly users: readonly User[];
   readonly allowedHosts: readonly string[];
   readonly history: number;
+  readonly search: boolean;
   readonly template: string | undefined;
   readonly certFile: string | undefined;
   readonly keyFile: string | undefined;

@@ -10,6 +10,7 @@ import { unmapped } from "../../transport/ip/endpoint.js";
 import { refusalOf } from "../access/hosts.js";
 import { FAILURE_WINDOW_SECONDS } from "../access/login.js";
 import { HttpListener, reply } from "../listener.js";
+import type { Searches } from "../search/searches.js";
 import { readAssets } from "./assets.js";
 import { Feed } from "./feed.js";
 import type { Member } from "./member.js";
@@ -36,6 +37,8 @@ export class ViewServer {
   /** Why the port is not bound. */
   private failure: unknown = undefined;
   private readonly changes = new Lock();
+  /** Loaded with the first search. */
+  private searches: Promise<Searches> | undefined = undefined;
 
   constructor(
     private readonly address: string,
@@ -48,10 +51,8 @@ export class ViewServer {
 
   join(member: Member): Promise<void> {
     const usersOf = ({ settings }: Member): string => JSON.stringify(settings.users);
-    // Browsers reconnect by themselves, and so show their passwords to the newcomer.
-    if (member.login && !this.members.some((other) => usersOf(other) === usersOf(member))) {
-      for (const watcher of this.watchers) watcher.close();
-    }
+    const hasNewUsers = member.login && !this.members.some((other) => usersOf(other) === usersOf(member));
+    if (hasNewUsers || (member.settings.search && !this.searcher)) this.dismissBrowsers();
     this.members = [...this.members, member];
     member.account.gauge("browsers", () => this.watchers.size);
     if (this.failure === undefined) member.account.up();
@@ -62,6 +63,7 @@ export class ViewServer {
   leave(member: Member): Promise<void> {
     this.feed.publish();
     this.members = this.members.filter((other) => other !== member);
+    if (member.settings.search && !this.searcher) this.dismissBrowsers();
     return this.adjust();
   }
 
@@ -87,6 +89,25 @@ export class ViewServer {
     });
   }
 
+  /** A member that has switched the search on. */
+  private get searcher(): Member | undefined {
+    return this.members.findLast(({ settings }) => settings.search);
+  }
+
+  /** They reconnect by themselves, and so show their passwords again and learn what the view offers now. */
+  private dismissBrowsers(): void {
+    for (const watcher of this.watchers) watcher.close();
+    void this.searches?.then((searches) => searches.stopAll());
+  }
+
+  private async search(url: URL, response: ServerResponse): Promise<void> {
+    const { searcher } = this;
+    if (!searcher)
+      return reply(response, 404, 'The search is off. To switch it on, give omweb search="on" and users.\n');
+    this.searches ??= import("../search/searches.js").then(({ Searches }) => new Searches());
+    await (await this.searches).answer(url, response, searcher.context);
+  }
+
   private setFailure(cause: unknown): void {
     this.failure = cause;
     for (const { account } of this.members) {
@@ -107,12 +128,14 @@ export class ViewServer {
     if (asset) reply(response, 200, asset.body, asset.type);
     else if (url.pathname === "/ledger")
       reply(response, 200, JSON.stringify(first.context.ledger()), "application/json");
+    else if (url.pathname === "/search") await this.search(url, response);
     else if (url.pathname !== "/events") reply(response, 404, "There is no such page.\n");
     else if (request.method === "HEAD") reply(response, 200, "", "text/event-stream");
     else if (this.watchers.size >= MAX_WATCHERS)
       reply(response, 503, `${MAX_WATCHERS} browsers are watching already.\n`);
     else if (!request.socket.destroyed) {
-      const watcher = new Watcher(this.feed, response, first.context.hostname, url.searchParams.get("after"));
+      const about = { hostname: first.context.hostname, canSearch: this.searcher !== undefined };
+      const watcher = new Watcher(this.feed, response, about, url.searchParams.get("after"));
       this.watchers.add(watcher);
       request.socket.on("close", () => {
         watcher.close();

@@ -1,5 +1,5 @@
 import type { ServerResponse } from "node:http";
-import { HEARTBEAT_MS, type Update } from "../protocol.js";
+import { HEARTBEAT_MS, type Hello, type Update } from "../protocol.js";
 import type { Feed } from "./feed.js";
 
 const UPDATE_BYTES = 65_536;
@@ -20,7 +20,7 @@ export class Watcher {
   constructor(
     private readonly feed: Feed,
     private readonly response: ServerResponse,
-    hostname: string,
+    about: Pick<Hello, "hostname" | "canSearch">,
     resume: string | null,
   ) {
     const [epoch, id] = resume?.split(":") ?? [];
@@ -32,7 +32,7 @@ export class Watcher {
     });
     // The last header keeps nginx from holding the stream back.
     response.writeHead(200, { "Content-Type": "text/event-stream; charset=utf-8", "X-Accel-Buffering": "no" });
-    this.send({ hello: { epoch: feed.epoch, hostname, nowMs: Date.now() } });
+    this.send({ hello: { ...about, epoch: feed.epoch, nowMs: Date.now() } });
     this.catchUp();
   }
 

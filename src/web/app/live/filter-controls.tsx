@@ -18,6 +18,24 @@ function levelName(name: string, level: number): string {
   return level === 0 ? `${name} only` : `${name} and up`;
 }
 
+export function SeveritySelect({
+  level,
+  onChange,
+}: {
+  readonly level: number;
+  readonly onChange: (level: number) => void;
+}) {
+  return (
+    <select aria-label="Severity" value={level} onChange={({ currentTarget }) => onChange(Number(currentTarget.value))}>
+      {SEVERITY_NAMES.map((name, value) => (
+        <option key={name} value={value}>
+          {levelName(name, value)}
+        </option>
+      )).reverse()}
+    </select>
+  );
+}
+
 export function FilterControls({ filter: { pattern, regex, mode, level }, invalid, search, onFilter }: Props) {
   return (
     <>
@@ -28,7 +46,7 @@ export function FilterControls({ filter: { pattern, regex, mode, level }, invali
           type="text"
           aria-label="Filter"
           aria-invalid={invalid}
-          placeholder={regex ? "Filter by regular expression" : "Filter by text"}
+          placeholder={regex ? "Filter by regular expression" : "Filter by words"}
           autocapitalize="off"
           spellcheck={false}
           value={pattern}
@@ -44,17 +62,7 @@ export function FilterControls({ filter: { pattern, regex, mode, level }, invali
           .*
         </IconButton>
       </span>
-      <select
-        aria-label="Severity"
-        value={level}
-        onChange={({ currentTarget }) => onFilter({ level: Number(currentTarget.value) })}
-      >
-        {SEVERITY_NAMES.map((name, value) => (
-          <option key={name} value={value}>
-            {levelName(name, value)}
-          </option>
-        )).reverse()}
-      </select>
+      <SeveritySelect level={level} onChange={(chosen) => onFilter({ level: chosen })} />
       {pattern !== "" && (
         <select
           aria-label="Matches"

@@ -7,7 +7,7 @@ import { useEffect, useImperativeHandle, useLayoutEffect, useRef } from "preact/
 import { useRedraw } from "../hooks.js";
 import type { Line } from "../model/selection.js";
 import type { Row } from "../model/store.js";
-import { LineView } from "./line.js";
+import { indexOfClick, LineView } from "./line.js";
 
 const MIN_ROW_PX = 20;
 /** Above the screen while following, so that there is something to scroll to. */
@@ -27,6 +27,7 @@ interface Props {
   readonly lines: readonly Line[];
   readonly following: boolean;
   readonly showsGaps: boolean;
+  readonly ownTime: boolean;
   readonly opened: Row | undefined;
   readonly onOpen: (row: Row) => void;
   readonly onScrollAway: () => void;
@@ -47,7 +48,8 @@ function remainingPx({ scrollHeight, scrollTop, clientHeight }: HTMLElement): nu
   return scrollHeight - scrollTop - clientHeight;
 }
 
-export function LineList({ handle, lines, following, showsGaps, opened, onOpen, onScrollAway, onScrollToEnd }: Props) {
+export function LineList(props: Props) {
+  const { handle, lines, following, showsGaps, ownTime, opened, onOpen, onScrollAway, onScrollToEnd } = props;
   const element = useRef<HTMLDivElement>(null);
   const view = useRef<Viewport>({ lines: [], start: 0, end: 0, scrollTop: 0, opened, settle: undefined }).current;
   const redraw = useRedraw();
@@ -64,10 +66,12 @@ export function LineList({ handle, lines, following, showsGaps, opened, onOpen, 
       scrollToEnd,
     );
   }
-  const openedAt = opened !== view.opened ? lines.findIndex(({ row }) => row === opened) : -1;
+  const isFiltered = !following && lines !== view.lines;
+  const openedAt = opened !== view.opened || isFiltered ? lines.findIndex(({ row }) => row === opened) : -1;
   if (openedAt >= 0) {
-    const reveal = (): void => box().querySelector(".opened")?.scrollIntoView({ block: "nearest" });
-    const isDrawn = openedAt >= view.start && openedAt < view.end;
+    const block = isFiltered ? "center" : "nearest";
+    const reveal = (): void => box().querySelector(".opened")?.scrollIntoView({ block });
+    const isDrawn = !isFiltered && openedAt >= view.start && openedAt < view.end;
     if (isDrawn) setWindow(view.start, view.end, reveal);
     else setWindow(openedAt - STEP_ROWS, openedAt + STEP_ROWS, reveal);
   }
@@ -112,10 +116,9 @@ export function LineList({ handle, lines, following, showsGaps, opened, onOpen, 
       onScrollToEnd();
     }
   };
-  const onClick = ({ target }: MouseEvent): void => {
-    const line = lines[view.start + [...box().children].findIndex((child) => child.contains(target as Node))];
-    // The end of a drag that selects text is a click too.
-    if (line && target !== box() && getSelection()?.isCollapsed !== false) onOpen(line.row);
+  const onClick = (event: MouseEvent): void => {
+    const index = indexOfClick(event);
+    if (index >= 0) onOpen((lines[view.start + index] as Line).row);
   };
 
   return (
@@ -135,6 +138,7 @@ export function LineList({ handle, lines, following, showsGaps, opened, onOpen, 
           line={line}
           previous={lines[view.start + offset - 1]?.row}
           showsGaps={showsGaps}
+          ownTime={ownTime}
           opened={line.row === opened}
         />
       ))}

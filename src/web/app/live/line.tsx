@@ -1,7 +1,7 @@
 import { Component, type ComponentChild } from "preact";
 import { SEVERITY_NAMES } from "../../../message/priority.js";
 import { clock, day, exact, visible } from "../format.js";
-import type { Range } from "../model/matcher.js";
+import type { Range } from "../model/marks.js";
 import { type Line, labelOf } from "../model/selection.js";
 import type { Row } from "../model/store.js";
 
@@ -46,33 +46,48 @@ interface Props {
   readonly previous: Row | undefined;
   /** A filtered screen cannot know whether the skipped messages were among its own. */
   readonly showsGaps: boolean;
+  readonly ownTime: boolean;
   readonly opened: boolean;
 }
 
-function noteOf({ line: { row }, previous, showsGaps }: Props, date: Date): string | undefined {
+/** The day and the clock: as the sender wrote them, or those of arrival in the browser's zone. */
+function timeOf({ receivedMs, fields }: Row, ownTime: boolean): [day: string, clock: string] {
+  const own = ownTime ? fields.find(([name]) => name === "timereported")?.[1] : undefined;
+  const date = new Date(receivedMs);
+  return own === undefined ? [day(date), clock(date)] : [own.slice(0, 10), own.slice(11, 23).replace(/[-+Z].*/, "")];
+}
+
+/** The place among the list's rows of the one that was clicked, or -1. */
+export function indexOfClick({ currentTarget, target }: MouseEvent): number {
+  // The end of a drag that selects text is a click too.
+  if (getSelection()?.isCollapsed === false) return -1;
+  return [...(currentTarget as Element).children].findIndex((child) => child.contains(target as Node));
+}
+
+function noteOf({ line: { row }, previous, showsGaps, ownTime }: Props, date: string): string | undefined {
   if (row.afterRestart) return "logweir was restarted";
   if (showsGaps && row.skippedBefore > 0) return `${exact(row.skippedBefore)} skipped`;
-  return day(date) === day(new Date(previous?.receivedMs ?? Date.now())) ? undefined : day(date);
+  return date === (previous ? timeOf(previous, ownTime)[0] : day(new Date())) ? undefined : date;
 }
 
 export class LineView extends Component<Props> {
-  override shouldComponentUpdate({ line, opened, showsGaps }: Props): boolean {
-    return line !== this.props.line || opened !== this.props.opened || showsGaps !== this.props.showsGaps;
+  override shouldComponentUpdate(next: Props): boolean {
+    return (["line", "opened", "showsGaps", "ownTime"] as const).some((name) => next[name] !== this.props[name]);
   }
 
+  /** The spaces between the cells are for the clipboard. */
   override render() {
     const { row, marks } = this.props.line;
-    const date = new Date(row.receivedMs);
-    const severity = SEVERITY_NAMES[row.pri & 7];
+    const [date, time] = timeOf(row, this.props.ownTime);
+    const severity = row.pri < 0 ? "" : SEVERITY_NAMES[row.pri & 7];
     const note = noteOf(this.props, date);
     return (
       <div>
         {note && <div class="note">{note}</div>}
         <div class={`line ${severity}${this.props.opened ? " opened" : ""}`}>
-          <time>{clock(date)}</time>
-          <span class="severity">{severity}</span>
-          <Name class="source" name={row.source} ranges={marks?.[0]} />
-          <Name class={`stream ${hueOf(row.stream)}`} name={labelOf(row)} ranges={marks?.[1]} />
+          <time>{time}</time> <span class="severity">{severity}</span>{" "}
+          <Name class="source" name={row.source} ranges={marks?.[0]} />{" "}
+          <Name class={`stream ${hueOf(row.stream)}`} name={labelOf(row)} ranges={marks?.[1]} />{" "}
           <span class="text">{marked(row.text, marks?.[2])}</span>
         </div>
       </div>

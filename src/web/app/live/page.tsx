@@ -1,7 +1,7 @@
 import { useRef, useState } from "preact/hooks";
 import { useShortcuts } from "../hooks.js";
 import { IconButton } from "../icons.js";
-import { EVERYTHING, type Filter, type Layout, MAX_SCREENS } from "../model/layout.js";
+import { EVERYTHING, type Filter, formatLayout, type Layout, MAX_SCREENS } from "../model/layout.js";
 import type { Row, Store } from "../model/store.js";
 import { Details } from "./details.js";
 import { Screen } from "./screen.js";
@@ -16,7 +16,7 @@ interface Props {
 let screensMade = 0;
 
 export function LivePage({ store, layout, onChange }: Props) {
-  const { screens, groupBy, wrap } = layout;
+  const { screens, groupBy, wrap, ownTime } = layout;
   const [chosen, setChosen] = useState(0);
   const [opened, setOpened] = useState<{ readonly row: Row; readonly screen: number | undefined }>();
   // On a narrow page, the tree is a drawer.
@@ -43,6 +43,7 @@ export function LivePage({ store, layout, onChange }: Props) {
     n: add,
     x: () => close(active),
     w: () => onChange({ wrap: !wrap }),
+    o: () => onChange({ ownTime: !ownTime }),
     Escape: () => {
       setDrawer(false);
       setOpened(undefined);
@@ -72,6 +73,9 @@ export function LivePage({ store, layout, onChange }: Props) {
             number={index + 1}
             active={index === active}
             wrap={wrap}
+            ownTime={ownTime}
+            onOwnTime={() => onChange({ ownTime: !ownTime })}
+            linkToSearch={(search) => formatLayout({ ...layout, page: "search", search })}
             opened={opened?.screen === ids[index] ? opened?.row : undefined}
             onActivate={() => setChosen(index)}
             onFilter={(part) => setFilter(index, part)}

@@ -1,11 +1,12 @@
 import { useLayoutEffect, useMemo, useRef } from "preact/hooks";
-import { compact, exact } from "../format.js";
+import { compact, counted } from "../format.js";
 import { useChanges, useRedraw, useShortcuts } from "../hooks.js";
 import { IconButton } from "../icons.js";
-import type { Filter } from "../model/layout.js";
-import { type PauseCause, Selection } from "../model/selection.js";
+import type { Filter, SearchForm } from "../model/layout.js";
+import { type Line, type PauseCause, Selection } from "../model/selection.js";
 import type { Row, Store } from "../model/store.js";
 import { BindingChips, FilterControls } from "./filter-controls.js";
+import { Forgotten, forgottenOf } from "./forgotten.js";
 import { LineList, type ListHandle } from "./line-list.js";
 
 interface Props {
@@ -14,12 +15,15 @@ interface Props {
   readonly number: number;
   readonly active: boolean;
   readonly wrap: boolean;
+  readonly ownTime: boolean;
+  readonly linkToSearch: (form: SearchForm) => string;
   /** The row of this screen whose fields are shown. */
   readonly opened: Row | undefined;
   readonly onActivate: () => void;
   readonly onFilter: (change: Partial<Filter>) => void;
   readonly onOpen: (row: Row | undefined) => void;
   readonly onWrap: () => void;
+  readonly onOwnTime: () => void;
   readonly onTree: () => void;
   /** Undefined for the only screen. */
   readonly onClose: (() => void) | undefined;
@@ -34,7 +38,15 @@ function redrawIntervalMs(rate: number, narrowed: boolean): number {
   return rate > 200 ? 500 : 80;
 }
 
-export function Screen({ store, filter, number, active, wrap, opened, onFilter, onOpen, onClose, ...on }: Props) {
+/** The opened row stays, also under a filter that it does not pass. */
+function withOpened(lines: readonly Line[], opened: Row | undefined): readonly Line[] {
+  if (opened === undefined || lines.some(({ row }) => row === opened)) return lines;
+  return lines.toSpliced(lines.findLastIndex(({ row }) => row.key < opened.key) + 1, 0, { row: opened, marks: null });
+}
+
+export function Screen(props: Props) {
+  const { store, filter, number, active, wrap, ownTime, opened, linkToSearch, onFilter, onOpen, onClose, ...on } =
+    props;
   const selection = useMemo(() => new Selection(store), [store]);
   const search = useRef<HTMLInputElement>(null);
   const list = useRef<ListHandle>(null);
@@ -46,9 +58,11 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
   useLayoutEffect(() => selection.follow(), [selection]);
   useLayoutEffect(() => selection.setFilter(filter), [selection, JSON.stringify(filter)]);
 
-  const { lines, pause, fresh, error } = selection;
+  const { pause, fresh, error } = selection;
+  const lines = useMemo(() => withOpened(selection.lines, pause && opened), [selection.lines, pause && opened]);
+  const forgotten = forgottenOf(store, filter.bindings);
   const hold = (cause: PauseCause): void => {
-    selection.hold(cause, lines);
+    selection.hold(cause, selection.lines);
     redraw();
   };
   const resume = (): void => {
@@ -64,6 +78,14 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
     const at = lines.findIndex(({ row }) => row === opened);
     open(lines[at < 0 ? lines.length - 1 : at + by]?.row ?? opened);
   };
+  const toMatch = (by: 1 | -1) => (): void => {
+    const matches = lines.filter(({ marks }) => marks !== null).map(({ row }) => row);
+    const beyond =
+      by > 0
+        ? matches.find(({ key }) => key > (opened?.key ?? 0))
+        : matches.findLast(({ key }) => key < (opened?.key ?? 0));
+    open(beyond ?? matches.at(by > 0 ? 0 : -1) ?? opened);
+  };
   useLayoutEffect(() => {
     if (!opened && selection.pause?.cause === "details") resume();
   }, [opened]);
@@ -74,6 +96,8 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
     c: () => selection.clear(),
     j: step(1),
     k: step(-1),
+    "]": toMatch(1),
+    "[": toMatch(-1),
     ArrowDown: step(1),
     ArrowUp: step(-1),
     Home: () => list.current?.showOldest(),
@@ -93,8 +117,15 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
         <IconButton icon="menu" class="narrow-only" label="Choose sources" onClick={on.onTree} />
         {onClose && <span class="number">{number}</span>}
         <FilterControls filter={filter} invalid={error !== undefined} search={search} onFilter={onFilter} />
+        {filter.pattern !== "" && filter.mode !== "hide" && (
+          <span class="steps">
+            <IconButton icon="up" label="Previous match" onClick={toMatch(-1)} />
+            <IconButton icon="down" label="Next match" onClick={toMatch(1)} />
+          </span>
+        )}
         <span class="tools">
-          <span class="tally">{`${exact(lines.length)} line${lines.length === 1 ? "" : "s"}`}</span>
+          <span class="tally">{counted(lines.length, "line")}</span>
+          <IconButton icon="clock" label="Show the sender's own time" pressed={ownTime} onClick={on.onOwnTime} />
           <IconButton icon="wrap" label="Wrap long lines" pressed={wrap} onClick={on.onWrap} />
           <IconButton icon="clear" label="Clear the screen" onClick={() => selection.clear()} />
           <IconButton
@@ -115,7 +146,9 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
           {error}
         </p>
       )}
+      <Forgotten forgotten={forgotten} linkTo={store.hello?.canSearch ? linkToSearch : undefined} />
       <LineList
+        ownTime={ownTime}
         handle={list}
         lines={lines}
         following={pause === undefined}
@@ -125,7 +158,7 @@ export function Screen({ store, filter, number, active, wrap, opened, onFilter, 
         onScrollAway={() => hold("scroll")}
         onScrollToEnd={() => pause?.cause === "scroll" && resume()}
       />
-      {lines.length === 0 && !pause && (
+      {lines.length === 0 && forgotten.length === 0 && !pause && (
         <p class="empty">{narrowed ? "No message matches yet." : "Waiting for messages."}</p>
       )}
     </section>

@@ -25,3 +25,8 @@ export function connect(store: Store, retryMs = FIRST_RETRY_MS): void {
     store.apply(JSON.parse(data) as Update);
   };
 }
+
+/** Unlike the page's own URL, this one never holds a password, which fetch would refuse. */
+export function urlOf(path: string): URL {
+  return new URL(path, location.origin + location.pathname);
+}

@@ -22,14 +22,42 @@ export interface Filter {
   readonly level: number;
 }
 
+/** The times are as they were typed. Empty stands for any. */
+export interface SearchForm {
+  readonly words: string;
+  readonly regex: boolean;
+  readonly host: string;
+  readonly program: string;
+  readonly level: number;
+  readonly since: string;
+  readonly until: string;
+  /** The line whose neighbours are shown. */
+  readonly at: string;
+}
+
 export interface Layout {
-  readonly page: "live" | "pipeline";
+  readonly page: "live" | "search" | "pipeline";
+  readonly search: SearchForm;
+  /** Rows show the sender's own time, not that of their arrival. */
+  readonly ownTime: boolean;
   readonly groupBy: "source" | "stream";
   readonly wrap: boolean;
   readonly screens: readonly Filter[];
 }
 
 export const EVERYTHING: Filter = { bindings: [], pattern: "", regex: false, mode: "only", level: DEBUG };
+
+export const NO_SEARCH: SearchForm = {
+  words: "",
+  regex: false,
+  host: "",
+  program: "",
+  level: DEBUG,
+  since: "24h",
+  until: "",
+  at: "",
+};
+const SEARCH_TEXTS = ["words", "host", "program", "since", "until", "at"] as const;
 
 export function covers(outer: Binding, inner: Binding): boolean {
   return (outer.source ?? inner.source) === inner.source && (outer.stream ?? inner.stream) === inner.stream;
@@ -61,8 +89,11 @@ function suffixOf(screen: number): string {
   return screen === 0 ? "" : String(screen + 1);
 }
 
-export function formatLayout({ page, groupBy, wrap, screens }: Layout): string {
+export function formatLayout({ page, search, ownTime, groupBy, wrap, screens }: Layout): string {
   const parts = [
+    ...SEARCH_TEXTS.map((name) => search[name] !== NO_SEARCH[name] && `${name}=${encode(search[name])}`),
+    search.regex && "grep=1",
+    search.level !== DEBUG && `severity=${SEVERITY_NAMES[search.level]}`,
     screens.length > 1 && `screens=${screens.length}`,
     ...screens.flatMap(({ bindings, pattern, regex, mode, level }, index) => {
       const n = suffixOf(index);
@@ -76,6 +107,7 @@ export function formatLayout({ page, groupBy, wrap, screens }: Layout): string {
     }),
     groupBy !== "source" && `group=${groupBy}`,
     !wrap && "wrap=0",
+    ownTime && "time=sender",
   ].filter(Boolean);
   return `#${page}${parts.length > 0 ? "?" : ""}${parts.join("&")}`;
 }
@@ -86,9 +118,10 @@ export function parseLayout(hash: string): Layout {
   const all = (name: string): string[] =>
     query.split("&").flatMap((part) => (part.startsWith(`${name}=`) ? [part.slice(name.length + 1)] : []));
   const one = (name: string): string => decode(all(name)[0] ?? "");
+  const levelOf = (name: string): number =>
+    SEVERITY_NAMES.includes(one(name)) ? SEVERITY_NAMES.indexOf(one(name)) : DEBUG;
   const screen = (_: unknown, index: number): Filter => {
     const n = suffixOf(index);
-    const level = SEVERITY_NAMES.indexOf(one(`level${n}`));
     return {
       bindings: all(`on${n}`).map((binding) => {
         const [source, stream] = binding.split("/").map((part) => (part === "*" ? undefined : decode(part)));
@@ -97,11 +130,18 @@ export function parseLayout(hash: string): Layout {
       pattern: one(`q${n}`),
       regex: one(`regex${n}`) === "1",
       mode: MODES.find((mode) => mode === one(`mode${n}`)) ?? "only",
-      level: level < 0 ? DEBUG : level,
+      level: levelOf(`level${n}`),
     };
   };
   return {
-    page: page === "pipeline" ? page : "live",
+    page: page === "pipeline" || page === "search" ? page : "live",
+    search: {
+      ...NO_SEARCH,
+      ...Object.fromEntries(SEARCH_TEXTS.filter((name) => all(name).length > 0).map((name) => [name, one(name)])),
+      regex: one("grep") === "1",
+      level: levelOf("severity"),
+    },
+    ownTime: one("time") === "sender",
     groupBy: one("group") === "stream" ? "stream" : "source",
     wrap: one("wrap") !== "0",
     screens: Array.from({ length: Math.min(MAX_SCREENS, Math.max(1, Number(one("screens")) || 1)) }, screen),

@@ -1,11 +1,9 @@
 /** Searches in a worker, because only there can a regular expression that backtracks for ever be stopped. */
 
-export type Range = readonly [start: number, end: number];
-/** For each of a row's texts, where it matches. Null if none of them does. */
-export type Marks = readonly (readonly Range[])[] | null;
+import type { Marks } from "./marks.js";
 
 export interface Search {
-  readonly regex: RegExp;
+  readonly regexes: readonly RegExp[];
   readonly rows: readonly (readonly string[])[];
 }
 

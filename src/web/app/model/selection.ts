@@ -1,5 +1,6 @@
 import { covers, EVERYTHING, type Filter } from "./layout.js";
-import { type Marks, Matcher } from "./matcher.js";
+import { type Marks, regexesOf } from "./marks.js";
+import { Matcher } from "./matcher.js";
 import type { Row, Store } from "./store.js";
 
 const ROWS_PER_STEP = 2000;
@@ -17,10 +18,6 @@ export type PauseCause = "user" | "scroll" | "details";
 
 export function labelOf({ tag, stream }: Row): string {
   return tag.startsWith(stream) ? tag.replace(/:$/, "") : stream;
-}
-
-function regexOf({ pattern, regex }: Filter): RegExp | undefined {
-  return pattern === "" ? undefined : new RegExp(regex ? pattern : pattern.replace(/[$(-+.?[-^{-}]/g, "\\$&"), "gi");
 }
 
 /** The rows of the store that one screen shows. */
@@ -96,10 +93,10 @@ export class Selection {
     while (this.error === undefined) {
       const { filter } = this;
       try {
-        const regex = regexOf(filter);
+        const regexes = regexesOf(filter.pattern, filter.regex);
         const rows = this.store.rowsAfter(this.cursor, ROWS_PER_STEP);
         if (rows.length === 0) break;
-        const lines = await this.select(rows, filter, regex);
+        const lines = await this.select(rows, filter, regexes);
         if (filter === this.filter) this.append(lines, rows.at(-1) as Row);
       } catch (error) {
         if (filter === this.filter) this.error = (error as Error).message;
@@ -112,13 +109,13 @@ export class Selection {
     this.publish();
   }
 
-  private async select(all: readonly Row[], filter: Filter, regex: RegExp | undefined): Promise<Line[]> {
+  private async select(all: readonly Row[], filter: Filter, regexes: readonly RegExp[]): Promise<Line[]> {
     const { bindings, level, mode } = filter;
     const rows = all.filter(
       (row) => (row.pri & 7) <= level && (bindings.length === 0 || bindings.some((binding) => covers(binding, row))),
     );
-    if (regex === undefined || rows.length === 0) return rows.map((row) => ({ row, marks: null }));
-    const marks = await this.matcher.search({ regex, rows: rows.map((row) => [row.source, labelOf(row), row.text]) });
+    if (regexes.length === 0 || rows.length === 0) return rows.map((row) => ({ row, marks: null }));
+    const marks = await this.matcher.search({ regexes, rows: rows.map((row) => [row.source, labelOf(row), row.text]) });
     const lines = rows.map((row, index) => ({ row, marks: marks[index] ?? null }));
     return mode === "mark" ? lines : lines.filter((line) => (line.marks === null) === (mode === "hide"));
   }

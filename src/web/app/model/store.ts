@@ -1,5 +1,6 @@
 /** All that the page has received. It knows nothing of screens or of the connection. */
 import type { Entry, Field, Hello, InputCount, Update } from "../../protocol.js";
+import { readable } from "../format.js";
 
 const MAX_ROWS = 20_000;
 const MAX_CHARACTERS = 32 << 20;
@@ -12,6 +13,7 @@ export interface Row {
   readonly key: number;
   readonly id: number;
   readonly receivedMs: number;
+  /** -1 for a line of a file that holds no severity. */
   readonly pri: number;
   readonly source: string;
   readonly stream: string;
@@ -114,7 +116,8 @@ export class Store {
     this.inputs.set(inputKey(source, stream), { source, stream, count });
   }
 
-  private add([id, receivedMs, pri, source, stream, tag, text, fields, trusted]: Entry): void {
+  private add([id, receivedMs, pri, source, stream, tag, stored, fields, trusted]: Entry): void {
+    const text = readable(stored);
     const skippedBefore = this.lastId === 0 ? 0 : id - this.lastId - 1;
     const [key, afterRestart] = [++this.lastKey, this.restarted];
     const row = { key, id, receivedMs, pri, source, stream, tag, text, fields, trusted, skippedBefore, afterRestart };
