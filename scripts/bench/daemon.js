@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 
 import { setTimeout as delay } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 
-const COMMANDS = {
+export const COMMANDS = {
   logweir: [process.execPath, fileURLToPath(new URL("../../dist/cli.js", import.meta.url))],
   rsyslog: ["rsyslogd"],
 };

@@ -161,7 +161,18 @@ test("any layout survives the way through a URL, and any URL gives a layout", as
     level: fc.nat(7),
   });
   const layout = record({
-    page: fc.constantFrom("live", "pipeline"),
+    page: fc.constantFrom("live", "search", "pipeline"),
+    search: record({
+      words: text,
+      regex: fc.boolean(),
+      host: text,
+      program: text,
+      level: fc.nat(7),
+      since: text,
+      until: text,
+      at: text,
+    }),
+    ownTime: fc.boolean(),
     groupBy: fc.constantFrom("source", "stream"),
     wrap: fc.boolean(),
     screens: fc.array(screen, { minLength: 1, maxLength: 6 }),

@@ -132,7 +132,7 @@ inBrowser("a search zooms, shows what was around a line, downloads, and is all i
   const around = other.getByLabel("Lines before and after");
   await expectTexts(
     t,
-    around.locator(".text"),
+    around.locator(".line", { hasNotText: "logweir" }).locator(".text"),
     NIGHT_LINES.map((one) => one.split(" - - - ")[1]),
   );
   await expectTexts(t, around.locator(".opened time"), ["13:00:00.000"]);

@@ -9,7 +9,7 @@ const IDLE_SECONDS = 20;
 const LONE_MESSAGES = 40;
 
 /** Milliseconds from the send of a message to its arrival in the file, with the daemon asleep before each. */
-async function latencies(dir) {
+export async function latencies(dir) {
   const socket = unix.createSocket("unix_dgram");
   const watcher = watch(`${dir}/out/mail`);
   const message = Buffer.from("<22>probe: alone");

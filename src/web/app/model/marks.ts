@@ -21,11 +21,13 @@ function rangesOf(regex: RegExp, text: string): Range[] {
   return ranges;
 }
 
-function joined(ranges: Range[]): Range[] {
+/** Words that follow one another are marked as one. */
+function joined(ranges: Range[], text: string): Range[] {
   const result: Range[] = [];
   for (const range of ranges.sort(([one], [other]) => one - other)) {
     const last = result.at(-1);
-    if (last && range[0] < last[1]) result[result.length - 1] = [last[0], Math.max(last[1], range[1])];
+    if (last && (range[0] < last[1] || text.slice(last[1], range[0]) === " "))
+      result[result.length - 1] = [last[0], Math.max(last[1], range[1])];
     else result.push(range);
   }
   return result;
@@ -35,5 +37,10 @@ function joined(ranges: Range[]): Range[] {
 export function marksOf(regexes: readonly RegExp[], texts: readonly string[]): Marks {
   const found = regexes.map((regex) => texts.map((text) => rangesOf(regex, text)));
   if (!found.every((byText) => byText.some((ranges) => ranges.length > 0))) return null;
-  return texts.map((_, index) => joined(found.flatMap((byText) => byText[index] ?? [])));
+  return texts.map((text, index) =>
+    joined(
+      found.flatMap((byText) => byText[index] ?? []),
+      text,
+    ),
+  );
 }
