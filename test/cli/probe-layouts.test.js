@@ -25,7 +25,7 @@ async function probeFile(t, content, ...args) {
 
 /** Starts the probe, and resolves once it has printed the word. `finished` gives its exit status and output. */
 async function startProbe(t, word, args) {
-  const child = spawn(process.execPath, [CLI, ...args], { env, stdio: ["ignore", "pipe", "inherit"] });
+  const child = spawn(process.execPath, [CLI, ...args], { env, stdio: ["ignore", "pipe", "ignore"] });
   let stdout = "";
   child.stdout.on("data", (chunk) => {
     stdout += chunk;

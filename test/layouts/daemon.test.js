@@ -1,21 +1,11 @@
-import { once } from "node:events";
 import { writeFileSync } from "node:fs";
-import { connect } from "node:net";
 import test from "ava";
 import { freePort, startDaemon } from "../support/daemon.js";
-import { POSTGRES, startDatabase } from "../support/databases.js";
-import { needs } from "../support/peers.js";
-import { waitFor } from "../support/wait.js";
 import { SAMPLES } from "./samples.js";
-import { blocksOf, HEADER, readerOf, rowsOf, streamOf, withoutDay } from "./support.js";
+import { HEADER, readerOf, rowsOf, send, streamOf, withoutDay } from "./support.js";
 
 const MODULES = 'module(load="imserial") module(load="mmcolumns") module(load="omcsv")\n';
 const UTC = { env: { TZ: "UTC" } };
-
-async function send(port, text) {
-  const socket = connect(port, "127.0.0.1").resume();
-  await once(socket.end(text, "latin1"), "close");
-}
 
 test.serial("each layout frames its records, writes its calls, and passes alarms", async (t) => {
   const ports = new Map();
@@ -58,7 +48,7 @@ test.serial("mmcolumns reads calls from syslog and from files, and types them", 
      input(type="imtcp" address="127.0.0.1" port="${port}")
      input(type="imfile" file="@DIR@/toshiba" tag="toshiba:" startmsg.regex="^N")
      input(type="imfile" file="@DIR@/panasonic" tag="panasonic:")
-     template(name="json" type="string" string="%$parsesuccess% %$!call%\\n")
+     template(name="json" type="string" string="%parsesuccess% %$!call%\\n")
      template(name="path" type="string" string="@DIR@/%inputname%-%programname%")
      if $programname == "mitel" then action(type="mmcolumns" layout="mitel")
      if $programname == "toshiba" then action(type="mmcolumns" layout="toshiba-ctx")
@@ -114,28 +104,4 @@ test.serial("a reload reads a changed layout, and the log names a date that cann
   t.true((await daemon.reload()).ok);
   await send(port, "13/03/26 10:00\n");
   t.deepEqual(await rowsOf(daemon, "out", 2), [",13/03/26 10:00", "2026-03-13T10:00:00+00:00,13/03/26 10:00"]);
-});
-
-needs(
-  test.serial,
-  POSTGRES.program,
-  "setpriv",
-)("the documented insert gives PostgreSQL typed columns", async (t) => {
-  const server = await startDatabase(POSTGRES);
-  t.teardown(() => server.remove());
-  const database = await server.createDatabase(blocksOf("pbx-layouts.md", "sql"));
-  const port = await freePort();
-  const config = blocksOf("pbx-layouts.md", "rsyslog")
-    .find((block) => block.includes("ompgsql"))
-    .replace(":9000", `127.0.0.1:${port}`)
-    .replace(/type="ompgsql".*"secret"/, database.login);
-  await startDaemon(t, config, UTC);
-  const [first, , internal] = SAMPLES["avaya-ipo"];
-  await send(port, streamOf("avaya-ipo", ["Call Start", first.replace(",,0,", ",O'Neil\\1,0,"), internal]));
-  await waitFor(async () => (await database.count("calls")) === 2);
-  const columns = "extract(epoch from start)::int, duration + ring, direction, number is null, account, answered";
-  t.deepEqual(await database.column(`select concat_ws(' ', ${columns}) from calls order by start`), [
-    `${Date.parse("2026-03-13T10:15:02Z") / 1000} 76 out f O'Neil\\1 t`,
-    `${Date.parse("2026-03-13T10:31:09Z") / 1000} 46 internal t t`,
-  ]);
 });

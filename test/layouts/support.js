@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { connect } from "node:net";
 import { CallReader } from "../../dist/layouts/call-reader.js";
 import { loadLayout } from "../../dist/layouts/catalog.js";
 import { parseZoneName } from "../../dist/layouts/zones.js";
@@ -49,3 +51,9 @@ export async function rowsOf(daemon, name, count) {
 
 /** For samples without a year or a day, whose start depends on when the test runs. */
 export const withoutDay = (row) => row.replace(/^.{10}T/, "");
+
+/** Resolves once the daemon has read it all. */
+export async function send(port, text) {
+  const socket = connect(port, "127.0.0.1").resume();
+  await once(socket.end(text, "latin1"), "close");
+}

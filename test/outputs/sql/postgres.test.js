@@ -1,6 +1,8 @@
 import { writeFileSync } from "node:fs";
 import test from "ava";
-import { temporaryFolder } from "../../support/daemon.js";
+import { SAMPLES } from "../../layouts/samples.js";
+import { blocksOf, send, streamOf } from "../../layouts/support.js";
+import { freePort, startDaemon, temporaryFolder } from "../../support/daemon.js";
 import { PASSWORD, POSTGRES, USER } from "../../support/databases.js";
 import { KEEPS_REJECTED, startStore, utf8 } from "../../support/stores.js";
 import { MESSAGES, serverFor, sqlTemplate, testBackslashModes, testRecords, testTls } from "./suite.js";
@@ -73,4 +75,22 @@ withServer("a sequence that has run out is an outage", async (t, { server }) => 
   const store = await startStore(t, database.login);
   await store.log("one");
   t.like(await store.outage(/reached maximum value/), { dropped: 0, waiting: 1 });
+});
+
+withServer("the documented insert of a PBX's calls gives typed columns", async (t, { server }) => {
+  const database = await server.createDatabase(blocksOf("pbx-layouts.md", "sql"));
+  const port = await freePort();
+  const config = blocksOf("pbx-layouts.md", "rsyslog")
+    .find((block) => block.includes("ompgsql"))
+    .replace(":9000", `127.0.0.1:${port}`)
+    .replace(/type="ompgsql".*"secret"/, database.login);
+  await startDaemon(t, config, { env: { TZ: "UTC" } });
+  const [first, , internal] = SAMPLES["avaya-ipo"];
+  await send(port, streamOf("avaya-ipo", ["Call Start", first.replace(",,0,", ",O'Neil\\1,0,"), internal]));
+  await database.waitForRows(2, "calls");
+  const columns = "extract(epoch from start)::int, duration + ring, direction, number is null, account, answered";
+  t.deepEqual(await database.column(`select concat_ws(' ', ${columns}) from calls order by start`), [
+    `${Date.parse("2026-03-13T10:15:02Z") / 1000} 76 out f O'Neil\\1 t`,
+    `${Date.parse("2026-03-13T10:31:09Z") / 1000} 46 internal t t`,
+  ]);
 });
