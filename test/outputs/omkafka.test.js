@@ -240,3 +240,19 @@ withKafka("nothing is lost while brokers go away, fall silent and come back, nor
   await second.waitForNotice(/resumed/);
   t.deepEqual([...new Set(await kafka.values("logs"))].sort(), numbers(1000).sort());
 });
+
+withKafka("kafkaHeader puts its headers on every record", async (t) => {
+  const kafka = await startKafka(t);
+  const long = "v".repeat(200);
+  const headers = list("source=caf\u00e9", "pair=a=b", `long=${long}`);
+  const daemon = await startDaemon(t, HEAD + action(kafka, `topic="logs" kafkaHeader=${headers}`));
+  await daemon.send("log", numbered(2));
+  await settled(daemon, 2);
+  const read = await kafka.kcat(["-C", "-t", "logs", "-e", "-q", "-X", "check.crcs=true", "-f", "%s %h\\n"]);
+  t.is(
+    read,
+    numbers(2)
+      .map((number) => `${number} source=caf\xc3\xa9,pair=a=b,long=${long}\n`)
+      .join(""),
+  );
+});

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
-import { run, startDaemon } from "../support/daemon.js";
+import { readFileSync, writeFileSync } from "node:fs";
+import { logweir, run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { assertBalanced } from "../support/ledger.js";
 import { PYTHON_SENDER } from "../support/senders.js";
 import { waitFor } from "../support/wait.js";
@@ -56,4 +56,12 @@ export function isRunning(pid) {
   } catch {
     return false;
   }
+}
+
+/** What `logweir check` prints about a config. */
+export async function checkConfig(t, config, env = {}) {
+  const path = `${temporaryFolder(t)}/conf`;
+  writeFileSync(path, config);
+  const { stdout, stderr } = await logweir(["check", "-f", path], { env: { ...process.env, ...env } });
+  return stdout + stderr;
 }

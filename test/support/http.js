@@ -6,7 +6,7 @@ import { gunzipSync } from "node:zlib";
 
 /**
  * A web server on loopback that keeps its requests. `server.answer(request, response)` gives [status, body, headers],
- * or nothing if it has dealt with the response itself. A body that is no string is sent as JSON.
+ * or nothing if it has dealt with the response itself. A body that is neither text nor bytes is sent as JSON.
  */
 export async function startWebServer(t, answer = () => [204], tls = undefined) {
   const server = { requests: [], answer };
@@ -15,12 +15,14 @@ export async function startWebServer(t, answer = () => [204], tls = undefined) {
     if (raw === undefined) return;
     const { method, url, headers, socket } = incoming;
     const bytes = headers["content-encoding"] === "gzip" ? gunzipSync(raw) : raw;
-    const body = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    const isBinary = headers["content-type"] === "application/x-protobuf";
+    const body = isBinary ? bytes : new TextDecoder("utf-8", { fatal: true }).decode(bytes);
     const request = { method, url, headers, body, clientPort: socket.remotePort, atMs: performance.now() };
     server.requests.push(request);
     [request.status, request.reply, request.replyHeaders] = server.answer(request, response) ?? [];
     const { status, reply = "", replyHeaders } = request;
-    if (status) response.writeHead(status, replyHeaders).end(typeof reply === "string" ? reply : JSON.stringify(reply));
+    const isReady = typeof reply === "string" || reply instanceof Uint8Array;
+    if (status) response.writeHead(status, replyHeaders).end(isReady ? reply : JSON.stringify(reply));
   };
   const http = tls ? createSecureServer(tls, listener) : createServer(listener);
   http.keepAliveTimeout = 0;

@@ -2,7 +2,7 @@
  * Posts to servers that take turns. One that fails is passed over for a while, and the request goes to the next.
  * Redirects are not followed, so credentials reach only the servers of the config.
  */
-import { Agent, type OutgoingHttpHeaders } from "node:http";
+import { Agent, type OutgoingHttpHeaders, type RequestOptions } from "node:http";
 import { Agent as SecureAgent } from "node:https";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
@@ -16,8 +16,10 @@ import { ipVersionOf } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { TlsStore } from "../../transport/tls/store.js";
 import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";
+import { excerpt } from "../shared/excerpt.js";
 import { exchange, isHangUp, NoAnswer, type Reply, StaleConnection } from "./exchange.js";
-import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf } from "./parameters.js";
+import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf, tlsSettingsOf } from "./parameters.js";
+import { HttpProxy } from "./proxy.js";
 import { isHandshakeError, Scheme } from "./scheme.js";
 import { originOf, type Server } from "./servers.js";
 
@@ -26,7 +28,6 @@ const REST_MS = 10_000;
 /** A longer Retry-After is more likely a mistake than a need. */
 const MAX_RETRY_AFTER_MS = 300_000;
 const TOO_MANY = 429;
-const MAX_EXCERPT_LENGTH = 500;
 /** Hiding a shorter header value, such as "1", would only garble the answer. */
 const MIN_SECRET_LENGTH = 4;
 
@@ -44,6 +45,8 @@ export interface ClientOptions {
   isOutage(reply: Reply): boolean;
   /** Whether such a fault is of one among the action's many indexes or paths. */
   blamesDestination(reply: Reply): boolean;
+  /** The words of an answer, if its body is not plain text. */
+  textOf?(reply: Reply): string;
   /** For the statistics: a request was answered, or was not. */
   onRequest(reply: Reply | undefined): void;
 }
@@ -105,6 +108,7 @@ export class HttpClient {
   private readonly peers: readonly Peer[];
   private readonly secrets: string[];
   private readonly tls: TlsStore<ClientTls> | undefined;
+  private readonly proxy: HttpProxy | undefined;
   private readonly family: number;
   private agents: { plain?: Agent; secure?: SecureAgent } = {};
   private turn = 0;
@@ -113,16 +117,19 @@ export class HttpClient {
   constructor(
     private readonly values: HttpValues,
     private readonly options: ClientOptions,
-    { account, globals }: OutputContext,
+    context: OutputContext,
   ) {
+    const { account, globals } = context;
     const servers = serversOf(values);
     this.account = account;
     this.family = ipVersionOf(globals);
     this.secrets = options.secrets.filter((secret) => secret.length >= MIN_SECRET_LENGTH);
     this.peers = servers.map((server) => this.peerOf(server));
-    const files = { caFile: values["tls.caCert"], certFile: values["tls.myCert"], keyFile: values["tls.myPrivKey"] };
-    const settings = { ...files, verifies: !values.allowUnsignedCerts };
-    this.tls = servers.some(({ secure }) => secure) ? clientTlsStore(settings, account.log) : undefined;
+    this.tls = servers.some(({ secure }) => secure) ? clientTlsStore(tlsSettingsOf(values), account.log) : undefined;
+    const { proxyHost, proxyPort, healthCheckTimeout } = values;
+    const seconds = (healthCheckTimeout || DEFAULT_TIMEOUT_MS) / 1000;
+    this.proxy = proxyHost && new HttpProxy({ ...proxyHost, port: proxyHost.port ?? proxyPort }, seconds, context);
+    this.secrets.push(...(this.proxy?.secrets ?? []));
   }
 
   /** Resolves with the first answer that is no outage. Throws if no server gives one. */
@@ -149,26 +156,23 @@ export class HttpClient {
     throw new Outage(failures.join("; "), suspect);
   }
 
-  /** Some of a server's words, on one line and without our credentials, which some servers repeat. */
   excerpt(text: string): string {
-    const hidden = this.secrets.reduce((rest, secret) => rest.replaceAll(secret, "***"), text);
-    return hidden
-      .replace(/[\0- \x7f]+/g, " ")
-      .trim()
-      .slice(0, MAX_EXCERPT_LENGTH);
+    return excerpt(text, this.secrets);
   }
 
-  describe({ status, text }: Reply): string {
-    return `HTTP ${status}${text.trim() && `: ${this.excerpt(text)}`}`;
+  describe(reply: Reply): string {
+    const text = this.options.textOf?.(reply) ?? reply.text;
+    return `HTTP ${reply.status}${text.trim() && `: ${this.excerpt(text)}`}`;
   }
 
   async refresh(): Promise<void> {
-    await this.tls?.refresh(this.account.log);
+    await Promise.all([this.tls?.refresh(this.account.log), this.proxy?.refresh()]);
     for (const { scheme } of this.peers) scheme.reset();
     this.dropConnections();
   }
 
   close(): void {
+    this.proxy?.close();
     for (const agent of Object.values(this.agents)) agent.destroy();
   }
 
@@ -253,9 +257,10 @@ export class HttpClient {
       ...{ protocol: secure ? "https:" : "http:", host, port, family: this.family, lookup, path: prefix + path },
       ...{ method: body ? "POST" : "GET", headers: peer.headers, agent: this.agentFor(tls), signal },
     };
+    const send = (sent: RequestOptions): Promise<Reply> => exchange(sent, body, limits);
     for (;;) {
       try {
-        return await exchange(options, body, limits);
+        return await (this.proxy ? this.proxy.request(peer.server, options, send) : send(options));
       } catch (error) {
         // Each stale connection is discarded, so this loop ends.
         if (!(error instanceof StaleConnection)) throw error;
@@ -264,17 +269,20 @@ export class HttpClient {
   }
 
   private agentFor(tls: ClientTls | undefined): Agent {
-    const { agents, values } = this;
+    const { agents, values, proxy } = this;
+    const routed = <Kind extends Agent>(agent: Kind): Kind => proxy?.route(agent, tls !== undefined) ?? agent;
     if (!tls) {
-      agents.plain ??= new Agent({ keepAlive: true });
+      agents.plain ??= routed(new Agent({ keepAlive: true }));
       return agents.plain;
     }
-    agents.secure ??= new SecureAgent({
-      keepAlive: true,
-      // Otherwise the agent would turn the whole bundle of CAs into a key for its pool at each request.
-      ...tls.context,
-      ...(values.skipVerifyHost && { checkServerIdentity: () => undefined }),
-    });
+    agents.secure ??= routed(
+      new SecureAgent({
+        keepAlive: true,
+        // Otherwise the agent would turn the whole bundle of CAs into a key for its pool at each request.
+        ...tls.context,
+        ...(values.skipVerifyHost && { checkServerIdentity: () => undefined }),
+      }),
+    );
     return agents.secure;
   }
 

@@ -2,7 +2,7 @@
 import { type IncomingMessage, request as plainRequest } from "node:http";
 import { type RequestOptions, request as secureRequest } from "node:https";
 import { errorCode } from "../../support/errors.js";
-import { MAX_TIMER_MS } from "../../support/timing.js";
+import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
 
 export interface Limits {
   /** Both are 0 for no limit. */
@@ -14,8 +14,12 @@ export interface Limits {
 export interface Reply {
   readonly status: number;
   /** Cut at the limit. */
+  readonly body: Buffer;
   readonly text: string;
   readonly retryAfter: string | undefined;
+  /** The kinds of login that a proxy offers. */
+  readonly challenges: readonly string[];
+  readonly elapsedMs: number;
 }
 
 /** The server closed a kept connection just as the request set out. That says nothing about its health. */
@@ -33,16 +37,25 @@ export function wantsTls({ status, text }: Reply): boolean {
   return status >= 400 && /plain HTTP|HTTP request to an HTTPS server/.test(text);
 }
 
-function gather(response: IncomingMessage, maxBytes: number): Promise<Reply> {
+export function challengesOf(response: IncomingMessage): readonly string[] {
+  return response.headersDistinct["proxy-authenticate"] ?? [];
+}
+
+function gather(response: IncomingMessage, maxBytes: number, startMs: number): Promise<Reply> {
   return new Promise((resolve, reject) => {
     const chunks: Buffer[] = [];
     let size = 0;
-    const finish = (): void =>
+    const finish = (): void => {
+      const body = Buffer.concat(chunks, Math.min(size, maxBytes));
       resolve({
         status: response.statusCode ?? 0,
-        text: Buffer.concat(chunks, Math.min(size, maxBytes)).toString("utf8"),
+        body,
+        text: body.toString("utf8"),
         retryAfter: response.headers["retry-after"],
+        challenges: challengesOf(response),
+        elapsedMs: monotonicMs() - startMs,
       });
+    };
     response.on("data", (chunk: Buffer) => {
       chunks.push(chunk);
       size += chunk.length;
@@ -58,6 +71,7 @@ export async function exchange(options: RequestOptions, body: Buffer | undefined
   const isSecure = options.protocol === "https:";
   const request = (isSecure ? secureRequest : plainRequest)(options);
   const timers: NodeJS.Timeout[] = [];
+  const startMs = monotonicMs();
   let isAnswered = false;
   try {
     return await new Promise<Reply>((resolve, reject) => {
@@ -68,13 +82,14 @@ export async function exchange(options: RequestOptions, body: Buffer | undefined
       };
       limit(limits.answerMs, "answer", NoAnswer);
       request.on("socket", (socket) => {
-        if (request.reusedSocket) return;
+        // A socket that comes from a proxy is connected already.
+        if (request.reusedSocket || !(isSecure || socket.connecting)) return;
         const timer = limit(limits.connectMs, "connection", NoConnection);
         socket.once(isSecure ? "secureConnect" : "connect", () => clearTimeout(timer));
       });
       request.on("response", (response) => {
         isAnswered = true;
-        gather(response, limits.maxReplyBytes).then(resolve, reject);
+        gather(response, limits.maxReplyBytes, startMs).then(resolve, reject);
       });
       request.on("error", (error) => {
         // A server that refuses a body may answer and hang up before it is all sent. Its answer counts.

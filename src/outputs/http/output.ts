@@ -20,6 +20,8 @@ export interface HttpRecord {
   /** Records share a request only if they share this. */
   readonly path: string;
   readonly text: Bytes;
+  /** Where its message is from, if the body says that once for all records. */
+  readonly host?: Bytes | undefined;
   /** Why it must not be sent. */
   readonly fault?: string | undefined;
   /** Called if its message will be offered again. */
@@ -42,11 +44,11 @@ export interface Protocol {
   /** For an action with many indexes or paths. */
   readonly destinationOf: Output["destinationOf"];
   recordOf(message: Message): HttpRecord;
-  bodyOf(texts: readonly Bytes[]): Bytes;
+  bodyOf(texts: readonly Bytes[], hosts?: readonly HttpRecord["host"][]): Bytes;
   maxReplyBytes(records: number, bodyBytes: number): number;
   /** Whether the server took none of the request because of something in it. */
   refuses(answer: Answer): boolean;
-  /** One for each record, or none if all were delivered. Throws if the answer makes no sense. */
+  /** One for each record; those after the last were delivered. Throws if the answer makes no sense. */
   verdictsOf(answer: Answer, records: number): readonly (Verdict | undefined)[];
   /** How a line of the module's error file tells of the answer. */
   errorFields(status: number, reason: string): object;
@@ -136,8 +138,8 @@ export class HttpOutput implements Output {
 
   private byPath(records: readonly HttpRecord[], attempt: Attempt): Iterable<Entry[]> {
     const groups = new Map<string, Entry[]>();
-    records.forEach(({ path, text, fault }, index) => {
-      const entry = { path, text, index };
+    records.forEach(({ path, text, host, fault }, index) => {
+      const entry = { path, text, host, index };
       if (fault !== undefined) this.reject(entry, fault, undefined, attempt);
       else if (groups.has(path)) groups.get(path)?.push(entry);
       else groups.set(path, [entry]);
@@ -160,7 +162,12 @@ export class HttpOutput implements Output {
   private async send(entries: readonly Entry[], attempt: Attempt): Promise<void> {
     const { protocol, client } = this;
     const first = entries[0] as Entry;
-    const body = toBuffer(protocol.bodyOf(entries.map(({ text }) => text)));
+    const body = toBuffer(
+      protocol.bodyOf(
+        entries.map(({ text }) => text),
+        entries.map(({ host }) => host),
+      ),
+    );
     const maxReplyBytes = protocol.maxReplyBytes(entries.length, body.length);
     const answer = await client.post({ path: first.path, body, maxReplyBytes }, attempt.signal).catch((error) => {
       if (error instanceof Outage && error.suspect === "size") this.limit.failed(body.length);

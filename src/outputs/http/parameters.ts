@@ -1,13 +1,33 @@
-/** What omhttp and omelasticsearch declare alike. */
+/** What omhttp and omelasticsearch declare alike. omotel has other names for the same values. */
 import type { CheckContext, Problem } from "../../module/declaration.js";
 import * as p from "../../module/parameters.js";
 import { formatEndpoint, port } from "../../transport/ip/endpoint.js";
+import type { ClientTlsSettings } from "../shared/client-tls.js";
+import { parseProxy } from "./proxy-name.js";
 import { parseServer, type Server } from "./servers.js";
 
 /** Longer than the minute for which Elasticsearch itself waits for a shard. */
 export const DEFAULT_TIMEOUT_MS = 90_000;
 
+const TLS_PARAMETERS = [
+  "tls.caCert",
+  "tls.caDir",
+  "tls.myCert",
+  "tls.tlsVersion",
+  "tls.cipherSuites",
+  "tls.keyExchangeGroups",
+] as const;
 const IN_PLACE = "What fails for a while is retried from the action's own queue.";
+
+const suites = p.scalar("text", (text) => {
+  if (!/^TLS_\w+(?::TLS_\w+)*$/.test(text)) throw new p.ValueError("takes names such as TLS_AES_256_GCM_SHA384");
+  return text;
+});
+
+export const statuses = p.listOf("list", (text) => p.parseInteger(text, { min: 300, max: 599 }));
+export const retryCodes = statuses({
+  help: "Statuses that mean an outage, though they would otherwise reject a record.",
+});
 
 export function httpParameters(defaultPort: number) {
   return {
@@ -29,8 +49,12 @@ export function httpParameters(defaultPort: number) {
     compress: p.flag({ default: false, help: "Compresses requests with gzip." }),
     "compress.level": p.integer({ default: -1, min: -1, max: 9, help: "From 0 to 9; -1 for zlib's default." }),
     "tls.caCert": p.text({ help: "The CA certificates to trust, in place of the system's." }),
+    "tls.caDir": p.text({ help: "A folder of such certificates." }),
     "tls.myCert": p.text({ help: "The certificate to show to the server." }),
     "tls.myPrivKey": p.text({ help: "Its private key." }),
+    "tls.tlsVersion": p.choice("TLSv1.2", "TLSv1.3")({ help: "The oldest version of TLS to accept." }),
+    "tls.cipherSuites": suites({ help: "The cipher suites of TLS 1.3 to offer, with colons between them." }),
+    "tls.keyExchangeGroups": p.text({ help: "The groups to offer for the key exchange, such as X25519:P-256." }),
     allowUnsignedCerts: p.flag({ default: false, help: "Accepts any certificate, so the server may be anyone." }),
     skipVerifyHost: p.flag({ default: false, help: "Accepts a trusted certificate that names another host." }),
     rebindInterval: p.integer({
@@ -40,8 +64,15 @@ export function httpParameters(defaultPort: number) {
     }),
     "ratelimit.interval": p.noEffect(`${IN_PLACE} Nothing is discarded.`),
     "ratelimit.burst": p.noEffect(`${IN_PLACE} Nothing is discarded.`),
-    proxyHost: p.unsupported("Name a reverse proxy as the server instead."),
-    proxyPort: p.unsupported("Name a reverse proxy as the server instead."),
+    "ratelimit.name": p.noEffect(`${IN_PLACE} Nothing is discarded.`),
+    proxyHost: p.scalar(
+      "URL",
+      parseProxy,
+    )({
+      secret: true,
+      help: "A proxy: HOST, or a URL with the scheme http, https, socks4, socks4a, socks5 or socks5h, and perhaps a login.",
+    }),
+    proxyPort: port({ help: "The port of a proxy that names none. If unset, 1080; for https, 443." }),
   } satisfies p.Parameters;
 }
 
@@ -57,13 +88,31 @@ export function templateOf(values: HttpValues): string {
   return values.template ?? "RSYSLOG_StdJSONFmt";
 }
 
+/** One of the parameters given that make sense only with TLS. */
+function tlsParameterOf(values: HttpValues): string | undefined {
+  return TLS_PARAMETERS.find((name) => values[name] !== undefined);
+}
+
 export function serversOf(values: HttpValues): Server[] {
   return (values.server ?? [parseServer("localhost")]).map((server) => ({
     ...server,
     secure: server.secure ?? values.useHttps ?? true,
-    isSchemeUnset: (server.secure ?? values.useHttps ?? values["tls.caCert"] ?? values["tls.myCert"]) === undefined,
+    isSchemeUnset: (server.secure ?? values.useHttps ?? tlsParameterOf(values)) === undefined,
     port: server.port ?? values.serverPort,
   }));
+}
+
+export function tlsSettingsOf(values: HttpValues): ClientTlsSettings {
+  return {
+    verifies: !values.allowUnsignedCerts,
+    caFile: values["tls.caCert"],
+    caFolder: values["tls.caDir"],
+    certFile: values["tls.myCert"],
+    keyFile: values["tls.myPrivKey"],
+    minVersion: values["tls.tlsVersion"],
+    cipherSuites: values["tls.cipherSuites"],
+    groups: values["tls.keyExchangeGroups"],
+  };
 }
 
 export function describeServers(values: HttpValues): string {
@@ -73,10 +122,13 @@ export function describeServers(values: HttpValues): string {
 export function* checkHttp(values: HttpValues): Iterable<Problem> {
   if (values.server?.length === 0) yield { parameter: "server", message: "the list of servers is empty" };
   if (values.pwd !== undefined && values.uid === undefined) yield { parameter: "pwd", message: "pwd needs a uid" };
+  if (values.proxyPort !== undefined && values.proxyHost === undefined) {
+    yield { severity: "warning", parameter: "proxyPort", message: "proxyPort is used only with proxyHost" };
+  }
   if (values["tls.myPrivKey"] !== undefined && values["tls.myCert"] === undefined) {
     yield { parameter: "tls.myPrivKey", message: "tls.myPrivKey needs tls.myCert" };
   }
-  const parameter = (["tls.caCert", "tls.myCert"] as const).find((name) => values[name] !== undefined);
+  const parameter = tlsParameterOf(values);
   if (parameter && serversOf(values).some(({ secure }) => !secure)) {
     yield { parameter, message: `${parameter} needs TLS: set useHttps="on", or begin each server with https://` };
   }

@@ -22,11 +22,11 @@ export interface Server extends ServerName {
 
 const SERVER = /^(?:(https?):\/\/)?(?:(.*)@)?(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?(\/[!-~]*?)??\/*$/is;
 
-function unescaped(login: string): string {
+export function unescaped(text: string): string {
   try {
-    return decodeURIComponent(login);
+    return decodeURIComponent(text);
   } catch {
-    return login;
+    return text;
   }
 }
 

@@ -1,6 +1,7 @@
 /** Tells whether an action's headers or paths prove who we are, so that they are never sent in the clear unasked. */
 import type { RenderingContext } from "../../module/context.js";
-import type { Header, Values } from "./parameters.js";
+import type { Header } from "../http/headers.js";
+import type { Values } from "./parameters.js";
 
 /** The name of such a header, or of such a member of a query. */
 const NAME = /auth|key|token|secret|pass|pwd|cookie|session|sig|credential|jwt|login|licen[cs]e|access/i;

@@ -9,14 +9,19 @@ export default defineOutput({
   needs: (values) => ({ network: true, files: [values.errorFile] }),
   describe: (values) => describeServers(values),
   // The path is left out, as that of a webhook is its password.
-  templates: (values) => ({ template: templateOf(values) }),
+  templates: (values) => ({ template: values.profile?.startsWith("hec:") ? values.template : templateOf(values) }),
   *check(values, _module, context) {
     yield* checkHttp(values);
     if (values.dynRestPath) yield* checkDynamic("restPath", values.restPath, context);
     if ((values.httpHeaderKey === undefined) !== (values.httpHeaderValue === undefined)) {
       yield { message: "httpHeaderKey and httpHeaderValue need each other" };
     }
-    if (!values.batch && values["batch.format"] !== "newline") {
+    const isSplunk = values.profile?.startsWith("hec:") === true;
+    if (isSplunk && !values.token) yield { parameter: "profile", message: "a Splunk profile needs a token" };
+    if (!isSplunk && values.token !== undefined) {
+      yield { severity: "warning", parameter: "token", message: "token is used only with a Splunk profile" };
+    }
+    if (!values.batch && values.profile !== "loki" && values["batch.format"] !== "newline") {
       yield { severity: "warning", parameter: "batch.format", message: 'batch.format is used only with batch="on"' };
     }
   },

@@ -1,18 +1,16 @@
 import * as p from "../../module/parameters.js";
-import { DEFAULT_TIMEOUT_MS, httpParameters, retryRuleset, retrySwitch } from "../http/parameters.js";
+import { type Header, headerName, headerValue } from "../http/headers.js";
+import {
+  DEFAULT_TIMEOUT_MS,
+  httpParameters,
+  retryCodes,
+  retryRuleset,
+  retrySwitch,
+  statuses,
+} from "../http/parameters.js";
 
-export type Header = readonly [name: string, value: string];
-
-function headerName(text: string): string {
-  if (!/^[\w!#$%&'*+.^`|~-]+$/.test(text)) throw new p.ValueError("needs a header's name, such as X-Source");
-  if (/^(?:content-length|transfer-encoding)$/i.test(text)) throw new p.ValueError(`cannot set ${text}`);
-  return text.toLowerCase();
-}
-
-function headerValue(text: string): string {
-  if (/[\0-\x08\n-\x1f\x7f]/.test(text)) throw new p.ValueError("must not hold a line end or a control character");
-  return text.trim();
-}
+/** Only the status counts; the text is for the log. */
+export const MAX_REPLY_BYTES = 64 * 1024;
 
 function parseHeader(text: string): Header {
   const colon = text.indexOf(":");
@@ -21,7 +19,6 @@ function parseHeader(text: string): Header {
 }
 
 const value = p.scalar("text", headerValue);
-const statuses = p.listOf("list", (text) => p.parseInteger(text, { min: 300, max: 599 }));
 
 export const parameters = {
   ...httpParameters(443),
@@ -36,7 +33,7 @@ export const parameters = {
   httpHeaderKey: p.scalar("text", headerName)({ help: "The name of one header to add." }),
   httpHeaderValue: value({ secret: true, help: "Its value." }),
   httpHeaders: p.listOf("list", parseHeader)({ secret: true, help: 'Headers to add, each as "Name: value".' }),
-  httpRetryCodes: statuses({ help: "Statuses that mean an outage, though they would otherwise reject a record." }),
+  httpRetryCodes: retryCodes,
   httpIgnorableCodes: statuses({ help: "Statuses that count as success." }),
   batch: p.flag({ default: false, aliases: ["bulkMode"], help: "Puts many records in one request." }),
   "batch.format": p.choice(
@@ -52,6 +49,17 @@ export const parameters = {
     aliases: ["maxBytes"],
     help: "The most bytes in a request, before compression. For Loki, 1 MiB at most.",
   }),
+  profile: p.choice(
+    "loki",
+    "hec:splunk:event",
+    "hec:splunk:raw",
+  )({
+    help: "Sets the path and the format for Loki or for Splunk's HTTP Event Collector.",
+  }),
+  token: value({ secret: true, help: "The token for a Splunk profile." }),
+  replyMaxBytes: p.size({ default: 0, help: "The most bytes of an answer that are read, if that is from 1 to 64k." }),
+  healthCheckTimeDelay: p.noEffect("`checkPath` is asked only before a server that failed is used again."),
+  statsBySenders: p.noEffect("The statistics are those of the whole action."),
   retry: retrySwitch,
   "retry.ruleset": retryRuleset,
   "retry.addMetadata": retryRuleset,

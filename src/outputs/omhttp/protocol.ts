@@ -3,20 +3,20 @@ import type { Message } from "../../message/message.js";
 import type { Output, OutputContext } from "../../module/output.js";
 import type { ClientOptions } from "../http/client.js";
 import { type Reply, wantsTls } from "../http/exchange.js";
+import { type Header, headerOptions } from "../http/headers.js";
 import { HttpOutput, type Protocol } from "../http/output.js";
 import { templateOf } from "../http/parameters.js";
 import { escapeComponent, escapeUnprintable, jsonFault, pathFault, recordRenderer } from "../http/text.js";
 import { credentialFinder } from "./credentials.js";
 import { FORMATS, type Format } from "./formats.js";
 import { DistinctTimes, lokiStream, MAX_PUSH_BYTES, PUSH_PATH } from "./loki.js";
-import type { Header, Values } from "./parameters.js";
+import { MAX_REPLY_BYTES, type Values } from "./parameters.js";
+import { profileRenderer, withProfile } from "./profiles.js";
 
 /** The statuses that blame what was sent. Any other that is no success blames the server or the config. */
 const REFUSALS = [400, 409, 413, 414, 422];
 /** The statuses that a server may give for one path, while it takes what is posted to others. */
 const PATH_FAULTS = [403, 404, 405, 410, 423];
-/** Only the status counts; the text is for the log. */
-const MAX_REPLY_BYTES = 64 * 1024;
 
 function absolute(path: Bytes): string {
   return `/${escapeUnprintable(path).replace(/^\//, "")}`;
@@ -37,7 +37,7 @@ function pathRenderer({ restPath = "", dynRestPath }: Values, context: OutputCon
 }
 
 function recordMaker(values: Values, format: Format, context: OutputContext): Protocol["recordOf"] {
-  const render = recordRenderer(context, templateOf(values), format === FORMATS.newline);
+  const render = profileRenderer(values) ?? recordRenderer(context, templateOf(values), format === FORMATS.newline);
   const makesStreams = format === FORMATS.lokirest && values.template === undefined;
   const renderPath = pathRenderer(values, context);
   const fixedPath = absolute(encodeUtf8(values.restPath ?? ""));
@@ -59,17 +59,12 @@ function clientOptions(values: Values, format: Format, context: OutputContext): 
     restPath = "",
   } = values;
   const added: Header[] = key === undefined ? [...httpHeaders] : [[key, httpHeaderValue], ...httpHeaders];
-  const headers: Record<string, string | string[]> = { "content-type": values.httpContentType ?? format.contentType };
-  for (const [name] of added) {
-    const all = added.filter(([other]) => other === name).map(([, value]) => encodeUtf8(value) as string);
-    headers[name] = all.length === 1 ? String(all[0]) : all;
-  }
+  const { headers, secrets } = headerOptions(values.httpContentType ?? format.contentType, added);
   const queryValues = [restPath, checkPath].flatMap((path) => path?.match(/(?<==)[^&]+/g) ?? []);
-  const credentials = added.filter(([name]) => name !== "content-type").map(([, value]) => value.replace(/^\w+ /, ""));
   return {
     headers,
     hasCredentials: credentialFinder(values, added, context),
-    secrets: [...credentials, ...queryValues],
+    secrets: [...secrets, ...queryValues],
     timeoutMs: values.restPathTimeout,
     checkPath: checkPath === undefined ? undefined : absolute(encodeUtf8(checkPath)),
     isOutage: (reply) =>
@@ -88,7 +83,8 @@ function isSuccess({ status }: Reply, { httpIgnorableCodes = [] }: Values): bool
   return (status >= 200 && status < 300) || httpIgnorableCodes.includes(status);
 }
 
-export function createOutput(values: Values, context: OutputContext): Output {
+export function createOutput(given: Values, context: OutputContext): Output {
+  const values = withProfile(given);
   const { account } = context;
   const format: Format = FORMATS[values.batch ? values["batch.format"] : "single"];
   const isLoki = format === FORMATS.lokirest || values.restPath?.includes(PUSH_PATH);
@@ -103,7 +99,7 @@ export function createOutput(values: Values, context: OutputContext): Output {
     destinationOf: renderPath && ((message) => renderPath(message).replace(/\?.*/s, "")),
     recordOf: times ? (message) => times.apply(recordOf(message)) : recordOf,
     bodyOf: format.join,
-    maxReplyBytes: () => MAX_REPLY_BYTES,
+    maxReplyBytes: () => Math.min(values.replyMaxBytes || MAX_REPLY_BYTES, MAX_REPLY_BYTES),
     refuses: (answer) => !isSuccess(answer, values),
     verdictsOf: () => [],
     errorFields: (status, message) => ({ response: { status, message } }),

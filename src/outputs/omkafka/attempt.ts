@@ -7,7 +7,7 @@ import {
   encodeRecords,
   HEADER_BYTES,
   type KafkaRecord,
-  RECORD_OVERHEAD_BYTES,
+  sizeOf,
 } from "../../transport/kafka/record-batch.js";
 import { Produce } from "../../transport/kafka/requests.js";
 import { nameOf, type TopicPartition } from "../../transport/kafka/wire.js";
@@ -47,10 +47,6 @@ export interface Failure {
 interface Line extends TopicPartition {
   /** The batches that are not confirmed yet. */
   readonly batches: (readonly Entry[])[];
-}
-
-export function sizeOf({ key, value }: KafkaRecord): number {
-  return RECORD_OVERHEAD_BYTES + (key?.length ?? 0) + value.length;
 }
 
 /**

@@ -1,3 +1,4 @@
+import { encodeUtf8 } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
 import { CODECS } from "../../transport/kafka/compression.js";
 import {
@@ -26,6 +27,12 @@ const acks = p.scalar("all, 1", (text) => {
   // With 0 the broker would not answer, and nobody would know whether it has the records.
   if (text === "1" || text === "0") return Number(text);
   throw new p.ValueError("must be all, -1, 1 or 0");
+});
+
+const headers = p.listOf("list", (text) => {
+  const equals = text.indexOf("=");
+  if (equals < 1) throw new p.ValueError('takes headers such as "source=logs"');
+  return [encodeUtf8(text.slice(0, equals)), encodeUtf8(text.slice(equals + 1))] as const;
 });
 
 const producerProperties = {
@@ -79,6 +86,7 @@ export const parameters = {
   }),
   key: p.bytes({ help: "The key of every record; with dynaKey, the name of a template that gives it." }),
   dynaKey: p.flag({ default: false, help: "Takes `key` as the name of a template." }),
+  kafkaHeader: headers({ secret: true, help: 'Headers for every record, each as "name=value".' }),
   "partitions.auto": p.flag({ default: false, help: "Uses all partitions: by key, or in turn without one." }),
   "partitions.number": p.integer({ default: 1, min: 1, max: MAX_PARTITION, help: "Uses the first so many in turn." }),
   "partitions.useFixed": p.integer({ max: MAX_PARTITION, help: "Uses this partition only." }),

@@ -9,7 +9,8 @@ import type { Cluster } from "../../transport/kafka/cluster.js";
 import type { Compression } from "../../transport/kafka/compression.js";
 import { Code, hasCode, KafkaError } from "../../transport/kafka/errors.js";
 import { isTopicName, TOPIC_RULE } from "../../transport/kafka/properties.js";
-import { Attempt, type Entry, type Failure, type Route, sizeOf } from "./attempt.js";
+import { encodeHeaders, sizeOf } from "../../transport/kafka/record-batch.js";
+import { Attempt, type Entry, type Failure, type Route } from "./attempt.js";
 import type { KafkaValues, ProducerSettings } from "./parameters.js";
 import { type KeyHash, keyHashOf } from "./partitioning.js";
 import { type Topic, TopicCache } from "./topics.js";
@@ -42,6 +43,7 @@ export class Producer implements Output {
   private readonly hash: KeyHash;
   private readonly errorFile: JsonLinesFile | undefined;
   private readonly render: (message: Message) => Bytes;
+  private readonly headers: Bytes | undefined;
   private readonly keyOf: (message: Message) => Bytes | undefined;
 
   constructor(
@@ -54,6 +56,7 @@ export class Producer implements Output {
     this.hash = keyHashOf(settings.partitioner);
     this.errorFile = errorFile === undefined ? undefined : new JsonLinesFile(errorFile);
     this.render = context.template(template).render;
+    this.headers = values.kafkaHeader && encodeHeaders(values.kafkaHeader);
     this.keyOf = values.dynaKey && key ? context.template(decodeUtf8(key)).render : () => key;
     this.destinationOf = values.dynaTopic ? context.template(topic).render : undefined;
   }
@@ -112,7 +115,7 @@ export class Producer implements Output {
         timeMs = Math.max(0, Math.floor(Math.min(reported.unixMs, received.unixMs)));
       }
       last = message;
-      return { index, key: this.keyOf(message), value: this.render(message), timeMs };
+      return { index, key: this.keyOf(message), value: this.render(message), timeMs, headers: this.headers };
     });
   }
 

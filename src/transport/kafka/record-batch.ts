@@ -4,7 +4,7 @@
  * the library's own functions take, which also put no bound on what a batch unpacks to.
  */
 import { crc32c } from "@platformatic/kafka";
-import { type Bytes, bytesOf } from "../../message/bytes.js";
+import { asBytes, type Bytes, bytesOf } from "../../message/bytes.js";
 
 /** Where the fields of the header are. */
 const At = {
@@ -21,8 +21,8 @@ const At = {
 } as const;
 
 export const HEADER_BYTES = 61;
-/** The most that a record adds to its key and value. */
-export const RECORD_OVERHEAD_BYTES = 32;
+/** The most that a record adds to its key, value and headers. */
+const RECORD_OVERHEAD_BYTES = 32;
 const VERSION = 2;
 const CODEC_MASK = 0x07;
 const TRANSACTIONAL = 0x10;
@@ -32,6 +32,8 @@ export interface KafkaRecord {
   readonly key: Bytes | undefined;
   readonly value: Bytes;
   readonly timeMs: number;
+  /** From `encodeHeaders`. */
+  readonly headers?: Bytes | undefined;
 }
 
 /** Differences of time pass 32 bits, so this is arithmetic and not shifts. */
@@ -53,19 +55,36 @@ function writeVarint(buffer: Buffer, start: number, value: number): number {
   return at + 1;
 }
 
+/** Their count, and then each name and value with its length. */
+export function encodeHeaders(headers: readonly (readonly [name: Bytes, value: Bytes])[]): Bytes {
+  const buffer = Buffer.alloc(varintSize(Number.MAX_SAFE_INTEGER));
+  const varint = (value: number): Bytes => bytesOf(buffer, 0, writeVarint(buffer, 0, value));
+  return asBytes(
+    varint(headers.length) +
+      headers
+        .flat()
+        .map((text) => varint(text.length) + text)
+        .join(""),
+  );
+}
+
+export function sizeOf({ key, value, headers }: KafkaRecord): number {
+  return RECORD_OVERHEAD_BYTES + (key?.length ?? 0) + value.length + (headers?.length ?? 0);
+}
+
 /** The part of a batch that is compressed. There is at least one record. */
 export function encodeRecords(records: readonly KafkaRecord[]): Buffer {
   const firstMs = (records[0] as KafkaRecord).timeMs;
   let room = 0;
-  for (const { key, value } of records) room += RECORD_OVERHEAD_BYTES + (key?.length ?? 0) + value.length;
+  for (const record of records) room += sizeOf(record);
   const buffer = Buffer.allocUnsafe(room);
   let at = 0;
   let delta = 0;
-  for (const { key, value, timeMs } of records) {
+  for (const { key, value, timeMs, headers } of records) {
     const keyLength = key?.length ?? -1;
     const lengths = varintSize(timeMs - firstMs) + varintSize(delta) + varintSize(keyLength) + varintSize(value.length);
-    // One byte of attributes before, and a count of headers behind, both zero.
-    at = writeVarint(buffer, at, 1 + lengths + Math.max(keyLength, 0) + value.length + 1);
+    // One byte of attributes comes first. Without headers, their count of zero comes last.
+    at = writeVarint(buffer, at, 1 + lengths + Math.max(keyLength, 0) + value.length + (headers?.length ?? 1));
     buffer[at++] = 0;
     at = writeVarint(buffer, at, timeMs - firstMs);
     at = writeVarint(buffer, at, delta++);
@@ -73,7 +92,8 @@ export function encodeRecords(records: readonly KafkaRecord[]): Buffer {
     if (key) at += buffer.write(key, at, "latin1");
     at = writeVarint(buffer, at, value.length);
     at += buffer.write(value, at, "latin1");
-    buffer[at++] = 0;
+    if (headers) at += buffer.write(headers, at, "latin1");
+    else buffer[at++] = 0;
   }
   return buffer.subarray(0, at);
 }
