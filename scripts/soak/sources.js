@@ -94,6 +94,23 @@ function socketloggerObjects(text) {
   return JSON.stringify(row) + JSON.stringify({ caller: "app.py:1", level: 0, message: text });
 }
 
+function kernelLog(module, more) {
+  return {
+    module,
+    needs: ["mkfifo"],
+    start(stage) {
+      execFileSync("mkfifo", [stage.path(module)]);
+      const pipe = new Socket({ fd: openSync(stage.path(module), constants.O_RDWR), readable: false });
+      let sequence = 0;
+      stage.teardown(() => pipe.destroy());
+      return {
+        load: `logPath="@DIR@/${module}" ${more}`,
+        send: (text) => void pipe.write(`6,${sequence++},1,-;${text}\n`),
+      };
+    },
+  };
+}
+
 export const SOURCES = {
   tcp: overTcp("imtcp", (text) => line(syslog(text))),
   counted: overTcp("imptcp", (text) => `${syslog(text).length} ${syslog(text)}`),
@@ -146,17 +163,8 @@ export const SOURCES = {
     },
   },
 
-  kernel: {
-    module: "imklog",
-    needs: ["mkfifo"],
-    start(stage) {
-      execFileSync("mkfifo", [stage.path("kmsg")]);
-      const pipe = new Socket({ fd: openSync(stage.path("kmsg"), constants.O_RDWR), readable: false });
-      let sequence = 0;
-      stage.teardown(() => pipe.destroy());
-      return { load: 'logPath="@DIR@/kmsg"', send: (text) => void pipe.write(`6,${sequence++},1,-;${text}\n`) };
-    },
-  },
+  kernel: kernelLog("imklog", ""),
+  kmsg: kernelLog("imkmsg", 'readMode="full-always"'),
 
   journal: {
     module: "imjournal",

@@ -8,6 +8,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   imjournal: () => import("../inputs/imjournal/index.js"),
   imkafka: () => import("../inputs/imkafka/index.js"),
   imklog: () => import("../inputs/imklog/index.js"),
+  imkmsg: () => import("../inputs/imkmsg.js"),
   imlogio: () => import("../inputs/imlogio.js"),
   imlogz: () => import("../inputs/imlogz.js"),
   immark: () => import("../inputs/immark.js"),

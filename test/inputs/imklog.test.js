@@ -2,7 +2,7 @@ import { execFileSync } from "node:child_process";
 import { appendFileSync, readFileSync, writeFileSync } from "node:fs";
 import test from "ava";
 import fc from "fast-check";
-import { RecordReader } from "../../dist/inputs/imklog/records.js";
+import { RecordReader } from "../../dist/inputs/shared/kernel-log/records.js";
 import { startDaemon, temporaryFolder } from "../support/daemon.js";
 import { runs } from "../support/property.js";
 

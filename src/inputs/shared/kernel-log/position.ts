@@ -1,11 +1,11 @@
 import { constants } from "node:fs";
 import { dirname } from "node:path";
-import { encodeUtf8 } from "../../message/bytes.js";
-import { Lock } from "../../support/lock.js";
-import { STALL_MS, settlesWithin } from "../../support/timing.js";
-import { close, open, readAt, truncate, writeAt } from "../../system/file-calls.js";
-import type { Lane } from "../../system/lane.js";
-import { bootId, LAST_SAVE_MS, stateLane } from "../shared/state-file.js";
+import { encodeUtf8 } from "../../../message/bytes.js";
+import { Lock } from "../../../support/lock.js";
+import { STALL_MS, settlesWithin } from "../../../support/timing.js";
+import { close, open, readAt, truncate, writeAt } from "../../../system/file-calls.js";
+import type { Lane } from "../../../system/lane.js";
+import { bootId, LAST_SAVE_MS, stateLane } from "../state-file.js";
 
 /** The file is one line: this, the boot's id, the log's path and the number. */
 const VERSION = 1;

@@ -2,12 +2,14 @@
  * The two forms of the kernel's log. /dev/kmsg gives "6,339,5140900,-;text", with unprintable bytes as \xNN and details
  * on indented lines. /proc/kmsg gives "<6>[    5.140900] text". Both become the latter's text, which rsyslog logs.
  */
-import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
-import { Facility, priorityOf, Severity } from "../../message/priority.js";
-import { padded } from "../../message/time.js";
+import { asBytes, type Bytes, EMPTY } from "../../../message/bytes.js";
+import { Facility, priorityOf, Severity } from "../../../message/priority.js";
+import { padded } from "../../../message/time.js";
 
 const MAX_PRI = priorityOf(23, Severity.debug);
 const DEFAULT_PRI = priorityOf(Facility.kern, Severity.info);
+/** The kernel gives two. */
+const MAX_DETAILS = 32;
 const RECORD = /^(\d{1,4}),(\d{1,15}),(\d{1,16}),[^;]*;/;
 const PRI = /^<(\d{1,3})>/;
 const STAMP = /^\[ *(\d{1,10})\.(\d+)\]/;
@@ -21,20 +23,27 @@ export interface KernelRecord {
   readonly microsecondsSinceBoot: number | undefined;
   /** What follows the stamp. A record can have several lines. */
   readonly lines: readonly Bytes[];
+  /** The text as it was read, with its escapes. */
+  readonly text: Bytes;
+  /** Such as "SUBSYSTEM=usb". They follow the record's line, and are added as they come. */
+  readonly details: Bytes[];
 }
 
 function parseNumbered(line: Bytes, header: RegExpExecArray): KernelRecord {
   const microseconds = Number(header[3]);
-  const text = line
-    .slice(header[0].length)
-    .replace(/\\x([0-9a-f]{2})/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
+  const text = line.slice(header[0].length);
+  const unescaped = text.replace(/\\x([0-9a-f]{2})/g, (_, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
   const pri = Number(header[1]);
   return {
     pri: pri <= MAX_PRI ? pri : priorityOf(Facility.user, pri & 7),
     sequence: Number(header[2]),
     stamp: asBytes(`[${String(Math.floor(microseconds / 1e6)).padStart(5)}.${padded(microseconds % 1e6, 6)}]`),
     microsecondsSinceBoot: microseconds,
-    lines: text.split("\n").map((one) => asBytes(` ${one}`)),
+    lines: unescaped.split("\n").map((one) => asBytes(` ${one}`)),
+    text,
+    details: [],
   };
 }
 
@@ -55,13 +64,16 @@ function parsePlain(line: Bytes): KernelRecord {
     stamp: stamp ? asBytes(stamp[0]) : EMPTY,
     microsecondsSinceBoot: stamp ? Math.round(Number(`${stamp[1]}.${stamp[2]}`) * 1e6) : undefined,
     lines: [text.slice(stamp?.[0].length)],
+    text,
+    details: [],
   };
 }
 
 /** Cuts what is read into records. */
 export class RecordReader {
   private partial = EMPTY;
-  private inNumberedRecord = false;
+  /** Those of the last record, if that was numbered. */
+  private details: Bytes[] | undefined = undefined;
 
   /** An unfinished line is given up on, and passed on, once it is longer than `maxLineBytes`. */
   constructor(private readonly maxLineBytes: number) {}
@@ -80,9 +92,13 @@ export class RecordReader {
   }
 
   private parse(line: Bytes): KernelRecord[] {
-    if (this.inNumberedRecord && line.startsWith(" ")) return [];
+    if (this.details && line.startsWith(" ")) {
+      if (this.details.length < MAX_DETAILS) this.details.push(line.slice(1));
+      return [];
+    }
     const header = RECORD.exec(line);
-    this.inNumberedRecord = header !== null;
-    return [header ? parseNumbered(line, header) : parsePlain(line)];
+    const record = header ? parseNumbered(line, header) : parsePlain(line);
+    this.details = header ? record.details : undefined;
+    return [record];
   }
 }

@@ -1,11 +1,11 @@
-import { asBytes, type Bytes } from "../../message/bytes.js";
-import { Flag, Message, type Origin } from "../../message/message.js";
-import { Facility } from "../../message/priority.js";
-import { localTimestamp, now, type Timestamp } from "../../message/time.js";
-import type { InputContext, Sample } from "../../module/input.js";
-import { localOrigin } from "../shared/local-origin.js";
-import type { Settings } from "./parameters.js";
+import { asBytes, type Bytes } from "../../../message/bytes.js";
+import { Flag, Message, type Origin } from "../../../message/message.js";
+import { Facility } from "../../../message/priority.js";
+import { localTimestamp, now, type Timestamp } from "../../../message/time.js";
+import type { InputContext, Sample } from "../../../module/input.js";
+import { localOrigin } from "../local-origin.js";
 import { type KernelRecord, RecordReader } from "./records.js";
+import type { KernelSettings } from "./settings.js";
 
 const TAG = asBytes("kernel:");
 
@@ -21,10 +21,10 @@ export class MessageMaker {
   private readonly maxBytes: number;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: KernelSettings,
     private readonly context: InputContext,
   ) {
-    this.origin = localOrigin("imklog", context);
+    this.origin = localOrigin(settings.name, context);
     this.maxBytes = context.globals.maxMessageSize;
   }
 
@@ -35,31 +35,35 @@ export class MessageMaker {
     return false;
   }
 
-  make(records: readonly KernelRecord[]): Message[] {
+  make(records: readonly KernelRecord[], areBacklog = false): Message[] {
+    const { kernelTime, textsOf, variablesOf } = this.settings;
+    const hasKernelTime = kernelTime === "all" || (kernelTime === "backlog" && areBacklog);
     const received = now();
-    return records.flatMap((record) => record.lines.map((line) => this.messageOf(record, line, received)));
+    return records.flatMap((record) =>
+      textsOf(record).map((text) => {
+        const { pri, microsecondsSinceBoot } = record;
+        const message = this.messageOf(text, received);
+        message.pri = pri;
+        message.variables = variablesOf?.(record);
+        if (hasKernelTime && microsecondsSinceBoot !== undefined) message.reported = timeOf(microsecondsSinceBoot);
+        if (message.flags & Flag.truncated) this.context.oversize(message);
+        return message;
+      }),
+    );
   }
 
-  private messageOf({ pri, stamp, microsecondsSinceBoot }: KernelRecord, line: Bytes, received: Timestamp): Message {
-    const { parseKernelTimestamp, keepKernelTimestamp } = this.settings;
-    const whole = parseKernelTimestamp && !keepKernelTimestamp ? line : asBytes(stamp + line);
-    const isOversize = whole.length > this.maxBytes;
+  private messageOf(whole: Bytes, received: Timestamp): Message {
     // Devices choose their own names, so control characters are escaped. Tabs lay out the kernel's tables, and stay.
     const columns = whole.slice(0, this.maxBytes).split("\t");
     const text = asBytes(columns.map((column) => this.context.sanitizer.escape(column)).join("\t"));
     const message = new Message(text, this.origin(), received);
-    message.pri = pri;
     message.tag = TAG;
-    if (parseKernelTimestamp && microsecondsSinceBoot !== undefined) message.reported = timeOf(microsecondsSinceBoot);
-    if (isOversize) {
-      message.flags |= Flag.truncated;
-      this.context.oversize(message);
-    }
+    if (whole.length > this.maxBytes) message.flags |= Flag.truncated;
     return message;
   }
 }
 
-export function decodeKernel({ text }: Sample, settings: Settings, context: InputContext): void {
+export function decodeKernel({ text }: Sample, settings: KernelSettings, context: InputContext): void {
   const [reader, maker] = [new RecordReader(Infinity), new MessageMaker(settings, context)];
   context.submit(maker.make([...reader.push(text), ...reader.end()].filter((record) => maker.wants(record))));
 }

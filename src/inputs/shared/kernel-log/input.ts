@@ -1,20 +1,20 @@
 // biome-ignore lint/style/noRestrictedImports: The kernel's log is opened not to block.
 import { closeSync, constants, readSync } from "node:fs";
 import { join } from "node:path";
-import { asBytes, type Bytes, bytesOf, encodeUtf8 } from "../../message/bytes.js";
-import { Receipt } from "../../message/receipt.js";
-import type { Input, InputContext } from "../../module/input.js";
-import { Backoff } from "../../support/backoff.js";
-import { describeError, errorCode } from "../../support/errors.js";
-import { monotonicMs, settlesWithin } from "../../support/timing.js";
-import { open, stat, typeOf } from "../../system/file-calls.js";
-import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../system/kernel-log.js";
-import { Lane } from "../../system/lane.js";
-import { RateLimiter } from "../shared/rate-limit.js";
+import { asBytes, type Bytes, bytesOf, encodeUtf8 } from "../../../message/bytes.js";
+import { Receipt } from "../../../message/receipt.js";
+import type { Input, InputContext } from "../../../module/input.js";
+import { Backoff } from "../../../support/backoff.js";
+import { describeError, errorCode } from "../../../support/errors.js";
+import { monotonicMs, settlesWithin } from "../../../support/timing.js";
+import { open, stat, typeOf } from "../../../system/file-calls.js";
+import { type ReadableWatch, setConsoleLogLevel, watchReadable } from "../../../system/kernel-log.js";
+import { Lane } from "../../../system/lane.js";
+import { RateLimiter } from "../rate-limit.js";
 import { MessageMaker } from "./messages.js";
-import type { Settings } from "./parameters.js";
 import { Position } from "./position.js";
 import { type KernelRecord, RecordReader } from "./records.js";
+import type { KernelSettings } from "./settings.js";
 
 /** /dev/kmsg refuses a read that is too small for a record, which has at most 8 KiB. */
 const READ_BYTES = 16 << 10;
@@ -39,17 +39,17 @@ export class KernelInput implements Input {
   private loggedUpTo = -1;
   /** The batches whose receipts are out, in order. */
   private readonly unsettled: { readonly sequence: number; settled: boolean }[] = [];
+  private isInBacklog = true;
   private started = false;
   private stopped = false;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: KernelSettings,
     private readonly context: InputContext,
   ) {
     this.maker = new MessageMaker(settings, context);
     this.records = new RecordReader(Math.max(context.globals.maxMessageSize, READ_BYTES));
-    const limit = { intervalSeconds: settings.rateLimitInterval, burst: settings.rateLimitBurst };
-    this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, context.account, () => "the kernel") : undefined;
+    this.limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, context.account, () => "the kernel");
   }
 
   async open(): Promise<void> {
@@ -83,7 +83,7 @@ export class KernelInput implements Input {
   }
 
   private async connect(): Promise<void> {
-    const [lane, path] = [Lane.of("imklog"), encodeUtf8(this.settings.logPath)];
+    const [lane, path] = [Lane.of(this.settings.name), encodeUtf8(this.settings.logPath)];
     try {
       const type = typeOf(await lane.callInTime(stat, path));
       // With a writer of our own, a pipe does not end when the others leave.
@@ -103,8 +103,8 @@ export class KernelInput implements Input {
   private async resume(isDevice: boolean): Promise<void> {
     const folder = this.context.globals.workDirectory ?? (isDevice ? "/run" : undefined);
     try {
-      if (folder !== undefined)
-        this.position ??= await Position.open(join(folder, "imklog.state"), this.settings.logPath);
+      if (folder !== undefined && this.settings.resumes)
+        this.position ??= await Position.open(join(folder, `${this.settings.name}.state`), this.settings.logPath);
     } catch (error) {
       this.context.log.warn(`a restart will log the kernel's buffer again: ${describeError(error)}`);
     }
@@ -145,6 +145,7 @@ export class KernelInput implements Input {
     } finally {
       this.submit(records);
     }
+    this.isInBacklog = false;
     return false;
   }
 
@@ -164,10 +165,11 @@ export class KernelInput implements Input {
     const fresh = records.filter((record) => this.isFresh(record));
     if (fresh.length === 0) return;
     const nowMs = monotonicMs();
+    const isSkipped = this.isInBacklog && this.settings.skipsBacklog && this.loggedUpTo < 0;
     const passing = fresh.filter(
-      (record) => this.maker.wants(record) && this.limiter?.admit("kernel", nowMs) !== false,
+      (record) => !isSkipped && this.maker.wants(record) && this.limiter?.admit("kernel", nowMs) !== false,
     );
-    this.context.submit(this.maker.make(passing), { receipt: this.receipt() });
+    this.context.submit(this.maker.make(passing, this.isInBacklog), { receipt: this.receipt() });
   }
 
   private isFresh({ sequence }: KernelRecord): boolean {
