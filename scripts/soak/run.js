@@ -64,7 +64,10 @@ class Soak {
     }
     [this.metricsPort, this.sparePort] = [await stage.port(), await stage.port()];
     const covered = [...this.sources, ...this.sinks].map(({ module }) => module);
-    const uncovered = MODULE_NAMES.filter((name) => /^[io]m(?!ruleset)/.test(name) && !covered.includes(name));
+    // omjournal could write only to the journal of the host that runs the soak.
+    const uncovered = MODULE_NAMES.filter(
+      (name) => /^(?!omruleset|omjournal)[io]m/.test(name) && !covered.includes(name),
+    );
     if (uncovered.length > 0) this.faults.add(`not covered: ${uncovered.join(", ")}`);
     stage.daemon = await startDaemon(stage, configOf(this, 0), { dir: stage.dir, prologue: "" });
     if (options.verbose) stage.daemon.child.stderr.pipe(process.stderr);

@@ -53,6 +53,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   omfwd: () => import("../outputs/omfwd/index.js"),
   omgssapi: () => import("../outputs/omgssapi/index.js"),
   omhttp: () => import("../outputs/omhttp/index.js"),
+  omjournal: () => import("../outputs/omjournal/index.js"),
   omkafka: () => import("../outputs/omkafka/index.js"),
   ommysql: () => import("../outputs/ommysql.js"),
   ompgsql: () => import("../outputs/ompgsql.js"),

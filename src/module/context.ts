@@ -19,6 +19,8 @@ export interface Environment {
   };
 }
 
+export type Field = readonly [name: Bytes, value: Bytes];
+
 export interface Template {
   readonly name: string;
   /** The template's option.sql, option.stdsql or option.json. */
@@ -26,6 +28,8 @@ export interface Template {
   /** The text before the first property: the part that no message can change. */
   readonly constantPrefix: Bytes;
   readonly render: (message: Message) => Bytes;
+  /** For a target that takes named values: compiles a function that gives the template's, with nothing escaped. */
+  fieldReader(): (message: Message) => Field[];
 }
 
 export interface TemplateOptions {

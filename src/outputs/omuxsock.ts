@@ -1,54 +1,8 @@
-import { type Bytes, toBuffer } from "../message/bytes.js";
 import { defineOutput } from "../module/declaration.js";
-import { failedFrom, type Outcome, type Rejection } from "../module/output.js";
 import * as p from "../module/parameters.js";
-import { describeError, errorCode } from "../support/errors.js";
-import { monotonicMs, settlesWithin } from "../support/timing.js";
 import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
-import { type UnixClient, UnixDialer } from "../system/unix-client.js";
-
-/** A receiver that has read nothing for so long counts as failed. */
-const UNREAD_MS = 2000;
-
-async function sendWhenRoom(client: UnixClient, data: Buffer, signal: AbortSignal): Promise<void> {
-  const deadlineMs = monotonicMs() + UNREAD_MS;
-  do {
-    const leftMs = deadlineMs - monotonicMs();
-    if (leftMs <= 0) throw new Error("nothing is reading it");
-    await settlesWithin(client.whenWritable(signal), leftMs);
-    signal.throwIfAborted();
-  } while (!client.trySend(data));
-}
-
-/** Connects for each batch, so that a receiver which has made its socket anew is found at once. */
-async function sendAll(
-  dialer: UnixDialer,
-  path: string,
-  texts: readonly Bytes[],
-  signal: AbortSignal,
-): Promise<Outcome> {
-  const rejected: Rejection[] = [];
-  let client: UnixClient | undefined;
-  let index = 0;
-  try {
-    client = await dialer.connect();
-    signal.throwIfAborted();
-    for (; index < texts.length; index++) {
-      const data = toBuffer(texts[index] as Bytes);
-      try {
-        if (!client.trySend(data)) await sendWhenRoom(client, data, signal);
-      } catch (error) {
-        if (errorCode(error) !== "EMSGSIZE") throw error;
-        rejected.push({ index, reason: `${data.length} bytes are too many for a datagram` });
-      }
-    }
-    return { rejected };
-  } catch (error) {
-    return { rejected, ...failedFrom(index, texts, new Error(`cannot send to ${path}: ${describeError(error)}`)) };
-  } finally {
-    client?.close();
-  }
-}
+import { UnixDialer } from "../system/unix-client.js";
+import { sendDatagrams } from "./shared/send-datagrams.js";
 
 export default defineOutput({
   name: "omuxsock",
@@ -77,7 +31,7 @@ export default defineOutput({
     const dialer = new UnixDialer(socketName);
     const { render } = context.template(template);
     return {
-      deliver: (batch, signal) => sendAll(dialer, socketName, batch.map(render), signal),
+      deliver: (batch, signal) => sendDatagrams(dialer, socketName, batch, render, signal),
       close: () => undefined,
     };
   },

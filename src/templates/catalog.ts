@@ -4,6 +4,7 @@ import type { Message } from "../message/message.js";
 import type { Environment, Template, TemplateOptions } from "../module/context.js";
 import { didYouMean } from "../support/suggest.js";
 import { BUILT_IN_TEMPLATE_NAMES, builtInTemplate } from "./built-in.js";
+import { readerOfFields } from "./fields.js";
 import { memoized } from "./memo.js";
 import type { TemplateDefinition } from "./model.js";
 import { objectTerms } from "./objects.js";
@@ -57,7 +58,12 @@ export class TemplateCatalog {
     const site = { ...this.newSite(), caseSensitive, escape: options.escape ?? ESCAPINGS[escaping] };
     const terms = object ? objectTerms(parts, object, site) : parts.flatMap((part) => pieceOf(part, site).terms);
     const text = options.recurring ? memoized(terms, site) : joinTerms(withWiderTables(terms, site));
-    return { name, escaping, constantPrefix: constantPrefixOf(terms), render: build(site, text) };
+    const fieldReader = () =>
+      readerOfFields(parts, (part) => {
+        const own = { ...this.newSite(), caseSensitive, escape: undefined };
+        return build(own, joinTerms(pieceOf(part, own).terms));
+      });
+    return { name, escaping, constantPrefix: constantPrefixOf(terms), render: build(site, text), fieldReader };
   }
 
   private newSite(): Site {

@@ -41,7 +41,7 @@ export function constantPart({ value, outName, format }: Values<typeof constantP
   if (format !== undefined && outName === undefined) {
     throw new TemplateError('a constant with format="jsonf" needs an outname');
   }
-  return { kind: "constant", text: undoEscapes(value), jsonName: format && outName };
+  return { kind: "constant", text: undoEscapes(value), outName, jsonName: format && outName };
 }
 
 function positionsOf(values: PropertyValues): Positions | undefined {

@@ -59,6 +59,8 @@ export interface PropertyPart {
 export interface ConstantPart {
   readonly kind: "constant";
   readonly text: Bytes;
+  /** Its name for an output that takes named values. */
+  readonly outName?: Bytes | undefined;
   /** Makes it a JSON field of this name. */
   readonly jsonName?: Bytes | undefined;
 }

@@ -10,6 +10,7 @@ import { JournalExportReader } from "../../framing/journal-export.js";
 import { bytesOf, detached } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Input, InputContext } from "../../module/input.js";
+import { isOwnEntry, journalWriters } from "../../module/journal-echo.js";
 import { Backoff } from "../../support/backoff.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
@@ -167,11 +168,13 @@ export class JournalInput implements Input {
     const child = spawn("journalctl", args, { stdio: ["ignore", "pipe", "pipe"], signal });
     let batch: Message[] = [];
     let complaint = "";
+    const writers = journalWriters(context);
     const reader = new JournalExportReader(Math.max(MIN_VALUE_BYTES, context.globals.maxMessageSize + 1), (entry) => {
       const cursor = (entry as Entry).get("__CURSOR");
       if (cursor !== undefined && cursor === this.read.cursor) return;
       if (cursor !== undefined) this.read.cursor = detached(cursor);
-      if (this.limiter?.admit("journal", monotonicMs()) !== false) batch.push(this.convert(entry));
+      if (isOwnEntry(entry, writers)) context.account.dropQuietly("own-message");
+      else if (this.limiter?.admit("journal", monotonicMs()) !== false) batch.push(this.convert(entry));
     });
     child.stderr.setEncoding("utf8").on("data", (text: string) => {
       complaint = text.trim().slice(0, MAX_COMPLAINT_LENGTH);

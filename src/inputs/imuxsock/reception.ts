@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
 import type { InputContext } from "../../module/input.js";
+import { isJournalForwarding, isOwnForward, journalWriters } from "../../module/journal-echo.js";
 import type { ParseHints } from "../../module/parser.js";
 import { monotonicMs } from "../../support/timing.js";
 import type { DatagramBatch, LocalSender, ReadOptions } from "../../system/datagrams.js";
@@ -59,6 +60,8 @@ export class Reception {
   private readonly limiter: RateLimiter<string> | undefined;
   private readonly profiles: WeakMap<LocalSender, Profile> | undefined;
   private readonly ownPid: number;
+  /** Always empty, unless journald forwards to this socket. */
+  private readonly journalWriters: readonly Bytes[];
   /** The pid of the message that the limiter is looking at. */
   private judgedPid = 0;
 
@@ -82,6 +85,7 @@ export class Reception {
     this.hints = { parseHostname, ignoreTimestamp, defaultOffsetMinutes: undefined };
     this.profiles = extended || settings.annotate || settings.usePIDFromSystem ? new WeakMap() : undefined;
     this.ownPid = settings.ignoreOwnMessages ? process.pid : -1;
+    this.journalWriters = isJournalForwarding(settings.socket) ? journalWriters(context) : [];
     const limit = { intervalSeconds: settings["rateLimit.interval"], burst: settings["rateLimit.burst"] };
     this.limiter =
       limit.intervalSeconds > 0
@@ -102,6 +106,7 @@ export class Reception {
     const { limiter, settings } = this;
     const isClean = batch.isClean(this.context.sanitizer);
     const nowMs = limiter ? monotonicMs() : 0;
+    const mayEcho = this.journalWriters.length > 0;
     const messages: Message[] = [];
     let sender: LocalSender | undefined;
     let profile = NO_PROFILE;
@@ -113,7 +118,7 @@ export class Reception {
         if (limiter) limiterKey = this.limiterKeyOf(sender, source);
       }
       const sentBytes = batch.sentBytes(row);
-      if (sentBytes === 0 || sender.pid === this.ownPid) {
+      if (sentBytes === 0 || sender.pid === this.ownPid || (mayEcho && isOwnForward(sender.pid, batch.datagram(row)))) {
         this.skip(sentBytes);
         continue;
       }
