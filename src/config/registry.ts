@@ -55,6 +55,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   omhttp: () => import("../outputs/omhttp/index.js"),
   omjournal: () => import("../outputs/omjournal/index.js"),
   omkafka: () => import("../outputs/omkafka/index.js"),
+  ommail: () => import("../outputs/ommail/index.js"),
   ommysql: () => import("../outputs/ommysql.js"),
   ompgsql: () => import("../outputs/ompgsql.js"),
   ompipe: () => import("../outputs/ompipe.js"),

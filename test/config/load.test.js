@@ -62,7 +62,7 @@ test("mistakes get a hint", async (t) => {
 
 test("a module that logweir lacks is refused once", async (t) => {
   const { errors, warnings, config } = await load(
-    '$ModLoad ommail\n$template t,"x"\n$ActionMailTo a@example.net\n*.* :ommail:;t\naction(type="ommail" to="b")\n/a',
+    '$ModLoad omsnmp\n$template t,"x"\n$ActionSNMPTarget 192.0.2.1\n*.* :omsnmp:;t\naction(type="omsnmp" to="b")\n/a',
   );
   t.deepEqual([errors, warnings], [["1:10 unsupported-module"], []]);
   t.is(outline(config), "*.* { } /a");
