@@ -74,7 +74,7 @@ async function forwarding(stage, tally, server, connectionEvent, more = "") {
   return { action: `target="${LOOPBACK}" port="${port}" protocol="tcp" ${more}`, disturb, repeats: true };
 }
 
-function webServer(module, more, answerTo) {
+function webServer(module, more, answerTo, target = (port) => `server="${LOOPBACK}" serverPort="${port}"`) {
   return {
     module,
     repeats: true,
@@ -85,7 +85,7 @@ function webServer(module, more, answerTo) {
         response.setHeader("content-type", "application/json").end(JSON.stringify(answerTo(body)));
       });
       const { port, disturb } = await serve(stage, server, "connection", (socket) => socket.destroy());
-      return { action: `server="${LOOPBACK}" serverPort="${port}" ${more}`, disturb };
+      return { action: `${target(port)} ${more}`, disturb };
     },
   };
 }
@@ -137,16 +137,28 @@ while echo OK && read -r record; do
   [ $((n += 1)) -lt 10000 ] || exit 1
 done 3>> "$0.out/all"`;
 
+/** It joins the long lines that were wrapped. */
+const MAILING = String.raw`sed -z 's/=\n//g' >> "$0.out/all"`;
+
 export const SINKS = {
   /** What the sources sent is compared with this one. */
   file: rotatedFile("omfile", 'template="plain"'),
   csv: rotatedFile("omcsv", 'fields=["timereported", "msg"]'),
   http: webServer("omhttp", 'useHttps="off" batch="on" template="plain"', () => ({})),
   elasticsearch: webServer("omelasticsearch", 'bulkMode="on" queue.type="LinkedList" queue.size="50000"', bulkAnswer),
+  otel: webServer(
+    "omotel",
+    'template="plain"',
+    () => ({}),
+    (port) => `endpoint="http://${LOOPBACK}:${port}"`,
+  ),
   postgres: database(POSTGRES),
   mariadb: database(MARIADB),
   program: program("omprog", CONFIRMING, (path) => `binary="${path}" confirmMessages="on"`, { repeats: true }),
   shell: program("omshell", 'echo "$1" >> "$0.out/all"', (path) => `program="${path}"`, {
+    filter: '$msg contains "000 x"',
+  }),
+  mail: program("ommail", MAILING, (path) => `mode="sendmail" sendmail.binary="${path}" mailFrom="a" mailTo="b"`, {
     filter: '$msg contains "000 x"',
   }),
   users: { module: "omusrmsg", blind: true, start: () => ({ action: 'users="nobody-of-this-name"' }) },

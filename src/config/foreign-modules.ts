@@ -1,19 +1,17 @@
 /** rsyslog's modules that logweir lacks, so that each can be refused by name. */
 
 const NAMES = `
-  imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp imkmsg impcap improg imsolaris
+  imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp impcap improg imsolaris
   imtuxedoulog imzmq3
   mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmrfc5424addhmac mmsnmptrapd
-  omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs omjournal
-  omlibdbi ommail ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omzmq3
+  omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs
+  omlibdbi ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omzmq3
   pmdb2diag pmpanngfw pmrfc3164sd
   ffaup fmhttp fmpcre fmunflatten`;
 
 const HINTS: Readonly<Record<string, string>> = {
   imdtls: "logweir has no DTLS; use imtcp with TLS",
-  imkmsg: "imklog reads /dev/kmsg",
   mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
-  ommail: "omprog can run a mail program",
 };
 
 /** How the legacy directives of those modules begin. */
@@ -23,7 +21,6 @@ const DIRECTIVE_PREFIXES: Readonly<Record<string, RegExp>> = {
   mmsnmptrapd: /^mmsnmptrapd/i,
   omhdfs: /^OMHDFS/i,
   omlibdbi: /^ActionLibdbi/i,
-  ommail: /^ActionMail/i,
   omoracle: /^OmOracle/i,
   omsnmp: /^ActionSNMP/i,
 };

@@ -57,6 +57,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   omkafka: () => import("../outputs/omkafka/index.js"),
   ommail: () => import("../outputs/ommail/index.js"),
   ommysql: () => import("../outputs/ommysql.js"),
+  omotel: () => import("../outputs/omotel/index.js"),
   ompgsql: () => import("../outputs/ompgsql.js"),
   ompipe: () => import("../outputs/ompipe.js"),
   omprog: () => import("../outputs/omprog/index.js"),

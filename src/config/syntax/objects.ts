@@ -1,4 +1,5 @@
 /** `keyword(name="value" other=["a", "b"])` */
+import { asBytes } from "../../message/bytes.js";
 import type { RawValue } from "../../module/parameters.js";
 import type { Report } from "../../support/diagnostic.js";
 import type { Lexer } from "./lexer.js";
@@ -9,10 +10,14 @@ import type { Assignment, ObjectNode, Word } from "./tree.js";
 
 /** With its `=`, so that the keyword after a missing `)` is not taken for a name. */
 const NAME = /[a-z][\w.-]*(?=\s*[=#/])/iy;
+/** rsyslog's manual writes omotel's JSON objects in single quotes. Their escapes are JSON's, and stay. */
+const QUOTED_JSON = /'\{[^']*'/y;
 
 function parseValue(lexer: Lexer): RawValue {
   if (lexer.sees("[")) return parseArray(lexer);
   if (lexer.sees(/["`]/y)) return parseString(lexer, "parameter");
+  const json = lexer.take(QUOTED_JSON);
+  if (json !== undefined) return asBytes(json.text.slice(1, -1));
   return lexer.fail("expected a value in double quotes", 'numbers and words need them too, as in port="514"');
 }
 

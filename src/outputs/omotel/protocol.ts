@@ -1,0 +1,104 @@
+/** What the answers of a collector mean, by the OTLP specification. */
+import type { Output, OutputContext } from "../../module/output.js";
+import type { Account } from "../../stats/account.js";
+import type { ClientOptions } from "../http/client.js";
+import { type Reply, wantsTls } from "../http/exchange.js";
+import { type Header, headerOptions, headerValue } from "../http/headers.js";
+import { HttpOutput, type Protocol, type Verdict } from "../http/output.js";
+import { excerpt } from "../shared/excerpt.js";
+import type { Encoding, PartialSuccess } from "./encoding.js";
+import { JSON_ENCODING } from "./json.js";
+import type { Values } from "./parameters.js";
+import { PROTOBUF_ENCODING } from "./protobuf.js";
+import { recordMaker, resourceMaker } from "./records.js";
+import { settingsOf, withVariables } from "./settings.js";
+
+/** A request that got any other 4xx or 5xx must not be sent again. */
+const RETRYABLE = [429, 502, 503, 504];
+/** A proxy says these of its own rules and troubles, while the collector has seen nothing. */
+const OF_PROXIES = [403, 500];
+const TOO_LARGE = 413;
+const MAX_REPLY_BYTES = 64 * 1024;
+
+/** The status says that the records are there. Not every receiver adds a proper answer. */
+function partialSuccessOf({ body }: Reply, encoding: Encoding): PartialSuccess | undefined {
+  try {
+    return body.length === 0 ? undefined : encoding.response(body);
+  } catch {
+    return undefined;
+  }
+}
+
+/** What stands between us and the collector answers in plain text. */
+function failureText({ body, text }: Reply, encoding: Encoding): string {
+  try {
+    return encoding.status(body) || text;
+  } catch {
+    return text;
+  }
+}
+
+function countRequest(account: Account, reply: Reply | undefined, isOutage: boolean): void {
+  account.count("batches.submitted");
+  account.count(`batches.${!reply || isOutage ? "retried" : reply.status < 300 ? "success" : "dropped"}`);
+  if (!reply) return;
+  account.count("http.request.latency.ms", Math.round(reply.elapsedMs));
+  if (reply.status >= 400) account.count(`http.status.${reply.status < 500 ? 4 : 5}xx`);
+}
+
+export function createOutput(values: Values, context: OutputContext): Output {
+  const { account } = context;
+  const { http, path, timeoutMs, ...settings } = settingsOf(values);
+  const encoding = settings.protocol === "http/json" ? JSON_ENCODING : PROTOBUF_ENCODING;
+  const [recordOf, resourceOf] = [recordMaker(values, context), resourceMaker(values, context)];
+  const token = values.bearer_token && headerValue(withVariables(values.bearer_token));
+  const added: readonly Header[] = token
+    ? [...settings.headers.filter(([name]) => name !== "authorization"), ["authorization", `Bearer ${token}`]]
+    : settings.headers;
+  const { headers, secrets } = headerOptions(encoding.contentType, added);
+  const retried = [...RETRYABLE, ...(values.httpRetryCodes ?? []), ...(values.proxy ? OF_PROXIES : [])];
+  const isRedirect = ({ status }: Reply): boolean => status >= 300 && status < 400;
+  const isOutage = (reply: Reply): boolean => retried.includes(reply.status) || isRedirect(reply) || wantsTls(reply);
+
+  const verdictsOf = (reply: Reply, records: number): Verdict[] => {
+    if (reply.status >= 400) {
+      const reason = [`HTTP ${reply.status}`, failureText(reply, encoding)].filter(Boolean).join(": ");
+      return Array<Verdict>(records).fill({ fate: "rejected", reason });
+    }
+    const { rejected = 0, message = "" } = partialSuccessOf(reply, encoding) ?? {};
+    const count = rejected >= 1 ? Math.min(Math.floor(rejected), records) : 0;
+    if (count === 0 && message) account.notice("collector", `the collector warns: ${excerpt(message, secrets)}`);
+    // The first records stand for those that were rejected, so that the counts are right.
+    const which = count < records ? ", and does not say which" : "";
+    const reason = `the collector rejected ${count} of ${records} records${which}${message && `: ${message}`}`;
+    return Array<Verdict>(count).fill({ fate: "rejected", reason });
+  };
+  const protocol: Protocol = {
+    maxRecords: values["batch.max_items"] || Number.POSITIVE_INFINITY,
+    maxBytes: values["batch.max_bytes"] || Number.POSITIVE_INFINITY,
+    separatorBytes: 1,
+    destinationOf: undefined,
+    recordOf: (message) => ({ path, text: encoding.record(recordOf(message)), host: message.hostname }),
+    bodyOf(texts, hosts = []) {
+      return encoding.request(resourceOf(hosts.every((host) => host === hosts[0]) ? hosts[0] : undefined), texts);
+    },
+    maxReplyBytes: () => MAX_REPLY_BYTES,
+    refuses: ({ status }) => status === TOO_LARGE,
+    verdictsOf,
+    errorFields: () => ({}),
+    onBatch: ({ delivered }) => account.count("records.sent", delivered),
+  };
+  const client: ClientOptions = {
+    headers,
+    secrets,
+    hasCredentials: () => added.length > 0,
+    timeoutMs,
+    isOutage,
+    blamesDestination: () => false,
+    textOf: (reply) => failureText(reply, encoding),
+    onRequest: (reply) => countRequest(account, reply, reply !== undefined && isOutage(reply)),
+  };
+  const maxPauseMs = values["retry.max.ms"];
+  const output = new HttpOutput(protocol, client, http, context);
+  return maxPauseMs ? Object.assign(output, { maxRetrySeconds: Math.ceil(maxPauseMs / 1000) }) : output;
+}
