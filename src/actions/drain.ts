@@ -4,7 +4,7 @@ import { monotonicMs } from "../support/timing.js";
 import type { Waiters } from "../support/waiters.js";
 
 /** The longest drain, and the longest that a queue waits for the next message to leave. */
-const DRAIN_MS = 5000;
+export const DRAIN_MS = 5000;
 const PROGRESS_MS = 2000;
 /** A queue that loses nothing by stopping does not begin to drain more messages than this. */
 const SMALL_BACKLOG = 20_000;

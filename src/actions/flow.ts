@@ -1,5 +1,6 @@
 import type { Message } from "../message/message.js";
 import { packIfCrowded } from "../queues/buffer.js";
+import type { WaitingAction } from "./waiting-action.js";
 import type { SourceKind } from "./when-full.js";
 
 /** Where rules send messages: an action, or the queue of a ruleset. */
@@ -19,6 +20,10 @@ export class Flow {
   source: SourceKind = "cannot-wait";
   /** The action that the rules last ran for the running message, as a fallback sees it. */
   previous: Recipient | undefined = undefined;
+  /** Set by an action for which the rules are about to pause, and taken by whoever runs them. */
+  waitsFor: WaitingAction | undefined = undefined;
+  /** One for each message that has paused and is not through its rules. A reload keeps their actions open a while. */
+  readonly pauses = new Set<Promise<void>>();
   private touched: Recipient[] = [];
 
   constructor(private readonly onError: (error: unknown) => void) {}
@@ -26,6 +31,19 @@ export class Flow {
   /** A recipient calls this on its first message of a batch, and then gets `endBatch`. */
   touch(recipient: Recipient): void {
     this.touched.push(recipient);
+  }
+
+  /** Gives the function to call when the message is through its rules. */
+  notePause(): () => void {
+    let end: () => void;
+    const pause = new Promise<void>((resolve) => {
+      end = resolve;
+    });
+    this.pauses.add(pause);
+    return () => {
+      this.pauses.delete(pause);
+      end();
+    };
   }
 
   /** Ends the messages' holds on their receipts. Returns all who were offered something. */

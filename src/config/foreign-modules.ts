@@ -3,7 +3,7 @@
 const NAMES = `
   imbatchreport imczmq imdiag imdocker imdtls imhiredis imhttp impcap improg imsolaris
   imtuxedoulog imzmq3
-  mmaudit mmdarwin mmdblookup mmexternal mmgrok mmkubernetes mmrfc5424addhmac mmsnmptrapd
+  mmaudit mmdarwin mmdblookup mmgrok mmkubernetes mmrfc5424addhmac mmsnmptrapd
   omamqp1 omazureeventhubs omclickhouse omczmq omdtls omfile-hardened omhdfs omhiredis omhttpfs
   omlibdbi ommongodb omoracle omrabbitmq omsendertrack omsnmp omtcl omtesting omzmq3
   pmdb2diag pmpanngfw pmrfc3164sd
@@ -11,7 +11,6 @@ const NAMES = `
 
 const HINTS: Readonly<Record<string, string>> = {
   imdtls: "logweir has no DTLS; use imtcp with TLS",
-  mmexternal: 'write the modifier in JavaScript, and load it with module(load="./FILE.js")',
 };
 
 /** How the legacy directives of those modules begin. */

@@ -36,6 +36,7 @@ const FILES: Readonly<Record<string, () => Promise<{ readonly default: unknown }
   mmanon: () => import("../modifiers/mmanon/index.js"),
   mmcolumns: () => import("../modifiers/mmcolumns.js"),
   mmcount: () => import("../modifiers/mmcount.js"),
+  mmexternal: () => import("../modifiers/mmexternal/index.js"),
   mmfields: () => import("../modifiers/mmfields.js"),
   mmjsonparse: () => import("../modifiers/mmjsonparse.js"),
   mmleefparse: () => import("../modifiers/mmleefparse.js"),

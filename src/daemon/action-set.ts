@@ -2,6 +2,7 @@ import { Action } from "../actions/action.js";
 import type { Flow } from "../actions/flow.js";
 import type { ActionPlan } from "../actions/plan.js";
 import { createRunFilter } from "../actions/run-filter.js";
+import type { WaitingAction } from "../actions/waiting-action.js";
 import type { ActionConfig } from "../config/model.js";
 import type { Message } from "../message/message.js";
 import type { ModifierModule } from "../module/declaration.js";
@@ -9,11 +10,16 @@ import { OutletAccount } from "../stats/ledger.js";
 import type { Report } from "../support/diagnostic.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
+import { settlesWithin } from "../support/timing.js";
 import { type ActionOutline, isFallback, labelOf, outlineActions } from "./action-outline.js";
 import { createPlan } from "./action-plan.js";
 import { type DaemonScope, fingerprint, TrackedContext } from "./context.js";
 import type { Generation } from "./generation.js";
 import { type Likeness, takePairs } from "./pairing.js";
+import { WaitingActions } from "./waiting-actions.js";
+
+/** For a message that is paused at a reload to get through its old rules. */
+const PAUSE_PATIENCE_MS = 3000;
 
 type Offer = (message: Message) => void;
 
@@ -66,12 +72,15 @@ function titleOf({ name, label }: ActionOutline): string {
 /** The daemon's actions, and how they carry over from one config to the next. */
 export class ActionSet {
   private running: readonly Running[] = [];
+  private waiting: WaitingActions;
   private readonly leaving = new Set<Promise<void>>();
 
   constructor(
     private readonly scope: DaemonScope,
     private readonly flow: Flow,
-  ) {}
+  ) {
+    this.waiting = new WaitingActions(scope);
+  }
 
   /** How much longer than usual the config lets an output take to close. */
   get extraCloseMs(): number {
@@ -111,33 +120,38 @@ export class ActionSet {
       }
     });
     const next = (await Promise.all(made)).flat();
-    config.actions.forEach((action, index) => {
+    const waiting = new WaitingActions(this.scope);
+    for (const [index, action] of config.actions.entries()) {
+      if (action.module.kind !== "modifier") continue;
       try {
-        if (action.module.kind === "modifier") offers[index] = this.modifier(action, action.module, generation);
+        const waitsFor = await waiting.add(action, generation, this.waiting);
+        offers[index] = this.modifier(action, action.module, generation, waitsFor);
       } catch (error) {
         failed(action, error);
       }
-    });
+    }
     return {
       offers,
       describeBacklogs: () => [
         ...[...changed].flatMap(([outline, old]) => describeBacklog(old, outline)),
         ...[...olds].flatMap((old) => describeBacklog(old, undefined)),
       ],
-      commit: () => this.commit(generation, next, plans, [...olds]),
+      commit: () => this.commit(generation, next, plans, [...olds], waiting),
       discard: async () => {
         await Promise.allSettled([...plans.values()].map(async ({ output }) => output.close()));
+        await waiting.close(this.waiting);
       },
     };
   }
 
   async refresh(): Promise<void> {
+    this.waiting.refresh();
     await Promise.all(this.running.map(({ action }) => action.refresh()));
   }
 
   /** Empties the buffers and queues. Files without a queue stay open. */
   async drain(): Promise<void> {
-    await Promise.all([drainAll(this.running, "shutdown"), ...this.leaving]);
+    await Promise.all([drainAll(this.running, "shutdown"), this.waiting.close(), ...this.leaving]);
   }
 
   async close(): Promise<void> {
@@ -149,6 +163,7 @@ export class ActionSet {
     next: Running[],
     plans: Map<Action, ActionPlan>,
     removed: Running[],
+    waiting: WaitingActions,
   ): Promise<void> {
     const { actions } = this.scope.ledger;
     const families = new Map<string, Action[]>();
@@ -178,13 +193,26 @@ export class ActionSet {
     };
     for (const [{ action }, old] of takePairs(new Set(removed), new Set(next), chains)) old.action.successor = action;
     // A removed action may need seconds to drain, and a reload never waits for that.
-    const leaving = drainAll(removed, "removed").then(async () => {
+    const leaving = this.retire(removed, this.waiting, waiting).then(async () => {
       await Promise.all(removed.map(({ action }) => action.close()));
       for (const { action } of removed) actions.delete(action.account);
       this.leaving.delete(leaving);
     });
     this.leaving.add(leaving);
+    this.waiting = waiting;
+    waiting.commit(generation);
     await Promise.all(following);
+  }
+
+  /** A message that is paused goes on under its old rules, so their actions outlast it. */
+  private async retire(removed: readonly Running[], old: WaitingActions, kept: WaitingActions): Promise<void> {
+    const { pauses } = this.flow;
+    const paused = pauses.size > 0 ? Promise.all(pauses) : undefined;
+    if (paused) await settlesWithin(paused, PAUSE_PATIENCE_MS);
+    const closed = old.close(kept);
+    // Closing a modifier lets go of its message.
+    if (paused) await settlesWithin(paused, PAUSE_PATIENCE_MS / 6);
+    await Promise.all([closed, drainAll(removed, "removed")]);
   }
 
   private newAction({ name, module }: ActionOutline): Action {
@@ -196,10 +224,18 @@ export class ActionSet {
     return new Action(account, this.flow, this.scope);
   }
 
-  private modifier(config: ActionConfig, module: ModifierModule, generation: Generation): Offer {
+  private modifier(
+    config: ActionConfig,
+    module: ModifierModule,
+    generation: Generation,
+    waitsFor: WaitingAction | undefined,
+  ): Offer {
     const { flow, scope } = this;
     const context = new TrackedContext(generation, scope, prefixed(scope.log, config.settings.name ?? module.name));
-    const modify = module.create(config.values, config.moduleValues, context, config.resource);
+    const pause = (): void => {
+      flow.waitsFor = waitsFor;
+    };
+    const modify = waitsFor ? pause : module.create(config.values, config.moduleValues, context, config.resource);
     const filter = createRunFilter(config.settings);
     const onlyAsFallback = isFallback(config);
     if (!filter && !onlyAsFallback) return modify;

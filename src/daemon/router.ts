@@ -1,4 +1,5 @@
 import { Flow, type Recipient } from "../actions/flow.js";
+import { PausingRuleset } from "../actions/pausing-ruleset.js";
 import { RulesetQueue } from "../actions/ruleset-queue.js";
 import type { SourceKind } from "../actions/when-full.js";
 import type { Config } from "../config/model.js";
@@ -9,6 +10,7 @@ import type { Globals } from "../module/globals.js";
 import { isDirect, type QueueSettings } from "../queues/parameters.js";
 import { compileRules } from "../rules/compile.js";
 import type { LookupTables } from "../rules/lookup.js";
+import type { Steps } from "../rules/pausing.js";
 import { Account } from "../stats/account.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
@@ -32,6 +34,7 @@ export class Router {
   private rules = new Map<string, Rules>();
   private defaultRuleset = "";
   private queues = new Map<string, RulesetQueue>();
+  private readonly pausing = new Map<string, PausingRuleset>();
   private readonly leaving = new Set<Promise<void>>();
 
   constructor(private readonly scope: DaemonScope) {
@@ -42,7 +45,9 @@ export class Router {
   /** Returns the queues and actions that the source may have to wait for. */
   submit(ruleset: string, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     const own = this.queues.get(ruleset);
-    const queue = own ?? this.queues.get(MAIN);
+    const main = this.queues.get(MAIN);
+    // A ruleset that pauses stays out of a main queue in which it would hold up the others.
+    const queue = own ?? (main?.isShared && this.pausing.has(ruleset) ? undefined : main);
     if (queue === undefined || queue.isBypassed(source)) {
       const rules = this.rulesOf(ruleset);
       const recipients = queue?.runAtOnce(rules, messages, source) ?? this.flow.run(rules, messages, source);
@@ -69,6 +74,7 @@ export class Router {
         this.queues.get(name) ?? this.newQueue(name, values, config.globals),
       ]),
     );
+    const pausing = new Map<string, (message: Message) => Steps>();
     const rules = compileRules(config, {
       environment,
       templates,
@@ -77,11 +83,16 @@ export class Router {
       shared: scope.shared,
       action: (index) => offers[index] as Rules,
       queueOf: (name) => queues.get(name)?.offer,
+      pausing: (name, begin) => {
+        pausing.set(name, begin);
+        return (message) => this.pausing.get(name)?.offer(message);
+      },
       previousActionSuspended: () => flow.previous?.isDown === true,
     });
     return async () => {
       for (const [name, queue] of this.queues) if (!queues.has(name)) this.retire(queue);
       [this.rules, this.queues, this.defaultRuleset] = [rules, queues, config.defaultRuleset];
+      this.usePausing(pausing);
       const main = queues.get(MAIN);
       if (main) main.isShared = config.rulesets.size > 1;
       await Promise.all(
@@ -97,6 +108,34 @@ export class Router {
     await Promise.all(this.leaving);
     await this.queues.get(MAIN)?.close("shutdown");
     await Promise.all([...this.queues].map(([name, queue]) => (name === MAIN ? undefined : queue.close("shutdown"))));
+    await Promise.all([...this.pausing.values()].map((ruleset) => ruleset.close()));
+  }
+
+  private usePausing(next: ReadonlyMap<string, (message: Message) => Steps>): void {
+    for (const [name, ruleset] of this.pausing) if (!next.has(name)) this.phaseOut(name, ruleset);
+    for (const [name, begin] of next) {
+      const ruleset = this.pausing.get(name) ?? new PausingRuleset(name, this.flow, this.scope);
+      this.pausing.set(name, ruleset);
+      ruleset.begin = begin;
+    }
+  }
+
+  /** For a ruleset that pauses no more, or is gone. New messages line up behind its backlog until that is through. */
+  private phaseOut(name: string, ruleset: PausingRuleset): void {
+    const plain = this.rules.get(name);
+    // biome-ignore lint/correctness/useYield: these rules never pause.
+    const begin = function* (this: Router, message: Message): Steps {
+      (plain ?? this.rulesOf(name))(message);
+      return false;
+    }.bind(this);
+    ruleset.begin = begin;
+    if (plain) this.rules.set(name, ruleset.offer);
+    void ruleset.whenEmpty(() => {
+      if (ruleset.begin !== begin) return;
+      if (plain) this.rules.set(name, plain);
+      this.pausing.delete(name);
+      void ruleset.close();
+    });
   }
 
   /** Messages that waited for a ruleset which a reload has removed go to the default one. */

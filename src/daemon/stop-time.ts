@@ -1,3 +1,4 @@
+import { DRAIN_MS } from "../actions/drain.js";
 import type { Config } from "../config/model.js";
 import { limitsOf } from "../queues/limits.js";
 import type { QueueRole, QueueSettings } from "../queues/parameters.js";
@@ -16,5 +17,6 @@ export function stopTimeMs({ globals, mainQueue, rulesets, actions }: Config): n
     }, 0);
   const forInputs = Math.max(0, globals["inputs.timeout.shutdown"] - USUAL_STEP_MS);
   const forRules = longest([{ queue: mainQueue }], "main") + longest([...rulesets.values()], "ruleset");
-  return USUAL_STOP_MS + forInputs + forRules + longest(actions, "action");
+  const pauses = actions.some(({ module }) => module.kind === "modifier" && module.createWaiting);
+  return USUAL_STOP_MS + forInputs + forRules + (pauses ? DRAIN_MS : 0) + longest(actions, "action");
 }

@@ -161,7 +161,7 @@ export function contain(module: Module, patience = PATIENCE): Module {
     case "modifier": {
       const create: ModifierModule["create"] = (values, moduleValues, context) =>
         guarded(module.create(values, moduleValues, context, undefined), undefined, module.name, context.log);
-      return { ...module, create, load: undefined };
+      return { ...module, create, load: undefined, createWaiting: undefined };
     }
     case "parser": {
       const create: ParserModule["create"] = (values, moduleValues, context) =>

@@ -116,7 +116,17 @@ interface Loading<Spec extends Parameters, ModuleSpec extends Parameters, Loaded
 
 export type Modifier = (message: Message) => void;
 
-/** An action that changes the message for the rules after it. It does no I/O, so `explain` runs it too. */
+/** A modifier for which the rules pause. It gets one message at a time. */
+export interface WaitingModifier {
+  /** If it rejects, the message goes on unchanged, and that is counted. */
+  modify(message: Message): Promise<void>;
+  /** On SIGHUP and after a reload. */
+  refresh(): void;
+  /** Also ends a `modify` that is under way. */
+  close(): Promise<void>;
+}
+
+/** An action that changes the message for the rules after it. What `create` gives does no I/O, so `explain` runs it too. */
 export interface ModifierModule<
   Spec extends Parameters = Parameters,
   ModuleSpec extends Parameters = Parameters,
@@ -125,6 +135,8 @@ export interface ModifierModule<
     Loading<Spec, ModuleSpec, Loaded> {
   readonly kind: "modifier";
   create(values: Values<Spec>, module: Values<ModuleSpec>, context: RenderingContext, loaded: Loaded): Modifier;
+  /** For one that must wait for something outside. The daemon then uses this, and only `explain` uses `create`. */
+  createWaiting?(values: Values<Spec>, module: Values<ModuleSpec>, context: OutputContext): Promise<WaitingModifier>;
 }
 
 export interface ParserModule<

@@ -10,16 +10,16 @@ import type { RuleHost } from "./host.js";
 import type { Run } from "./limits.js";
 import type { Expression } from "./model.js";
 import { endlessCalls } from "./recursion.js";
-import { type Rules, StatementCompiler } from "./statements.js";
+import { type PausingRules, StatementCompiler } from "./statements.js";
 import { asBoolean } from "./typed.js";
 import { Unit } from "./unit.js";
 
 export type { RuleHost };
 
-function entryOf(rules: Rules, run: Run): (message: Message) => void {
+function entryOf<Result>(rules: (message: Message) => Result, run: Run): (message: Message) => Result {
   return (message) => {
     run.begin(message);
-    rules(message);
+    return rules(message);
   };
 }
 
@@ -27,8 +27,13 @@ function entryOf(rules: Rules, run: Run): (message: Message) => void {
 export function compileRules(config: Config, host: RuleHost): Map<string, (message: Message) => void> {
   host.shared(RULE_STATS, () => new RuleStats()).define(config.dynStats, config.percentileStats);
   const unit = new Unit(host.environment, () => {}, config, host);
-  const rulesets = new StatementCompiler(unit, config, endlessCalls(config)).build();
-  return new Map([...rulesets].map(([name, rules]) => [name, entryOf(rules, unit.run)]));
+  const compiler = new StatementCompiler(unit, config, endlessCalls(config));
+  return new Map(
+    [...compiler.build()].map(([name, rules]) => {
+      const entry = entryOf<unknown>(rules, unit.run);
+      return [name, (compiler.pausing.has(name) && host.pausing?.(name, entry as PausingRules)) || entry];
+    }),
+  );
 }
 
 /** A test that stands outside any config, and so can change nothing. Undefined after reporting a fault. */

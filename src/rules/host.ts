@@ -5,6 +5,7 @@ import type { Logger } from "../support/logger.js";
 import type { TemplateCatalog } from "../templates/catalog.js";
 import type { LookupTables } from "./lookup.js";
 import type { PropertyName, Statement } from "./model.js";
+import type { Steps } from "./pausing.js";
 
 /** Follows a message through the rules. Rules compiled without one pay nothing for it. */
 export interface Tracer {
@@ -33,6 +34,8 @@ export interface RuleHost {
   action(index: number): (message: Message) => void;
   /** The way into a ruleset that has a queue. It copies the message. */
   queueOf(ruleset: string): ((message: Message) => void) | undefined;
+  /** Gives the way into a ruleset that can pause. Without it, no ruleset does. */
+  pausing?(ruleset: string, begin: (message: Message) => Steps): (message: Message) => void;
   previousActionSuspended(): boolean;
   /** As ModuleContext.shared. */
   shared<Value>(key: string, create: () => Value): Value;

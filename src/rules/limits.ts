@@ -9,6 +9,7 @@ import { Flag, type Message } from "../message/message.js";
 import type { Globals } from "../module/globals.js";
 import { Account } from "../stats/account.js";
 import type { Logger } from "../support/logger.js";
+import type { Steps } from "./pausing.js";
 
 export const MAX_CALL_DEPTH = 100;
 /** Calls and loop rounds for one message. The size limit is added, so that any array in a message can be walked. */
@@ -74,15 +75,33 @@ export class Run {
 
   /** Gives whether the ruleset stopped the message. */
   call(rules: (message: Message) => boolean, name: string, message: Message): boolean {
-    if (this.depth >= MAX_CALL_DEPTH) {
-      this.notice("depth", `a call of ruleset "${name}" was skipped: calls nest more than ${MAX_CALL_DEPTH} deep`);
-      return false;
-    }
-    if (!this.step()) return false;
+    if (!this.mayCall(name)) return false;
     this.depth++;
     const stopped = rules(message);
     this.depth--;
     return stopped;
+  }
+
+  /** The same for a ruleset that can pause. */
+  *callPausing(rules: (message: Message) => Steps, name: string, message: Message): Steps {
+    if (!this.mayCall(name)) return false;
+    this.depth++;
+    const stopped = yield* rules(message);
+    this.depth--;
+    return stopped;
+  }
+
+  /** Other messages pass through the rules meanwhile. */
+  *pause(): Generator<void, void, void> {
+    const { scriptError, steps, depth, flags } = this;
+    yield;
+    Object.assign(this, { scriptError, steps, depth, flags });
+  }
+
+  private mayCall(name: string): boolean {
+    if (this.depth < MAX_CALL_DEPTH) return this.step();
+    this.notice("depth", `a call of ruleset "${name}" was skipped: calls nest more than ${MAX_CALL_DEPTH} deep`);
+    return false;
   }
 
   bounded(text: Bytes): Bytes {

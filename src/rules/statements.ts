@@ -15,6 +15,7 @@ import { compileExpression } from "./expression.js";
 import { tableCode } from "./functions/named.js";
 import type { Tracer } from "./host.js";
 import type { PropertyName, Statement } from "./model.js";
+import { pausingRulesets, type Steps, waits } from "./pausing.js";
 import { type CompiledStatement, prefilterRuns } from "./prefilters.js";
 import { elseIfChain } from "./syntax.js";
 import { asText, asValue, type Typed } from "./typed.js";
@@ -22,6 +23,12 @@ import type { Unit } from "./unit.js";
 
 type Of<Kind extends Statement["kind"]> = Statement & { kind: Kind };
 export type Rules = (message: Message) => boolean;
+export type PausingRules = (message: Message) => Steps;
+
+type Target = { readonly name: string } & (
+  | { readonly pauses: false; readonly rules: Rules }
+  | { readonly pauses: true; readonly rules: PausingRules }
+);
 
 /** V8 optimises only functions of up to 60 kB of bytecode, and is quicker to do so with small ones. */
 const MAX_BODY_CHARACTERS = 6000;
@@ -31,9 +38,13 @@ const SHOWN_NAME_BYTES = 64;
 export class StatementCompiler {
   /** The condition of each `if` that has no fault. */
   readonly conditions = new Map<Statement, Typed>();
+  /** The rulesets whose functions are generators. */
+  readonly pausing: ReadonlySet<string>;
+  /** Whether the ruleset that is being compiled is one of them. */
+  private pauses = false;
   private readonly functionNames: ReadonlyMap<string, Code>;
   /** For call_indirect, by name in lower case. */
-  private readonly targets = new Map<string, { name: string; rules: Rules }>();
+  private readonly targets = new Map<string, Target>();
 
   constructor(
     private readonly unit: Unit,
@@ -42,22 +53,26 @@ export class StatementCompiler {
     private readonly endlessCalls: ReadonlySet<Statement>,
   ) {
     this.functionNames = new Map([...config.rulesets.keys()].map((name) => [name, unit.scope.name("ruleset")]));
+    const { host } = unit;
+    this.pausing = host?.pausing ? pausingRulesets(config, (name) => host.queueOf(name) !== undefined) : new Set();
     for (const [name, code] of this.functionNames) {
-      unit.declare(code, js`${this.block(config.rulesets.get(name)?.statements ?? [])}\nreturn false;`);
+      this.pauses = this.pausing.has(name);
+      unit.declare(code, js`${this.block(config.rulesets.get(name)?.statements ?? [])}\nreturn false;`, this.pauses);
     }
   }
 
   /** By the names of the rulesets. */
-  build(): Map<string, Rules> {
+  build(): Map<string, Rules | PausingRules> {
     const entries = [...this.functionNames].map(([name, code]) => js`[${name}, ${code}],`);
-    const rulesets = new Map(this.unit.build<[string, Rules][]>(js`[${entries}]`));
+    const rulesets = new Map(this.unit.build<[string, Rules | PausingRules][]>(js`[${entries}]`));
     for (const [name, direct] of rulesets) {
       const enqueue = this.unit.host?.queueOf(name);
       const queued: Rules = (message) => {
         enqueue?.(message);
         return false;
       };
-      this.targets.set(lowerAscii(encodeUtf8(name)), { name, rules: enqueue === undefined ? direct : queued });
+      const target = enqueue ? { pauses: false, rules: queued } : { pauses: this.pausing.has(name), rules: direct };
+      this.targets.set(lowerAscii(encodeUtf8(name)), { name, ...target } as Target);
     }
     return rulesets;
   }
@@ -84,7 +99,9 @@ export class StatementCompiler {
       room -= code.source.length;
     }
     if (groups.length <= 1 && room >= 0) return js`${codes}`;
-    return this.sequence(groups.map((group) => js`if (${this.unit.hoist(js`${group}\nreturn false;`)}) return true;`));
+    return this.sequence(
+      groups.map((group) => js`if (${this.unit.hoist(js`${group}\nreturn false;`, this.pauses)}) return true;`),
+    );
   }
 
   /** An else-if chain of any length is put together from its end, without recursion. */
@@ -107,8 +124,12 @@ export class StatementCompiler {
   private simple(statement: Exclude<Statement, { kind: "if" }>): Code | undefined {
     const { unit } = this;
     switch (statement.kind) {
-      case "action":
-        return js`${unit.hosted("action", (host) => host.action(statement.index))}(${unit.message});`;
+      case "action": {
+        const offer = js`${unit.hosted("action", (host) => host.action(statement.index))}(${unit.message});`;
+        return this.pauses && waits(this.config, statement.index)
+          ? js`${offer} yield* ${unit.runCode}.pause();`
+          : offer;
+      }
       case "set":
       case "reset":
         return this.assignment(statement);
@@ -197,9 +218,10 @@ export class StatementCompiler {
       return unit.fail("call-recursion", `ruleset "${ruleset}" calls itself without end`, span, hint);
     }
     const enqueue = unit.host?.queueOf(ruleset);
+    const direct = this.pausing.has(ruleset) ? js`yield* ${unit.runCode}.callPausing` : js`${unit.runCode}.call`;
     const call =
       enqueue === undefined
-        ? js`if (${unit.runCode}.call(${rules}, ${ruleset}, ${unit.message})) return true;`
+        ? js`if (${direct}(${rules}, ${ruleset}, ${unit.message})) return true;`
         : js`${unit.scope.bind(enqueue, "enqueue")}(${unit.message});`;
     return js`${this.trace("called", statement, js`${ruleset}`)}${this.nested(call)}`;
   }
@@ -217,11 +239,19 @@ export class StatementCompiler {
       }
       host?.tracer?.called(statement, target.name);
       host?.tracer?.nest(1);
-      const stopped = run.call(target.rules, target.name, message);
+      const stopped = run.call(target.rules as Rules, target.name, message);
       host?.tracer?.nest(-1);
       return stopped;
     };
-    return name && js`if (${unit.call(callIndirect, asText(unit, name), unit.message)}) return true;`;
+    function* callPausing(wanted: Bytes, message: Message): Steps {
+      const target = targets.get(lowerAscii(wanted));
+      return target?.pauses
+        ? yield* run.callPausing(target.rules, target.name, message)
+        : callIndirect(wanted, message);
+    }
+    if (name === undefined) return undefined;
+    const call = unit.call(this.pauses ? callPausing : callIndirect, asText(unit, name), unit.message);
+    return js`if (${this.pauses ? js`yield* ` : js``}${call}) return true;`;
   }
 
   private trace(event: keyof Tracer, statement: Statement, detail?: Code): Code {

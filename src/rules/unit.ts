@@ -53,16 +53,16 @@ export class Unit implements Site {
     return this.host === undefined ? js`undefined` : this.scope.bind(take(this.host), hint);
   }
 
-  /** Declares a function of the message. */
-  declare(name: Code, body: Code): void {
-    this.functions.push(js`function ${name}(${this.message}) {\n${body}\n}`);
+  /** Declares a function of the message, or a generator if it can pause. */
+  declare(name: Code, body: Code, pauses = false): void {
+    this.functions.push(js`${pauses ? js`function*` : js`function`} ${name}(${this.message}) {\n${body}\n}`);
   }
 
   /** Moves a body into a function of its own, and gives the call. */
-  hoist(body: Code): Code {
+  hoist(body: Code, pauses = false): Code {
     const name = this.scope.name("part");
-    this.declare(name, body);
-    return js`${name}(${this.message})`;
+    this.declare(name, body, pauses);
+    return js`${pauses ? js`yield* ` : js``}${name}(${this.message})`;
   }
 
   build<Result>(result: Code): Result {

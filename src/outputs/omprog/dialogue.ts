@@ -1,9 +1,11 @@
 /** Feeds a program that confirms. A record is delivered when the program says so, and is otherwise offered again. */
+import type { Readable } from "node:stream";
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import { failedFrom, type Outcome } from "../../module/output.js";
 import { settlesWithin } from "../../support/timing.js";
-import type { Answers } from "./answers.js";
-import { Program, type Surroundings } from "./program.js";
+import { Program, type Surroundings } from "../programs/program.js";
+import { Answers } from "./answers.js";
+import type { Settings } from "./parameters.js";
 
 /** The closing of its output is seen a moment before the status with which it exited. */
 const EXIT_MS = 100;
@@ -13,10 +15,12 @@ class Refusal extends Error {}
 
 export class Dialogue {
   private program: Program | undefined = undefined;
+  /** Those of the latest copy. */
+  private answers!: Answers;
   /** Resolves when the last copy of the program has ended. The next copy may need what that one holds. */
   private stopped: Promise<void> = Promise.resolve();
 
-  constructor(private readonly surroundings: Surroundings) {}
+  constructor(private readonly surroundings: Surroundings<Settings>) {}
 
   async deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const { settings, account } = this.surroundings;
@@ -63,7 +67,7 @@ export class Dialogue {
     await this.stopped;
     signal.throwIfAborted();
     const program = await Program.start(this.surroundings);
-    this.program = program;
+    [this.program, this.answers] = [program, new Answers(program.stdout as Readable)];
     const answer = await this.listen(program, signal);
     if (answer !== "OK") throw new Error(`${program.name} is not ready: it said "${answer}" in place of "OK"`);
     return program;
@@ -71,7 +75,7 @@ export class Dialogue {
 
   private async ask(program: Program, text: Bytes, wanted: readonly string[], signal: AbortSignal): Promise<string> {
     signal.throwIfAborted();
-    const surplus = (program.answers as Answers).discard();
+    const surplus = this.answers.discard();
     if (surplus > 0) {
       const advice = "it must answer each record with one line, and print all else to its standard error";
       this.surroundings.account.notice("surplus", `${program.name} printed lines that were not asked for; ${advice}`);
@@ -84,7 +88,7 @@ export class Dialogue {
 
   private async listen(program: Program, signal: AbortSignal): Promise<string> {
     const { confirmTimeout } = this.surroundings.settings;
-    const answers = program.answers as Answers;
+    const { answers } = this;
     const answer = await answers.next(confirmTimeout, signal);
     if (answer !== undefined) return answer;
     signal.throwIfAborted();

@@ -8,7 +8,8 @@ import { Backoff } from "../../support/backoff.js";
 import { describeError } from "../../support/errors.js";
 import { Lock } from "../../support/lock.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
-import { Program, type Surroundings } from "./program.js";
+import { Program, type Surroundings } from "../programs/program.js";
+import type { Settings } from "./parameters.js";
 
 /** A new copy is watched until it reads, for at most this long, so that one which dies at once fails its batch. */
 const FIRST_READ_MS = 1000;
@@ -32,7 +33,7 @@ export class Feeder {
   private readonly backoff = new Backoff(FIRST_RESTART_MS, MAX_RESTART_MS);
   private readonly closing = new AbortController();
 
-  constructor(private readonly surroundings: Surroundings) {}
+  constructor(private readonly surroundings: Surroundings<Settings>) {}
 
   deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const { useTransactions, beginTransactionMark: begin, commitTransactionMark: commit } = this.surroundings.settings;

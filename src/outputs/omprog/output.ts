@@ -2,11 +2,11 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
+import type { Surroundings } from "../programs/program.js";
+import { Transcript } from "../programs/transcript.js";
 import { Dialogue } from "./dialogue.js";
 import { Feeder } from "./feeder.js";
 import type { Settings } from "./parameters.js";
-import type { Surroundings } from "./program.js";
-import { Transcript } from "./transcript.js";
 
 /** A crash repeats up to one batch, and a program that confirms may take its time over each record. */
 const CONFIRMED_BATCH_SIZE = 128;
@@ -19,7 +19,7 @@ export class ProgramOutput implements Output {
   readonly batchSize: number;
   readonly closeMs: number;
   private readonly render: (message: Message) => Bytes;
-  private readonly surroundings: Surroundings;
+  private readonly surroundings: Surroundings<Settings>;
   private readonly workers: (Dialogue | Feeder)[] = [];
   private readonly busy = new Set<Dialogue | Feeder>();
   private readonly marks: readonly string[];

@@ -1,21 +1,13 @@
 import { asBytes } from "../../message/bytes.js";
 import * as p from "../../module/parameters.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
-
-/** Blanks part the words, except between double quotes. Nothing else is special. */
-const commandLine = p.scalar("command", (text) => {
-  if (text.split('"').length % 2 === 0) throw new p.ValueError("has a double quote that is not closed");
-  if (text.includes("\0")) throw new p.ValueError("cannot hold a NUL");
-  const words = (text.match(/(?:[^ \t"]|"[^"]*")+/g) ?? []).map((word) => word.replaceAll('"', ""));
-  if (!words[0]) throw new p.ValueError("must name a program");
-  return words;
-});
+import { COMMAND_HELP, commandLine } from "../programs/command-line.js";
 
 export const parameters = {
   binary: commandLine({
     required: true,
     legacy: "ActionOMProgBinary",
-    help: "The program and its arguments. Double quotes keep blanks within one argument.",
+    help: COMMAND_HELP,
   }),
   template: p.template({
     default: "RSYSLOG_FileFormat",

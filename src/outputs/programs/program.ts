@@ -9,9 +9,7 @@ import { type Bytes, toBuffer } from "../../message/bytes.js";
 import type { OutletAccount } from "../../stats/ledger.js";
 import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
 import { createPipe, type Pipe } from "../../system/pipes.js";
-import { killProgram, type Started, startProgram } from "../programs/run.js";
-import { Answers } from "./answers.js";
-import type { Settings } from "./parameters.js";
+import { killProgram, type Started, startProgram } from "./run.js";
 import { PipeStdin, type Stdin, StreamStdin } from "./stdin.js";
 import type { Transcript } from "./transcript.js";
 
@@ -25,8 +23,18 @@ const KILL_MS = 1000;
 /** Programs that outlast closeTimeout are left alone, but only so many of one action. */
 const MAX_STRAYS = 8;
 
+/** As omprog's parameters of these names. */
+interface ProgramSettings {
+  readonly binary: readonly string[];
+  readonly confirmMessages: boolean;
+  readonly confirmTimeout: number;
+  readonly signalOnClose: boolean;
+  readonly closeTimeout: number;
+  readonly killUnresponsive: boolean | undefined;
+}
+
 /** What the copies of one action's program have in common. */
-export interface Surroundings {
+export interface Surroundings<Settings extends ProgramSettings = ProgramSettings> {
   readonly settings: Settings;
   readonly account: OutletAccount;
   readonly transcript: Transcript | undefined;
@@ -41,7 +49,8 @@ export class Program {
   written = 0;
   /** Resolves when it has exited, and what it printed has been read. */
   readonly finished: Promise<void>;
-  readonly answers: Answers | undefined;
+  /** Its standard output, if it answers there. Whoever started it must read this. */
+  readonly stdout: Readable | undefined;
   private readonly stdin: Stdin;
   private finalUnread: number | undefined = undefined;
   private stopping: Promise<void> | undefined = undefined;
@@ -55,8 +64,8 @@ export class Program {
     const { settings, transcript, running } = surroundings;
     this.stdin = pipes[0] ? new PipeStdin(pipes[0]) : new StreamStdin(child.stdin as Writable);
     const [stdout, stderr] = [streamOf(pipes[1]) ?? child.stdout, streamOf(pipes[2]) ?? child.stderr];
-    this.answers = settings.confirmMessages ? new Answers(stdout as Readable) : undefined;
-    if (stdout && !this.answers) transcript?.follow(stdout);
+    this.stdout = settings.confirmMessages ? (stdout as Readable) : undefined;
+    if (stdout && !this.stdout) transcript?.follow(stdout);
     if (stderr) transcript?.follow(stderr);
     const outputs = [stdout, stderr].filter((stream) => stream !== null);
     const silent = Promise.allSettled(outputs.map((stream) => once(stream, "close")));
@@ -100,6 +109,10 @@ export class Program {
 
   signal(name: NodeJS.Signals): void {
     this.started.child.kill(name);
+  }
+
+  kill(): void {
+    if (this.fate === undefined) killProgram(this.started.child);
   }
 
   /** Throws if it ends or stops reading first. Up to ATOMIC_PIPE_BYTES go whole or not at all. */

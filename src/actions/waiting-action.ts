@@ -1,0 +1,46 @@
+import type { Message } from "../message/message.js";
+import type { WaitingModifier } from "../module/declaration.js";
+import type { OutletAccount } from "../stats/ledger.js";
+import { describeError } from "../support/errors.js";
+import { Lock } from "../support/lock.js";
+
+/** An action whose modifier waits. It gets one message at a time, from whichever rulesets reach it. */
+export class WaitingAction {
+  private readonly lock = new Lock();
+  private inHand = 0;
+
+  constructor(
+    readonly modifier: WaitingModifier,
+    readonly account: OutletAccount,
+  ) {
+    account.waiting = () => this.inHand;
+  }
+
+  /** Never rejects: a message that the modifier fails on goes on as it is. */
+  async modify(message: Message): Promise<void> {
+    this.account.accepted++;
+    this.inHand++;
+    try {
+      await this.lock.run(() => this.modifier.modify(message));
+    } catch (error) {
+      this.countUnchanged(describeError(error));
+    }
+    this.inHand--;
+    this.account.delivered++;
+  }
+
+  /** For a message that goes on without it, as the daemon is stopping. */
+  skip(): void {
+    this.account.accepted++;
+    this.account.delivered++;
+    this.countUnchanged("the daemon is stopping");
+  }
+
+  private countUnchanged(cause: string): void {
+    this.account.count("unchanged");
+    this.account.notice(
+      "unchanged",
+      (count) => `${count} message${count === 1 ? "" : "s"} went on unchanged: ${cause}`,
+    );
+  }
+}
