@@ -7,6 +7,7 @@ import { checkAllowedSenders } from "../../transport/listen/allowed-senders.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
 import { framingOf, framingParameters, sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
+import { decodeSyslog } from "../shared/syslog-sample.js";
 import { BeepSession, type BeepSessionOptions } from "./session.js";
 
 export default defineInput({
@@ -33,6 +34,7 @@ export default defineInput({
   needs: (values) => ({ ports: [values.port], files: [values.listenPortFileName] }),
   describe: (values) => describeListener(values.address, values.port),
   check: (_values, _module, { globals }) => checkAllowedSenders(globals, "TCP"),
+  decode: (sample, values, _module, context) => decodeSyslog(sample, values, context),
   create(values, _module, context) {
     const { account, globals } = context;
     const intake = new SyslogIntake(values, context);
