@@ -79,8 +79,8 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
   readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
     const { receipt } = terms;
     const source = sourceKindOf(terms);
-    this.account.activity.heard(messages);
     const admitted = this.limiter ? this.admitted(messages, this.limiter) : messages;
+    this.account.activity.heard(admitted);
     const batch = this.reducer?.reduce(admitted) ?? admitted;
     receipt?.attachTo(batch, batch === messages);
     // A source that does not wait is still told, as it may have its own way to slow down.
@@ -125,7 +125,7 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
     const nowMs = monotonicMs();
     const admitted = messages.filter((message) => {
       if (limiter.admits(message, nowMs)) return true;
-      this.account.activity.limited(message.origin, nowMs);
+      this.account.activity.limited(message.origin, nowMs, message.hostname);
       return false;
     });
     return admitted.length === messages.length ? messages : admitted;

@@ -107,9 +107,11 @@ export class Activity {
     this.touch(this.whole, monotonicMs());
   }
 
-  /** For a message that a rate limit drops before it is parsed. */
-  limited({ fromIp, fromHost }: Origin, nowMs: number): void {
-    const sender = this.rule?.per === "sender" ? this.heardFrom(fromIp, fromHost, nowMs) : undefined;
+  /** For a message that a rate limit drops. It has no host name if that happens before it is parsed. */
+  limited({ fromIp, fromHost }: Origin, nowMs: number, hostname?: Bytes): void {
+    const per = this.hasJails ? undefined : this.rule?.per;
+    const key = per === "sender" ? fromIp : per === "hostname" ? hostname : undefined;
+    const sender = key === undefined ? undefined : this.heardFrom(key, per === "sender" ? fromHost : key, nowMs);
     if (sender === undefined) return;
     sender.received++;
     sender.dropped++;
@@ -134,10 +136,10 @@ export class Activity {
     if (jail && this.named?.has(encodeUtf8(jail.name))) this.senders.set(encodeUtf8(jail.name), jail);
   }
 
-  heardInJail(path: string, passed: number, dropped: number): void {
+  heardInJail(path: string, received: number, dropped: number): void {
     const jail = this.senders.get(path);
-    if (jail === undefined || passed + dropped === 0) return;
-    jail.received += passed + dropped;
+    if (jail === undefined || received === 0) return;
+    jail.received += received;
     jail.dropped += dropped;
     this.touch(jail, monotonicMs());
   }

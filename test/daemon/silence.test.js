@@ -56,6 +56,36 @@ test("each sender is watched by itself, even while a rate limit drops its messag
   ]);
 });
 
+needs(test, "python3")("what a named limit drops is counted once, for its sender or jail", async (t) => {
+  const [dir, port] = [temporaryFolder(t), await freePort()];
+  mkdirSync(`${dir}/jails/web`, { recursive: true });
+  const common = 'rateLimit.name="one" silence="1h" silence.per="sender"';
+  const daemon = await startDaemon(
+    t,
+    `global(net.enableDNS="off") ratelimit(name="one" interval="3600" burst="1")
+     module(load="imudp") input(type="imudp" address="${LOOPBACK}" port="${port}" ${common})
+     module(load="imuxsock" sysSock.use="off") input(type="imuxsock" jails="@DIR@/jails/*" socket="log" ${common})
+     *.* @DIR@/out`,
+    { dir },
+  );
+  const texts = Array(3).fill("<14>app: text");
+  await sendUdp(port, texts);
+  await waitFor(() =>
+    daemon.send("jails/web/log", texts).then(
+      () => true,
+      () => false,
+    ),
+  );
+  const inputs = await waitFor(async () => {
+    const limited = (await daemon.status()).inputs.filter(({ dropped }) => dropped === 2);
+    return limited.length === 2 && limited;
+  });
+  t.like(
+    inputs,
+    [LOOPBACK, "web"].map((name) => ({ senderCount: 1, senders: [{ name, received: 3, dropped: 2 }] })),
+  );
+});
+
 needs(test, "python3")(
   "each jail has one limit, its own name and its own counts, which outlive a reload",
   async (t) => {

@@ -32,7 +32,9 @@ function* slips(settings: Settings): Iterable<Problem> {
     yield warning("jails", `socket lies inside each jail, so this listens on ${pathOf(settings)}`);
   }
   if (settings["rateLimit.per"] === "socket" && settings["rateLimit.interval"] === 0) {
-    yield warning("rateLimit.per", "nothing is limited without rateLimit.interval");
+    const isNamed = settings["rateLimit.name"] !== undefined;
+    const result = isNamed ? "a named limit holds for all sockets of the input together" : "nothing is limited";
+    yield warning("rateLimit.per", `rateLimit.per goes with rateLimit.interval; as it is, ${result}`);
   }
 }
 

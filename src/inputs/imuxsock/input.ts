@@ -184,10 +184,10 @@ export class LocalInput implements Input, Owner {
     listener.start((batch, first, end) => {
       const droppedBefore = account.dropped;
       const messages = reception.read(source, batch, first, end);
-      if (jail !== undefined)
-        account.activity.heardInJail(listener.path, messages.length, account.dropped - droppedBefore);
+      const received = messages.length + account.dropped - droppedBefore;
       if (flow) flow.submit(messages);
       else context.submit(messages);
+      if (jail !== undefined) account.activity.heardInJail(listener.path, received, account.dropped - droppedBefore);
     });
   }
 
