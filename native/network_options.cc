@@ -1,4 +1,4 @@
-// The socket options that Node has no call for: keep-alive timing, and where an outgoing socket lives.
+// The socket options that Node has no call for: timing, and the device or namespace in which a socket lives.
 #include <fcntl.h>
 #include <netdb.h>
 #include <netinet/in.h>
@@ -51,12 +51,12 @@ int SocketIn(Napi::Env env, const std::string& namespace_path, int family, int t
   return fd;
 }
 
-// The port is the kernel's choice.
-void BindTo(Napi::Env env, int fd, const std::string& address) {
+// Port 0 is the kernel's choice.
+void BindTo(Napi::Env env, int fd, const std::string& address, int port = 0) {
   addrinfo hints{};
   hints.ai_flags = AI_NUMERICHOST;
   addrinfo* found = nullptr;
-  if (getaddrinfo(address.c_str(), nullptr, &hints, &found) != 0) ThrowErrno(env, "bind", EINVAL);
+  if (getaddrinfo(address.c_str(), std::to_string(port).c_str(), &hints, &found) != 0) ThrowErrno(env, "bind", EINVAL);
   const int error = bind(fd, found->ai_addr, found->ai_addrlen) == 0 ? 0 : errno;
   freeaddrinfo(found);
   if (error != 0) ThrowErrno(env, "bind", error);
@@ -80,6 +80,33 @@ Napi::Value OpenOutgoingSocket(const Napi::CallbackInfo& info) {
   return Napi::Number::New(env, fd.Release());
 }
 
+// (namespacePath, address, port). Gives a TCP socket that is ready to listen. The caller owns the descriptor.
+Napi::Value BindInNamespace(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  const std::string address = info[1].As<Napi::String>();
+  const bool ipv6 = address.find(':') != address.npos;
+  const int type = SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC;
+  Fd fd = Checked(env, "socket", SocketIn(env, info[0].As<Napi::String>(), ipv6 ? AF_INET6 : AF_INET, type));
+  SetOption(env, fd.get(), SOL_SOCKET, SO_REUSEADDR, 1);
+  if (ipv6) SetOption(env, fd.get(), IPPROTO_IPV6, IPV6_V6ONLY, 1);
+  BindTo(env, fd.get(), address, info[2].As<Napi::Number>().Int32Value());
+  return Napi::Number::New(env, fd.Release());
+}
+
+// (namespacePath, type), where the type is "DGRAM", "STREAM" or "SEQPACKET". The caller owns the descriptor.
+Napi::Value OpenUnixSocketIn(const Napi::CallbackInfo& info) {
+  const std::string name = info[1].As<Napi::String>();
+  const int type = name == "STREAM" ? SOCK_STREAM : name == "SEQPACKET" ? SOCK_SEQPACKET : SOCK_DGRAM;
+  const int fd = SocketIn(info.Env(), info[0].As<Napi::String>(), AF_UNIX, type | SOCK_NONBLOCK | SOCK_CLOEXEC);
+  return Napi::Number::New(info.Env(), Checked(info.Env(), "socket", fd).Release());
+}
+
+// (fd, milliseconds)
+void SetUserTimeout(const Napi::CallbackInfo& info) {
+  SetOption(info.Env(), info[0].As<Napi::Number>().Int32Value(), IPPROTO_TCP, TCP_USER_TIMEOUT,
+            info[1].As<Napi::Number>().Int32Value());
+}
+
 // What a socket's peer has not yet acknowledged.
 Napi::Value UnsentBytes(const Napi::CallbackInfo& info) {
   int bytes = 0;
@@ -89,6 +116,9 @@ Napi::Value UnsentBytes(const Napi::CallbackInfo& info) {
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["unsentBytes"] = Napi::Function::New<UnsentBytes>(env);
+  exports["bindInNamespace"] = Napi::Function::New<BindInNamespace>(env);
+  exports["openUnixSocketIn"] = Napi::Function::New<OpenUnixSocketIn>(env);
+  exports["setUserTimeout"] = Napi::Function::New<SetUserTimeout>(env);
   exports["setKeepAlive"] = Napi::Function::New<SetKeepAlive>(env);
   exports["openOutgoingSocket"] = Napi::Function::New<OpenOutgoingSocket>(env);
 });

@@ -58,7 +58,7 @@ function indexOf(spec: Parameters): Index {
     const spellings = Object.entries(spec).flatMap(([name, { aliases = [] }]) =>
       [name, ...aliases].map((spelling) => [spelling.toLowerCase(), name] as const),
     );
-    const required = Object.keys(spec).filter((name) => spec[name]?.required);
+    const required = Object.keys(spec).filter((name) => spec[name]?.required || spec[name]?.requiredWithout);
     index = { names: new Map(spellings), required, defaults: defaultsOf(spec) };
     indexes.set(spec, index);
   }
@@ -142,7 +142,9 @@ export function valuesOf<Spec extends Parameters>(spec: Spec, settings: Settings
 
 /** Reports the required parameters that are missing. After another error it says nothing: that may be the cause. */
 export function hasRequired(owner: Owner, { settings, ok }: Bound, span: Span, report: Report): boolean {
-  const missing = indexOf(owner.spec).required.filter((name) => !settings.has(name));
+  const missing = indexOf(owner.spec).required.filter(
+    (name) => !settings.has(name) && !settings.has(owner.spec[name]?.requiredWithout ?? name),
+  );
   for (const name of ok ? missing : []) {
     report({
       severity: "error",

@@ -1,25 +1,16 @@
-import { asBytes, type Bytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
+import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { compilePosix } from "../regex/posix.js";
-import { describeError } from "../support/errors.js";
 import { describeListener, port, statsNameOf } from "../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { StreamListener } from "../transport/listen/stream-listener.js";
 import type { TcpAddress, UnixAddress } from "../transport/listen/stream-server.js";
-import {
-  framingOf,
-  framingParameters,
-  inherit,
-  sessionOptionsOf,
-  sessionParameters,
-} from "./shared/stream-parameters.js";
+import { checkJoining, joiningOf, joiningParameters } from "./shared/joining.js";
+import { framingOf, framingParameters, sessionOptionsOf, sessionParameters } from "./shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
 import { decodeSyslog } from "./shared/syslog-sample.js";
-import { type LineJoining, syslogProtocol } from "./shared/syslog-session.js";
+import { syslogProtocol } from "./shared/syslog-session.js";
 
-/** How long the last message waits for more lines, when only the next message's start could end it. */
-const JOIN_WAIT_MS = 2000;
 const ONE_THREAD = "One thread reads all connections.";
 
 const parameters = {
@@ -43,24 +34,15 @@ const parameters = {
   "compression.mode": p.choice(
     "none",
     "stream:always",
-  )({ default: "none", help: "Whether each connection is one zlib stream." }),
-  multiLine: p.flag({ default: false, help: 'Ends a message only at a line feed that "<" or nothing follows.' }),
-  "framing.delimiter.regex": p.text({ help: "A POSIX extended expression that matches each message's first line." }),
+    "stream:auto",
+  )({ default: "none", help: "Whether each connection is one zlib stream. With auto, its first bytes decide." }),
+  ...joiningParameters,
   ...intakeParameters,
   ...sessionParameters("InputPTCPServer"),
   ...framingParameters("InputPTCPServer"),
 } satisfies p.Parameters;
 
 type Values = p.Values<typeof parameters>;
-
-function joiningOf(values: Values): LineJoining | undefined {
-  const source = values["framing.delimiter.regex"];
-  if (source !== undefined) {
-    const regex = compilePosix(encodeUtf8(source), { syntax: "extended" });
-    return { startsMessage: (line) => regex.test(line), waitMs: JOIN_WAIT_MS };
-  }
-  return values.multiLine ? { startsMessage: (line: Bytes) => line.startsWith("<"), waitMs: 0 } : undefined;
-}
 
 function addressOf(values: Values): TcpAddress | UnixAddress {
   const { path, socketBacklog: backlog } = values;
@@ -88,11 +70,7 @@ export default defineInput({
       yield { message: "imptcp needs either a port or a path" };
     }
     yield* checkAllowedSenders(globals, "TCP");
-    try {
-      joiningOf(values);
-    } catch (error) {
-      yield { parameter: "framing.delimiter.regex", message: `framing.delimiter.regex ${describeError(error)}` };
-    }
+    yield* checkJoining(values);
   },
   decode: (sample, values, _module, context) =>
     decodeSyslog(
@@ -102,7 +80,7 @@ export default defineInput({
     ),
   sets: () => [],
   async create(own, { maxSessions }, context) {
-    const values = inherit(own, { maxSessions });
+    const values = p.inherit(own, { maxSessions });
     const { globals, sanitizer, account } = context;
     const base = framingOf(values, globals);
     const framing = {
@@ -113,6 +91,7 @@ export default defineInput({
     const intake = new SyslogIntake(values, context);
     const syslog = syslogProtocol({ framing, intake, sanitizer, joining: joiningOf(values) });
     const zlib = values["compression.mode"] === "none" ? undefined : await import("../transport/listen/inflating.js");
+    const format = values["compression.mode"] === "stream:auto" ? "zlib or plain" : "zlib";
     if (values.port !== undefined)
       account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port);
     return new StreamListener(
@@ -125,7 +104,7 @@ export default defineInput({
         neverWaits: !values.flowControl,
         maxFrameBytes: framing.maxBytes,
         maxReadBytes: zlib?.MAX_PACKED_READ_BYTES,
-        protocol: zlib ? zlib.inflating(syslog, account) : syslog,
+        protocol: zlib ? zlib.inflating(syslog, { format, account }) : syslog,
         stopped: () => intake.stop(),
       },
       context,

@@ -1,22 +1,27 @@
 import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
+import type { Globals } from "../module/globals.js";
 import * as p from "../module/parameters.js";
 import { describeListener, port, SYSLOG_PORT } from "../transport/ip/endpoint.js";
-import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
+import { allowedSender, checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { StreamListener } from "../transport/listen/stream-listener.js";
 import {
   authMode,
   checkDriverChoice,
+  checkStrictMode,
   checkTlsSettings,
   type DriverChoice,
   driverSettings,
   streamDriver,
   streamDriverParameters,
+  warnOfWeakTransport,
+  withSecureDefault,
 } from "../transport/tls/settings.js";
+import { checkCompression, compressionParameters, inflatingOptionsOf } from "./shared/compression.js";
+import { checkJoining, joiningOf, joiningParameters } from "./shared/joining.js";
 import {
   framingOf,
   framingParameters,
-  inherit,
   sessionOptionsOf,
   sessionParameters,
   withoutLegacy,
@@ -63,15 +68,22 @@ const common = {
     help: "The names or fingerprints of the permitted clients.",
   }),
   ...streamDriverParameters,
+  "streamDriver.tlsRevocationCheck": p.flag({
+    help: "OCSP is not supported, so on is an error; use streamDriver.crlFile.",
+  }),
+  allowedSender,
+  networkNamespace: p.text({ help: "The namespace in /var/run/netns to listen in." }),
+  ...compressionParameters,
 } satisfies p.Parameters;
 
-function choiceOf(values: p.Values<typeof common>): DriverChoice {
-  return {
+function choiceOf(values: p.Values<typeof common>, globals: Globals): DriverChoice {
+  const choice = {
     driver: values["streamDriver.name"],
     mode: values["streamDriver.mode"],
     authMode: values["streamDriver.authMode"],
     permittedPeers: values.permittedPeer,
   };
+  return withSecureDefault(choice, globals);
 }
 
 export default defineInput({
@@ -87,26 +99,46 @@ export default defineInput({
     name: p.bytes({ default: asBytes("imtcp"), legacy: "InputTCPServerInputName", help: "The `inputname`." }),
     ruleset: p.ruleset({ legacy: "InputTCPServerBindRuleset", help: "The ruleset that gets the messages." }),
     ...intakeParameters,
+    ...joiningParameters,
     ...common,
   },
   legacyStart: ["InputTCPServerRun"],
-  needs: (values) => ({ ports: [values.port], files: [values.listenPortFileName] }),
+  needs: (values, module) => ({
+    ports: [values.port],
+    files: [values.listenPortFileName],
+    capabilities: [Boolean(values.networkNamespace ?? module.networkNamespace) && "CAP_SYS_ADMIN"],
+  }),
   describe: (values) => describeListener(values.address, values.port),
   *check(own, module, { globals }) {
-    const values = inherit(own, module);
+    const values = p.inherit(own, module);
     yield* checkAllowedSenders(globals, "TCP");
-    yield* checkDriverChoice(choiceOf(values), "streamDriver.mode");
-    yield* checkTlsSettings(driverSettings(choiceOf(values), values, globals), "server");
+    yield* checkJoining(values);
+    yield* checkCompression(values, globals);
+    const choice = choiceOf(values, globals);
+    const settings = driverSettings(choice, values, globals);
+    yield* checkDriverChoice(choice, "streamDriver.mode");
+    yield* checkStrictMode(choice, "streamDriver.mode", globals);
+    yield* checkTlsSettings(settings, "server");
+    yield* warnOfWeakTransport(settings, globals);
+    if (settings && values["streamDriver.tlsRevocationCheck"]) {
+      const message = "OCSP is not supported; list the revoked certificates in streamDriver.crlFile";
+      yield { parameter: "streamDriver.tlsRevocationCheck", message };
+    }
   },
-  decode: (sample, own, module, context) => decodeSyslog(sample, inherit(own, module), context),
+  decode: (sample, own, module, context) => decodeSyslog(sample, p.inherit(own, module), context),
   sets: () => [],
   async create(own, module, context) {
-    const values = inherit(own, module);
+    const values = p.inherit(own, module);
     const { globals, sanitizer, account } = context;
-    const settings = driverSettings(choiceOf(values), values, globals);
+    const settings = driverSettings(choiceOf(values, globals), values, globals);
     const tls = settings && new (await import("../transport/tls/acceptor.js")).TlsAcceptor(settings, account);
-    const framing = { ...framingOf(values, globals), endsAtLineFeed: !values.disableLFDelimiter };
+    const base = framingOf(values, globals);
+    const octetCounting = values["framing.delimiter.regex"] === undefined ? base.octetCounting : "off";
+    const framing = { ...base, octetCounting, endsAtLineFeed: !values.disableLFDelimiter };
     const intake = new SyslogIntake(values, context);
+    const syslog = syslogProtocol({ framing, intake, sanitizer, joining: joiningOf(values) });
+    const packing = inflatingOptionsOf(values, account);
+    const packed = packing && (await import("../transport/listen/inflating.js"));
     const portFile = values.listenPortFileName;
     account.statsName = `${decodeUtf8(values.name)}(${values.port})`;
     return new StreamListener(
@@ -117,15 +149,18 @@ export default defineInput({
           port: values.port || (portFile === undefined ? SYSLOG_PORT : 0),
           portFile,
           backlog: values.socketBacklog || undefined,
+          namespace: values.networkNamespace || undefined,
         },
         inputName: values.name,
         list: "TCP",
+        allowed: values.allowedSender,
         preservesCase: values.preserveCase ?? true,
         maxSessions: values.maxSessions || (tls && DEFAULT_MAX_TLS_SESSIONS),
         neverWaits: values.flowControl === false,
         tls,
         maxFrameBytes: framing.maxBytes,
-        protocol: syslogProtocol({ framing, intake, sanitizer, joining: undefined }),
+        maxReadBytes: packed?.MAX_PACKED_READ_BYTES,
+        protocol: packed ? packed.inflating(syslog, packing) : syslog,
         stopped: () => intake.stop(),
       },
       context,

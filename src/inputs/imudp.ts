@@ -2,7 +2,7 @@ import { asBytes, decodeUtf8 } from "../message/bytes.js";
 import { defineInput } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { describeListener, ports, SYSLOG_PORT, statsNameOf } from "../transport/ip/endpoint.js";
-import { checkAllowedSenders } from "../transport/listen/allowed-senders.js";
+import { allowedSender, checkAllowedSenders } from "../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../transport/listen/datagram-listener.js";
 import { intakeParameters, SyslogIntake } from "./shared/syslog-intake.js";
 import { decodeSyslog } from "./shared/syslog-sample.js";
@@ -15,6 +15,7 @@ export default defineInput({
   help: "Receives syslog over UDP.",
   moduleParameters: {
     preserveCase: p.flag({ default: false, help: "Keeps the letter case of the sender's name." }),
+    allowedSender,
     timeRequery: p.noEffect("Each datagram gets the kernel's time of arrival.", "UDPServerTimeRequery"),
     batchSize: p.noEffect("Batches grow with the load."),
     threads: p.noEffect(OWN_THREAD),
@@ -24,6 +25,8 @@ export default defineInput({
   parameters: {
     port: ports({ default: [SYSLOG_PORT], legacy: "UDPServerRun", help: "One port, or a list of them." }),
     address: p.text({ legacy: "UDPServerAddress", help: 'The address or name to listen on; all if unset or "*".' }),
+    listenPortFileName: p.text({ help: "A file that gets the port number." }),
+    allowedSender,
     device: p.text({ help: "Receives from this network interface or VRF only." }),
     ipFreeBind: p.integer({
       default: 2,
@@ -41,13 +44,19 @@ export default defineInput({
     ...intakeParameters,
   },
   legacyStart: ["UDPServerRun"],
-  needs: ({ port, device }) => ({
+  needs: ({ port, device, listenPortFileName }) => ({
+    files: [listenPortFileName],
     ports: port,
     // CAP_NET_ADMIN allows a receive buffer above the system's limit.
     capabilities: ["CAP_NET_ADMIN", device !== undefined && "CAP_NET_RAW"],
   }),
   describe: (values) => describeListener(values.address, values.port.join(",")),
-  check: (_values, _module, { globals }) => checkAllowedSenders(globals, "UDP"),
+  *check({ port, listenPortFileName }, _module, { globals }) {
+    yield* checkAllowedSenders(globals, "UDP");
+    if (listenPortFileName !== undefined && port.length !== 1) {
+      yield { parameter: "listenPortFileName", message: "listenPortFileName needs a single port" };
+    }
+  },
   decode(sample, values, { preserveCase }, context) {
     const name = values["name.appendPort"] ? asBytes(values.name + values.port[0]) : values.name;
     decodeSyslog(sample, { ...values, name, preserveCase }, context);
@@ -70,6 +79,8 @@ export default defineInput({
       receiveBufferBytes: values.rcvbufSize,
       inputName: values["name.appendPort"] ? asBytes(values.name + port) : values.name,
       list: "UDP" as const,
+      allowed: values.allowedSender ?? module.allowedSender,
+      portFile: values.listenPortFileName,
       preservesCase: module.preserveCase,
     }));
     context.account.statsName = statsNameOf(decodeUtf8(values.name), values.address, values.port.join(","));

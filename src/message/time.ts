@@ -1,3 +1,4 @@
+import { monotonicMs } from "../support/timing.js";
 import { asBytes, type Bytes } from "./bytes.js";
 import { parseZoneRule, type ZoneRule } from "./zone-rule.js";
 
@@ -173,8 +174,14 @@ export function localTimestamp(unixSeconds: number, microseconds: number): Times
   return new Timestamp(cachedWall, microseconds, 6);
 }
 
-/** Take it once a batch. */
+/** What the wall clock is ahead of the monotonic one, in microseconds. */
+let wallAheadUs = 0;
+
+/** Take it once a batch. Node's wall clock has milliseconds only, so the monotonic clock fills in the rest. */
 export function now(): Timestamp {
   const ms = Date.now();
-  return localTimestamp(Math.floor(ms / 1000), (ms % 1000) * 1000);
+  const monotonicUs = Math.floor(monotonicMs() * 1000);
+  const us = Math.min(Math.max(monotonicUs + wallAheadUs, ms * 1000), ms * 1000 + 999);
+  wallAheadUs = us - monotonicUs;
+  return localTimestamp(Math.floor(ms / 1000), us % 1_000_000);
 }

@@ -39,6 +39,8 @@ export interface Traits {
   readonly help: string;
   readonly legacy?: string | Directive | readonly (string | Directive)[];
   readonly aliases?: readonly string[];
+  /** It is required, unless this other parameter is given. */
+  readonly requiredWithout?: string;
   /** Never shown in diagnostics, logs, `status` or `explain`. */
   readonly secret?: boolean;
 }
@@ -198,4 +200,10 @@ export function unsupported(help: string, legacy?: Traits["legacy"]): Parameter<
 /** The values of a set of parameters when the config gives none. */
 export function defaultsOf<Spec extends Parameters>(spec: Spec): Values<Spec> {
   return Object.fromEntries(Object.entries(spec).map(([name, parameter]) => [name, parameter.default])) as Values<Spec>;
+}
+
+/** The values of an input or action, with those of its module() in place of what it leaves unset. */
+export function inherit<Own extends object>(values: Own, module: Partial<Own>): Own {
+  const given = Object.entries(values).filter(([, value]) => value !== undefined);
+  return { ...values, ...module, ...Object.fromEntries(given) };
 }

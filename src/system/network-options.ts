@@ -1,6 +1,7 @@
 // biome-ignore lint/style/noRestrictedImports: Reading a non-blocking socket cannot hang.
 import { readSync } from "node:fs";
 import type { Server, Socket } from "node:net";
+import { describeError, errorCode } from "../support/errors.js";
 import { optionalAddon, requireAddon } from "./addon.js";
 
 /** Zero keeps the system's default. */
@@ -20,8 +21,12 @@ export interface Placement {
 }
 
 type SocketKind = "tcp" | "udp" | "raw";
+export type UnixSocketType = "DGRAM" | "STREAM" | "SEQPACKET";
 
 interface NetworkCalls {
+  bindInNamespace(namespacePath: string, address: string, port: number): number;
+  openUnixSocketIn(namespacePath: string, type: UnixSocketType): number;
+  setUserTimeout(fd: number, ms: number): void;
   unsentBytes(fd: number): number | undefined;
   setKeepAlive(fd: number, idleSeconds: number, intervalSeconds: number, probes: number): void;
   openOutgoingSocket(
@@ -68,10 +73,36 @@ export function unsentBytes(socket: Socket): number | undefined {
   return optionalAddon<NetworkCalls>()?.unsentBytes((socket as unknown as WithHandle)._handle?.fd ?? -1);
 }
 
+/** Makes the kernel end a connection whose data has gone unacknowledged for so long. */
+export function setUserTimeout(socket: Socket, ms: number): void {
+  requireAddon<NetworkCalls>("tcp_user_timeout").setUserTimeout(
+    (socket as unknown as WithHandle)._handle?.fd ?? -1,
+    ms,
+  );
+}
+
+function pathOf(namespace: string | undefined): string {
+  return namespace === undefined ? "" : `/var/run/netns/${namespace}`;
+}
+
+/** A TCP socket that is ready to listen. The caller owns the descriptor. */
+export function bindInNamespace(namespace: string, address: string, port: number): number {
+  try {
+    return requireAddon<NetworkCalls>("listening in a namespace").bindInNamespace(pathOf(namespace), address, port);
+  } catch (cause) {
+    const text = `${describeError(cause)} (${address}, port ${port}, in ${pathOf(namespace)})`;
+    throw Object.assign(new Error(text), { code: errorCode(cause) });
+  }
+}
+
+/** An unconnected unix socket that never blocks. The caller owns the descriptor. */
+export function openUnixSocketIn(namespace: string | undefined, type: UnixSocketType): number {
+  return requireAddon<NetworkCalls>("this kind of unix socket").openUnixSocketIn(pathOf(namespace), type);
+}
+
 /** An unconnected socket, bound to the local address if one is given. The caller owns the descriptor. */
 export function openOutgoingSocket(kind: SocketKind, ipv6: boolean, placement: Placement, address = ""): number {
   const { namespace, device = "", freeBind = false } = placement;
-  const path = namespace === undefined ? "" : `/var/run/netns/${namespace}`;
   const calls = requireAddon<NetworkCalls>("sending from a device, a namespace or a foreign address");
-  return calls.openOutgoingSocket(ipv6, kind, path, device, freeBind, address);
+  return calls.openOutgoingSocket(ipv6, kind, pathOf(namespace), device, freeBind, address);
 }

@@ -14,10 +14,11 @@ import { STALL_MS, settlesWithin } from "../support/timing.js";
 import { optionalAddon } from "./addon.js";
 import { stat } from "./file-calls.js";
 import { Lane } from "./lane.js";
+import { openUnixSocketIn, type UnixSocketType } from "./network-options.js";
 import { connect, connectUnixSocket, MAX_SOCKET_PATH_BYTES, openUnixSocket } from "./sockets.js";
 
 export interface UnixClient {
-  /** False if the receiver has no room. */
+  /** False if the receiver has no room. On a stream a part may be sent by then, so the same data must be tried again. */
   trySend(data: Buffer): boolean;
   /** After `trySend` gave false, waits until it is worth trying again. An abort rejects. */
   whenWritable(signal?: AbortSignal): Promise<unknown>;
@@ -91,16 +92,18 @@ function plainly<Value>(call: () => Value): Value {
   }
 }
 
-function throughAddon(): Unconnected {
-  const fd = plainly(openUnixSocket);
+function throughAddon(open = openUnixSocket): Unconnected {
+  const fd = plainly(open);
   let refusals = 0;
+  let sentBytes = 0;
   return {
     fd,
     connect: (path) => plainly(() => connectUnixSocket(path, fd)),
     trySend(data) {
       try {
-        plainly(() => writeSync(fd, data));
-        refusals = 0;
+        sentBytes += plainly(() => writeSync(fd, data.subarray(sentBytes)));
+        refusals = sentBytes < data.length ? 1 : 0;
+        if (refusals === 0) sentBytes = 0;
       } catch (error) {
         if (errorCode(error) !== "EAGAIN") throw error;
         refusals++;
@@ -144,12 +147,19 @@ export function unixConnector(): Connect {
 
 /** Connects to one path for the daemon, which must not wait for the path's file system. */
 export class UnixDialer {
-  private readonly open = bestWay();
+  private readonly open: () => Unconnected;
   private readonly lane: Lane;
   /** Attempts that were given up, and whose call has yet to return. */
   private hungAttempts = 0;
 
-  constructor(private readonly path: string) {
+  /** A path that begins with @ is an abstract name. */
+  constructor(
+    private readonly path: string,
+    type: UnixSocketType = "DGRAM",
+    namespace?: string,
+  ) {
+    const isPlain = type === "DGRAM" && namespace === undefined;
+    this.open = isPlain ? bestWay() : () => throughAddon(() => openUnixSocketIn(namespace, type));
     this.lane = Lane.of(`unix socket ${path}`);
   }
 

@@ -14,7 +14,6 @@ import { Senders } from "../../transport/listen/senders.js";
 import {
   framingOf,
   framingParameters,
-  inherit,
   sessionOptionsOf,
   sessionParameters,
   withoutLegacy,
@@ -89,19 +88,19 @@ export default defineInput({
   legacyStart: ["InputGSSServerRun"],
   needs: (own, module) => ({
     ports: [own.port],
-    files: [inherit(own, module).listenPortFileName],
+    files: [p.inherit(own, module).listenPortFileName],
     folders: [REPLAY_FOLDER],
   }),
   describe: (values) => describeListener(values.address, values.port),
   *check(own, module, { globals }) {
     yield* checkGssLibrary();
     yield* checkAllowedSenders(globals, "GSS");
-    if (inherit(own, module).permitPlainTcp) yield* checkAllowedSenders(globals, "TCP");
+    if (p.inherit(own, module).permitPlainTcp) yield* checkAllowedSenders(globals, "TCP");
   },
   decode: (sample, values, _module, context) => decodeSyslog(sample, values, context),
   sets: () => [],
   create(own, module, context) {
-    const values = inherit(own, module);
+    const values = p.inherit(own, module);
     const { globals, sanitizer, account } = context;
     const { serviceName: service = DEFAULT_SERVICE, permitPlainTcp = false, listenPortFileName: portFile } = values;
     const framing = framingOf(p.defaultsOf(framingParameters("")), globals);

@@ -10,6 +10,7 @@ import {
   relpTlsSettings,
   tlsLibrary,
 } from "../../transport/relp/tls-parameters.js";
+import { warnOfWeakTransport } from "../../transport/tls/settings.js";
 import { sessionOptionsOf, sessionParameters } from "../shared/stream-parameters.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
 import { decodeSyslog } from "../shared/syslog-sample.js";
@@ -53,6 +54,7 @@ export default defineInput({
   describe: (values) => describeListener(values.address, values.port),
   *check(values, _module, { globals }) {
     yield* checkRelpTls(values, "server");
+    yield* warnOfWeakTransport(relpTlsSettings(values), globals);
     if (values.maxDataSize && values.maxDataSize < globals.maxMessageSize) {
       const message = `maxDataSize is below maxMessageSize, so ${globals.maxMessageSize} is used`;
       yield { severity: "warning", parameter: "maxDataSize", message };

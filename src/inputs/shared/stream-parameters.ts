@@ -80,12 +80,6 @@ export function framingOf(values: p.Values<ReturnType<typeof framingParameters>>
   };
 }
 
-/** The values of an input, with those of its module() in place of what it leaves unset. */
-export function inherit<Values extends object>(values: Values, module: Partial<Values>): Values {
-  const given = Object.entries(values).filter(([, value]) => value !== undefined);
-  return { ...values, ...module, ...Object.fromEntries(given) };
-}
-
 /** The same parameters without their directives, for the second place that takes them. */
 export function withoutLegacy<Spec extends p.Parameters>(spec: Spec): Spec {
   const entries = Object.entries(spec).map(([name, parameter]) => [name, { ...parameter, legacy: undefined }]);

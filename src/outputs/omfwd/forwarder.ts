@@ -2,21 +2,26 @@ import type { Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
 import { FixedWindow } from "../../support/fixed-window.js";
+import { ZstdPacker } from "../../system/zstd.js";
 import { type Endpoint, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveOf } from "../../transport/ip/keep-alive.js";
 import type { TlsConnector } from "../../transport/tls/connector.js";
-import { driverSettings } from "../../transport/tls/settings.js";
 import { frameWriter } from "../forwarding/frames.js";
 import type { Link } from "../forwarding/link.js";
-import { TcpLink } from "../forwarding/tcp-link.js";
+import { type StreamEncoder, TcpLink } from "../forwarding/tcp-link.js";
 import { UdpLink } from "../forwarding/udp-link.js";
-import { driverChoiceOf, endpointsOf, portsOf, type Values } from "./parameters.js";
+import { DiscoveredPool } from "./discovery.js";
+import { endpointsOf, portsOf, tlsSettingsOf, type Values } from "./parameters.js";
 import { TargetPool } from "./pool.js";
 import { compressionOf, recordRenderer } from "./record.js";
 import type { Spoofing } from "./spoofing.js";
 import { UdpSockets } from "./udp-sockets.js";
 
 const BATCH_SIZE = 1024;
+
+async function packerFor(driver: Values["compression.driver"]): Promise<new (level: number) => StreamEncoder> {
+  return driver === "zstd" ? ZstdPacker : (await import("./stream-packer.js")).StreamPacker;
+}
 
 async function linkFactory(
   values: Values,
@@ -38,7 +43,7 @@ async function linkFactory(
     };
   }
   const { mode, level } = compressionOf(values);
-  const zlib = mode === "stream:always" ? await import("./stream-packer.js") : undefined;
+  const Packer = mode === "stream:always" ? await packerFor(values["compression.driver"]) : undefined;
   const options = {
     globals: context.globals,
     timeoutSeconds: values["conn.timeout"],
@@ -51,7 +56,8 @@ async function linkFactory(
       delimiter: values.tcp_frameDelimiter,
       compresses: mode === "single",
     }),
-    packer: zlib && (async () => new zlib.StreamPacker(level)),
+    packer: Packer && (async () => new Packer(level)),
+    userTimeoutMs: values.tcp_user_timeout,
     perMessage: values.tcp_connection === "per-message",
     rebindBatches: values.rebindInterval ?? values["tcp.rebindInterval"] ?? 0,
     idleSeconds: values.idleTimeout,
@@ -63,17 +69,26 @@ async function linkFactory(
   return (endpoint) => new TcpLink(endpoint, options, context.account);
 }
 
-function poolOf(values: Values, linkTo: (endpoint: Endpoint) => Link, { account }: OutputContext): TargetPool {
-  const { "pool.messageCount": counts, "backup.target": backupHost } = values;
+function poolOf(
+  values: Values,
+  linkTo: (endpoint: Endpoint) => Link,
+  context: OutputContext,
+): TargetPool | DiscoveredPool {
+  const { targetSrv, "pool.messageCount": counts, "backup.target": backupHost } = values;
   const [firstPort = SYSLOG_PORT] = portsOf(values);
-  const targets = endpointsOf(values).map((one, at) => [linkTo(one), counts[at] ?? counts[0] ?? 1] as const);
-  const backup =
-    backupHost === undefined ? undefined : linkTo({ host: backupHost, port: values["backup.port"] || firstPort });
-  return new TargetPool(targets, backup, values["pool.resumeInterval"] * 1000, account);
+  const restMs = values["pool.resumeInterval"] * 1000;
+  const poolFor = (endpoints: readonly Endpoint[]): TargetPool => {
+    const targets = endpoints.map((endpoint, at) => [linkTo(endpoint), counts[at] ?? counts[0] ?? 1] as const);
+    const backup =
+      backupHost === undefined ? undefined : linkTo({ host: backupHost, port: values["backup.port"] || firstPort });
+    return new TargetPool(targets, backup, restMs, context.account);
+  };
+  if (targetSrv === undefined) return poolFor(endpointsOf(values));
+  return new DiscoveredPool(`_syslog._${values.protocol === "udp" ? "udp" : "tcp"}.${targetSrv}`, poolFor, context.log);
 }
 
 export async function createForwarder(values: Values, template: string, context: OutputContext): Promise<Output> {
-  const settings = driverSettings(driverChoiceOf(values), values, context.globals);
+  const settings = tlsSettingsOf(values, context.globals);
   const tls =
     settings && new (await import("../../transport/tls/connector.js")).TlsConnector(settings, context.account);
   const render = await recordRenderer(context.template(template).render, values);

@@ -1,7 +1,14 @@
 import { createRequire } from "node:module";
 import { defineOutput, type Problem } from "../../module/declaration.js";
+import type { Globals } from "../../module/globals.js";
+import { problemWithZstd } from "../../system/zstd.js";
 import { checkHosts, formatEndpoint } from "../../transport/ip/endpoint.js";
-import { checkDriverChoice, checkTlsSettings, driverSettings } from "../../transport/tls/settings.js";
+import {
+  checkDriverChoice,
+  checkStrictMode,
+  checkTlsSettings,
+  warnOfWeakTransport,
+} from "../../transport/tls/settings.js";
 import { checkRfc3195 } from "./beep-check.js";
 import {
   driverChoiceOf,
@@ -10,20 +17,25 @@ import {
   moduleParameters,
   parameters,
   portsOf,
+  tlsSettingsOf,
   type Values,
+  withModuleDefaults,
 } from "./parameters.js";
 import { checkSpoofAddress } from "./spoof-address.js";
 
 function* checkTargets(values: Values): Iterable<Problem> {
-  if (values.target.length === 0 || values.target.includes("")) {
+  const { target, targetSrv } = values;
+  if (target !== undefined && targetSrv !== undefined)
+    yield { parameter: "targetSrv", message: "targetSrv excludes target" };
+  if (target?.length === 0 || target?.includes("") || targetSrv === "") {
     yield { parameter: "target", message: "a target must not be empty" };
   }
   for (const parameter of ["port", "pool.messageCount"] as const) {
     const length = values[parameter]?.length ?? 1;
-    if (length === 1 || length === values.target.length) continue;
+    if (length === 1 || length === target?.length) continue;
     yield {
       parameter,
-      message: `${parameter} needs one value, or one for each of the ${values.target.length} targets`,
+      message: `${parameter} needs one value, or one for each of the ${target?.length ?? "listed"} targets`,
     };
   }
   if (values["backup.port"] !== undefined && values["backup.target"] === undefined) {
@@ -60,6 +72,18 @@ function* checkEncoding({ encoding, protocol, tcp_framing: framing, bom }: Value
   }
 }
 
+function* checkTls(values: Values, globals: Globals): Iterable<Problem> {
+  const [choice, settings] = [driverChoiceOf(values, globals), tlsSettingsOf(values, globals)];
+  yield* checkDriverChoice(choice, "streamDriverMode");
+  if (values.protocol === "tcp") yield* checkStrictMode(choice, "streamDriverMode", globals);
+  yield* checkTlsSettings(settings, "client");
+  yield* warnOfWeakTransport(settings, globals);
+  // Whoever can forge the DNS answer could otherwise choose the name that is checked.
+  if (values.targetSrv !== undefined && settings?.authMode === "name" && settings.permittedPeers.length === 0) {
+    yield { parameter: "targetSrv", message: "with targetSrv, x509/name needs streamDriverPermittedPeers" };
+  }
+}
+
 export default defineOutput({
   name: "omfwd",
   help: "Forwards syslog over UDP, TCP, TLS or RFC 3195.",
@@ -73,21 +97,28 @@ export default defineOutput({
       networkNamespace !== undefined && "CAP_SYS_ADMIN",
     ],
   }),
-  describe: (values) => endpointsOf(values).map(formatEndpoint).join(","),
+  describe: (values) => values.targetSrv ?? endpointsOf(values).map(formatEndpoint).join(","),
   templates: (values, module) => ({ template: values.template ?? module.template }),
-  *check(values, _module, { globals }) {
+  *check(own, module, { globals }) {
+    const values = withModuleDefaults(own, module);
     yield* checkTargets(values);
-    yield* checkHosts(values.target);
+    yield* checkHosts(values.target ?? []);
     yield* checkEncoding(values);
     if (values.protocol === "udp") yield* checkUdp(values);
     if (values.protocol === "rfc3195") yield* checkRfc3195(values);
-    if (values.spoofAddress) yield* checkSpoofAddress(values.protocol, values.target, values.address);
-    yield* checkDriverChoice(driverChoiceOf(values), "streamDriverMode");
-    yield* checkTlsSettings(driverSettings(driverChoiceOf(values), values, globals), "client");
+    if (values.spoofAddress) yield* checkSpoofAddress(values.protocol, values.target ?? [], values.address);
+    yield* checkTls(values, globals);
+    const usesZstd = values["compression.driver"] === "zstd" && values["compression.mode"] === "stream:always";
+    const problem = usesZstd ? problemWithZstd() : undefined;
+    if (problem !== undefined) yield { parameter: "compression.driver", message: problem };
   },
   async create(values, module, context) {
     const { createForwarder } = await import("./forwarder.js");
-    context.account.statsName = [values.protocol.toUpperCase(), values.target, portsOf(values)].join("-");
-    return createForwarder(values, values.template ?? module.template, context);
+    context.account.statsName = [
+      values.protocol.toUpperCase(),
+      values.target ?? values.targetSrv,
+      portsOf(values),
+    ].join("-");
+    return createForwarder(withModuleDefaults(values, module), values.template ?? module.template, context);
   },
 });

@@ -1,9 +1,18 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
+import type { Globals } from "../../module/globals.js";
 import * as p from "../../module/parameters.js";
 import { RFC3195_PORT } from "../../transport/beep/control.js";
 import { type Endpoint, port, ports, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveParameters } from "../../transport/ip/keep-alive.js";
-import { authMode, type DriverChoice, streamDriver, streamDriverParameters } from "../../transport/tls/settings.js";
+import {
+  authMode,
+  type DriverChoice,
+  driverSettings,
+  streamDriver,
+  streamDriverParameters,
+  type TlsSettings,
+  withSecureDefault,
+} from "../../transport/tls/settings.js";
 import { legacyTarget } from "../forwarding/legacy-target.js";
 import { spoofAddress } from "./spoof-address.js";
 
@@ -20,16 +29,32 @@ const protocol = p.scalar(PROTOCOLS.join(", "), (text) => {
 const peers = p.listOf("list", (text) => text.split(",").map((peer) => peer.trim()));
 const counts = p.listOf("integers", (text) => p.parseInteger(text, { min: 1 }));
 
+/** module() sets these for all actions, and action() for one. */
+const tlsFiles = {
+  "streamDriver.caFile": streamDriverParameters["streamDriver.caFile"],
+  "streamDriver.caExtraFiles": p.text({ help: "More CA files, separated by commas, in place of the global ones." }),
+  "streamDriver.crlFile": streamDriverParameters["streamDriver.crlFile"],
+  "streamDriver.certFile": streamDriverParameters["streamDriver.certFile"],
+  "streamDriver.keyFile": streamDriverParameters["streamDriver.keyFile"],
+} satisfies p.Parameters;
+
 export const moduleParameters = {
   template: p.template({
     default: "RSYSLOG_TraditionalForwardFormat",
     help: "The template of the actions that name none.",
   }),
   "iobuffer.maxSize": p.noEffect("Each batch is one write."),
+  ...tlsFiles,
 } satisfies p.Parameters;
 
 export const parameters = {
-  target: p.list({ required: true, help: "The host to send to, or a list of hosts that take turns." }),
+  target: p.list({
+    requiredWithout: "targetSrv",
+    help: "The host to send to, or a list of hosts that take turns. It or targetSrv is required.",
+  }),
+  targetSrv: p.text({
+    help: "A domain whose SRV records _syslog._udp or _syslog._tcp give the targets and their ports.",
+  }),
   port: ports({
     help: `The port or service name; with several targets, one for all or each. If unset, ${SYSLOG_PORT}, or ${RFC3195_PORT} for rfc3195.`,
   }),
@@ -63,6 +88,11 @@ export const parameters = {
   "conn.timeout": p.integer({ default: 10, help: "Seconds to wait for a connection, and for its TLS handshake." }),
   sendTimeout: p.integer({
     help: "Seconds that a target may take no data before it counts as failed. If unset, 4 while there is another target to try.",
+  }),
+  tcp_user_timeout: p.integer({
+    default: 0,
+    max: 2 ** 31 - 1,
+    help: "Milliseconds after which the kernel ends a connection with unacknowledged data; 0 for the system's default.",
   }),
   idleTimeout: p.integer({ default: 1800, help: "Seconds after which an unused connection is closed; 0 for never." }),
   rebindInterval: p.integer({ help: "Opens a new socket after this many TCP batches or UDP messages." }),
@@ -98,6 +128,7 @@ export const parameters = {
     "single",
     "stream:always",
   )({ help: "Compresses each message that gains by it, or the whole TCP stream." }),
+  "compression.driver": p.choice("zlib", "zstd")({ default: "zlib", help: "The format of a compressed stream." }),
   "compression.stream.flushOnTXEnd": p.noEffect("Each batch is flushed, so that what counts as delivered was sent."),
   maxErrorMessages: p.noEffect("An outage is logged once, however many attempts fail."),
 
@@ -135,6 +166,11 @@ export const parameters = {
     help: "The names or fingerprints that the target may have; its own name if unset.",
   }),
   ...streamDriverParameters,
+  ...tlsFiles,
+  streamDriverRemoteSNI: p.text({
+    aliases: ["streamDriver.remoteSNI"],
+    help: "The name to ask for in the TLS handshake; the target's if unset.",
+  }),
 } satisfies p.Parameters;
 
 export type Values = p.Values<typeof parameters>;
@@ -146,16 +182,30 @@ export function portsOf({ port: given = [0], protocol: name }: Values): number[]
 
 export function endpointsOf(values: Values): Endpoint[] {
   const all = portsOf(values);
-  return values.target.map((host, at) => ({ host, port: all[at] ?? all[0] ?? SYSLOG_PORT }));
+  return (values.target ?? []).map((host, at) => ({ host, port: all[at] ?? all[0] ?? SYSLOG_PORT }));
 }
 
-export function driverChoiceOf(values: Values): DriverChoice {
-  return {
+export function driverChoiceOf(values: Values, globals: Globals): DriverChoice {
+  const choice = {
     driver: values.streamDriver,
     mode: values.streamDriverMode,
     authMode: values.streamDriverAuthMode,
     permittedPeers: values.streamDriverPermittedPeers?.flat(),
   };
+  return values.protocol === "tcp" ? withSecureDefault(choice, globals) : choice;
+}
+
+/** Undefined without TLS. */
+export function tlsSettingsOf(values: Values, globals: Globals): TlsSettings | undefined {
+  const settings = driverSettings(driverChoiceOf(values, globals), values, globals);
+  return settings && { ...settings, serverName: values.streamDriverRemoteSNI };
+}
+
+export function withModuleDefaults(
+  values: Values,
+  { template: _, ...module }: p.Values<typeof moduleParameters>,
+): Values {
+  return p.inherit(values, module);
 }
 
 /** Reads "@host", "@@host:port" and "@@(o,z9)[2001:db8::1]:port". */

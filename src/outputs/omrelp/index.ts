@@ -4,6 +4,7 @@ import * as p from "../../module/parameters.js";
 import { checkHosts, formatEndpoint, port, SYSLOG_PORT, splitEndpoint } from "../../transport/ip/endpoint.js";
 import { keepAliveOf, keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { checkRelpTls, relpTlsParameters, relpTlsSettings, tlsLibrary } from "../../transport/relp/tls-parameters.js";
+import { warnOfWeakTransport } from "../../transport/tls/settings.js";
 import { RelpOutput } from "./output.js";
 
 const DEFAULT_WINDOW_SIZE = 128;
@@ -38,7 +39,11 @@ export default defineOutput({
   needs: () => ({ network: true }),
   describe: (values) => formatEndpoint({ host: values.target, port: values.port }),
   templates: (values) => ({ template: values.template }),
-  check: (values) => [...checkHosts([values.target]), ...checkRelpTls(values, "client")],
+  *check(values, _module, { globals }) {
+    yield* checkHosts([values.target]);
+    yield* checkRelpTls(values, "client");
+    yield* warnOfWeakTransport(relpTlsSettings(values), globals);
+  },
   async create(values, _module, context) {
     const { account, globals } = context;
     const settings = relpTlsSettings(values);

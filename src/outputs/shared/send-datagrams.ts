@@ -20,7 +20,7 @@ async function sendWhenRoom(client: UnixClient, data: Buffer, signal: AbortSigna
 
 /** Connects for each batch, so that a receiver which has made its socket anew is found at once. */
 export async function sendDatagrams(
-  dialer: UnixDialer,
+  dialer: Pick<UnixDialer, "connect">,
   path: string,
   batch: readonly Message[],
   render: (message: Message) => Bytes,

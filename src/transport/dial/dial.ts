@@ -3,7 +3,13 @@ import { Socket, type SocketConstructorOpts } from "node:net";
 import type { Globals } from "../../module/globals.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS } from "../../support/timing.js";
-import { enableKeepAlive, type KeepAlive, openOutgoingSocket, type Placement } from "../../system/network-options.js";
+import {
+  enableKeepAlive,
+  type KeepAlive,
+  openOutgoingSocket,
+  type Placement,
+  setUserTimeout,
+} from "../../system/network-options.js";
 import { type Endpoint, formatEndpoint, resolveHost } from "../ip/endpoint.js";
 import type { TlsConnector } from "../tls/connector.js";
 
@@ -14,6 +20,8 @@ export interface DialOptions {
   readonly tls: TlsConnector | undefined;
   readonly localAddress: string | undefined;
   readonly keepAlive: KeepAlive | undefined;
+  /** TCP_USER_TIMEOUT. 0 keeps the system's default. */
+  readonly userTimeoutMs?: number;
   readonly placement?: Placement | undefined;
 }
 
@@ -54,6 +62,7 @@ async function connect(address: string, port: number, options: DialOptions, sign
   try {
     await once(socket.connect({ host: address, port, localAddress }), "connect", { signal });
     if (keepAlive) enableKeepAlive(socket, keepAlive);
+    if (options.userTimeoutMs) setUserTimeout(socket, options.userTimeoutMs);
     return socket.setNoDelay();
   } catch (error) {
     socket.destroy();

@@ -2,13 +2,14 @@ import { BlockList, isIP } from "node:net";
 import type { ModuleContext } from "../../module/context.js";
 import type { Problem } from "../../module/declaration.js";
 import type { Globals } from "../../module/globals.js";
+import * as p from "../../module/parameters.js";
 import { describeError } from "../../support/errors.js";
 import { wildcardPattern } from "../../support/wildcard.js";
 import { resolveHost } from "../ip/endpoint.js";
 
 export type SenderList = "UDP" | "TCP" | "GSS";
 
-type Entry = { readonly address: string; readonly bits: number } | { readonly name: string };
+export type Entry = { readonly address: string; readonly bits: number } | { readonly name: string };
 
 function parseEntry(text: string): Entry {
   const [, address = "", bits] = /^\[?([^\]/]+)\]?(?:\/(\d+))?$/.exec(text) ?? [];
@@ -17,6 +18,23 @@ function parseEntry(text: string): Entry {
   if (/^[\w*?.-]+$/.test(text) && !/^[\d.]+$/.test(text)) return { name: text };
   throw new Error(`$AllowedSender: "${text}" is no address, network or host name`);
 }
+
+/** For module() and input(). It takes the place of $AllowedSender. */
+export const allowedSender: p.Parameter<readonly Entry[] | undefined> = {
+  type: "list",
+  help: "The addresses, networks and host names that may send, in place of $AllowedSender.",
+  parse(raw) {
+    const texts = [raw].flat();
+    if (texts.length === 0) throw new p.ValueError("must not be empty");
+    return texts.map((text) => {
+      try {
+        return parseEntry(text.trim());
+      } catch {
+        throw new p.ValueError(`has "${text}", which is no address, network or host name`);
+      }
+    });
+  },
+};
 
 /** Undefined if the config has no such list, and so allows everyone. */
 function entriesOf(globals: Globals, list: SenderList): Entry[] | undefined {
@@ -47,8 +65,12 @@ export class AllowedSenders {
   private readonly networks = new BlockList();
   private readonly names: RegExp[] = [];
 
-  static async load(context: ModuleContext, list: SenderList): Promise<AllowedSenders | undefined> {
-    const entries = entriesOf(context.globals, list);
+  static async load(
+    context: ModuleContext,
+    list: SenderList,
+    own?: readonly Entry[],
+  ): Promise<AllowedSenders | undefined> {
+    const entries = own ?? entriesOf(context.globals, list);
     if (!entries) return undefined;
     const allowed = new AllowedSenders();
     await Promise.all(entries.map((entry) => allowed.add(entry, context)));

@@ -2,6 +2,7 @@
  * An input that receives UDP and gives each datagram to a decoder. It owns all that does not depend on the format:
  * binding, the sender's name and permission, and the kernel's count of drops. UDP cannot wait, so it never pauses.
  */
+
 import { type Bytes, detached } from "../../message/bytes.js";
 import type { Message, Origin } from "../../message/message.js";
 import type { Timestamp } from "../../message/time.js";
@@ -10,6 +11,7 @@ import { describeError } from "../../support/errors.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import { unmapped } from "../ip/endpoint.js";
 import { Binder, bindingKey } from "./binder.js";
+import { writePortFile } from "./port-file.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { bindUdp, type DatagramReceiver, type UdpAddress, type UdpSocket } from "./udp-socket.js";
 
@@ -235,6 +237,8 @@ export class DatagramListener implements Input {
       }
     }
     if (this.started) startPort(port);
+    const [{ portFile }, [first]] = [port.address, port.bound.sockets];
+    if (portFile !== undefined && first) await writePortFile(portFile, first.port, log, true);
   }
 
   /** The kernel drops only while datagrams are waiting, so an idle socket needs no timer. */

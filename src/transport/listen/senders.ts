@@ -3,7 +3,7 @@ import { asBytes, type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Origin } from "../../message/message.js";
 import type { InputContext, Sample } from "../../module/input.js";
 import { monotonicMs } from "../../support/timing.js";
-import { AllowedSenders, type SenderList } from "./allowed-senders.js";
+import { AllowedSenders, type Entry, type SenderList } from "./allowed-senders.js";
 import { type NameEntry, ReverseDns } from "./reverse-dns.js";
 
 const NO_NAME: NameEntry = { name: undefined, wait: undefined, expiresAtMs: Number.POSITIVE_INFINITY };
@@ -12,6 +12,8 @@ export interface SenderOptions {
   readonly inputName: Bytes;
   /** The list of $AllowedSender that applies, if any does. */
   readonly list: SenderList | undefined;
+  /** The input's own list, which takes its place. */
+  readonly allowed?: readonly Entry[] | undefined;
   readonly preservesCase: boolean;
 }
 
@@ -85,8 +87,8 @@ export class Senders {
   /** Reads $AllowedSender, and looks up the host names in it. */
   async load(): Promise<void> {
     await this.dns.load();
-    const { list } = this.options;
-    this.allowed = list && (await AllowedSenders.load(this.context, list));
+    const { list, allowed } = this.options;
+    this.allowed = list && (await AllowedSenders.load(this.context, list, allowed));
   }
 
   /** Keeps the list from before a reload in force until `load` has finished. */

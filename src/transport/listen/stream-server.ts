@@ -1,24 +1,22 @@
 import { once } from "node:events";
-import { constants } from "node:fs";
 import { type AddressInfo, createServer, type ListenOptions, type Server, type Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Globals } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
-import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { monotonicMs } from "../../support/timing.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import * as calls from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
-import { setBacklog } from "../../system/network-options.js";
+import { bindInNamespace, setBacklog } from "../../system/network-options.js";
 import { bindStreamSocket, setPermissions } from "../../system/stream-sockets.js";
 import { takeInheritedPort } from "../../system/systemd.js";
 import { bindAll, bindingKey } from "./binder.js";
+import { writePortFile } from "./port-file.js";
 
 /** The kernel lowers it to net.core.somaxconn. A fleet that reconnects at once needs a long one. */
 const DEFAULT_BACKLOG = 4096;
-/** The listener works without its port file, so it waits only this long for a slow disk. */
-const PORT_FILE_WAIT_MS = 500;
 
 export interface TcpAddress {
   /** A name or address; undefined for all of the host's. */
@@ -26,6 +24,8 @@ export interface TcpAddress {
   readonly port: number;
   /** A file that gets the port number. */
   readonly portFile?: string | undefined;
+  /** A name in /var/run/netns. */
+  readonly namespace?: string | undefined;
   readonly backlog?: number | undefined;
 }
 
@@ -55,18 +55,12 @@ interface Listening {
 
 /** Equal for two addresses that can use the same server. */
 export function serverKey(address: TcpAddress | UnixAddress, globals: Globals): string {
-  return "path" in address ? `unix ${address.path}` : `tcp ${bindingKey(address.host, address.port, globals)}`;
+  if ("path" in address) return `unix ${address.path}`;
+  return `tcp ${bindingKey(address.host, address.port, globals)} ${address.namespace ?? ""}`;
 }
 
 function laneOf(path: string): Lane {
   return Lane.of(`listener ${path}`);
-}
-
-async function writePortFile(path: string, port: number): Promise<void> {
-  const lane = laneOf(path);
-  const { O_WRONLY, O_CREAT, O_TRUNC } = constants;
-  const fd = await lane.call(calls.open, encodeUtf8(path), O_WRONLY | O_CREAT | O_TRUNC, 0o666);
-  await lane.call(calls.write, fd, Buffer.from(String(port))).finally(() => lane.call(calls.close, fd));
 }
 
 /** The listening sockets of one address. A reload passes them from one input to the next by changing the owner. */
@@ -95,11 +89,7 @@ export class StreamServer {
     if ("path" in address) {
       await this.setPermissions(address);
     } else if (address.portFile !== undefined && this.listening[0]) {
-      const writing = writePortFile(address.portFile, this.listening[0].port).catch((error: unknown) => {
-        log.error(`cannot write the port number: ${describeError(error)}`);
-      });
-      const isDone = await settlesWithin(writing, PORT_FILE_WAIT_MS);
-      if (!isDone) log.warn(`${address.portFile} gets the port number once its disk answers`);
+      await writePortFile(address.portFile, this.listening[0].port, log);
     }
   }
 
@@ -134,8 +124,13 @@ export class StreamServer {
     return { server, port: (server.address() as AddressInfo | null)?.port ?? 0, close: () => server.close() };
   }
 
-  private bindTcp({ host, port }: TcpAddress): Promise<Listening[]> {
+  private bindTcp({ host, port, namespace }: TcpAddress): Promise<Listening[]> {
     const { context } = this.owner;
+    if (namespace !== undefined) {
+      return bindAll(host, port, context, async (ip, chosen) =>
+        this.listen({ fd: bindInNamespace(namespace, ip, chosen) }),
+      );
+    }
     const inherited = takeInheritedPort("tcp", port, host === "*" ? undefined : host);
     if (inherited.length === 0) {
       return bindAll(host, port, context, (ip, chosen) =>

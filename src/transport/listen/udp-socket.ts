@@ -17,6 +17,8 @@ export interface UdpAddress {
   /** A name or address; undefined for all of the host's. */
   readonly host?: string | undefined;
   readonly port: number;
+  /** A file that gets the port number. */
+  readonly portFile?: string | undefined;
   readonly device?: string | undefined;
   /** What to do if the host does not have the address. */
   readonly freeBind?: "never" | "quietly" | "with-warning";

@@ -30,13 +30,14 @@ export class TlsConnector {
   async secure(socket: Socket, endpoint: Endpoint, signal: AbortSignal): Promise<TLSSocket> {
     const { host } = endpoint;
     const { account } = this;
+    const { serverName = host } = this.settings;
     const expectsHost = this.settings.authMode === "name" && this.settings.permittedPeers.length === 0;
     const settings = expectsHost ? { ...this.settings, permittedPeers: [host] } : this.settings;
     const { context, authorities } = await this.store.current();
     const secure = connect({
       socket,
       secureContext: context,
-      servername: isIP(host) ? undefined : host,
+      servername: isIP(serverName) ? undefined : serverName || undefined,
       // The server is judged by `authenticate`, by rsyslog's rules rather than those of the web.
       rejectUnauthorized: false,
       checkServerIdentity: () => undefined,

@@ -34,6 +34,8 @@ export interface TlsSettings {
   /** The most certificates in the peer's chain, without the root. */
   readonly maxDepth: number | undefined;
   readonly tuning: TlsTuning;
+  /** The name that a client asks for, in place of its target's. Empty for none. */
+  readonly serverName?: string | undefined;
 }
 
 const AUTH_MODES: readonly AuthMode[] = ["anon", "certvalid", "name", "fingerprint"];
@@ -83,15 +85,43 @@ export interface DriverChoice {
   readonly permittedPeers: readonly string[] | undefined;
 }
 
+/** Under strict defaults, a TLS driver means TLS even if the mode is left out. */
+export function withSecureDefault(choice: DriverChoice, globals: Globals): DriverChoice {
+  const isStrict = globals["compatibility.defaults.secure"] === "strict";
+  return isStrict && choice.mode === undefined && hasTlsDriver(choice, globals) ? { ...choice, mode: 1 } : choice;
+}
+
+function hasTlsDriver({ driver }: DriverChoice, globals: Globals): boolean {
+  return (driver ?? globals.defaultNetstreamDriver) !== "ptcp";
+}
+
+export function* checkStrictMode(choice: DriverChoice, parameter: string, globals: Globals): Iterable<Problem> {
+  if (globals["compatibility.defaults.secure"] !== "strict" || choice.mode !== 0 || !hasTlsDriver(choice, globals))
+    return;
+  const message = `compatibility.defaults.secure="strict" rules out ${parameter}="0" with a TLS driver; for plain TCP, choose ptcp`;
+  yield { parameter, message };
+}
+
+/** For compatibility.defaults.secure="warn". */
+export function* warnOfWeakTransport(settings: TlsSettings | undefined, globals: Globals): Iterable<Problem> {
+  if (globals["compatibility.defaults.secure"] !== "warn") return;
+  if (settings === undefined) yield { severity: "warning", message: "this is plain text, without TLS" };
+  else if (settings.authMode === "anon")
+    yield { severity: "warning", message: "this TLS does not authenticate its peer" };
+}
+
 /** Undefined for plain TCP. */
 export function driverSettings(
   choice: DriverChoice,
-  values: p.Values<typeof streamDriverParameters>,
+  values: p.Values<typeof streamDriverParameters> & { readonly "streamDriver.caExtraFiles"?: string | undefined },
   globals: Globals,
 ): TlsSettings | undefined {
   if (choice.mode !== 1) return undefined;
   const caFile = values["streamDriver.caFile"] ?? globals.defaultNetstreamDriverCAFile;
-  const extraCaFiles = globals.netstreamDriverCaExtraFiles?.split(",").map((path) => path.trim()) ?? [];
+  const extraCaFiles =
+    (values["streamDriver.caExtraFiles"] ?? globals.netstreamDriverCaExtraFiles)
+      ?.split(",")
+      .map((path) => path.trim()) ?? [];
   const isOpenSsl = (choice.driver ?? globals.defaultNetstreamDriver) === "ossl";
   const depth = values["streamDriver.tlsVerifyDepth"];
   return {
@@ -126,6 +156,9 @@ export function* checkDriverChoice(choice: DriverChoice, modeParameter: string):
 export function* checkTlsSettings(settings: TlsSettings | undefined, role: "server" | "client"): Iterable<Problem> {
   if (!settings) return;
   const { authMode: mode, permittedPeers, certFile, keyFile } = settings;
+  if ([certFile, keyFile, ...settings.caFiles].some((path) => path?.startsWith("pkcs11:"))) {
+    yield { message: "pkcs11: URIs are not supported; certificates and keys must be in files" };
+  }
   if ((certFile === undefined) !== (keyFile === undefined)) {
     yield { message: "TLS needs both a certificate and its private key, or neither" };
   }
