@@ -12,13 +12,17 @@ const LP_MAJOR = 6;
 const LOGIN_PROGRAM = /^(\w*getty|login)$/;
 const MAX_NAME_BYTES = 16;
 /** Ports that open at the same time share one look at the processes. */
-const LOOK_AGAIN_MS = 1000;
+const SHARED_LOOK_MS = 1000;
+/** A port that cannot be opened is tried every second, which is too often to look at every process. */
+const LOOK_AGAIN_MS = 60_000;
 
 const PARALLEL_LIMITS =
   "A parallel port gives only what an IEEE 1284 device sends back. It cannot capture what a PBX or a computer " +
   "prints: that needs a parallel-to-serial converter";
 
 let lastLook: { readonly atMs: number; readonly pids: Promise<number[]> } | undefined;
+/** By device. */
+const lookedAtMs = new Map<string, number>();
 
 async function findLoginPrograms(): Promise<number[]> {
   const pids = await listProcesses();
@@ -30,16 +34,17 @@ async function findLoginPrograms(): Promise<number[]> {
   return pids.filter((_, index) => LOGIN_PROGRAM.test(names[index]?.trim() ?? ""));
 }
 
-async function hasGetty(device: string): Promise<boolean> {
-  if (!lastLook || monotonicMs() - lastLook.atMs > LOOK_AGAIN_MS) {
-    lastLook = { atMs: monotonicMs(), pids: findLoginPrograms() };
-  }
+async function findsGetty(device: string): Promise<boolean> {
+  const atMs = monotonicMs();
+  if (atMs - (lookedAtMs.get(device) ?? -Infinity) < LOOK_AGAIN_MS) return false;
+  lookedAtMs.set(device, atMs);
+  if (!lastLook || atMs - lastLook.atMs > SHARED_LOOK_MS) lastLook = { atMs, pids: findLoginPrograms() };
   const pids = await lastLook.pids;
   return (await Promise.all(pids.map((pid) => hasOpen(pid, device)))).includes(true);
 }
 
-/** `device` is a path without links. */
-export async function warnOfOtherUsers(device: string, note: Note): Promise<void> {
+/** `device` is a path without links. The look for a getty goes on by itself, as the port must not wait for it. */
+export function warnOfOtherUsers(device: string, note: Note): void {
   const name = device.replace("/dev/", "");
   const consoles = readIfPossible("/sys/class/tty/console/active")?.split(" ") ?? [];
   if (name === "console" || consoles.includes(name)) {
@@ -48,12 +53,13 @@ export async function warnOfOtherUsers(device: string, note: Note): Promise<void
         `input sets. Use another port, or take console=${name} off the kernel's command line`,
     );
   }
-  if (await hasGetty(device)) {
+  void findsGetty(device).then((found) => {
+    if (!found) return;
     note(
       `a getty offers logins on ${device}: it takes some of the bytes, answers them, and resets the line. ` +
         `Use another port, or run "systemctl mask --now serial-getty@${name.replaceAll("/", "-")}.service"`,
     );
-  }
+  });
 }
 
 /** The kernel makes ttyS0 to ttyS3 whether they exist or not. Those that do not still open, and then give EIO. */

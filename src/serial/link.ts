@@ -31,6 +31,8 @@ export interface LinkListener {
   writerLeft(): void;
   /** The file system of the device's path has stopped answering, or (without a cause) answers again. Reading goes on. */
   pathHangs?(cause: Error | undefined): void;
+  /** A TCP peer has sent all, but may still listen. The connection stays open a little, until this resolves. */
+  lastWrites?(): Promise<void> | undefined;
   /** The link has closed by itself. Nothing follows. */
   lost(cause: unknown): void;
 }

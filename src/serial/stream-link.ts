@@ -6,6 +6,7 @@ import { connect, Socket } from "node:net";
 import type { Bytes } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
 import { inNextSlice, sliceIsOver } from "../support/time-slice.js";
+import { settlesWithin } from "../support/timing.js";
 import { lookup } from "../system/names.js";
 import { closeDevice, openForReading } from "./access.js";
 import type { NetworkAddress } from "./address.js";
@@ -16,6 +17,8 @@ import { TelnetLink } from "./telnet-link.js";
 const CONNECT_TIMEOUT_MS = 10_000;
 /** A peer that lost power never says so, and we may never write. Probes, which carry no data, find out. */
 const KEEP_ALIVE_MS = 30_000;
+/** A peer that has closed its side may as well be gone, and then it is time to dial again. */
+const LAST_WRITES_MS = 1000;
 /** What a FIFO holds, unless its writer has made it larger. */
 const FIFO_BYTES = 65_536;
 /** A device's few records are read at once. A link that has more waiting is bulk work, and takes turns. */
@@ -97,6 +100,11 @@ export class TcpLink extends StreamLink {
     this.listener = listener;
     if (this.socket.closed) queueMicrotask(() => this.lose(this.cause));
     this.socket.on("readable", () => this.readInTurn()).on("close", () => this.lose(this.cause));
+    this.socket.allowHalfOpen = true;
+    this.socket.on("end", async () => {
+      await settlesWithin(Promise.resolve(listener.lastWrites?.()), LAST_WRITES_MS);
+      this.lose(this.cause);
+    });
   }
 
   write(bytes: Bytes): boolean {

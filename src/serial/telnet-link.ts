@@ -52,6 +52,7 @@ export class TelnetLink implements Link {
         if (data.length > 0) listener.data(data);
       },
       writerLeft: () => listener.writerLeft(),
+      lastWrites: () => listener.lastWrites?.(),
       lost: (cause) => {
         clearTimeout(this.patience);
         listener.lost(cause);

@@ -47,6 +47,12 @@ test("a reload that changes a listening port's settings keeps its callers", asyn
   t.true((await daemon.reload(configWith('tag="new:"'))).ok);
   caller.write("ond\n");
   t.deepEqual(await daemon.waitForLines("pbx.log", 2), ["sequence|first", "sequence|second"]);
+
+  const renamed = inputFor("hotel", `LISTEN://127.0.0.1:${port}/`, 'ack="line" telnet="off" writable="on"');
+  t.true((await daemon.reload(SERIAL_CONFIG + renamed)).ok);
+  caller.write("third\n");
+  t.is(String(await once(caller, "data")), "\x06");
+  t.deepEqual(daemon.lines("hotel.log"), ["sequence|third"]);
 });
 
 needs(test, ...HUNG_DISK)("ports and captures that hang stop no other, and come back", async (t) => {

@@ -28,3 +28,13 @@ test("busy callers take turns with other work, and lose nothing", async (t) => {
   t.is(bytes, CALLERS * BURST.length);
   t.true(mostReads < CALLERS / 2, `${mostReads} slow reads in one turn`);
 });
+
+test("a peer that has closed its side still gets the last answer", async (t) => {
+  const server = createServer((socket) => {
+    const link = new TcpLink(socket);
+    link.start({ data: () => {}, lost: () => {}, lastWrites: async () => link.write(await Promise.resolve("ACK")) });
+  }).listen(0, "127.0.0.1");
+  t.teardown(() => server.close());
+  await once(server, "listening");
+  t.is((await connect(server.address().port, "127.0.0.1").end("record").toArray()).join(""), "ACK");
+});

@@ -28,21 +28,16 @@ export class OfferedRecord {
   }
 }
 
-export interface AnswerSink {
-  send(isPositive: boolean): void;
-  /** No answer is owed any more. */
-  caughtUp(): void;
-}
-
 export class Answers {
   /** A flag is an answer that waits for nothing but its turn. */
   private readonly owed: (OfferedRecord | boolean)[] = [];
   private holds = 0;
+  private readonly caughtUp: (() => void)[] = [];
 
   constructor(
     /** It outlasts the link. */
     private readonly history: { lastRecord: OfferedRecord | undefined },
-    private readonly sink: AnswerSink,
+    private readonly send: (isPositive: boolean) => void,
   ) {}
 
   get length(): number {
@@ -82,6 +77,14 @@ export class Answers {
     return record;
   }
 
+  /** Resolves when no answer is owed any more. */
+  whenCaughtUp(): Promise<void> {
+    return new Promise((resolve) => {
+      this.caughtUp.push(resolve);
+      this.flush();
+    });
+  }
+
   /** Keeps all answers back, which makes the sender wait. */
   holdUntil(clear: Promise<void>): void {
     this.holds++;
@@ -107,7 +110,7 @@ export class Answers {
     while (this.holds === 0) {
       const [next] = this.owed;
       if (next === undefined) {
-        this.sink.caughtUp();
+        for (const resolve of this.caughtUp.splice(0)) resolve();
         return;
       }
       if (next instanceof OfferedRecord && next.state === "storing") {
@@ -115,7 +118,7 @@ export class Answers {
         return;
       }
       this.owed.shift();
-      this.sink.send(next instanceof OfferedRecord ? next.state === "stored" : next);
+      this.send(next instanceof OfferedRecord ? next.state === "stored" : next);
     }
   };
 }

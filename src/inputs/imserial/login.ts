@@ -58,10 +58,6 @@ export class Login {
     return this.state === "running";
   }
 
-  get hasSentAll(): boolean {
-    return this.state !== "running" && this.state !== "failed";
-  }
-
   get isOver(): boolean {
     return this.state === "over";
   }

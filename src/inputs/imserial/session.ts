@@ -41,8 +41,7 @@ export class Session implements LinkListener {
   private answers: Answers | undefined = undefined;
   private keepAlive: NodeJS.Timeout | undefined = undefined;
   private batch: Message[] = [];
-  /** It is "paused" while the outputs are full, and "owing" while too many records wait for their answers. */
-  private state: "reading" | "paused" | "owing" | "draining" | "ended" = "reading";
+  private state: "reading" | "paused" | "draining" | "ended" = "reading";
   private silence: NodeJS.Timeout | undefined = undefined;
   private reads = 0;
   private countedUnframed = 0;
@@ -65,8 +64,8 @@ export class Session implements LinkListener {
   handTo(owner: Owner): void {
     const { link } = this;
     const { settings, context } = owner;
-    const keepsFraming = framesAlike(settings, this.owner.settings) && settings.ack === this.owner.settings.ack;
     const old = this.owner.settings;
+    const keepsFraming = framesAlike(settings, old) && settings.ack === old.ack;
     this.owner = owner;
     this.maker = new MessageMaker(settings, context, link.peer);
     this.noise = new NoiseWatch(settings, link.isTty, context.account);
@@ -82,9 +81,8 @@ export class Session implements LinkListener {
     this.awaitSilence();
     void link.reconfigure?.(owner.deviceOptions).then(() => link.canWait || this.resume());
     this.startKeepAlive();
-    // A device that is logged in stays so, and the new chat waits for its next opening.
-    const isLoggedIn = old.chat !== undefined && (this.login?.hasSentAll ?? true);
-    if (!isLoggedIn && !chatsAlike(old, settings)) this.changeChat();
+    // A hang-up waits until the new input has all that the old one had, such as the capture.
+    if (!chatsAlike(old, settings)) queueMicrotask(() => this.state === "ended" || this.changeChat());
   }
 
   data(chunk: Buffer): void {
@@ -101,6 +99,10 @@ export class Session implements LinkListener {
 
   writerLeft(): void {
     this.flush("close");
+  }
+
+  lastWrites(): Promise<void> | undefined {
+    return this.answers?.whenCaughtUp();
   }
 
   pathHangs(cause: Error | undefined): void {
@@ -137,7 +139,7 @@ export class Session implements LinkListener {
     if (this.owner.settings.chat === undefined) return;
     this.login = new Login(this.link, {
       owner: () => this.owner,
-      isPaused: () => this.isPaused,
+      isPaused: () => this.state === "paused",
       pass: ({ shown, records, unmasked }) => {
         if (shown !== "") this.show(toBuffer(shown));
         if (records !== "") this.frame(toBuffer(records), toBuffer(unmasked));
@@ -163,17 +165,17 @@ export class Session implements LinkListener {
   }
 
   private hangUp(cause: Error): void {
+    this.link.catchUp();
     this.login?.end();
     this.close();
     this.lost(cause);
   }
 
   private startKeepAlive(): void {
-    // The text may be an XON, which would undo the flow control of a paused port.
-    const isHeldBack = (): boolean => this.isPaused && this.link.isTty;
     const isBusy = (): boolean => Boolean(this.login?.isTalking || this.answers?.length || this.confirmer?.pending);
     clearInterval(this.keepAlive);
-    this.keepAlive = keepAlive(this.link, this.owner, () => isHeldBack() || isBusy());
+    // During a pause, an XON would undo the flow control, and a write to a peer that has left would cost its unread records.
+    this.keepAlive = keepAlive(this.link, this.owner, () => this.state === "paused" || isBusy());
   }
 
   private show(chunk: Buffer): void {
@@ -187,7 +189,8 @@ export class Session implements LinkListener {
     else this.framer.push(chunk, now());
     this.submit();
     this.awaitSilence();
-    if (this.answers && this.answers.length >= MAX_OWED_ANSWERS) this.pause("owing");
+    const { answers } = this;
+    if (answers && answers.length >= MAX_OWED_ANSWERS) this.pauseUntil(() => answers.whenCaughtUp());
   }
 
   private flush(ended: "timeout" | "close"): void {
@@ -202,10 +205,9 @@ export class Session implements LinkListener {
     });
     this.confirmer = undefined;
     if (this.owner.settings.ack === "off") return framer;
-    this.answers ??= new Answers(this.owner.dialogue.historyOf(this.link.peer), {
-      send: (isPositive) => this.link.write?.(this.owner.settings[isPositive ? "ack.text" : "ack.nakText"]),
-      caughtUp: () => this.state === "owing" && this.resume(),
-    });
+    this.answers ??= new Answers(this.owner.dialogue.historyOf(this.link.peer), (isPositive) =>
+      this.link.write?.(this.owner.settings[isPositive ? "ack.text" : "ack.nakText"]),
+    );
     this.confirmer = new Confirmer(
       {
         owner: () => this.owner,
@@ -267,24 +269,20 @@ export class Session implements LinkListener {
     if (receipt) {
       // A sender that gets no answer waits by itself. Its link is read on, so that its repeats are seen as such.
       if (!context.submit(batch, { canWait: true, receipt })) this.answers?.holdUntil(context.whenClear());
-    } else if (!context.submit(batch, canWait ? CAN_WAIT : CANNOT_WAIT) && canWait && this.pause("paused")) {
-      void context.whenClear().then(() => this.resume());
+    } else if (!context.submit(batch, canWait ? CAN_WAIT : CANNOT_WAIT) && canWait) {
+      this.pauseUntil(() => context.whenClear());
     }
   }
 
-  private pause(state: "paused" | "owing"): boolean {
-    if (this.state !== "reading") return false;
-    this.state = state;
+  private pauseUntil(wait: () => Promise<void>): void {
+    if (this.state !== "reading") return;
+    this.state = "paused";
     this.link.pause();
-    return true;
-  }
-
-  private get isPaused(): boolean {
-    return this.state === "paused" || this.state === "owing";
+    void wait().then(() => this.resume());
   }
 
   private resume(): void {
-    if (!this.isPaused) return;
+    if (this.state !== "paused") return;
     this.state = "reading";
     this.login?.resumed();
     this.awaitSilence();
