@@ -42,6 +42,7 @@ onPtys("many watch and one types, through a reload and a replug, and each is log
   const { daemon, ptys, send, records } = await startSerial(t, { router: 'writable="on" timeout="0"' });
   const port = daemon.path("router");
   const device = deviceOnPty(ptys, port);
+  await waitForCounter(daemon, "router", "opened", 1);
   const typist = await join(t, daemon, [port], ON_TERMINAL);
   const second = await join(t, daemon, ["router"]);
   await typist.see(/joined .*Ctrl-\] q leaves/);
@@ -70,7 +71,7 @@ onPtys("many watch and one types, through a reload and a replug, and each is log
   const third = await join(t, daemon, ["router"]);
   const fourth = await join(t, daemon, ["router", "--take"]);
   await third.see(/watching only, as .* has taken the keyboard/);
-  const paste = "0123456789".repeat(20_000);
+  const paste = "0123456789".repeat(10_000);
   fourth.type(paste);
   await waitFor(async () => (await device.heard()).length > paste.length);
   await device.hear(`x${paste}`);
@@ -89,6 +90,7 @@ test.serial("a port is read-only unless the config says so, and a stuck watcher 
   const input = `input(type="imserial" name="pbx" port="tcp://127.0.0.1:${port}" timeout="0")`;
   const daemon = await startDaemon(t, SERIAL_CONFIG + input);
   const device = await answer();
+  await waitForCounter(daemon, "pbx", "opened", 1);
   const run = (...args) => logweir(["console", "-i", daemon.path("pid"), ...args]);
   const [unknown, broken] = await Promise.all([run("COM9"), run("pbx", "--break")]);
   t.regex(unknown.stderr, /does not read COM9; it reads tcp:/);

@@ -58,7 +58,9 @@ test.serial(
   "a device that hangs up on a password is not dialled again until the pause is over or the secret is new",
   async (t) => {
     const files = { secret: "\ufeffwrong one\r\nsecond line\r\n" };
-    const { daemon, answer, configWith } = await startDialling(t, `${FROM_FILE} chat.retry="1.5"`, { files });
+    const { daemon, answer, configWith } = await startDialling(t, `${FROM_FILE} chat.retry="1.5" chat.timeout="1h"`, {
+      files,
+    });
     const refuse = async (device) => {
       await device.say("Password:");
       await device.hear("wrong one\r");

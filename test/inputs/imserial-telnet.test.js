@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import test from "ava";
 import { freePort, logweir, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { deviceOnPty, deviceOnSocket, frameOf, startDialledDevice } from "../support/devices.js";
-import { connectTo, entryOf, waitForCounter } from "../support/network.js";
+import { connectTo, entryOf, freePorts, waitForCounter } from "../support/network.js";
 import { findProgram, needs } from "../support/peers.js";
 import { startPtys } from "../support/ptys.js";
 import { SERIAL_CONFIG } from "../support/serial.js";
@@ -77,7 +77,7 @@ needs(
   "python3",
 )("ser2net takes the line settings, and carries every byte both ways", async (t) => {
   const [dir, ptys] = [temporaryFolder(t), startPtys(t)];
-  const ports = { set: await freePort(), plain: await freePort() };
+  const ports = await freePorts("set", "plain");
   const accepters = { set: "telnet(rfc2217),tcp", plain: "telnet,tcp" };
   let yaml = "";
   for (const [name, port] of Object.entries(ports)) {

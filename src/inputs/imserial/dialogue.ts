@@ -62,7 +62,7 @@ export function chatsAlike(one: Settings, other: Settings): boolean {
 export class Dialogue {
   private devices = new Map<string | undefined, DeviceHistory>();
   private secret: Bytes | undefined = undefined;
-  private problem = "it gives no answer";
+  private problem = "it has not been read";
 
   constructor(private readonly settings: Settings) {}
 

@@ -18,8 +18,8 @@ import { PortServer } from "./server.js";
 /** Looking for a device costs one system call. A dial costs the other end something too. */
 const MAX_DEVICE_RETRY_MS = 1000;
 const MAX_DIAL_RETRY_MS = 5000;
-/** The capture and the secret are opened while there are privileges, but a hung disk must not keep the port from being read. */
-const FILE_PATIENCE_MS = 500;
+/** The capture is opened while there are privileges, but one on a hung disk must not keep the port from being read. */
+const CAPTURE_PATIENCE_MS = 500;
 /** A FIFO needs two descriptors: one to read, and one that keeps it open between writers. */
 const DESCRIPTORS_OF_A_PORT = 2;
 const BREAK_NOTICE =
@@ -114,7 +114,7 @@ class SerialInput implements Input, Owner {
     this.endReservation = reserveDescriptors(DESCRIPTORS_OF_A_PORT + (capture ? 1 : 0));
     // A dial needs no privileges, and a host that does not answer must not hold up the start.
     const opensNow = !this.tookOver && this.settings.port.kind !== "tcp";
-    await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), FILE_PATIENCE_MS)]);
+    await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), CAPTURE_PATIENCE_MS)]);
   }
 
   start(): void {
@@ -148,8 +148,9 @@ class SerialInput implements Input, Owner {
   }
 }
 
+/** The secret is read here, while there are privileges. */
 export async function createInput(settings: Settings, context: InputContext): Promise<Input> {
   const input = new SerialInput(settings, context);
-  await settlesWithin(input.dialogue.readSecret(), FILE_PATIENCE_MS);
+  await input.dialogue.readSecret();
   return input;
 }
