@@ -3,7 +3,7 @@ import { defineOutput } from "../module/declaration.js";
 import { failedFrom } from "../module/output.js";
 import * as p from "../module/parameters.js";
 import { targetError } from "../transport/dial/dial.js";
-import { formatEndpoint, port, SYSLOG_PORT } from "../transport/ip/endpoint.js";
+import { checkHosts, formatEndpoint, port, SYSLOG_PORT } from "../transport/ip/endpoint.js";
 import { MIN_MTU } from "../transport/ip/udp-packets.js";
 import { SpoofedSources } from "./forwarding/spoofed-sources.js";
 import { checkSpoofing, USUAL_MTU } from "./forwarding/spoofing-check.js";
@@ -61,6 +61,7 @@ export default defineOutput({
   *check({ target, "sourcePort.start": start, "sourcePort.end": end }) {
     if (target === "") yield { parameter: "target", message: "the target must not be empty" };
     if (start > end) yield { parameter: "sourcePort.start", message: `${start} is above sourcePort.end, ${end}` };
+    yield* checkHosts([target]);
     yield* checkSpoofing([target]);
   },
   create(values, module, context) {

@@ -76,7 +76,7 @@ withRsyslog("rsyslog's legacy config sends to ours, with each option and plain T
      $InputGSSServerMaxSessions 10
      $InputGSSServerKeepAlive on
      $InputGSSServerTokenIOTimeout 30
-     $InputGSSListenPortFileName @DIR@/port
+     $InputGSSListenPortFileName "@DIR@/port"
      ${RAW_OUT}`,
     { env },
   );

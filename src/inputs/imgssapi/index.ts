@@ -29,8 +29,11 @@ const TOKEN_EXCESS_BYTES = 2 ** 20;
 /** Where MIT Kerberos keeps its replay cache. */
 const REPLAY_FOLDER = "/var/tmp";
 
-/** rsyslog's manual names each parameter after its directive. */
-const directive = (name: string): Pick<p.Traits, "legacy" | "aliases"> => ({ legacy: name, aliases: [name] });
+/** rsyslog's manual names each parameter after its directive, and writes some of their values in quotes. */
+const directive = (name: string): Pick<p.Traits, "legacy" | "aliases"> => ({
+  legacy: { name, convert: (text) => asBytes(text.replace(/^"(.*)"$/, "$1")) },
+  aliases: [name],
+});
 const session = sessionParameters();
 
 /** module() and the directives set these for all inputs, wherever they stand, and input() for one. */

@@ -156,7 +156,10 @@ export class GssSession implements StreamProtocol {
   private refuse(reason: string, detail: string): void {
     this.state = { name: "refused" };
     this.unread = EMPTY;
-    this.connection.abort(reason, detail);
+    this.stopDeadline();
+    // A sender may have closed its side while it was checked.
+    this.connection.report(reason, detail);
+    this.connection.finish();
   }
 
   private startDeadline(): void {

@@ -6,7 +6,7 @@ import {
   DEFAULT_TOKEN_SECONDS,
   serviceName,
 } from "../../transport/gss/parameters.js";
-import { formatEndpoint, port, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
+import { checkHosts, formatEndpoint, port, SYSLOG_PORT } from "../../transport/ip/endpoint.js";
 import { keepAliveOf, keepAliveParameters } from "../../transport/ip/keep-alive.js";
 import { frameWriter, withCompression } from "../forwarding/frames.js";
 import { legacyTarget } from "../forwarding/legacy-target.js";
@@ -72,6 +72,7 @@ export default defineOutput({
   templates: (values, module) => ({ template: values.template ?? module.template }),
   *check({ target }) {
     if (target === "") yield { parameter: "target", message: "the target must not be empty" };
+    yield* checkHosts([target]);
     yield* checkGssLibrary();
   },
   async create(values, module, context) {

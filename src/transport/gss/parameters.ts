@@ -8,10 +8,8 @@ import { prefetched } from "../../system/prefetch.js";
 export const DEFAULT_SERVICE = "host";
 export const DEFAULT_TOKEN_SECONDS = 10;
 
-/** rsyslog's manual puts the name in quotes in a directive too. */
-export const serviceName = p.scalar("text", (text) => {
-  const name = text.replace(/^"(.*)"$/, "$1");
-  if (!/^[^\0-\x20]+$/.test(name)) throw new p.ValueError('must be a service such as "host", or a whole principal');
+export const serviceName = p.scalar("text", (name) => {
+  if (!/^[^\0-\x20"]+$/.test(name)) throw new p.ValueError('must be a service such as "host", or a whole principal');
   return name;
 });
 

@@ -54,6 +54,8 @@ export interface Connection {
   finish(): void;
   /** Finishes because of the peer, counted as `sessions.aborted.REASON`. */
   abort(reason: string, detail: string): void;
+  /** Counts and logs as `abort` does, also if the peer has already closed its side. */
+  report(reason: string, detail: string): void;
 }
 
 /** What a session needs of its listener. */
@@ -201,7 +203,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     this.reader.socket.destroy();
   }
 
-  private report(reason: string, detail: string): void {
+  report(reason: string, detail: string): void {
     const { account } = this.host.context;
     account.count(`sessions.aborted.${reason}`);
     account.notice(`aborted ${reason}`, `closed the connection from ${this.peer}: ${detail}`);
