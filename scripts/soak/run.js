@@ -65,8 +65,9 @@ class Soak {
     [this.metricsPort, this.sparePort] = [await stage.port(), await stage.port()];
     const covered = [...this.sources, ...this.sinks].map(({ module }) => module);
     // omjournal could write only to the journal of the host that runs the soak.
+    // omudpspoof may run only in a network namespace of its own, as in its tests.
     const uncovered = MODULE_NAMES.filter(
-      (name) => /^(?!omruleset|omjournal)[io]m/.test(name) && !covered.includes(name),
+      (name) => /^(?!omruleset|omjournal|omudpspoof)[io]m/.test(name) && !covered.includes(name),
     );
     if (uncovered.length > 0) this.faults.add(`not covered: ${uncovered.join(", ")}`);
     stage.daemon = await startDaemon(stage, configOf(this, 0), { dir: stage.dir, prologue: "" });

@@ -18,6 +18,7 @@ import { text as readText } from "node:stream/consumers";
 import { createServer as createTlsServer } from "node:tls";
 import { driverFiles } from "../../test/support/certificates.js";
 import { MARIADB, POSTGRES, startDatabase } from "../../test/support/databases.js";
+import { KERBEROS_PEERS } from "../../test/support/kerberos.js";
 import { LOOPBACK } from "../../test/support/network.js";
 import { outage } from "./stage.js";
 
@@ -72,6 +73,20 @@ async function forwarding(stage, tally, server, connectionEvent, more = "") {
   server.on(connectionEvent, (socket) => tally.follow(socket));
   const { port, disturb } = await serve(stage, server, connectionEvent, (socket) => socket.end());
   return { action: `target="${LOOPBACK}" port="${port}" protocol="tcp" ${more}`, disturb, repeats: true };
+}
+
+/** A second daemon, whose mishap is to stand still for a while. */
+async function pausingRelay(stage, tally, input) {
+  const relay = await stage.startRelay(input);
+  return {
+    relay,
+    async disturb() {
+      relay.child.kill("SIGSTOP");
+      await outage();
+      relay.child.kill("SIGCONT");
+    },
+    collect: () => relay.stop().then(collector(stage, tally, relay.path("out"))),
+  };
 }
 
 function webServer(module, more, answerTo, target = (port) => `server="${LOOPBACK}" serverPort="${port}"`) {
@@ -238,19 +253,21 @@ export const SINKS = {
     },
   },
 
+  gss: {
+    module: "omgssapi",
+    needs: KERBEROS_PEERS,
+    async start(stage, tally) {
+      const port = await stage.kerberos().then(() => stage.port());
+      const input = `module(load="imgssapi") input(type="imgssapi" address="${LOOPBACK}" port="${port}")`;
+      return { action: `target="${LOOPBACK}" port="${port}"`, ...(await pausingRelay(stage, tally, input)) };
+    },
+  },
+
   socket: {
     module: "omuxsock",
     async start(stage, tally) {
-      const relay = await stage.startRelay('module(load="imuxsock" sysSock.name="@DIR@/log")');
-      return {
-        action: `socketName="${relay.path("log")}"`,
-        async disturb() {
-          relay.child.kill("SIGSTOP");
-          await outage();
-          relay.child.kill("SIGCONT");
-        },
-        collect: () => relay.stop().then(collector(stage, tally, relay.path("out"))),
-      };
+      const { relay, ...sink } = await pausingRelay(stage, tally, 'module(load="imuxsock" sysSock.name="@DIR@/log")');
+      return { action: `socketName="${relay.path("log")}"`, ...sink };
     },
   },
 

@@ -17,6 +17,7 @@ import { connect as connectTls } from "node:tls";
 import { unixConnector } from "../../dist/system/unix-client.js";
 import { driverFiles } from "../../test/support/certificates.js";
 import { list, QUICK_GROUP } from "../../test/support/kafka.js";
+import { KERBEROS_PEERS } from "../../test/support/kerberos.js";
 import { LOOPBACK } from "../../test/support/network.js";
 import { findProgram } from "../../test/support/peers.js";
 import { startPtys } from "../../test/support/ptys.js";
@@ -84,6 +85,26 @@ function overUdp(module, frame, more) {
   };
 }
 
+/** For a protocol with a handshake: a second daemon takes lines over TCP, and passes them on with that action. */
+function throughRelay(module, action, traits) {
+  return {
+    module,
+    ...traits,
+    async start(stage, name) {
+      const [port, relayPort] = [await stage.port(), await stage.port()];
+      const load = module === "imgssapi" ? await stage.kerberos().then(() => 'module(load="omgssapi")') : "";
+      const relay = await stage.startRelay(`module(load="imtcp") ${load}
+        ${listening("imtcp", name, relayPort, 'ruleset="on"')}
+        ruleset(name="on") { action(${action} target="${LOOPBACK}" port="${port}") }`);
+      const { send, finish } = streamSender(
+        () => connect(relayPort, LOOPBACK),
+        (text) => line(syslog(text)),
+      );
+      return { config: listening(module, name, port), send, finish: () => finish().then(() => relay.stop()) };
+    },
+  };
+}
+
 const RELP_OFFER = "relp_version=0\ncommands=syslog";
 let relpNumber = 1;
 const relpFrame = (text) => `${++relpNumber} syslog ${syslog(text).length} ${syslog(text)}\n`;
@@ -115,6 +136,8 @@ export const SOURCES = {
   tcp: overTcp("imtcp", (text) => line(syslog(text))),
   counted: overTcp("imptcp", (text) => `${syslog(text).length} ${syslog(text)}`),
   relp: overTcp("imrelp", relpFrame, { greeting: `1 open ${RELP_OFFER.length} ${RELP_OFFER}\n` }),
+  gss: throughRelay("imgssapi", 'type="omgssapi"', { needs: KERBEROS_PEERS }),
+  beep: throughRelay("im3195", 'type="omfwd" protocol="rfc3195"', { repeats: true }),
   logio: overTcp("imlogio", (text) => `+msg|app|web1|${text}\0`, { greeting: "+input|app|web1\0" }),
   logz: overTcp("imlogz", (text) => `10:15:02 web1 app\n${text}\nmore\n__END__\n`),
   socketlogger: overTcp("imsocketlogger", socketloggerObjects, { more: 'csvDirectory="@DIR@/rows"' }),

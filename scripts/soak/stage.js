@@ -7,6 +7,7 @@ import { certificateMaker } from "../../test/support/certificates.js";
 import { freePort, startDaemon, temporaryFolder } from "../../test/support/daemon.js";
 import { startKafka } from "../../test/support/kafka.js";
 import { startKafkaProxy } from "../../test/support/kafka-proxy.js";
+import { startRealm } from "../../test/support/kerberos.js";
 
 /** How long a peer stays away. */
 const OUTAGE_MS = 4000;
@@ -68,6 +69,14 @@ export class Stage {
       const { make } = certificateMaker(temporaryFolder(this));
       const ca = make("Soak CA");
       return { ca, own: make("soak.example.net", { issuer: ca, extensions: ["subjectAltName=IP:127.0.0.1"] }) };
+    });
+  }
+
+  /** Gives every daemon that starts afterwards a service's keys and a client keytab. */
+  kerberos() {
+    return this.#once("kerberos", async () => {
+      const { env, path } = await startRealm(this);
+      Object.assign(process.env, env, { KRB5_CLIENT_KTNAME: path("sender.keytab"), KRB5CCNAME: "MEMORY:" });
     });
   }
 
