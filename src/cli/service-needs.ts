@@ -5,6 +5,7 @@ import type { Config } from "../config/model.js";
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Needs } from "../module/needs.js";
 import { spoolDirectoryOf } from "../queues/parameters.js";
+import { statePathOf } from "../stats/rule-stats.js";
 import { hasWildcard } from "../support/glob.js";
 
 export interface HostNeeds {
@@ -25,7 +26,7 @@ const MAX_LINKS = 40;
 /** The daemon's own descriptors, and the device that every sandbox has. */
 const ALWAYS_OPEN = /^\/(dev\/(null$|std(in|out|err)$|fd\/)|proc\/)/;
 
-function daemonNeeds({ globals, mainQueue, rulesets, actions }: Config): Needs {
+function daemonNeeds({ globals, mainQueue, rulesets, actions, dynStats }: Config): Needs {
   const queues = [undefined, mainQueue, ...[...rulesets.values(), ...actions].map(({ queue }) => queue)];
   const dropsPrivileges = (globals["privDrop.user.name"] ?? globals["privDrop.group.name"]) !== undefined;
   return {
@@ -34,6 +35,7 @@ function daemonNeeds({ globals, mainQueue, rulesets, actions }: Config): Needs {
     files: [
       globals["debug.logFile"],
       globals["oversizemsg.errorfile"],
+      ...dynStats.map((bucket) => statePathOf(bucket, globals.workDirectory)),
       ...actions.map(({ settings }) => settings["action.errorFile"]),
     ],
     folders: queues.map((queue) => spoolDirectoryOf(queue, globals)),

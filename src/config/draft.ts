@@ -46,13 +46,14 @@ class NamedObjects<Spec extends Parameters> {
   constructor(
     private readonly spec: Spec,
     private readonly key = "name",
+    private readonly onDuplicate: Diagnostic["severity"] = "error",
   ) {}
 
   define(node: ObjectNode, report: Report): void {
     const values = bindValues(node, this.spec, report);
     const name = textOf(node, this.key);
     if (values === undefined || name === undefined) return;
-    if (this.byName.has(name.text)) report(duplicate(node.keyword.text, name));
+    if (this.byName.has(name.text)) report({ ...duplicate(node.keyword.text, name), severity: this.onDuplicate });
     else this.byName.set(name.text, { ...values, span: node.span });
   }
 
@@ -78,8 +79,8 @@ export class Draft {
   readonly objects = {
     timezone: new NamedObjects(timezoneParameters, "id"),
     lookup_table: new NamedObjects(lookupTableParameters),
-    dyn_stats: new NamedObjects(dynStatsParameters),
     ratelimit: new NamedObjects(rateLimitParameters),
+    dyn_stats: new NamedObjects(dynStatsParameters, "name", "warning"),
     percentile_stats: new NamedObjects(percentileStatsParameters),
   };
   /** The templates that the policy files of rate limits name. */

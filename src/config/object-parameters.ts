@@ -46,6 +46,9 @@ export const dynStatsParameters = {
   resettable: p.flag({ default: true, help: "Sets the counters to zero each time that they are reported." }),
   maxCardinality: p.integer({ default: 2000, help: "The most counters in the bucket." }),
   unusedMetricLife: p.integer({ default: 3600, help: "Seconds after which an unused counter is dropped." }),
+  persistStateInterval: p.integer({ default: 0, help: "Saves the counters after so many changes; 0 for never." }),
+  persistStateTimeInterval: p.integer({ default: 0, help: "Saves them so many seconds after a change; 0 for never." }),
+  "stateFile.directory": p.text({ help: "The folder in which they are saved; by default the work directory." }),
 } satisfies p.Parameters;
 
 const percentiles = p.listOf("list", (text) => p.parseInteger(text, { min: 1, max: 100 }));

@@ -3,6 +3,7 @@
 import { decodeUtf8 } from "../message/bytes.js";
 import type { Expression } from "../rules/model.js";
 import { allExpressions } from "../rules/syntax.js";
+import { isPersistent } from "../stats/rule-stats.js";
 import type { Report, Span } from "../support/diagnostic.js";
 import { problemWithFolder } from "../system/user-files.js";
 import type { Draft } from "./draft.js";
@@ -89,6 +90,17 @@ async function checkFolder(what: string, code: string, setting: Setting | undefi
   if (problem !== undefined) report({ severity: "warning", code, message: `the ${what} ${value} ${problem}`, span });
 }
 
+async function checkSavedCounters({ objects, globals }: Draft, report: Report): Promise<void> {
+  const checks = objects.dyn_stats.all.filter(isPersistent).map(({ "stateFile.directory": value, span }) => {
+    if (value === undefined && !globals.has("workDirectory")) {
+      const message = "saving counters needs workDirectory or stateFile.directory; these stay in memory";
+      report({ severity: "warning", code: "bad-settings", message, span });
+    }
+    return checkFolder("state directory", "missing-folder", { value, span }, report);
+  });
+  await Promise.all(checks);
+}
+
 /** All at once, so that any number of hung folders costs one wait. */
 async function checkFolders(draft: Draft, report: Report): Promise<void> {
   const queues = [
@@ -99,6 +111,7 @@ async function checkFolders(draft: Draft, report: Report): Promise<void> {
   const spools = queues.filter((queue) => queue?.settings.has("queue.filename"));
   await Promise.all([
     checkFolder("work directory", "missing-folder", draft.globals.get("workDirectory"), report),
+    checkSavedCounters(draft, report),
     ...spools.map((queue) =>
       checkFolder("spool directory", "bad-settings", queue?.settings.get("queue.spoolDirectory"), report),
     ),

@@ -30,6 +30,7 @@ import { InputSet, type PreparedInputs } from "./input-set.js";
 import type { OwnLine, OwnLog } from "./own-log.js";
 import { refreshResources, releaseResources } from "./resources.js";
 import { type Observer, Router } from "./router.js";
+import { SavedCounters } from "./saved-counters.js";
 import { ServiceSet } from "./service-set.js";
 import { stopTimeMs } from "./stop-time.js";
 
@@ -69,6 +70,7 @@ export class Daemon {
   private readonly actions: ActionSet;
   private readonly inputs: InputSet;
   private readonly services: ServiceSet;
+  private readonly counters: SavedCounters;
   private readonly host: Host;
   private readonly policies: Policies;
   private readonly ownAccount: InputAccount;
@@ -94,6 +96,7 @@ export class Daemon {
     this.inputs = new InputSet(this.scope, this.router);
     this.services = new ServiceSet(this.scope);
     this.policies = new Policies(this.scope);
+    this.counters = new SavedCounters(this.scope);
     this.host = new Host(log, () => void this.lifeCycle.run(() => this.followHostname()));
     this.ownAccount = new InputAccount("logweir", "internal", log);
   }
@@ -263,7 +266,7 @@ export class Daemon {
     this.current = { generation, tables, failures };
     this.log.globals = config.globals;
     this.ownAccount.ruleset = config.defaultRuleset;
-    const opening = [actions.commit(), commitRules()];
+    const opening = [actions.commit(), commitRules(), this.counters.apply(config)];
     inputs.bind();
     await Promise.all(opening);
     const queues = [config.mainQueue, ...[...config.rulesets.values(), ...config.actions].map(({ queue }) => queue)];
@@ -283,7 +286,7 @@ export class Daemon {
     this.flushNotices();
     this.log.connect(undefined);
     await this.actions.close();
-    await Promise.all([this.inputs.close(), this.services.stop()]);
+    await Promise.all([this.inputs.close(), this.services.stop(), this.counters.close()]);
   }
 
   private async closeInputs(): Promise<void> {

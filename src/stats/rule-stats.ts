@@ -1,4 +1,5 @@
 /** The figures that rules gather with dyn_inc() and percentile_observe(). They outlive a reload; impstats prints them. */
+import { resolve } from "node:path";
 import { type Bytes, detached } from "../message/bytes.js";
 import { monotonicMs } from "../support/timing.js";
 
@@ -16,6 +17,21 @@ export interface DynStatsDefinition {
   readonly maxCardinality: number;
   /** In seconds. */
   readonly unusedMetricLife: number;
+  /** After so many changes, and so many seconds after a change, the counters are saved. 0 is never. */
+  readonly persistStateInterval: number;
+  readonly persistStateTimeInterval: number;
+  readonly "stateFile.directory": string | undefined;
+}
+
+export function isPersistent({ persistStateInterval, persistStateTimeInterval }: DynStatsDefinition): boolean {
+  return persistStateInterval > 0 || persistStateTimeInterval > 0;
+}
+
+/** Undefined if the bucket is not saved. */
+export function statePathOf(definition: DynStatsDefinition, workDirectory: string | undefined): string | undefined {
+  const folder = definition["stateFile.directory"] ?? workDirectory;
+  if (folder === undefined || !isPersistent(definition)) return undefined;
+  return resolve(folder, `dynstats-state:${definition.name.replaceAll("/", "_")}`);
 }
 
 export interface PercentileStatsDefinition {
@@ -33,6 +49,10 @@ export interface StatsGroup {
 }
 
 export class CounterBucket {
+  /** Set while the counters are saved. */
+  onChange: (() => void) | undefined = undefined;
+  isRestored = false;
+  readonly saves = { flushed_bytes: 0, flushed_counts: 0, flush_errors: 0 };
   readonly totals = {
     ops_overflow: 0,
     new_metric_add: 0,
@@ -50,16 +70,44 @@ export class CounterBucket {
   increment(fullName: Bytes): boolean {
     const name = fullName.slice(0, MAX_NAME_BYTES);
     const counter = this.counters.get(name);
-    if (counter === undefined) return this.add(name);
-    counter.count++;
-    counter.used = true;
+    if (counter === undefined && !this.add(name)) return false;
+    if (counter !== undefined) {
+      counter.count++;
+      counter.used = true;
+    }
+    this.onChange?.();
     return true;
+  }
+
+  get values(): (readonly [name: Bytes, count: number])[] {
+    return [...this.counters].map(([name, { count }]) => [name, count]);
+  }
+
+  /** Adds the counts of an earlier run, as far as there is room. */
+  restore(saved: readonly (readonly [name: Bytes, count: number])[]): void {
+    if (this.isRestored) return;
+    this.isRestored = true;
+    for (const [fullName, count] of saved) {
+      const name = fullName.slice(0, MAX_NAME_BYTES);
+      const counter = this.counters.get(name);
+      if (counter !== undefined) counter.count += count;
+      else if (this.counters.size < this.definition.maxCardinality) this.counters.set(name, { count, used: true });
+    }
+  }
+
+  /** `bytes` is undefined for a save that failed. */
+  countSave(bytes: number | undefined): void {
+    this.saves[bytes === undefined ? "flush_errors" : "flushed_counts"]++;
+    this.saves.flushed_bytes += bytes ?? 0;
   }
 
   report(): StatsGroup {
     this.purgeIfDue();
-    const values = [...this.counters].map(([name, { count }]) => [name, count] as const);
-    if (this.definition.resettable) for (const counter of this.counters.values()) counter.count = 0;
+    const { values } = this;
+    if (this.definition.resettable && values.some(([, count]) => count > 0)) {
+      for (const counter of this.counters.values()) counter.count = 0;
+      this.onChange?.();
+    }
     return { name: this.definition.name, origin: "dynstats.bucket", values };
   }
 
@@ -168,9 +216,12 @@ function groupsOf(
 ): StatsGroup[] {
   if (buckets.size === 0) return [];
   const groups = [...buckets.values()].map((bucket) => bucket.report());
-  const values = [...buckets].flatMap(([name, { totals }]) =>
-    Object.entries(totals).map(([total, value]) => [`${name}.${total}`, value] as const),
-  );
+  const values = [...buckets].flatMap(([name, bucket]) => {
+    const saves = bucket instanceof CounterBucket && isPersistent(bucket.definition) ? bucket.saves : {};
+    const named = (figures: Record<string, number>, mark: string) =>
+      Object.entries(figures).map(([figure, value]) => [name + mark + figure, value] as const);
+    return [...named(bucket.totals, "."), ...named(saves, "_")];
+  });
   return [{ name: "global", origin, values }, ...groups];
 }
 

@@ -41,6 +41,10 @@ export function bootId(): Promise<string> {
 
 export interface StateOptions {
   readonly delayMs: number;
+  /** A position by default. Counters need no second file, as nothing is read again because of them. */
+  readonly holds?: "counters";
+  /** Hears how many bytes were saved, or undefined if a save failed. */
+  readonly onSave?: (bytes: number | undefined) => void;
   readonly mode?: number | undefined;
   readonly sync?: boolean;
   /** The state from which this run began, where none was saved. The default is the first that is saved. */
@@ -131,13 +135,15 @@ export class StateFile {
     if (this.hangs) this.options.onHang?.(undefined);
     this.hangs = false;
     if (failure === undefined) return;
+    this.options.onSave?.(undefined);
     this.complain(failure);
     this.dirty = true;
     if (!this.closed) this.timer ??= setTimeout(() => void this.flush(), STALL_MS).unref();
   }
 
   private complain(cause: string): void {
-    this.account.notice("state", `cannot save its position, so a restart will repeat messages: ${cause}`);
+    const what = this.options.holds ?? "position, so a restart will repeat messages";
+    this.account.notice("state", `cannot save its ${what}: ${cause}`);
   }
 
   private async save(): Promise<void> {
@@ -146,11 +152,13 @@ export class StateFile {
     if (!this.dirty) return;
     this.dirty = false;
     const text = this.render();
-    if (this.older === undefined && !this.closed)
+    const isPosition = this.options.holds === undefined;
+    if (isPosition && this.older === undefined && !this.closed)
       await this.saveOlder(this.latest ?? this.options.renderFirst?.() ?? text);
     await this.replace(encodeUtf8(this.path), text, this.options.sync);
     this.latest = text;
-    this.age();
+    this.options.onSave?.(Buffer.byteLength(text));
+    if (isPosition) this.age();
   }
 
   /** Plans to write the latest text to the second file once that text is old enough. */
