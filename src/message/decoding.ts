@@ -69,7 +69,7 @@ export class Decoder {
     if (present & Has.uuid) message.uuid = this.text();
     if (present & Has.variables) message.variables = this.members();
     if (present & Has.locals) message.locals = this.members();
-    if (flags & PORT_BIT) message.origin = { ...origin, fromPort: this.text() };
+    if (flags & PORT_BIT) message.origin = this.withPort(origin);
     return message;
   }
 
@@ -82,6 +82,12 @@ export class Decoder {
       this.origin = { inputName: detached(inputName), fromHost: detached(fromHost), fromIp: detached(fromIp) };
     }
     return this.origin;
+  }
+
+  /** A release that does not know the port's bit passes it on from one spool to the next, without the port. */
+  private withPort(origin: Origin): Origin {
+    const fromPort = this.all.slice(this.at + 1, this.at + 1 + this.all.charCodeAt(this.at));
+    return /^\d{1,5}$/.test(fromPort) ? { ...origin, fromPort: this.text() } : origin;
   }
 
   private count(): number {

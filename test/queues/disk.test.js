@@ -26,6 +26,14 @@ test("reads a spool of format version 1, field by field", async (t) => {
   t.deepEqual(readdirSync(dir), []);
 });
 
+test("reads a spool whose records end with the sender's port", async (t) => {
+  const dir = temporaryFolder(t);
+  cpSync(new URL("samples/with-ports", import.meta.url), dir, { recursive: true });
+  const expected = q.sampleMessages().map((one) => one.copy());
+  for (const one of expected.slice(0, 2)) one.origin = { ...one.origin, fromPort: "50514" };
+  t.deepEqual((await q.drained(await q.open(q.DISK, dir))).messages, expected);
+});
+
 test("a record holds the whole message, however long", async (t) => {
   const dir = temporaryFolder(t);
   const messages = [...q.sampleMessages(), q.messageOf("y".repeat(3_000_000)), q.messageOf("after")];
