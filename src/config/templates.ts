@@ -3,9 +3,10 @@
 import { decodeUtf8 } from "../message/bytes.js";
 import type { TemplateShape } from "../module/declaration.js";
 import { ValueError } from "../module/parameters.js";
-import type { Report, Span } from "../support/diagnostic.js";
+import { changedInRsyslog, type Report, type Span } from "../support/diagnostic.js";
 import { didYouMean } from "../support/suggest.js";
 import { BUILT_IN_TEMPLATE_NAMES, builtInTemplate } from "../templates/built-in.js";
+import { changesIn } from "../templates/changes.js";
 import {
   constantParameters,
   constantPart,
@@ -98,7 +99,9 @@ export class Templates {
       return;
     }
     this.spans.set(name, span);
-    if (definition) this.definitions.set(name, definition);
+    if (definition === undefined) return;
+    this.definitions.set(name, definition);
+    for (const message of changesIn(definition)) this.report(changedInRsyslog(message, span));
   }
 
   find(name: string): TemplateDefinition | undefined {

@@ -98,6 +98,11 @@ function differs(unit: Unit, left: Typed, right: Typed, span: Span): Typed {
   if (right.type !== "value" || right.property === undefined) return unequal;
   const message = '"<>" is always true if the variable on its right holds a number';
   unit.warn("variable-inequality", message, span, 'write "!=" to compare numbers too');
+  unit.noteChange(
+    '"<>" never finds a number in a variable on its right equal here, and does in 8.2608',
+    span,
+    'for that result, write "!="',
+  );
   return test(js`(${unequal.code} || ${unit.call(holdsNoText, right.code)})`);
 }
 

@@ -16,7 +16,23 @@ const MAX_EXPRESSION_CHARACTERS = 2000;
 
 const ARITHMETIC = { "+": add, "-": subtract, "*": multiply, "/": divide, "%": remainder };
 
-function applyOperator(unit: Unit, { operator, span }: Binary, left: Typed, right: Typed): Typed {
+/** `$msg contains "a" or "b"` compares nothing with "b". */
+function warnOfBareConstant(unit: Unit, { operator, left, right }: Binary): void {
+  for (const { span } of [left, right].filter(
+    ({ kind }) => kind === "string" || kind === "array" || kind === "number",
+  )) {
+    unit.warn(
+      "constant-operand",
+      `beside "${operator}", this constant is not compared with anything`,
+      span,
+      "repeat the comparison, or compare with an array",
+    );
+  }
+}
+
+function applyOperator(unit: Unit, node: Binary, left: Typed, right: Typed): Typed {
+  const { operator, span } = node;
+  if (operator === "and" || operator === "or") warnOfBareConstant(unit, node);
   switch (operator) {
     case "and":
       return {

@@ -28,6 +28,7 @@ export function compileProperty(unit: Unit, { name, span }: PropertyName, prefix
   }
   const property = name.toLowerCase();
   if (resolved.variable !== undefined) return { type: "value", code: variableCode(resolved.variable, unit), property };
+  if (resolved.change !== undefined) unit.noteChange(resolved.change, span);
   const field = NUMERIC_FIELDS.get(property);
   return { type: "text", code: resolved.text(unit), property, number: field && js`${unit.message}.${field}` };
 }
@@ -44,7 +45,7 @@ function selectionOf(unit: Unit, selector: string): Selection {
 
 /** A selector that selects nothing is the constant false. */
 export function compileSelector(unit: Unit, selector: string, span: Span): Typed | undefined {
-  const { table, fault, doubts } = selectionOf(unit, selector);
+  const { table, fault, doubts, widensLater } = selectionOf(unit, selector);
   // A word can be pointed at only where the selector stands as it was written.
   const spanOf = ({ start, length }: SelectorFault): Span =>
     span.source.text.startsWith(selector, span.start)
@@ -52,6 +53,11 @@ export function compileSelector(unit: Unit, selector: string, span: Span): Typed
       : span;
   if (fault !== undefined) unit.fail("bad-selector", fault.message, spanOf(fault), fault.hint);
   for (const doubt of doubts) unit.warn("selector-without-severity", doubt.message, spanOf(doubt), doubt.hint);
+  if (widensLater) {
+    const message =
+      'a selector part with "!" only takes away here, and in 8.2608 selects all other severities if none is selected yet';
+    unit.noteChange(message, span, 'for that result, write "mail.*;mail.!err"');
+  }
   if (table === undefined) return undefined;
   if (!table.includes(1)) return { type: "boolean", code: js`false`, constant: true };
   if (!table.includes(0)) return { type: "boolean", code: js`true`, constant: true };

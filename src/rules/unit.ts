@@ -1,7 +1,7 @@
 import { type Code, type Fragment, joinCode, js, Scope } from "../codegen/code.js";
 import type { Config } from "../config/model.js";
 import type { Environment } from "../module/context.js";
-import type { Report, Span } from "../support/diagnostic.js";
+import { changedInRsyslog, type Report, type Span } from "../support/diagnostic.js";
 import type { Site } from "../templates/properties.js";
 import type { RuleHost } from "./host.js";
 import { Run } from "./limits.js";
@@ -41,6 +41,11 @@ export class Unit implements Site {
 
   warn(code: string, message: string, span: Span, hint?: string): void {
     this.report({ severity: "warning", code, message, span, hint });
+  }
+
+  /** Notes that rsyslog 8.2608 gives another result here. */
+  noteChange(message: string, span: Span, hint?: string): void {
+    this.report(changedInRsyslog(message, span, hint));
   }
 
   call(target: (...args: never[]) => unknown, ...args: Fragment[]): Code {

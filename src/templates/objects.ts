@@ -23,9 +23,9 @@ function withCommas(members: readonly Piece[], { scope }: PieceSite): Term[] {
   });
 }
 
-function nameOf(part: TemplatePart, site: PieceSite): Bytes | undefined {
+export function memberNameOf(part: TemplatePart, caseSensitive: boolean): Bytes | undefined {
   if (part.kind === "constant") return part.jsonName;
-  return part.kind === "property" && isJsonField(part) ? jsonNameOf(part, site.caseSensitive) : undefined;
+  return part.kind === "property" && isJsonField(part) ? jsonNameOf(part, caseSensitive) : undefined;
 }
 
 function renamed(part: TemplatePart, name: Bytes): TemplatePart {
@@ -47,11 +47,11 @@ function nestedObject(name: Bytes, members: readonly Piece[], site: PieceSite): 
 
 /** Gathers `a.b` and `a.c` in an object `a`, where the first of them stood. If `a` is a value too, they stay flat. */
 function treeMembers(parts: readonly TemplatePart[], site: PieceSite, depth: number): Piece[] {
-  const names = new Set(parts.map((part) => nameOf(part, site)));
+  const names = new Set(parts.map((part) => memberNameOf(part, site.caseSensitive)));
   const groups = new Map<Bytes, TemplatePart[]>();
   const order: (TemplatePart | Bytes)[] = [];
   for (const part of parts) {
-    const name = nameOf(part, site);
+    const name = memberNameOf(part, site.caseSensitive);
     const dot = name === undefined || depth === MAX_TREE_DEPTH ? -1 : name.indexOf(".");
     if (name === undefined || dot <= 0 || dot === name.length - 1 || names.has(name.slice(0, dot))) {
       order.push(part);

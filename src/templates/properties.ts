@@ -31,6 +31,8 @@ export interface Property {
   readonly variable?: VariablePath;
   /** Only letters, digits and punctuation that no format escapes. */
   readonly plain?: boolean;
+  /** How rsyslog 8.2608 differs. */
+  readonly change?: string;
 }
 
 /** The table behind each expression that only looks up the PRI. */
@@ -161,6 +163,7 @@ const PROPERTIES = new Map<string, Property>([
     parsesuccess: byFlag(Flag.parsed, "OK", "FAIL"),
     uuid: derived(uuidOf),
     jsonmesg: {
+      change: 'jsonmesg has no member "fromhost-port" here, and has one in 8.2608',
       text: (site) =>
         derived(site.environment.globals.compactJsonString ? messageAsCompactJson : messageAsJson).text(site),
     },

@@ -34,6 +34,12 @@ for (const page of files.filter((name) => name.endsWith(".md"))) {
   }
 }
 
+for (const [index, [, text]] of [
+  ...readFileSync(join(ROOT, "docs/yaml.md"), "utf8").matchAll(/^```yaml\n(.*?)^```/gms),
+].entries()) {
+  test(`config ${index + 1} of docs/yaml.md passes the check`, passesCheck, { text, name: "example.yaml" });
+}
+
 test("the reference is made from the declarations, and --check notices a change", async (t) => {
   const out = temporaryFolder(t);
   const reference = (...options) =>

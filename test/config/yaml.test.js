@@ -115,7 +115,8 @@ test("an error in the YAML itself costs its section, and never a request to drop
   t.deepEqual((await loadYaml("# nothing\n")).warnings, ["1:1 empty"]);
 });
 
-test("YAML and RainerScript include each other, YAML first, and never in a cycle", async (t) => {
+// Reading a file has a time limit, and the other tests keep the event loop busy.
+test.serial("YAML and RainerScript include each other, YAML first, and never in a cycle", async (t) => {
   const { config, errors } = await load(
     configFiles(t, {
       "main.conf": "$IncludeConfig a.yml\n*.* /last",

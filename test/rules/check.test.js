@@ -1,4 +1,5 @@
 import test from "ava";
+import { loadConfig } from "../../dist/config/load.js";
 import { rulesOf, to } from "../support/rules.js";
 
 const OUT = to("out");
@@ -117,5 +118,37 @@ test("no warning where the message or the result may have changed", async (t) =>
       `mail.err stop\nmail.info ${OUT}`,
     ),
     [],
+  );
+});
+
+test("check points out where rsyslog 8.2608 reads the language another way, and only there", async (t) => {
+  const field = (name) => `property(name="msg" outName="${name}" format="jsonf")`;
+  const tree = (...names) => `template(name="t" type="list" option.jsonftree="on") { ${names.map(field).join(" ")} }`;
+  const cases = [
+    ["mail.!err stop", /only takes away/],
+    ['if prifilt("mail.none;mail.!=err") then stop', /only takes away/],
+    ["*.*;mail.!err;news.none;uucp.!* stop"],
+    ["if 1 <> $.a then stop", /"<>"/],
+    ["if $.a <> 1 then stop"],
+    ["set $.a = $jsonmesg;", /fromhost-port/],
+    ['$template t,"%jsonmesg%"', /fromhost-port/],
+    ['set $.a = parse_json($msg, "\\$!a");', /after the JSON/],
+    ["set $.a = `echo $HOME:514`;", /backticks/],
+    ["set $.a = `echo $HOME/a`;"],
+    [tree("a", "b")],
+    [tree("a.b", "a.c"), /no space/],
+    [tree("a.b.c", "A.b"), /nests nothing/],
+    [tree("a", "a"), /repeated names/],
+  ];
+  for (const [text, pattern = /^$/] of cases) {
+    t.regex((await loadConfig({ text })).changes.map(({ message }) => message).join(), pattern, text);
+  }
+});
+
+test("check warns of a subnet that is none, and of a constant beside and or or", async (t) => {
+  const text = 'if is_in_subnet($fromhost-ip, "192.0.2.0") or $msg contains "a" or "b" then stop';
+  t.deepEqual(
+    (await loadConfig({ text })).diagnostics.map(({ code }) => code),
+    ["bad-subnet", "constant-operand"],
   );
 });

@@ -73,3 +73,10 @@ test("a table reloads on HUP and by request, and a faulty file leaves it or stub
   send("reload");
   await waitFor(() => found() === "new,stub");
 });
+
+test("a faulty entry of a regex table is named", (t) => {
+  const parse = (row) => () =>
+    parseLookupTable(JSON.stringify({ type: "regex", table: [{ regex: "a", tag: "b" }, row] }));
+  t.throws(parse({ regex: "(", tag: "b" }), { message: /^the pattern of entry 2 / });
+  t.throws(parse({ index: "a", value: "b" }), { message: 'entry 2 needs "regex" and "tag"' });
+});

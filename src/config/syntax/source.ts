@@ -3,7 +3,7 @@ import { asBytes, type Bytes } from "../../message/bytes.js";
 import { decodeSavedText } from "../../support/saved-text.js";
 
 export function isYaml(fileName: string): boolean {
-  return /\.ya?ml$/.test(fileName);
+  return /\.ya?ml$/i.test(fileName);
 }
 
 export function decodeConfig(content: Buffer): Bytes {

@@ -1,7 +1,7 @@
 /** String constants: in quotes with backslash escapes, or in backticks. */
 import { resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
-import type { Span } from "../../support/diagnostic.js";
+import { changedInRsyslog, type Span } from "../../support/diagnostic.js";
 import { describeFileError } from "../../support/errors.js";
 import { prefetched } from "../../system/prefetch.js";
 import { readUserFile } from "../../system/user-files.js";
@@ -61,6 +61,10 @@ function echo(lexer: Lexer, words: Bytes, span: Span): Bytes {
         span,
         hint,
       );
+    }
+    if (/^\w+\W/.test(bare)) {
+      const message = "a name in backticks ends only at a space or a slash here, and at any punctuation in 8.2608";
+      lexer.report(changedInRsyslog(message, span, "for that result, put the name in braces"));
     }
     return encodeUtf8(value ?? "");
   };

@@ -67,6 +67,7 @@ function jsonParser({ run, environment: { state }, ignoreCase }: Unit) {
 
 function compileParseJson(call: Call): Typed | undefined {
   const { unit, node } = call;
+  unit.noteChange("parse_json() passes over text after the JSON here, and fails on it in 8.2608", node.span);
   const container = node.args[1];
   let path = unit.call(computedPath, call.text(1));
   if (container?.kind === "string") {
