@@ -37,7 +37,10 @@ const GAPS = {
   "imrelp-ruleset": [/$/, '\nruleset(name="relpRuleset") { stop }'],
   "imrelp-tls-authmode": [")", ` tls.permittedPeer="SHA1${":00".repeat(20)}")`],
   "imrelp-tls-prioritystring": ["NONE", "NORMAL"],
-  "imtcp-permittedpeer": [")", ' streamDriver.mode="1" streamDriver.authMode="x509/name")'],
+  "imtcp-permittedpeer": [
+    ")",
+    ` streamDriver.mode="1" streamDriver.authMode="x509/name" ${["CA", "cert", "key"].map((kind) => `streamDriver.${kind}File="/dev/null"`).join(" ")})`,
+  ],
   "imtcp-streamdriver-authmode": ["...", "anon"],
   "imtcp-streamdriver-name": ["mydriver", "ossl"],
   "imudp-port": ["...", "514"],

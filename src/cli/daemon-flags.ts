@@ -56,6 +56,8 @@ export function parseDaemonFlags(args: readonly string[]): DaemonFlags {
     if (token.kind !== "option" || Object.hasOwn(OPTIONS, token.name)) continue;
     if (Object.hasOwn(REPLACED, token.name))
       throw new Error(`${token.rawName} is no longer a flag: ${REPLACED[token.name]}`);
+    if (token.name === "F")
+      throw new Error("-F is not supported: logweir reads YAML and RainerScript, but does not translate them");
     throw new Error(`unknown flag ${token.rawName}; see --help`);
   }
   const { values } = parseArgs({ args: [...args], options: OPTIONS });
