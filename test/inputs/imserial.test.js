@@ -2,6 +2,7 @@ import { readFileSync, renameSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { logweir, temporaryFolder } from "../support/daemon.js";
 import { assertBalanced } from "../support/ledger.js";
+import { waitForCounter } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { startSerial } from "../support/serial.js";
 import { waitFor } from "../support/wait.js";
@@ -108,6 +109,7 @@ const LINE_PORTS = Object.fromEntries(Object.entries(LINES).map(([name, [paramet
 onPtys("line settings reach the port, and what it cannot do is said", async (t) => {
   const { daemon, ptys, send, records } = await startSerial(t, LINE_PORTS, { raw: false });
   for (const [name, [, baud, flags, said]] of Object.entries(LINES)) {
+    await waitForCounter(daemon, name, "opened", 1);
     t.deepEqual(await ptys.settings(daemon.path(name)), { baud, flags }, name);
     if (said) await daemon.waitForNotice(new RegExp(`${name}: .*${said.source}`));
     await send(name, "call\r");
@@ -120,6 +122,7 @@ onPtys("line settings reach the port, and what it cannot do is said", async (t) 
 onPtys("without the addon, serialport alone reads the ports and the limits are said", async (t) => {
   const { daemon, ptys, send, records, input } = await startSerial(t, LINE_PORTS, { env: { LOGWEIR_ADDON: "/none" } });
   for (const [name, [, baud]] of Object.entries(LINES)) {
+    await waitForCounter(daemon, name, "opened", 1);
     t.is((await ptys.settings(daemon.path(name))).baud, baud);
     await send(name, "call\r");
     t.deepEqual(await records(name, 1), ended("call"));
