@@ -140,7 +140,8 @@ class Parser {
   }
 
   private statement(text: Bytes): void {
-    if (text === "" || text.startsWith("#")) return;
+    if (text === "" || /^[#;]/.test(text)) return;
+    if (/[ \t][#;] [^"]*$/.test(text)) this.fail("a comment needs a line of its own; in a pattern, write [#] or [;]");
     if (text.startsWith("[")) {
       this.heading(text);
       return;
@@ -220,6 +221,7 @@ class Parser {
   }
 
   private source(text: string): Source {
+    if (/^"(columns?|field|group) \d.*"$/i.test(text)) throw new p.ValueError(`needs ${text} without the quotes`);
     if (/^".*"$/.test(text)) return { kind: "text", text: asBytes(text.slice(1, -1)) };
     if (/^[A-Za-z]\w*$/.test(text)) return { kind: "copy", field: this.use(text) };
     const [, kind = "", digits] = /^(field|group)[ \t]+(\d+)$/i.exec(text) ?? [];

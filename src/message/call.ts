@@ -12,3 +12,6 @@ export const CALL_FIELDS = [
 ] as const;
 
 export const CALL_VARIABLES: readonly string[] = CALL_FIELDS.map((name) => `$!call!${name}`);
+
+/** All that a layout may set. A call has the last two if it is not known which party is the extension. */
+export const CALL_MEMBERS: readonly string[] = [...CALL_FIELDS, "caller", "called"];

@@ -4,7 +4,7 @@ import type { ColumnRange, Layout } from "../layouts/model.js";
 import { checkLayoutValues, layoutParameters } from "../layouts/parameters.js";
 import { linesOf, RecordText } from "../layouts/record.js";
 import { asBytes, type Bytes, decodeUtf8, EMPTY, encodeUtf8 } from "../message/bytes.js";
-import { CALL_FIELDS } from "../message/call.js";
+import { CALL_MEMBERS } from "../message/call.js";
 import { JsonObject } from "../message/json.js";
 import { Flag, type Message } from "../message/message.js";
 import type { RenderingContext } from "../module/context.js";
@@ -134,7 +134,7 @@ export default defineModifier({
   },
 
   sets({ layout, columns, csv = [], jsonRoot }) {
-    const names = layout ? CALL_FIELDS.map((name) => `call!${name}`) : (columns?.map(({ name }) => name) ?? csv);
+    const names = layout ? CALL_MEMBERS.map((name) => `call!${name}`) : (columns?.map(({ name }) => name) ?? csv);
     const root = encodeUtf8(/^\$?[!./]$/.test(jsonRoot) ? jsonRoot : `${jsonRoot}!`);
     return names.filter(Boolean).map((name) => root + name);
   },

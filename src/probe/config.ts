@@ -44,6 +44,9 @@ function assemble({ from, notes }: Source, folder: string, parts: Parts): string
   const used = ["mmcolumns", "omcsv"].filter((name) => parts.rules.some((rule) => rule.includes(`type="${name}"`)));
   return [
     ...[...notes, ...parts.notes].map((note) => `# ${note}`),
+    ...(isFile
+      ? [`# Make the folder ${quoted(folder)} before the first start, as imfile saves its position there.`]
+      : []),
     statement("module", { load: type, "stateFile.directory": isFile ? folder : undefined }),
     ...used.map((load) => statement("module", { load })),
     statement("input", { type, ruleset: "pbx", ...(isFile ? { file: from, tag: "pbx:" } : from), ...parts.input }),

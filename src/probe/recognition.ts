@@ -1,6 +1,7 @@
 /** Finds the layouts that fit a sample of records. */
 import { SerialFramer, type SerialFraming } from "../framing/serial-framer.js";
 import { CallReader } from "../layouts/call-reader.js";
+import { trimmed } from "../layouts/cutting.js";
 import { framingOfLayout } from "../layouts/framing.js";
 import { DATE_ORDERS, type DateOrder, type Layout, lacksDirection } from "../layouts/model.js";
 import { linesOf } from "../layouts/record.js";
@@ -55,7 +56,7 @@ function tryWith(layout: Layout, records: readonly Bytes[], choices: Choices): T
     const complaint = remarks.find(({ kind }) => kind === "unreadable");
     if (complaint) complaints.push(complaint.text);
     if (call) calls.push(call);
-    else others.push(record);
+    else if (trimmed(record) !== "") others.push(record);
   }
   return { layout, calls, others, complaints, ...choices };
 }

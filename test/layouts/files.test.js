@@ -66,6 +66,8 @@ test("each mistake in a layout is named, with its line", (t) => {
     ["[fields]\nstart = field 1\nextention = field 2", 3, /no field of a call.*did you mean "extension"/],
     ['[fields]\ndirection = "outgoing"', 2, /one of in, out, internal/],
     ["[fields]\ndirection = \xe2\x80\x9cout\xe2\x80\x9d", 2, /quotes are curly/],
+    ['[fields]\nstart = "columns 1-5"', 2, /without the quotes/],
+    ["calls = ^N  # normal calls", 1, /comment needs a line of its own/],
     ["[when kind matches x]", 1, /no line above sets "kind"/],
     ["[and line matches x]", 1, /needs a \[when\] above/],
   ];

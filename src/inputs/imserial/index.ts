@@ -1,5 +1,5 @@
 import { checkLayoutValues } from "../../layouts/parameters.js";
-import { CALL_VARIABLES } from "../../message/call.js";
+import { CALL_MEMBERS } from "../../message/call.js";
 import { defineInput, type Problem } from "../../module/declaration.js";
 import { LINE_SETTINGS } from "../../serial/line-settings.js";
 import { hasWildcard } from "../../support/glob.js";
@@ -38,7 +38,7 @@ function* check(settings: Settings): Iterable<Problem> {
   if (settings.ack === "stx-etx-xor" && settings.xonxoff !== "disable") {
     yield { message: "xonxoff would swallow the check bytes that equal XON or XOFF", parameter: "xonxoff" };
   }
-  if (settings.ack === "line" && settings["startmsg.regex"] !== undefined) {
+  if (settings.ack === "line" && (settings["startmsg.regex"] ?? settings.layout?.continues) !== undefined) {
     const message =
       "a line is confirmed only with its whole record, so the lines of a device that waits for each answer are not joined";
     yield { message, parameter: "ack", severity: "warning" };
@@ -62,6 +62,6 @@ export default defineInput({
   describe: ({ port }) => port.text,
   decode: async (sample, settings, _module, context) =>
     (await import("./decode.js")).decodeSerial(sample, settings, context),
-  sets: ({ layout }) => ["$!metadata", ...(layout ? CALL_VARIABLES : [])],
+  sets: ({ layout }) => ["$!metadata", ...(layout ? CALL_MEMBERS.map((name) => `$!call!${name}`) : [])],
   create: async (settings, _module, context) => (await import("./input.js")).createInput(settings, context),
 });
