@@ -204,11 +204,14 @@ export class PausingRuleset implements Recipient {
     });
   }
 
-  private giveUp({ message, source, steps, end }: Passage): void {
+  private giveUp({ message, steps, end }: Passage): void {
     if (message.receipt) {
       this.account.drop("shutdown", 1, "they were not confirmed, so their source offers them again");
       message.receipt.release(false);
-    } else this.flow.run(() => this.finishAtOnce(steps ?? this.begin(message)), [message], source);
+    } else {
+      // On these terms an action takes the whole backlog, though that is more than its buffer holds.
+      this.flow.run(() => this.finishAtOnce(steps ?? this.begin(message)), [message], "wants-confirmation");
+    }
     end?.();
   }
 

@@ -23,7 +23,7 @@ export class WaitingAction {
     try {
       await this.lock.run(() => this.modifier.modify(message));
     } catch (error) {
-      this.countUnchanged(describeError(error));
+      this.countUnchanged("failed", describeError(error));
     }
     this.inHand--;
     this.account.delivered++;
@@ -33,14 +33,11 @@ export class WaitingAction {
   skip(): void {
     this.account.accepted++;
     this.account.delivered++;
-    this.countUnchanged("the daemon is stopping");
+    this.countUnchanged("stopping", "the daemon is stopping");
   }
 
-  private countUnchanged(cause: string): void {
+  private countUnchanged(kind: string, cause: string): void {
     this.account.count("unchanged");
-    this.account.notice(
-      "unchanged",
-      (count) => `${count} message${count === 1 ? "" : "s"} went on unchanged: ${cause}`,
-    );
+    this.account.notice(kind, (count) => `${count} message${count === 1 ? "" : "s"} went on unchanged: ${cause}`);
   }
 }

@@ -175,6 +175,22 @@ test("SIGTERM ends a program that hangs, and the messages go on without it", asy
   t.false(isRunning(pid));
 });
 
+test("a backlog that cannot wait is bounded, and what it took arrives at the end", async (t) => {
+  const daemon = await startDaemon(
+    t,
+    `module(load="imuxsock" sysSock.name="@DIR@/log") module(load="mmexternal")
+     template(name="line" type="string" string="%msg:1:5%\\n") ${external("@DIR@/program")} ${out("out")}`,
+    { files: { program: PROGRAM } },
+  );
+  await daemon.send("log", "<13>app: hang", Array(4200).fill(`<13>app: ${"x".repeat(8000)}`));
+  const backlog = await waitFor(async () => (await daemon.status()).queues.find(({ accepted }) => accepted === 4201));
+  t.true(backlog.drops["queue-full"] > 0);
+  t.is(backlog.waiting + backlog.dropped, 4201);
+  await daemon.waitForNotice(/backlog: dropped .*queue-full/);
+  t.is(await daemon.stop(), 0);
+  t.is(daemon.lines("out").length, backlog.waiting);
+});
+
 test("a ruleset's spool keeps what the program has not answered", async (t) => {
   const [rules, head] = [`${external("@DIR@/program")} ${out("out")}`, 'queue.type="Disk" queue.filename="spool"'];
   const { daemon, send } = await start(t, rules, { head });
