@@ -15,6 +15,8 @@ const MAX_FILES = 256;
 /** Version 2 names a file in an include line, and version 1 in a field of the type descent. */
 const INCLUDE = /(?<=^include=)[^\n]*[^\n \t]/gm;
 const DESCENT = /(?<=%[^:%\n]*:descent:)(?<!^#[^\n]*)[^:%\n]+/gm;
+/** In version 1 the library loads such a field without a word, and crashes when a message reaches it. */
+const WITHOUT_ARGUMENT = /(?<=:)(?:char-to|char-sep|string-to)(?=%)(?<!^#[^\n]*)/m;
 
 export interface RulebaseFile extends Source {
   /** The files that it names, by the names as it spells them. */
@@ -42,6 +44,11 @@ export class RulebaseReader {
   }
 
   async follow(source: Source, chain: readonly string[] = []): Promise<RulebaseFile> {
+    const fault = namesIn(source.text) === DESCENT ? WITHOUT_ARGUMENT.exec(source.text) : null;
+    if (fault) {
+      const span = { source, start: fault.index, end: fault.index + fault[0].length };
+      throw new ResourceError([{ message: `${fault[0]} needs the text to stop at, as in %name:${fault[0]}:;%`, span }]);
+    }
     const named = new Map<string, RulebaseFile>();
     for (const { 0: name, index } of source.text.matchAll(namesIn(source.text))) {
       try {
@@ -76,7 +83,8 @@ export class RulebaseReader {
 export function copyTo(memory: MemoryFiles, file: RulebaseFile, sources = new Map<string, Source>()): string {
   const paths = new Map([...file.named].map(([name, other]) => [name, copyTo(memory, other, sources)]));
   const text = file.text.replace(namesIn(file.text), (name) => paths.get(name) as string);
-  const path = memory.add(asBytes(text.endsWith("\n") ? text : `${text}\n`));
+  // The library takes a line of blanks for a faulty rule.
+  const path = memory.add(asBytes(`${text.replace(/^[ \t]+$/gm, "")}\n`));
   sources.set(path, file);
   return path;
 }

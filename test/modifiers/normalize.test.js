@@ -108,6 +108,8 @@ withLibrary("check names the file and line of each fault, also of those on which
     "crash.rb": 'version=2\nrule=: %{"name":"x"}%\n',
     "old.rb": "rule=: a\nrule=: %a:numbr%\n",
     "empty.rb": "",
+    "late.rb": "# %a:char-to%\nrule=:b %a:char-to%\n",
+    "blanks.rb": "version=2\n \t\nrule=:a",
   };
   const names = ["type", "outer", "lost", "loop", "crash", "old", "empty", "missing"];
   const others = [
@@ -117,7 +119,13 @@ withLibrary("check names the file and line of each fault, also of those on which
     'rule="rule=:a" variable="mgs"',
   ];
   const debugging = ['debugFile="x"', 'debug="on" debugFile="no/x"'].map((text) => `rule="rule=:a" ${text}`);
-  const actions = [...names.map((name) => `ruleBase="${name}.rb"`), ...others, ...debugging].map(normalize);
+  const actions = [
+    ...names.map((name) => `ruleBase="${name}.rb"`),
+    ...others,
+    ...debugging,
+    'ruleBase="late.rb"',
+    'ruleBase="blanks.rb"',
+  ].map(normalize);
   files.conf = `module(load="mmnormalize")\n${actions.join("\n")}\n`;
   for (const [name, content] of Object.entries(files)) writeFileSync(`${cwd}/${name}`, content);
   const errorsUnder = async (env) => {
@@ -141,6 +149,7 @@ withLibrary("check names the file and line of each fault, also of those on which
     'conf:13: parameter "variable" must name a property or a variable',
     'conf:14: debugFile needs debug="on"',
     "conf:15: the folder of no/x does not exist",
+    "late.rb:2: char-to needs the text to stop at, as in %name:char-to:;%",
   ]);
   writeFileSync(`${cwd}/liblognorm.so.5`, "");
   t.regex((await errorsUnder({ LD_LIBRARY_PATH: cwd }))[0], /^conf:2: liblognorm cannot be loaded .* liblognorm5$/);
