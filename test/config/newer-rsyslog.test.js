@@ -57,6 +57,7 @@ const CHANGES = [
   ],
   [/mmutf8fix/, 'module(load="mmutf8fix") action(type="mmutf8fix" @)', 'replacementSequence="?"'],
   [/mmpstrucdata/, 'module(load="mmpstrucdata") action(type="mmpstrucdata" @)', 'container="sd"'],
+  [/"events"/, 'module(load="omelasticsearch") action(type="omelasticsearch" esVersion.major="6" @)', 'searchType=""'],
 ];
 
 test("a change is no diagnostic, and is left out once the config makes its choice", async (t) => {

@@ -9,14 +9,8 @@ import { parseServer, type Server } from "./servers.js";
 /** Longer than the minute for which Elasticsearch itself waits for a shard. */
 export const DEFAULT_TIMEOUT_MS = 90_000;
 
-const TLS_PARAMETERS = [
-  "tls.caCert",
-  "tls.caDir",
-  "tls.myCert",
-  "tls.tlsVersion",
-  "tls.cipherSuites",
-  "tls.keyExchangeGroups",
-] as const;
+const TLS_FILES = ["tls.caCert", "tls.caDir", "tls.myCert"] as const;
+const TLS_TUNING = ["tls.tlsVersion", "tls.cipherSuites", "tls.keyExchangeGroups"] as const;
 const IN_PLACE = "What fails for a while is retried from the action's own queue.";
 
 const suites = p.scalar("text", (text) => {
@@ -90,7 +84,7 @@ export function templateOf(values: HttpValues): string {
 
 /** One of the parameters given that make sense only with TLS. */
 function tlsParameterOf(values: HttpValues): string | undefined {
-  return TLS_PARAMETERS.find((name) => values[name] !== undefined);
+  return [...TLS_FILES, ...TLS_TUNING].find((name) => values[name] !== undefined);
 }
 
 export function serversOf(values: HttpValues): Server[] {
@@ -130,7 +124,13 @@ export function* checkHttp(values: HttpValues): Iterable<Problem> {
   }
   const parameter = tlsParameterOf(values);
   if (parameter && serversOf(values).some(({ secure }) => !secure)) {
-    yield { parameter, message: `${parameter} needs TLS: set useHttps="on", or begin each server with https://` };
+    // A file says whom to trust, which plain HTTP cannot do. The others only narrow TLS where there is any.
+    const severity = TLS_FILES.some((name) => name === parameter) ? "error" : "warning";
+    yield {
+      severity,
+      parameter,
+      message: `${parameter} needs TLS: set useHttps="on", or begin each server with https://`,
+    };
   }
 }
 

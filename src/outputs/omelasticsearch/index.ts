@@ -1,6 +1,6 @@
 import { defineOutput } from "../../module/declaration.js";
 import { checkDynamic, checkHttp, describeServers, templateOf } from "../http/parameters.js";
-import { dynamicPlaces, parameters } from "./parameters.js";
+import { defaultTypeOf, dynamicPlaces, parameters } from "./parameters.js";
 
 export default defineOutput({
   name: "omelasticsearch",
@@ -21,6 +21,11 @@ export default defineOutput({
     }
     if (values.searchType && values["esVersion.major"] >= 8) {
       yield { severity: "warning", parameter: "searchType", message: "searchType is not used from version 8 on" };
+    }
+    if (values.searchType === undefined && defaultTypeOf(values) !== undefined) {
+      const message =
+        'omelasticsearch gives documents the type "events"; searchType="" gives none, as 8.2608 by default';
+      yield { severity: "changed", parameter: "esVersion.major", message };
     }
     if (values.bulkId && !values.dynBulkId) {
       const message = 'every document gets this one id, so only one is kept; is dynBulkId="on" missing?';

@@ -2,6 +2,7 @@ import * as p from "../../module/parameters.js";
 import { DEFAULT_TIMEOUT_MS, httpParameters, retryRuleset, retrySwitch } from "../http/parameters.js";
 
 const dynamic = (name: string) => p.flag({ default: false, help: `Takes \`${name}\` for the name of a template.` });
+const FIRST_WITH_DEFAULT_TYPE = 7;
 const ERROR_FILE_LAYOUT = "The error file has one line for each rejected record.";
 
 const apiKey = p.scalar("text", (text) => {
@@ -43,6 +44,11 @@ export const parameters = {
 } satisfies p.Parameters;
 
 export type Values = p.Values<typeof parameters>;
+
+/** For a server that has no default type of its own. */
+export function defaultTypeOf({ "esVersion.major": version }: Values): string | undefined {
+  return version > 0 && version < FIRST_WITH_DEFAULT_TYPE ? "events" : undefined;
+}
 
 /** The parameters that say where a document goes, each with its switch. */
 export const PLACES = {

@@ -6,12 +6,11 @@ import { replacing } from "../../templates/transforms.js";
 import type { HttpRecord } from "../http/output.js";
 import { templateOf } from "../http/parameters.js";
 import { escapeComponent, jsonFault, pathFault, recordRenderer } from "../http/text.js";
-import { PLACES, type Place, type Values } from "./parameters.js";
+import { defaultTypeOf, PLACES, type Place, type Values } from "./parameters.js";
 
 type Places = Readonly<Record<Place, Bytes | undefined>>;
 
 const FIRST_WITHOUT_TYPES = 8;
-const FIRST_WITH_DEFAULT_TYPE = 7;
 const onOneLine = replacing(/[\n\r]/, () => " ");
 
 function placeReader(
@@ -37,7 +36,7 @@ function placesReader(values: Values, context: RenderingContext): (message: Mess
   const version = values["esVersion.major"];
   const reader = (place: Place, fallback?: string) => placeReader(values, context, place, fallback);
   const index = indexReader(values, context);
-  const type = reader("searchType", version > 0 && version < FIRST_WITH_DEFAULT_TYPE ? "events" : undefined);
+  const type = reader("searchType", defaultTypeOf(values));
   const [id, parent, pipeline] = [reader("bulkId"), reader("parent"), reader("pipelineName")];
   return (message) => ({
     searchIndex: index(message),

@@ -4,7 +4,7 @@ import { temporaryFolder } from "../../support/daemon.js";
 import { startWebServer } from "../../support/http.js";
 import { needs } from "../../support/peers.js";
 import { waitFor } from "../../support/wait.js";
-import { start } from "../support.js";
+import { checkConfig, start } from "../support.js";
 
 test.serial("a profile sets omhttp's path, format and token, and replyMaxBytes cuts an answer", async (t) => {
   const server = await startWebServer(t, ({ url }) => (url === "/down" ? [503, "0123456789"] : [200]));
@@ -56,4 +56,18 @@ needs(test.serial, "openssl")("the version, the suites and the groups of TLS can
   for (const name of ["version", "group"]) await daemon.until(({ lastError }) => /handshake/.test(lastError), name);
   t.deepEqual(Object.keys(suites).sort(), ["narrow", "old"]);
   t.is(suites.narrow, "TLS_CHACHA20_POLY1305_SHA256");
+});
+
+test("check warns of what goes unused, and refuses a Splunk profile without a token", async (t) => {
+  const settings = [
+    'useHttps="off" tls.tlsVersion="TLSv1.3"',
+    'proxyPort="1"',
+    'token="a"',
+    'profile="hec:splunk:raw"',
+  ];
+  const actions = settings.map((more) => `action(type="omhttp" server="127.0.0.1" ${more})\n`);
+  t.deepEqual(
+    (await checkConfig(t, `module(load="omhttp")\n${actions.join("")}`)).match(/(?:error|warning): \S+ \w+/g),
+    ["warning: tls.tlsVersion needs", "warning: proxyPort is", "warning: token is", "error: a Splunk"],
+  );
 });
