@@ -60,8 +60,10 @@ test.serial("the input plays the server's part of the recorded exchange, from a 
   let expected = 0;
   for (const { side, frame } of EXCHANGE) {
     if (side === "C") client.write(frame);
-    else if (frame.startsWith("SEQ")) await waitFor(() => client.received.includes(frame.replace("4096\r\n", "")));
-    else await waitForFrames(client, ++expected);
+    else if (!frame.startsWith("SEQ")) await waitForFrames(client, ++expected);
+    // Each SEQ is awaited at once, as a channel that is closed in the same read needs none.
+    const [, seqno, size] = /^ANS 1 \d+ \. (\d+) (\d+)/.exec(frame) ?? [];
+    if (size) await waitFor(() => client.received.includes(`SEQ 1 ${Number(seqno) + Number(size)} `));
   }
   await client.whenClosed;
   const essence = ({ name, payload }) => [name, /<\w+/.exec(payload)?.[0], payload.includes(RAW_URI)];
