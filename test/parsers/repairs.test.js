@@ -1,5 +1,8 @@
 import test from "ava";
+import fc from "fast-check";
 import { likeNewerRsyslog } from "../support/messages-side-by-side.js";
+import { runs } from "../support/property.js";
+import { rulesOf, to } from "../support/rules.js";
 
 const MODULES = 'module(load="pmsnare") module(load="pmaixforwardedfrom") module(load="pmcisconames")';
 const format = "%pri%|%hostname%|%syslogtag%|%msg%|%rawmsg%";
@@ -63,3 +66,18 @@ for (const [name, setting] of Object.entries({
       },
     ));
 }
+
+test("the mending parsers change only the header, and mmleefparse takes any text", async (t) => {
+  const { send } = await rulesOf(`${MODULES} module(load="mmleefparse")
+    $RulesetParser rsyslog.snare\n$RulesetParser rsyslog.aixforwardedfrom\n$RulesetParser rsyslog.cisconames
+    action(type="mmleefparse") ${to("out")}`);
+  const pieces = [`${TIME} `, ..."From |h| |:| : %|#011|MSWinEventLog|LEEF:|2.0|=|\\|$1|\xff".split("|"), "|"];
+  const tail = " and the text, which is long enough for all three to look at";
+  const holds = (parts) => {
+    const { message, reached } = send(`<13>${parts.join("")}${tail}`);
+    return reached.length === 1 && message.raw.startsWith("<13>") && message.raw.endsWith(tail);
+  };
+  t.notThrows(() =>
+    fc.assert(fc.property(fc.array(fc.constantFrom(...pieces), { size: "medium" }), holds), runs(1000)),
+  );
+});
