@@ -167,10 +167,9 @@ function indexPage(modules) {
     ...table(["Type", "Values"], TYPES),
     "## Modules of rsyslog that logweir lacks",
     "Loading one is an error that names it. What uses it is left out, and the rest of the config runs.",
-    FOREIGN_MODULES.map(code).join(", "),
     ...table(
       ["Module", "Instead"],
-      FOREIGN_MODULES.filter(foreignModuleHint).map((name) => [code(name), foreignModuleHint(name)]),
+      FOREIGN_MODULES.map((name) => [code(name), foreignModuleHint(name)]),
     ),
   ];
 }

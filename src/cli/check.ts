@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { inputChanges } from "../config/input-changes.js";
 import { loadConfig } from "../config/load.js";
 import { excerpt, includeChain, locate, renderDiagnostic } from "../config/render.js";
 import { findSlips } from "../config/slips/index.js";
@@ -18,7 +19,13 @@ async function diagnose(path: string): Promise<readonly Diagnostic[]> {
   try {
     const { config, diagnostics, changes } = await loadConfig({ path });
     const slips = diagnostics.some(({ severity }) => severity === "error") ? [] : findSlips(config);
-    return [...diagnostics, ...slips, ...(await checkLookupFiles(config.lookupTables)), ...changes];
+    return [
+      ...diagnostics,
+      ...slips,
+      ...(await checkLookupFiles(config.lookupTables)),
+      ...changes,
+      ...inputChanges(config),
+    ];
   } catch (error) {
     return [{ severity: "error", code: "unreadable-config", message: describeError(error) }];
   }

@@ -30,8 +30,8 @@ function daemonNeeds({ globals, mainQueue, rulesets, actions, dynStats }: Config
   const queues = [undefined, mainQueue, ...[...rulesets.values(), ...actions].map(({ queue }) => queue)];
   const dropsPrivileges = (globals["privDrop.user.name"] ?? globals["privDrop.group.name"]) !== undefined;
   return {
-    // The host's full name may come from DNS.
-    network: globals.preserveFQDN,
+    // The host's full name may come from DNS, and an interface's address comes from netlink.
+    network: globals.localHostIPIF !== undefined || globals.preserveFQDN,
     files: [
       globals["debug.logFile"],
       globals["oversizemsg.errorfile"],

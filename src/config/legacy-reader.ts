@@ -140,7 +140,10 @@ export class LegacyReader {
       const message = "this is left out, as a directive that applies to it has an error";
       this.report({ severity: "warning", code: "left-out", message, span });
     }
-    return bound;
+    const defaults = Object.entries(loaded.instanceSpec).flatMap(([name, { legacyDefault: value }]) =>
+      value === undefined ? [] : [[name, { value, span }] as const],
+    );
+    return overlay({ settings: new Map(defaults), ok: true }, bound);
   }
 
   async legacyAction(node: LegacyActionNode): Promise<void> {

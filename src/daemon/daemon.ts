@@ -12,6 +12,7 @@ import { Flag, Message } from "../message/message.js";
 import { Facility, priorityOf, Severity } from "../message/priority.js";
 import { now } from "../message/time.js";
 import type { Environment } from "../module/context.js";
+import { localAddressOf } from "../module/globals.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
 import { reportOrphanSpools } from "../queues/open.js";
 import { SpoolClaims } from "../queues/spool-claims.js";
@@ -310,7 +311,7 @@ export class Daemon {
 
   private submitOwn(lines: readonly OwnLine[]): void {
     const { globals, hostname } = this.environment;
-    const origin = { inputName: asBytes("logweir"), fromHost: hostname, fromIp: asBytes("127.0.0.1") };
+    const origin = { inputName: asBytes("logweir"), fromHost: hostname, fromIp: localAddressOf(globals) };
     // These lines quote peers and files, so their control characters are escaped whatever the config says.
     const sanitizer = createSanitizer({ ...globals, "parser.escapeControlCharactersOnReceive": true });
     const received = now();

@@ -9,14 +9,19 @@ import { createSanitizer } from "../parsers/sanitizer.js";
 import { Limiter, NamedLimit } from "../ratelimit/limiter.js";
 import type { InputAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
+import { groupBy } from "../support/group-by.js";
 import { JsonLinesFile } from "../support/json-lines-file.js";
 import { monotonicMs } from "../support/timing.js";
 import { type DaemonScope, TrackedContext } from "./context.js";
+import type { Diversions } from "./diversions.js";
 import type { Generation } from "./generation.js";
 import { RepeatReducer } from "./repeats.js";
 import type { Router } from "./router.js";
 
-export type ParserChain = (message: Message, hints: ParseHints) => void;
+export interface ParserChain {
+  readonly parse: (message: Message, hints: ParseHints) => void;
+  readonly diversions?: Diversions | undefined;
+}
 
 /** Oversize messages that may wait for the error file. A flood beyond that is only counted. */
 const MAX_OVERSIZE_PENDING = 256;
@@ -24,7 +29,7 @@ const NO_TERMS: Terms = {};
 
 /** An input's way into the daemon. */
 export class DaemonInputContext extends TrackedContext implements InputContext {
-  private chain: ParserChain = () => undefined;
+  private chain: ParserChain = { parse: () => undefined };
   private reducer: RepeatReducer | undefined = undefined;
   private limiter: Limiter | undefined = undefined;
   /** What the input was last told to wait for, and as which kind of source. */
@@ -74,14 +79,15 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
     this.limiter = new Limiter(NamedLimit.of(name, this), this.account);
   }
 
-  readonly parse = (message: Message, hints: ParseHints): void => this.chain(message, hints);
+  readonly parse = (message: Message, hints: ParseHints): void => this.chain.parse(message, hints);
 
   readonly submit = (messages: Message[], terms = NO_TERMS): boolean => {
     const { receipt } = terms;
     const source = sourceKindOf(terms);
     const admitted = this.limiter ? this.admitted(messages, this.limiter) : messages;
     this.account.activity.heard(admitted);
-    const batch = this.reducer?.reduce(admitted) ?? admitted;
+    const kept = this.chain.diversions?.sift(admitted, this.account) ?? admitted;
+    const batch = this.reducer?.reduce(kept) ?? kept;
     receipt?.attachTo(batch, batch === messages);
     // A source that does not wait is still told, as it may have its own way to slow down.
     const asked = source === "cannot-wait" ? "can-wait" : source;
@@ -142,7 +148,11 @@ export class DaemonInputContext extends TrackedContext implements InputContext {
   private route(messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     if (messages.length === 0) return [];
     this.account.passed += messages.length;
-    return this.router.submit(this.account.ruleset, messages, source);
+    const { ruleset } = this.account;
+    const { diversions } = this.chain;
+    if (diversions === undefined) return this.router.submit(ruleset, messages, source);
+    const groups = groupBy(messages, (message) => diversions.rulesetOf(message) ?? ruleset);
+    return [...groups].flatMap(([name, group]) => this.router.submit(name, group, source));
   }
 
   private async saveOversize(path: string, { raw, origin, received }: Message): Promise<void> {

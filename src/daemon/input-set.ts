@@ -7,6 +7,7 @@ import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
 import { STALL_MS, settlesWithin } from "../support/timing.js";
 import { type DaemonScope, fingerprint, uniqueNames } from "./context.js";
+import { Diversions } from "./diversions.js";
 import type { Generation } from "./generation.js";
 import { DaemonInputContext, type ParserChain } from "./input-context.js";
 import { takePairs } from "./pairing.js";
@@ -214,13 +215,15 @@ export class InputSet {
   }
 
   private chainOf({ config, environment }: Generation, ruleset: string): ParserChain {
-    const context = { ...environment, timezones: config.timezones, log: this.scope.log };
+    const diversions = new Diversions();
+    const context = { ...environment, timezones: config.timezones, log: this.scope.log, diverter: diversions.diverter };
     const { parsers } = config.rulesets.get(ruleset) as RulesetConfig;
-    return createParserChain(
+    const parse = createParserChain(
       parsers.map(({ module, values, moduleValues, resource }) =>
         module.create(values, moduleValues, context, resource),
       ),
     );
+    return { parse, diversions: diversions.areUsed ? diversions : undefined };
   }
 }
 

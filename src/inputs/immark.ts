@@ -3,6 +3,7 @@ import { Flag, Message } from "../message/message.js";
 import { Facility, priorityOf, Severity } from "../message/priority.js";
 import { now } from "../message/time.js";
 import { defineInput } from "../module/declaration.js";
+import { localAddressOf } from "../module/globals.js";
 import * as p from "../module/parameters.js";
 import { MAX_TIMER_MS } from "../support/timing.js";
 
@@ -29,7 +30,11 @@ export default defineInput({
   implicitInput: (module) => (module.interval > 0 ? { ruleset: module.ruleset } : undefined),
   sets: () => [],
   create(_values, module, context) {
-    const origin = { inputName: asBytes("immark"), fromHost: context.hostname, fromIp: asBytes("127.0.0.1") };
+    const origin = {
+      inputName: asBytes("immark"),
+      fromHost: context.hostname,
+      fromIp: localAddressOf(context.globals),
+    };
     let timer: NodeJS.Timeout | undefined;
     const mark = (): void => {
       const message = new Message(module.markMessageText, origin, now());

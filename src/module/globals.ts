@@ -1,5 +1,6 @@
-import { asBytes } from "../message/bytes.js";
+import { asBytes, type Bytes } from "../message/bytes.js";
 import { Severity } from "../message/priority.js";
+import { interfaceAddress } from "./local-address.js";
 import * as p from "./parameters.js";
 
 const assignments = p.listOf("list", (text) => {
@@ -52,10 +53,7 @@ const rsyslogOnly = {
   "libcapng.enable": p.noEffect(CAPABILITIES),
   "libcapng.default": p.noEffect(CAPABILITIES),
   defaultOpenSSLEngine: p.unsupported("TLS runs on Node's OpenSSL, which loads no engines."),
-  localHostIPIF: p.unsupported("The fromhost-ip of a local message is always 127.0.0.1.", [
-    "LocalHostIPIF",
-    "klogLocalIPIF",
-  ]),
+  klogLocalIPIF: p.noEffect("rsyslog ignores it too; use $LocalHostIPIF.", "klogLocalIPIF"),
 } satisfies p.Parameters;
 
 /** The parameters of global(). */
@@ -63,6 +61,10 @@ export const globalParameters = {
   workDirectory: p.text({ legacy: "WorkDirectory", help: "The folder for queue and state files." }),
   umask: p.mode({ legacy: "Umask", help: "The daemon's umask." }),
   localHostname: p.bytes({ legacy: "LocalHostName", help: "Replaces this host's name." }),
+  localHostIPIF: interfaceAddress({
+    legacy: "LocalHostIPIF",
+    help: "The network interface whose address is the fromhost-ip of local messages; 127.0.0.1 if unset.",
+  }),
   preserveFQDN: p.flag({ default: false, legacy: "PreserveFQDN", help: "Keeps the domain in host names." }),
   environment: assignments({ default: [], help: "NAME=VALUE pairs for the daemon's environment." }),
   abortOnUncleanConfig: p.flag({
@@ -250,3 +252,8 @@ export const globalParameters = {
 } satisfies p.Parameters;
 
 export type Globals = p.Values<typeof globalParameters>;
+
+/** The `fromhost-ip` of this host's own messages. */
+export function localAddressOf(globals: Globals): Bytes {
+  return globals.localHostIPIF ?? asBytes("127.0.0.1");
+}

@@ -39,6 +39,8 @@ export interface Traits {
   readonly help: string;
   readonly legacy?: string | Directive | readonly (string | Directive)[];
   readonly aliases?: readonly string[];
+  /** The default for an input or action that legacy lines set up, where rsyslog has another one there. */
+  readonly legacyDefault?: unknown;
   /** It is required, unless this other parameter is given. */
   readonly requiredWithout?: string;
   /** Never shown in diagnostics, logs, `status` or `explain`. */

@@ -12,10 +12,21 @@ export interface ParseHints {
   readonly defaultOffsetMinutes: number | undefined;
 }
 
+/** What becomes of a message that a parser sets apart, in place of going to its input's ruleset. */
+export interface Diversion {
+  /** The reason under which it is dropped. */
+  readonly dropAs: string | undefined;
+  readonly ruleset: string | undefined;
+  /** A file that gets it as it was received, whatever else becomes of it. */
+  readonly file: string | undefined;
+}
+
 export interface ParserContext extends Environment {
   /** The config's timezone() objects, in minutes east of UTC. */
   readonly timezones: ReadonlyMap<string, number>;
   readonly log?: Logger;
+  /** Gives the function that marks a message for the diversion. Only the daemon has it. */
+  diverter?(diversion: Diversion): (message: Message) => void;
 }
 
 /**

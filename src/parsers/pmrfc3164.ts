@@ -2,13 +2,13 @@
  * `TIME HOST TAG TEXT`, where any part may be missing. It guesses as rsyslog does: the first word after the time is
  * the host if it could be a host name, and the tag runs to a space or through a colon. The text keeps its first space.
  */
-import { type Bytes, isDigit } from "../message/bytes.js";
+import { asBytes, type Bytes, isDigit } from "../message/bytes.js";
 import { type Message, NIL } from "../message/message.js";
 import { INVALID_PRI } from "../message/priority.js";
 import { parseRfc3164, parseRfc3339 } from "../message/time-parsing.js";
 import { defineParser } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import type { Parser } from "../module/parser.js";
+import type { Parser, ParserContext } from "../module/parser.js";
 import { RecentTime } from "./shared/recent-time.js";
 
 const parameters = {
@@ -21,6 +21,15 @@ const parameters = {
   }),
   "remove.msgFirstSpace": p.flag({ default: false, help: "Drops the space between the tag and the text." }),
   "detect.yearAfterTimestamp": p.flag({ default: false, help: "Takes 2000 to 2099 after the time as its year." }),
+  "detect.headerless": p.flag({
+    default: false,
+    help: "Takes all of a message as text if it has neither a PRI nor a time, and is no JSON.",
+  }),
+  "headerless.hostname": p.bytes({ help: "The host name of such a message; its sender's if unset." }),
+  "headerless.tag": p.bytes({ default: asBytes("headerless"), help: "Its tag." }),
+  "headerless.ruleset": p.ruleset({ help: "The ruleset that gets it, in place of its input's." }),
+  "headerless.errorFile": p.text({ help: "A file to which it is also appended as it came." }),
+  "headerless.drop": p.flag({ default: false, help: "Drops it, after that." }),
 };
 
 type Settings = p.Values<typeof parameters>;
@@ -58,6 +67,7 @@ class BsdHeader {
   constructor(
     settings: Settings,
     private readonly readsHostAndTag: boolean,
+    private readonly takeHeaderless: ((message: Message) => void) | undefined,
   ) {
     const yearAfterTime = settings["detect.yearAfterTimestamp"];
     this.times = new RecentTime((raw, start, received, { defaultOffsetMinutes: offsetMinutes }) => {
@@ -76,6 +86,10 @@ class BsdHeader {
     const { raw } = message;
     let position = this.times.read(raw, start, message.received, hints);
     const hasTime = position >= 0;
+    if (this.takeHeaderless && !hasTime && start === 0 && !looksLikeJson(raw, 0)) {
+      this.takeHeaderless(message);
+      return true;
+    }
     if (!hasTime) position = start;
     else if (!hints.ignoreTimestamp) message.reported = this.times.time ?? message.received;
     if (this.readsHostAndTag && (hasTime || !looksLikeJson(raw, start))) {
@@ -129,11 +143,25 @@ class BsdHeader {
   }
 }
 
+function headerlessTaker(settings: Settings, context: ParserContext): ((message: Message) => void) | undefined {
+  if (!settings["detect.headerless"]) return undefined;
+  const { "headerless.hostname": hostname, "headerless.ruleset": ruleset, "headerless.errorFile": file } = settings;
+  const dropAs = settings["headerless.drop"] ? "headerless" : undefined;
+  const divert = (dropAs ?? ruleset ?? file) === undefined ? undefined : context.diverter?.({ dropAs, ruleset, file });
+  return (message) => {
+    message.hostname = hostname ?? message.hostname;
+    message.tag = settings["headerless.tag"];
+    divert?.(message);
+  };
+}
+
 export default defineParser({
   name: "pmrfc3164",
   help: "Reads traditional BSD syslog messages. It takes any message, so it belongs at the end of a chain.",
   defaultInstance: "rsyslog.rfc3164",
   parameters,
+  needs: (values) => ({ files: [values["headerless.errorFile"]] }),
   sets: () => [],
-  create: (values, _module, { globals }) => new BsdHeader(values, globals["parser.parseHostnameAndTag"]).parse,
+  create: (values, _module, context) =>
+    new BsdHeader(values, context.globals["parser.parseHostnameAndTag"], headerlessTaker(values, context)).parse,
 });

@@ -136,3 +136,15 @@ test.serial("without journalctl it says so and the rest runs", async (t) => {
   const daemon = await startDaemon(t, configOf(), { env: { PATH: "/nonexistent" } });
   t.truthy(await daemon.waitForNotice(/journalctl is not installed/));
 });
+
+withJournal("each input() reads the whole journal for its ruleset, with a cursor of its own", async (t) => {
+  const dir = temporaryFolder(t);
+  await append(dir, 1, messages(3, 0));
+  const config = `${configOf()} input(type="imjournal" main="on") input(type="imjournal" ruleset="second")
+    ruleset(name="second") { action(type="omfile" file="@DIR@/second" template="line") }`;
+  const daemon = await startDaemon(t, config, { dir });
+  t.deepEqual(await daemon.waitForLines("second", 3), await daemon.waitForLines("out", 3));
+  await daemon.stop();
+  t.deepEqual([daemon.lines("out").length, daemon.lines("cursor").length], [3, 2]);
+  t.deepEqual(daemon.lines("cursor-second"), daemon.lines("cursor"));
+});

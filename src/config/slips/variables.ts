@@ -64,6 +64,12 @@ function readByAction({ module, values, moduleValues, span }: ActionConfig, { te
   return [...inTemplates, ...(module.reads?.(values) ?? [])].map((names) => ({ names, span }));
 }
 
+/** Every use of a property or variable, in the rules and in the config's own templates. */
+export function readsOf(config: Config): Read[] {
+  const statements = [...config.rulesets.values()].flatMap((ruleset) => allStatements(ruleset.statements));
+  return [...statements.flatMap(readByRule), ...config.actions.flatMap((action) => readByAction(action, config))];
+}
+
 export function* unsetVariables(config: Config): Iterable<Omit<Diagnostic, "severity">> {
   // Without an input it is a part of a config, and the rest may set anything.
   if (config.inputs.length === 0) return;
@@ -79,12 +85,8 @@ export function* unsetVariables(config: Config): Iterable<Omit<Diagnostic, "seve
     return key === undefined || key.length === 2 || trees.has(key) || withParents(key).some((one) => set.has(one));
   };
   const shown = (key: string): string => decodeUtf8(asBytes(key.slice(0, -1)));
-  const reads = [
-    ...statements.flatMap(readByRule),
-    ...config.actions.flatMap((action) => readByAction(action, config)),
-  ];
   const reported = new Set<string>();
-  for (const { names, span } of reads) {
+  for (const { names, span } of readsOf(config)) {
     if (names.some(mayBeSet)) continue;
     const name = shown(keyOf(names[0] as string) as string);
     if (reported.has(name)) continue;

@@ -49,12 +49,13 @@ export class Cursor {
     return beginsAs(file, this.fingerprint) && leadsUpTo(file.tail, mark);
   }
 
-  /** Takes what was read at `nextReadAt`, and submits the records that it completes. */
-  take(data: Buffer): "grown" | "hole" | "same" | "truncated" {
+  /** Takes what was read at `nextReadAt`, up to `end`, and submits the records that it completes. */
+  take(whole: Buffer, end = whole.length): "grown" | "hole" | "same" | "truncated" {
     const [from, { offset }] = [this.nextReadAt, this.read];
+    const data = whole.subarray(0, end);
     let start = offset - from;
     if (!leadsUpTo(data.subarray(0, start), this.read)) return "truncated";
-    if (offset === 0 && !beginsAs({ head: data }, this.fingerprint)) return "truncated";
+    if (offset === 0 && !beginsAs({ head: whole }, this.fingerprint)) return "truncated";
     const markAt = (at: number): Mark => {
       const tailStart = Math.max(0, at - TAIL_BYTES) - from;
       return { offset: at, tailCrc32: tailStart < 0 ? undefined : crc32(data.subarray(tailStart, at - from)) };

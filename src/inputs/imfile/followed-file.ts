@@ -6,6 +6,7 @@ import type { FileStatus } from "../../system/file-calls.js";
 import type { Inspection } from "../../system/inspect.js";
 import { Cursor } from "./cursor.js";
 import { Descriptor } from "./descriptor.js";
+import { LinePace } from "./line-pace.js";
 import type { Scope } from "./scope.js";
 import { fingerprintOf, hasInodeOf, type Position } from "./state.js";
 import { Task } from "./tasks.js";
@@ -55,6 +56,7 @@ export class FollowedFile {
   predecessor: FollowedFile | undefined = undefined;
   private readonly firstOffset: number;
   private readonly reader: Task;
+  private readonly pace: LinePace | undefined;
   private descriptor: Descriptor | undefined = undefined;
   private lastStatus: FileStatus | undefined = undefined;
   private grewAtMs = monotonicMs();
@@ -69,6 +71,7 @@ export class FollowedFile {
     this.state = position.finished ? "finished" : "lost";
     [this.location, this.folder] = [position.location ?? position.path, position.folder];
     this.firstOffset = position.offset;
+    this.pace = scope.values["delay.message"] > 0 ? new LinePace(scope.values["delay.message"] / 1000) : undefined;
     this.reader = new Task(scope.tasks, () => this.step());
     this.cursor = new Cursor(scope, position, () => {
       if (this.state === "finished") this.owner.tidy();
@@ -185,6 +188,12 @@ export class FollowedFile {
 
   private async step(): Promise<void> {
     const { scope } = this;
+    const pauseMs = this.pace?.waitMs ?? 0;
+    if (pauseMs > 0) {
+      clearTimeout(this.timer);
+      this.timer = setTimeout(() => this.read(), Math.min(pauseMs, MAX_TIMER_MS)).unref();
+      return;
+    }
     const waiting = this.successors.length;
     let hasMore = false;
     try {
@@ -222,7 +231,9 @@ export class FollowedFile {
     if (scope.tasks.stopped) return false;
     if (this.descriptor !== descriptor || !this.isReadable) return true;
     if (!buffer) return descriptor.path !== this.location || this.lose();
-    const outcome = cursor.take(buffer.subarray(0, length));
+    const data = buffer.subarray(0, length);
+    const taken = this.pace?.allow(data, cursor.read.offset - cursor.nextReadAt) ?? data.length;
+    const outcome = cursor.take(data, taken);
     if (spareBuffers.length < SPARE_BUFFERS) spareBuffers.push(buffer);
     if (outcome === "truncated") return this.truncated();
     if (outcome !== "same") this.grewAtMs = monotonicMs();
@@ -230,7 +241,7 @@ export class FollowedFile {
       const offset = (await descriptor.use((handle) => handle.inspect()))?.dataStart ?? 0;
       if (offset > cursor.read.offset) cursor.skipTo({ offset });
     }
-    return length === READ_BYTES;
+    return length === READ_BYTES || taken < data.length;
   }
 
   /** After copytruncate, the lines that were not yet read are in the copy. The inode begins anew, as another file. */

@@ -26,6 +26,6 @@ export default defineInput({
     }
   },
   decode: async (sample, values, _module, context) => (await import("./intake.js")).decodeFile(sample, values, context),
-  sets: () => ["$!metadata"],
+  sets: ({ addMetadata }) => (addMetadata ? ["$!metadata!filename", "$!metadata!fileoffset"] : []),
   create: async (values, module, context) => new (await import("./input.js")).FileInput(values, module, context),
 });

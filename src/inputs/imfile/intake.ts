@@ -74,7 +74,8 @@ export class Intake {
 
   readonly add = (record: Bytes, offset: number, cut: boolean): void => {
     const { values, context } = this;
-    let text = record;
+    // In this mode alone, rsyslog keeps the line feed of the last line too.
+    let text = values.readMode === 2 && !values.escapeLF && !cut ? asBytes(`${record}\n`) : record;
     if (values.trimLineOverBytes > 0 && text.length > values.trimLineOverBytes) {
       text = text.slice(0, values.trimLineOverBytes);
       context.account.count("trimmed");

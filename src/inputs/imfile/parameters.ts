@@ -49,10 +49,15 @@ export const parameters = {
   readTimeout: p.integer({ help: "Seconds of silence that end a message of several lines; 0 for never." }),
   escapeLF: p.flag({
     default: true,
-    help: "Writes the line breaks in a message as #012, or as \\n under a regular expression.",
+    legacyDefault: false,
+    help: "Writes the line breaks in a message as #012, or as \\n under a regular expression. Off for $InputRunFileMonitor.",
   }),
   "escapeLF.replacement": p.bytes({ help: "Other text for those line breaks." }),
-  addMetadata: p.flag({ default: true, help: "Sets $!metadata!filename and $!metadata!fileoffset." }),
+  addMetadata: p.flag({
+    default: true,
+    legacyDefault: false,
+    help: "Sets $!metadata!filename and $!metadata!fileoffset. Off for $InputRunFileMonitor.",
+  }),
   addCeeTag: p.flag({ default: false, help: "Puts @cee: before the text." }),
   needParse: p.flag({ default: false, help: "Runs the ruleset's parsers on each message." }),
   freshStartTail: p.flag({ default: false, help: "At the very first start, skips what the files already hold." }),
@@ -78,6 +83,7 @@ export const parameters = {
     default: 0,
     help: "Drops a file's messages beyond this many bytes a minute; 0 for no limit.",
   }),
+  "delay.message": p.integer({ default: 0, help: "Microseconds to wait after each line of a file." }),
   persistStateInterval: p.integer({
     default: 0,
     legacy: "InputFilePersistStateInterval",

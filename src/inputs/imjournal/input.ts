@@ -50,10 +50,15 @@ export class JournalInput implements Input {
   constructor(
     private readonly values: JournalValues,
     private readonly context: InputContext,
+    /** Empty for the main input. */
+    reader = "",
   ) {
     const { account, globals } = context;
     if (values.stateFile !== undefined) {
-      const path = resolve(globals.workDirectory ?? "/", values.stateFile);
+      const path = resolve(
+        globals.workDirectory ?? "/",
+        values.stateFile + (reader && `-${encodeURIComponent(reader)}`),
+      );
       this.stateFile = new StateFile(path, () => printState(this.read.checkpoint.position), account, {
         delayMs: SAVE_DELAY_MS,
         mode: values.fileCreateMode,
@@ -66,7 +71,7 @@ export class JournalInput implements Input {
     const limit = { intervalSeconds: values["ratelimit.interval"], burst: values["ratelimit.burst"] };
     this.limiter = limit.intervalSeconds > 0 ? new RateLimiter(limit, account, () => "the journal") : undefined;
     this.convert = entryConverter(values, context);
-    this.read = context.shared(`imjournal ${values.directory}`, () => ({
+    this.read = context.shared(`imjournal ${values.directory} ${values.namespace} ${reader}`, () => ({
       checkpoint: new Checkpoint<string | undefined>(undefined, () => undefined),
     }));
   }
@@ -139,7 +144,8 @@ export class JournalInput implements Input {
 
   /** The arguments that choose the journal. */
   private get journal(): string[] {
-    const { remote, directory } = this.values;
+    const { remote, directory, namespace } = this.values;
+    if (namespace !== undefined) return [`--namespace=${namespace}`];
     return [...(remote ? ["--merge"] : []), ...(directory === undefined ? [] : [`--directory=${directory}`])];
   }
 

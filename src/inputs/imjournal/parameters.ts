@@ -54,6 +54,7 @@ export const moduleParameters = {
     default: false,
     help: "Also reads the journals of other hosts that are stored here, and takes the host name from _HOSTNAME.",
   }),
+  namespace: p.text({ help: "Reads this journal namespace, as LogNamespace= names it, instead of the default one." }),
   directory: p.text({ help: "Reads the journal files in this folder instead of the system's." }),
   ruleset: p.ruleset({ help: "The ruleset that gets the messages." }),
   persistStateInterval: p.noEffect(

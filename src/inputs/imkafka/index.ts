@@ -10,6 +10,7 @@ const DEFAULT_GROUP = "logweir";
 export default defineInput({
   name: "imkafka",
   help: "Reads Kafka in a consumer group, and commits only what is delivered or in a disk queue.",
+  moduleParameters: { ruleset: { ...parameters.ruleset, help: "The ruleset of the inputs that name none." } },
   parameters,
   needs: () => ({ network: true }),
   describe: (values) => values.topic,
@@ -44,7 +45,12 @@ export default defineInput({
       settings,
       account: context.account,
       subscription: new Subscription(values.topic, cluster, settings),
-      intake: new Intake(values.parseHostname, settings["receive.message.max.bytes"], context),
+      intake: new Intake(
+        values.parseHostname,
+        settings["receive.message.max.bytes"],
+        context,
+        values["split.json.records"],
+      ),
     });
   },
 });

@@ -1,4 +1,5 @@
-import type { Origin } from "../../message/message.js";
+import type { Bytes } from "../../message/bytes.js";
+import type { Message, Origin } from "../../message/message.js";
 import { now } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
 import { defaultsOf } from "../../module/parameters.js";
@@ -14,6 +15,7 @@ import {
 import { localOrigin } from "../shared/local-origin.js";
 import { intakeParameters, SyslogIntake } from "../shared/syslog-intake.js";
 import type { Claim } from "./claim.js";
+import { splitRecords } from "./json-records.js";
 
 /** Kafka's batches are joined or cut to this many messages, which the rules handle within a few milliseconds. */
 const STEP_COUNT = 512;
@@ -45,6 +47,7 @@ export class Intake {
     parseHostname: boolean,
     private readonly maxUnpackedBytes: number,
     private readonly context: InputContext,
+    private readonly splitsRecords = false,
   ) {
     this.syslog = new SyslogIntake(defaultsOf(intakeParameters), context, parseHostname);
     this.origin = localOrigin("imkafka", context);
@@ -95,15 +98,33 @@ export class Intake {
       if (sliceIsOver()) await nextSlice();
       if (signal.aborted) return;
       syslog.begin(this.origin(), now(), false);
+      const parts: Message[] = [];
       for (const { value } of records.slice(start, start + STEP_COUNT)) {
         if (value.length === 0) context.account.dropQuietly("empty");
+        else if (this.splitsRecords) this.split(value, parts);
         else syslog.frame(value, false);
       }
       claim.next = records[start + STEP_COUNT]?.offset ?? end;
-      if (context.submit(syslog.take(), { canWait: true, receipt: claim.checkpoint.expect(claim.next) })) continue;
+      if (
+        context.submit(this.splitsRecords ? parts : syslog.take(), {
+          canWait: true,
+          receipt: claim.checkpoint.expect(claim.next),
+        })
+      )
+        continue;
       this.congestion ??= context.whenClear().then(() => {
         this.congestion = undefined;
       });
+    }
+  }
+
+  private split(value: Bytes, into: Message[]): void {
+    for (const { text, time } of splitRecords(value)) {
+      this.syslog.frame(text, false);
+      for (const message of this.syslog.take()) {
+        message.reported = time ?? message.reported;
+        into.push(message);
+      }
     }
   }
 

@@ -105,6 +105,10 @@ export const parameters = {
     help: "The group whose members share the partitions. Unless set here or as group.id, logweir.",
   }),
   ruleset: p.ruleset({ help: "The ruleset that gets the messages." }),
+  "split.json.records": p.flag({
+    default: false,
+    help: 'Makes a message of each element of {"records":[...]}, with the time that its member "time" gives.',
+  }),
   parseHostname: p.flag({ default: false, help: "Expects a host name in an RFC 3164 header." }),
 } satisfies p.Parameters;
 

@@ -9,6 +9,14 @@ function formatFlag(name: string, format: string): p.Directive {
   return { name, convert: (text: Bytes) => asBytes(p.parseFlag(text) ? format : "legacy") };
 }
 
+const PUSH_OPTIONS = `labels timeout.ms label.instance label.job label.name label.origin batch.maxBytes batch.maxSeries
+  tls.caFile tls.certFile tls.keyFile tls.insecureSkipVerify`;
+
+const pushParameters: Record<never, never> = {
+  "push.url": p.unsupported("Statistics are not pushed; let Prometheus or vmagent scrape the module prometheus."),
+  ...Object.fromEntries(PUSH_OPTIONS.split(/\s+/).map((name) => [`push.${name}`, p.noEffect("It concerns push.url.")])),
+};
+
 export default defineInput({
   name: "impstats",
   help: "Reports the daemon's counters at an interval, under rsyslog's names.",
@@ -26,15 +34,19 @@ export default defineInput({
       "json",
       "json-elasticsearch",
       "cee",
+      "prometheus",
+      "zabbix",
     )({
       default: "legacy",
       legacy: [formatFlag("PStatJSON", "json"), formatFlag("PStatCEE", "cee")],
-      help: "The form of each line. json-elasticsearch writes ! for the dots in names.",
+      help: "The form of each line. json-elasticsearch writes ! for the dots in names. zabbix is one line for the whole report.",
     }),
     resetCounters: p.flag({ default: false, help: "Reports what was counted since the last report, not totals." }),
     bracketing: p.flag({ default: false, help: "Puts BEGIN and END around each report." }),
     "log.syslog": p.flag({ default: true, help: "Passes the reports to the rules." }),
     "log.file": p.text({ help: "A file to which the reports are also appended." }),
+    "log.file.overwrite": p.flag({ default: false, help: "Replaces that file with each report, in one step." }),
+    ...pushParameters,
     ruleset: p.ruleset({ help: "The ruleset that gets the reports." }),
   },
   parameters: { ruleset: p.ruleset({ help: "Set it in module()." }) },
@@ -56,6 +68,7 @@ export default defineInput({
         brackets: module.bracketing,
         pri: module["log.syslog"] ? priorityOf(module.facility, module.severity) : undefined,
         file: module["log.file"],
+        overwrites: module["log.file.overwrite"],
       },
       context,
     ),

@@ -2,6 +2,7 @@
 import { existsSync, lstatSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { defineInput, type Problem } from "../../module/declaration.js";
+import { inherit } from "../../module/parameters.js";
 import { hasWildcard } from "../../support/glob.js";
 import { placeOfPath } from "../../system/socket-files.js";
 import { isSystemdRunning, JOURNAL_SYSLOG_SOCKET } from "../../system/systemd.js";
@@ -61,15 +62,16 @@ export default defineInput({
       ? { ...systemSocketSettings(module), socket: module["sysSock.name"] ?? defaultSystemSocket() }
       : undefined,
   check,
-  needs: (settings) => ({
+  needs: (settings, module) => ({
+    network: (settings.localIPIF ?? module.localIPIF) !== undefined,
     folders: [settings.jails === undefined ? placeOfPath(settings.socket).root : dirname(settings.jails)],
     // The link to another process's program is closed to those who may not trace it.
     capabilities: [settings.annotate && "CAP_SYS_PTRACE"],
   }),
   describe: pathOf,
   occupies: pathOf,
-  decode: async (sample, settings, _module, context) =>
-    (await import("./decode.js")).decodeLocal(sample, settings, context),
+  decode: async (sample, settings, { localIPIF }, context) =>
+    (await import("./decode.js")).decodeLocal(sample, inherit(settings, { localIPIF }), context),
   sets: (settings) => (settings.parseTrusted || settings["annotate.extended"] ? ["$!"] : []),
-  create: (settings, _module, context) => new LocalInput(settings, context),
+  create: (settings, { localIPIF }, context) => new LocalInput(inherit(settings, { localIPIF }), context),
 });

@@ -1,5 +1,6 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import { Severity } from "../../message/priority.js";
+import { interfaceAddress } from "../../module/local-address.js";
 import * as p from "../../module/parameters.js";
 
 const MAX_BURST = 2 ** 31 - 1;
@@ -68,6 +69,9 @@ export const inputParameters = {
     help: "The host name of these messages. With jails, it is each folder's name unless given.",
   }),
   ruleset: p.ruleset({ help: "The ruleset that gets the messages." }),
+  localIPIF: interfaceAddress({
+    help: "The network interface whose address is fromhost-ip, in place of the module's.",
+  }),
   createPath: p.flag({
     legacy: "InputUnixListenSocketCreatePath",
     help: "Makes missing folders. Unless given, that is done only once for each new jail.",
@@ -111,6 +115,10 @@ export const moduleParameters = {
     default: true,
     legacy: { name: "OmitLocalLogging", convert: (text: Bytes) => asBytes(p.parseFlag(text) ? "off" : "on") },
     help: "Listens on the system socket.",
+  }),
+  localIPIF: interfaceAddress({
+    legacy: "IMUXSockLocalIPIF",
+    help: "The network interface whose address is the fromhost-ip of all its sockets, in place of $LocalHostIPIF.",
   }),
   "sysSock.name": p.text({
     legacy: "SystemLogSocketName",

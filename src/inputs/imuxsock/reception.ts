@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { asBytes, type Bytes, EMPTY, encodeUtf8 } from "../../message/bytes.js";
 import { Flag, Message, type Origin } from "../../message/message.js";
+import { localAddressOf } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
 import { isJournalForwarding, isOwnForward, journalWriters } from "../../module/journal-echo.js";
 import type { ParseHints } from "../../module/parser.js";
@@ -13,7 +14,6 @@ import type { Settings } from "./parameters.js";
 import { type Annotation, annotationOf } from "./trusted.js";
 
 const INPUT_NAME = asBytes("imuxsock");
-const LOCALHOST = asBytes("127.0.0.1");
 /** Above what a sender can pass with the kernel's default buffers, which is 208 KiB. */
 const MAX_OVERSIZE_BYTES = 1 << 20;
 
@@ -99,7 +99,8 @@ export class Reception {
 
   sourceAt(path: string, jail: string | undefined): Source {
     const fromHost = this.settings.hostname ?? (jail === undefined ? this.context.hostname : hostnameOfJail(jail));
-    return { origin: { inputName: INPUT_NAME, fromHost, fromIp: LOCALHOST }, path, jail };
+    const fromIp = this.settings.localIPIF ?? localAddressOf(this.context.globals);
+    return { origin: { inputName: INPUT_NAME, fromHost, fromIp }, path, jail };
   }
 
   read(source: Source, batch: Datagrams, first: number, end: number): Message[] {

@@ -5,15 +5,16 @@
  * second file holds the boot's id and a position old enough for the kernel to have written all that came before it.
  * A clean stop removes that file. If it is there and from another boot, its position is the one that counts.
  */
-import { constants } from "node:fs";
+
 import { dirname } from "node:path";
 import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { Lock } from "../../support/lock.js";
 import { STALL_MS, settlesWithin } from "../../support/timing.js";
-import { close, open, readFile, remove, rename, sync, unlessMissing, write } from "../../system/file-calls.js";
+import { readFile, remove, rename, unlessMissing } from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
+import { replaceFile } from "../../system/replace-file.js";
 
 /** What a crash can make an input repeat, against how often it writes. */
 export const SAVE_DELAY_MS = 200;
@@ -24,7 +25,6 @@ const WRITEBACK_MS = 40_000;
 /** How long the exit or a reload waits for a disk that is not yet known to hang. */
 export const LAST_SAVE_MS = 2000;
 const MAX_STATE_BYTES = 256 << 20;
-const CREATE_FLAGS = constants.O_WRONLY | constants.O_CREAT | constants.O_TRUNC;
 
 /** By path, as a write of the input before a reload may still hang. */
 const locks = new Map<string, Lock>();
@@ -177,16 +177,7 @@ export class StateFile {
     this.older = text;
   }
 
-  private async replace(path: Bytes, text: string, synced = false): Promise<void> {
-    const { lane } = this;
-    const next = `${path}.new` as Bytes;
-    const fd = await lane.call(open, next, CREATE_FLAGS, this.options.mode ?? 0o600);
-    try {
-      for (let rest = Buffer.from(text); rest.length > 0; ) rest = rest.subarray(await lane.call(write, fd, rest));
-      if (synced) await lane.call(sync, fd);
-    } finally {
-      await lane.call(close, fd);
-    }
-    await lane.call(rename, next, path);
+  private replace(path: Bytes, text: string, synced = false): Promise<void> {
+    return replaceFile(this.lane, path, Buffer.from(text), this.options.mode, synced);
   }
 }
