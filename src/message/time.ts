@@ -1,4 +1,3 @@
-import { monotonicMs } from "../support/timing.js";
 import { asBytes, type Bytes } from "./bytes.js";
 import { parseZoneRule, type ZoneRule } from "./zone-rule.js";
 
@@ -175,12 +174,13 @@ export function localTimestamp(unixSeconds: number, microseconds: number): Times
 }
 
 /** What the wall clock is ahead of the monotonic one, in microseconds. */
-let wallAheadUs = 0;
+let wallAheadUs: number | undefined;
 
 /** Take it once a batch. Node's wall clock has milliseconds only, so the monotonic clock fills in the rest. */
 export function now(): Timestamp {
   const ms = Date.now();
-  const monotonicUs = Math.floor(monotonicMs() * 1000);
+  const monotonicUs = Math.floor(performance.now() * 1000);
+  wallAheadUs ??= Math.floor(performance.timeOrigin * 1000);
   const us = Math.min(Math.max(monotonicUs + wallAheadUs, ms * 1000), ms * 1000 + 999);
   wallAheadUs = us - monotonicUs;
   return localTimestamp(Math.floor(ms / 1000), us % 1_000_000);
