@@ -1,8 +1,7 @@
-import { EMPTY } from "../message/bytes.js";
-import { Flag, Message } from "../message/message.js";
-import { now } from "../message/time.js";
+import type { Message } from "../message/message.js";
 import type { Writer } from "../module/output.js";
 import type { MessageBuffer } from "../queues/buffer.js";
+import { isPlaceholder } from "../queues/placeholder.js";
 
 /**
  *     up ── an attempt fails ──────────────> suspended <──> retrying
@@ -11,18 +10,6 @@ import type { MessageBuffer } from "../queues/buffer.js";
  * A stalled attempt goes on, and serves as the retry. Progress leads from any state back to up.
  */
 export type DestinationState = "up" | "stalled" | "suspended" | "retrying";
-
-/**
- * Keeps the place of a message that a working file has as text, and that nothing else could want. Keeping the message
- * itself until the write returns would cost a busy daemon a quarter more time, all of it in garbage collection.
- */
-export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, now());
-PLACEHOLDER.flags = Flag.rendered;
-
-/** It compares fields, because a placeholder that was packed and unpacked is no longer the same object. */
-function isPlaceholder({ flags, raw }: Message): boolean {
-  return flags === Flag.rendered && raw === "";
-}
 
 /** Messages that are out of their buffer while the output, a fallback or the error file has them. */
 export class Attempt {

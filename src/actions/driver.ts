@@ -5,14 +5,16 @@
  * - A message leaves when it is delivered, rejected, or taken by a fallback or the error file. It is counted, and its
  *   receipt released, in that same step.
  */
+
 import { type Bytes, detached } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import type { Failure, Outcome, Output, StreamOutput, Writer } from "../module/output.js";
 import { MessageBuffer } from "../queues/buffer.js";
+import { PLACEHOLDER } from "../queues/placeholder.js";
 import { Pump } from "../support/pump.js";
 import { STALL_MS } from "../support/timing.js";
-import { Attempt, Destination, PLACEHOLDER } from "./destination.js";
+import { Attempt, Destination } from "./destination.js";
 import { divert, mayDivert } from "./diversion.js";
 import { canFailOver, isLent } from "./failover.js";
 import { Health } from "./health.js";

@@ -84,7 +84,7 @@ export class ActionSet {
 
   /** How much longer than usual the config lets an output take to close. */
   get extraCloseMs(): number {
-    return this.running.reduce((ms, { action }) => Math.max(ms, action.extraCloseMs), 0);
+    return this.running.reduce((ms, { action }) => Math.max(ms, action.lifecycle.extraCloseMs), 0);
   }
 
   /** An action that cannot be made is reported and does nothing. */
@@ -97,7 +97,7 @@ export class ActionSet {
         fingerprint([module.name, config.values, config.moduleValues, config.settings, config.queue, failsOver]),
       ),
       accepts: (old, next) =>
-        old.outline.module === next.module && !old.action.lacksSpool && old.context.holdsIn(generation),
+        old.outline.module === next.module && !old.action.lifecycle.lacksSpool && old.context.holdsIn(generation),
     });
     const changed = new Map(SUCCESSION.flatMap((likeness) => [...takePairs(olds, news, likeness)]));
 
@@ -146,7 +146,7 @@ export class ActionSet {
 
   async refresh(): Promise<void> {
     this.waiting.refresh();
-    await Promise.all(this.running.map(({ action }) => action.refresh()));
+    await Promise.all(this.running.map(({ action }) => action.lifecycle.refresh()));
   }
 
   /** Empties the buffers and queues. Files without a queue stay open. */
@@ -155,7 +155,7 @@ export class ActionSet {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.running.map(({ action }) => action.close()));
+    await Promise.all(this.running.map(({ action }) => action.lifecycle.close()));
   }
 
   private async commit(
@@ -184,8 +184,8 @@ export class ActionSet {
       if (!outline.primary) family.push(action);
       action.peers = family;
       const plan = plans.get(action);
-      if (plan) following.push(action.follow(plan));
-      else action.listQueue();
+      if (plan) following.push(action.lifecycle.follow(plan));
+      else action.lifecycle.listQueue();
     }
     const chains = {
       ofOld: ({ outline }: Running) => chainOf(outline),
@@ -194,7 +194,7 @@ export class ActionSet {
     for (const [{ action }, old] of takePairs(new Set(removed), new Set(next), chains)) old.action.successor = action;
     // A removed action may need seconds to drain, and a reload never waits for that.
     const leaving = this.retire(removed, this.waiting, waiting).then(async () => {
-      await Promise.all(removed.map(({ action }) => action.close()));
+      await Promise.all(removed.map(({ action }) => action.lifecycle.close()));
       for (const { action } of removed) actions.delete(action.account);
       this.leaving.delete(leaving);
     });
@@ -261,7 +261,7 @@ async function drainAll(actions: readonly Running[], reason: "shutdown" | "remov
   let previous: Promise<void> = Promise.resolve();
   await Promise.all(
     actions.map(({ action, outline }) => {
-      previous = outline.primary ? previous.then(() => action.drain(reason)) : action.drain(reason);
+      previous = outline.primary ? previous.then(() => action.lifecycle.drain(reason)) : action.lifecycle.drain(reason);
       return previous;
     }),
   );

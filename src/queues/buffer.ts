@@ -4,10 +4,12 @@
  * Most messages leave within milliseconds, and stay the objects that they are. Those that wait longer, or behind many
  * others, are packed into flat bytes, which also frees the batch of text that they were cut from.
  */
+
 import type { Message } from "../message/message.js";
 import { Packed } from "../message/packing.js";
 import type { Receipt } from "../message/receipt.js";
 import type { MemoryShare } from "../system/memory-budget.js";
+import { isPlaceholder } from "./placeholder.js";
 
 /** As a string, a larger chunk would be a large object to V8, with pages of its own. */
 const CHUNK_BYTES = 96 * 1024;
@@ -67,7 +69,7 @@ export class MessageBuffer {
   add(message: Message, textBytes = message.raw.length): void {
     let last = this.chunks[this.chunks.length - 1];
     if (last === undefined || last.bytes >= CHUNK_BYTES || last.content instanceof Packed)
-      last = this.addChunk(message.raw !== "");
+      last = this.addChunk(!isPlaceholder(message));
     (last.content as Message[]).push(message);
     this.count++;
     objects++;
@@ -227,7 +229,7 @@ export class MessageBuffer {
     chunk.content = Packed.of(messages, joins ? (earlier.content as Packed) : undefined);
     objects -= messages.length;
     // A placeholder counts for text that its file still holds, and packing frees none of that.
-    const hasPlaceholders = messages.some(({ raw }) => raw === "");
+    const hasPlaceholders = messages.some(isPlaceholder);
     const leastBytes = hasPlaceholders ? chunk.bytes + (joins ? earlier.bytes : 0) : 0;
     this.resize(chunk, Math.max(leastBytes, CHUNK_OVERHEAD_BYTES + chunk.content.bytes));
     if (!joins) return index;

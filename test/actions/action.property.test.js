@@ -52,9 +52,9 @@ async function play(t, { steps, first, source, destinations, settingsOf, dir }) 
   const begin = (given) => {
     accounts.push(new OutletAccount("out", "test", host.log));
     action = new Action(accounts.at(-1), flow, host);
-    return action.follow(planOf(given));
+    return action.lifecycle.follow(planOf(given));
   };
-  const end = () => action.drain("shutdown").then(() => action.close());
+  const end = () => action.lifecycle.drain("shutdown").then(() => action.lifecycle.close());
   const dropped = () => accounts.reduce((sum, account) => sum + account.dropped, 0);
   let [sent, reloading] = [0, begin(first)];
   for (const { push, allow, pause, reload, restart } of steps) {
@@ -66,17 +66,17 @@ async function play(t, { steps, first, source, destinations, settingsOf, dir }) 
     }
     if (allow) {
       quota += allow;
-      await action.refresh();
+      await action.lifecycle.refresh();
     }
     if (pause) await delay(1);
-    if (reload) reloading = action.follow(planOf(reload));
+    if (reload) reloading = action.lifecycle.follow(planOf(reload));
     if (restart) await end().then(() => begin(restart));
     for (const account of [action.account, ...host.ledger.queues]) q.counts({ account });
   }
   await reloading;
   quota = Number.POSITIVE_INFINITY;
   await waitFor(
-    () => action.refresh().then(() => action.account.waiting() === 0),
+    () => action.lifecycle.refresh().then(() => action.account.waiting() === 0),
     () => JSON.stringify([action.account.snapshot(), host.ledger.snapshot()]),
   );
   await end();
@@ -126,7 +126,7 @@ test.serial("destinations take turns, however long the backlog of one is", async
   const destinationOf = (message) => (q.numberOf(message) === 999 ? "quiet" : "busy");
   const output = { destinationOf, batchSize: 10, deliver: async ([first]) => void served.push(destinationOf(first)) };
   const action = new Action(new OutletAccount("out", "test", host.log), flow, host);
-  await action.follow({ output, settings: defaultsOf(actionParameters) });
+  await action.lifecycle.follow({ output, settings: defaultsOf(actionParameters) });
   flow.run(action.offer, q.numbered(0, 1000), "can-wait");
   await waitFor(() => action.account.delivered === 1000);
   t.is(served.indexOf("quiet"), 1);

@@ -1,7 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
-import { PLACEHOLDER } from "../../dist/actions/destination.js";
 import { MessageBuffer } from "../../dist/queues/buffer.js";
+import { PLACEHOLDER } from "../../dist/queues/placeholder.js";
 import { MemoryShare } from "../../dist/system/memory-budget.js";
 import { runs } from "../support/property.js";
 import * as q from "./support.js";
