@@ -126,7 +126,8 @@ test("maxDiskSpace bounds the spool, which takes more as it drains", async (t) =
     });
     t.true(spoolBytes(dir) < 50_200 && queue.congested);
     const sink = q.attached(queue);
-    await waitFor(() => queue.size === 0);
+    // The space is free only once the segments are removed.
+    await waitFor(() => queue.size === 0 && queue.account.snapshot().counters["disk.bytes"] < 40_000);
     queue.push(q.numbered(sent, sent + 10), false);
     await waitFor(() => queue.size === 0);
     t.is(sink.messages.length, sent + 10 - q.counts(queue)["queue-full"]);
