@@ -35,6 +35,9 @@ await build({
   stdin: { contents: PARTS, resolveDir: DIST },
   banner: { js: BANNER },
   format: "cjs",
+  // The text stays in the daemon's memory. Names are kept, for stack traces.
+  minifyWhitespace: true,
+  lineLimit: 200,
   outfile: "logweir.cjs",
   plugins: [keepLocations],
 });
