@@ -24,8 +24,13 @@ const NIGHT_LINES = Array.from({ length: 120 }, (_, minute) => {
   return `<${pri}>1 ${iso(NIGHT + minute * 60_000)} ${host} app - - - ${words}`;
 });
 
+/** On a busy machine a search at the lowest priority can take minutes, so the tests that wait for answers keep it up. */
+const KEEPS_PRIORITY = `import os from "node:os"; import { syncBuiltinESMExports } from "node:module";
+  os.setPriority = () => {}; syncBuiltinESMExports();`;
+
 async function startSearchable(t, options) {
-  const view = await startView(t, { action: SEARCHING, before: FILES, ...options });
+  const env = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(KEEPS_PRIORITY)}` };
+  const view = await startView(t, { action: SEARCHING, before: FILES, env, ...options });
   writeFileSync(view.daemon.path("all.1.gz"), gzipSync(text(NIGHT_LINES)));
   const ask = async (query) => {
     const { status, body } = await get(`${view.url}search?${query}`, LOGIN);
@@ -77,7 +82,7 @@ needs(test, ...HUNG_DISK)(
     const dir = temporaryFolder(t);
     mkdirSync(`${dir}/dead`);
     const before = `${FILES}\nlocal7.* @DIR@/dead/log`;
-    const { daemon, url, ask, send } = await startSearchable(t, { dir, before, wrapper: PRIVATE_MOUNTS });
+    const { daemon, url, ask, send } = await startSearchable(t, { dir, before, env: {}, wrapper: PRIVATE_MOUNTS });
     const { pid } = daemon.child;
     await hang(t, pid, `${dir}/dead`);
     const children = () => readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean);
