@@ -1,13 +1,18 @@
 /** The names that logrotate, and logweir's own rotation, give to a file's archives. */
 import { asBytes, type Bytes } from "../message/bytes.js";
 
-const COMPRESSED = /\.(?:gz|xz|bz2|zst|lz4|Z)$/;
-const DATE = "(?:19|20)\\d\\d(?:[-._]?W?\\d\\d){1,2}(?:[-._T]?\\d[\\d.:_-]*Z?)?";
-const DAY_FIRST = "\\d\\d[-._]?\\d\\d[-._]?(?:19|20)\\d\\d";
-const SUFFIX = `(?:\\.\\d{1,4}|\\.old|[-._](?:${DATE}|${DAY_FIRST}|\\d{10})(?:\\.backup)?)`;
+const COMPRESSED = /\.(?:gz|gzip|xz|lzma|bz2|bzip2|zst|zstd|lz4|Z)$/;
+const CLOCK = "(?:[-._T]?\\d[\\d.:_-]*Z?)?";
+const DATE = `(?:19|20)\\d\\d(?:[-._]?W?\\d\\d){1,2}${CLOCK}`;
+const DAY_FIRST = `\\d\\d[-._]?\\d\\d[-._]?(?:19|20)\\d\\d${CLOCK}`;
+/** A date that follows the name at once. */
+const JOINED_DATE = `(?<=\\D)20\\d\\d-?[01]\\d-?[0-3]\\d${CLOCK}`;
+const SUFFIX = `(?:\\.\\d{1,4}|\\.old|[-._](?:${DATE}|${DAY_FIRST}|\\d{10})(?:\\.backup)?|${JOINED_DATE})`;
 const ROTATED = new RegExp(`^(.+?)(${SUFFIX})$`, "s");
 /** logrotate's `extension` keeps that part last. */
 const ROTATED_INSIDE = new RegExp(`^(.+?)${SUFFIX}(\\.[a-z]+)$`, "is");
+/** logrotate's `addextension`. Any extension would take in checksums and encrypted copies too. */
+const ROTATED_WITH_EXTENSION = new RegExp(`^(.+?)${SUFFIX}\\.(?:old|log|txt)$`, "s");
 
 export function withoutCompression(name: Bytes): Bytes {
   return asBytes(name.replace(COMPRESSED, ""));
@@ -16,7 +21,13 @@ export function withoutCompression(name: Bytes): Bytes {
 /** The name itself, and then those of the files of which it could be an archive. */
 export function earlierNames(name: Bytes): Bytes[] {
   const plain = withoutCompression(name);
-  const names = [name, plain, plain.replace(ROTATED, "$1"), plain.replace(ROTATED_INSIDE, "$1$2")];
+  const names = [
+    name,
+    plain,
+    plain.replace(ROTATED, "$1"),
+    plain.replace(ROTATED_WITH_EXTENSION, "$1"),
+    plain.replace(ROTATED_INSIDE, "$1$2"),
+  ];
   return [...new Set(names)].map(asBytes);
 }
 

@@ -55,8 +55,9 @@ export class Blocks {
     while (this.given === 0) {
       if (this.filled === this.window.length) this.makeRoom();
       const from = this.filled;
-      const count = this.chunks ? await this.unpackMore(this.chunks) : this.readMore();
-      this.filled += count;
+      if (this.chunks) await this.unpackMore(this.chunks);
+      else this.readMore();
+      const count = this.filled - from;
       if (count === 0 && (this.filled === 0 || this.leavesUnfinished)) {
         if (this.failure !== undefined) throw this.failure;
         return undefined;
@@ -79,24 +80,26 @@ export class Blocks {
     this.window = Buffer.concat([this.window], 2 * this.window.length);
   }
 
-  private readMore(): number {
+  private readMore(): void {
     const count = this.file.read(this.window.subarray(this.filled), this.storedPosition);
     this.storedPosition += count;
-    return count;
+    this.filled += count;
   }
 
-  private async unpackMore(chunks: AsyncGenerator<Buffer>): Promise<number> {
-    while (this.chunk.length === 0) {
+  /** It fills the window, as a block of a line or two would misjudge how far the file has come. */
+  private async unpackMore(chunks: AsyncGenerator<Buffer>): Promise<void> {
+    for (;;) {
+      const count = this.chunk.copy(this.window, this.filled);
+      this.chunk = this.chunk.subarray(count);
+      this.filled += count;
+      if (this.filled === this.window.length) return;
       const next = await chunks.next().catch((error: unknown) => {
         this.failure = error;
       });
-      if (!next || next.done) return 0;
+      if (!next || next.done) return;
       this.chunk = next.value.subarray(this.toSkip);
       this.toSkip = Math.max(0, this.toSkip - next.value.length);
     }
-    const count = this.chunk.copy(this.window, this.filled);
-    this.chunk = this.chunk.subarray(count);
-    return count;
   }
 
   private *packedChunks(): Generator<Buffer> {

@@ -1,4 +1,4 @@
-import { isDigit } from "../message/bytes.js";
+import { asBytes, detached, isDigit } from "../message/bytes.js";
 import { MONTH_NAMES, offsetOfLocalClock } from "../message/time.js";
 import { SECOND } from "./model.js";
 
@@ -45,7 +45,7 @@ export class Clock {
       ISO_MINUTE.lastIndex = start;
       const [minute, ...parts] = ISO_MINUTE.exec(text) ?? [];
       if (minute === undefined) return Number.NaN;
-      this.isoMinute = minute;
+      this.isoMinute = detached(asBytes(minute));
       this.isoWall = wallSeconds(...(parts.map(Number) as Parameters<typeof wallSeconds>));
     }
     let at = start + this.isoMinute.length;

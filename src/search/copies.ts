@@ -6,6 +6,7 @@
 import { groupBy } from "../support/group-by.js";
 import type { Line } from "./line.js";
 import { type Fields, SECOND } from "./model.js";
+import { beforeSlash } from "./slots.js";
 
 /** Of the lines with one text in one second, so many are compared with a new one. */
 const MAX_COMPARISONS = 2000;
@@ -26,6 +27,9 @@ export const secondOf = ({ time }: Line): number => Math.floor(time / SECOND);
 const isPrecise = ({ time }: Line): boolean => time % SECOND !== 0;
 const agree = <Value>(one: Value, other: Value): boolean => one === other || one === undefined || other === undefined;
 const bareTag = ({ tag }: Fields): string | undefined => (tag?.endsWith(":") ? tag.slice(0, -1) : tag);
+/** RFC 5424 writes a dash for an empty name. */
+const bareProgram = ({ program }: Fields): string | undefined =>
+  program === "-" ? "" : program && beforeSlash(program);
 
 /** Whose copy is printed. The group with the most lines knows best in which order the messages came. */
 function byPreference(one: readonly Line[], other: readonly Line[]): number {
@@ -79,7 +83,7 @@ class Second {
     return (
       agree(one.host, two.host) &&
       agree(one.severity, two.severity) &&
-      agree(one.program, two.program) &&
+      agree(bareProgram(one), bareProgram(two)) &&
       agree(bareTag(one), bareTag(two))
     );
   }

@@ -4,8 +4,9 @@ import type { PosixRegex } from "../regex/posix.js";
 import { quoteRegExp } from "../support/regexp.js";
 import { wildcardPattern } from "../support/wildcard.js";
 import { type Finder, finderOf } from "../system/text-search.js";
+import { jsonStartOf } from "./json-format.js";
 import type { Fields, Query } from "./model.js";
-import { unescapeJson } from "./slots.js";
+import { nameInTag, unescapeJson } from "./slots.js";
 
 /** What a line can fail to tell. */
 export type Untold = "time" | "host" | "program" | "severity";
@@ -51,7 +52,7 @@ export class Filter {
   passesText(line: Bytes): boolean {
     const { words, grep } = this;
     if (words.length === 0 && grep === undefined) return true;
-    const plain = line.startsWith("{") ? unescapeJson(line) : line;
+    const plain = jsonStartOf(line) === undefined ? line : unescapeJson(line);
     const passes = (test: (text: Bytes) => boolean): boolean => test(line) || (plain !== line && test(plain));
     return words.every(passes) && (grep === undefined || passes((text) => grep.test(text)));
   }
@@ -62,12 +63,13 @@ export class Filter {
   }
 
   /** `severities` are those that the config lets into the line's file. */
-  judge({ host, program, severity }: Fields, severities: readonly number[]): boolean | Untold {
+  judge({ host, tag, program, severity }: Fields, severities: readonly number[]): boolean | Untold {
     const wanted = this.query.severity ?? Number.POSITIVE_INFINITY;
     const isNamed = (name: Bytes | undefined, patterns: readonly RegExp[]): boolean =>
       name === undefined || patterns.length === 0 || patterns.some((pattern) => pattern.test(name));
     const possible = severity === undefined ? severities : [severity];
-    if (!isNamed(host, this.hosts) || !isNamed(program, this.programs)) return false;
+    if (!isNamed(host, this.hosts)) return false;
+    if (!isNamed(program, this.programs) && !(tag && isNamed(nameInTag(tag), this.programs))) return false;
     if (!possible.some((one) => one <= wanted)) return false;
     if (host === undefined && this.hosts.length > 0) return "host";
     if (program === undefined && this.programs.length > 0) return "program";

@@ -5,7 +5,7 @@ import { type Found, type Role, slotOf, unescapeJson } from "./slots.js";
 
 /** The names that rsyslog, the journal, GELF and the Elastic schema use, the likeliest first. */
 const USUAL_KEYS: readonly (readonly [Role, string])[] = [
-  ["time", "timereported timestamp @timestamp time ts date timegenerated"],
+  ["time", "timereported timestamp @timestamp time ts date timegenerated __REALTIME_TIMESTAMP"],
   ["host", "hostname host host.name _HOSTNAME fromhost source"],
   ["tag", "syslogtag tag _tag"],
   ["program", "programname program app-name appname app _program SYSLOG_IDENTIFIER"],
@@ -13,8 +13,18 @@ const USUAL_KEYS: readonly (readonly [Role, string])[] = [
   ["pri", "pri"],
   ["text", "msg message short_message MESSAGE"],
 ];
-/** Larger Unix times are in milliseconds. */
-const MAX_UNIX_SECONDS = 1e11;
+/** A template of `%msg%` alone leaves a space before the object, and perhaps the cookie. */
+const OBJECT_START = /^ ?(?:@cee: ?)?(?=\{)/;
+
+/** Where the object begins, in a line that looks like JSON. */
+export function jsonStartOf(line: Bytes): number | undefined {
+  return OBJECT_START.exec(line)?.[0].length;
+}
+
+/** From seconds, milliseconds, microseconds or nanoseconds. */
+function unixSecondsOf(count: number): number {
+  return count > 1e11 ? unixSecondsOf(count / 1000) : count;
+}
 
 function memberOf(object: unknown, key: string): unknown {
   if (typeof object !== "object" || object === null) return undefined;
@@ -50,15 +60,16 @@ export class JsonFormat {
   }
 
   read(line: Bytes): Found | undefined {
-    const object = line.startsWith("{") ? parse(line) : undefined;
+    const start = jsonStartOf(line);
+    const object = start === undefined ? undefined : parse(line.slice(start));
     if (object === undefined) return undefined;
     const found: Found = {};
     for (const [role, key] of this.keys) {
       if (role === undefined || found[role] !== undefined) continue;
       const value = memberOf(object, key);
       if (typeof value !== "string" && typeof value !== "number") continue;
-      if (role !== "time" || !/^\d{9,13}(\.\d+)?$/.test(`${value}`)) found[role] = asBytes(`${value}`);
-      else found.unixTime ??= asBytes(`${Number(value) / (Number(value) > MAX_UNIX_SECONDS ? 1000 : 1)}`);
+      if (role !== "time" || !/^\d{9,19}(\.\d+)?$/.test(`${value}`)) found[role] = asBytes(`${value}`);
+      else found.unixTime ??= asBytes(`${unixSecondsOf(Number(value))}`);
     }
     return found;
   }

@@ -19,6 +19,8 @@ const BATCH_LINES = 500;
 const MAX_BATCH_BLOCKS = 512;
 /** With more files than this at once, each gets smaller blocks. */
 const MANY_FILES = 64;
+/** A compressed file is left once so much of it in a row lay after the range. */
+const PAST_RANGE_BYTES = 1 << 20;
 
 /** One file's part in a search. */
 export interface Reading {
@@ -35,7 +37,10 @@ export interface Reading {
 interface Active {
   readonly reading: Reading;
   readonly blocks: Blocks;
+  /** The earlier of what its last two blocks say, as a burst from a clock that is ahead can end one of them. */
   reached: number;
+  /** Where it was last seen before its `stopAfter`. */
+  inRangeAt: number;
 }
 
 const startOf = ({ source, stretch, scanner }: Reading): number =>
@@ -97,16 +102,21 @@ export class Merge {
     return this.waitingBytes > MAX_WAITING_BYTES + this.active.length * BLOCK_BYTES;
   }
 
+  /** The wanted lines of two blocks of each file wait at once. */
+  private get blockBytes(): number {
+    if (this.active.length < MANY_FILES) return BLOCK_BYTES;
+    return BLOCK_BYTES / (this.waitingBytes < MAX_WAITING_BYTES / 2 ? 8 : 64);
+  }
+
   /** Undefined once all are read. */
   private furthestBehind(): Active | undefined {
     let behind = this.active[0];
     for (const one of this.active) if (one.reached < (behind as Active).reached) behind = one;
     const reading = this.unread.at(-1);
     if (reading === undefined || (behind !== undefined && behind.reached < startOf(reading))) return behind;
-    const blockBytes = this.active.length < MANY_FILES ? BLOCK_BYTES : BLOCK_BYTES / 8;
-    const blocks = reading.source.blocks(reading.stretch, reading.leavesUnfinished, blockBytes);
+    const blocks = reading.source.blocks(reading.stretch, reading.leavesUnfinished, this.blockBytes);
     this.unread.pop();
-    this.active.push({ reading, blocks, reached: startOf(reading) });
+    this.active.push({ reading, blocks, reached: startOf(reading), inRangeAt: 0 });
     return this.active.at(-1);
   }
 
@@ -121,12 +131,14 @@ export class Merge {
       this.reporter.fault(`cannot read ${source.name} to its end: ${reasonOf(error)}`);
     });
     if (block) {
+      const reachedBefore = scanner.reached;
       const found = scanner.scan(block);
       for (const line of found) this.waiting.push(line);
       this.waitingBytes += weightOf(found);
-      active.reached = scanner.reached;
+      active.reached = Math.min(reachedBefore, scanner.reached);
+      if (active.reached - scanner.disorder <= reading.stopAfter) active.inRangeAt = blocks.position;
     }
-    if (!block || (source.isCompressed && scanner.sample.earliest > reading.stopAfter)) {
+    if (!block || (source.isCompressed && blocks.position - active.inRangeAt > PAST_RANGE_BYTES)) {
       this.active.splice(this.active.indexOf(active), 1);
       reading.end = blocks.position;
       await blocks.close();

@@ -69,7 +69,8 @@ export function endsOfArchives(sources: readonly Source[]): Map<Source, number> 
 export function stretchOf(source: Source, query: Query, endOfArchive: number): Stretch | undefined {
   const bounds = boundsOf(query);
   const { head, tail, size } = source;
-  if (tail === undefined) return head.earliest > bounds.to || endOfArchive < bounds.from ? undefined : WHOLE;
+  if (tail === undefined)
+    return head.earliest > bounds.to || endOfArchive + head.disorder < bounds.from ? undefined : WHOLE;
   const found = narrow(source, bounds, { position: 0, sample: head }, { position: size, sample: tail }, 0);
   if (found === undefined || query.context === 0) return found;
   const margin = query.context * BYTES_PER_CONTEXT_LINE;

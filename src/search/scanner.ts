@@ -5,6 +5,7 @@
 import { asBytes, type Bytes, bytesOf, detached, EMPTY } from "../message/bytes.js";
 import { severitiesOf } from "./files.js";
 import type { Filter, Untold } from "./filter.js";
+import { jsonStartOf } from "./json-format.js";
 import { Line } from "./line.js";
 import type { Sample, Source } from "./source.js";
 
@@ -22,7 +23,9 @@ export class Scanner {
   readonly untold = new Map<Untold, number>();
   hasGiven = false;
   /** The last lines of the last block. */
-  sample: Sample;
+  private sample: Sample;
+  /** The most that any sample has shown. */
+  disorder: number;
   private readonly severities: readonly number[];
   /** The last line that had a time, and that time. */
   private opening: Bytes | undefined = undefined;
@@ -41,6 +44,7 @@ export class Scanner {
     fromStart: boolean,
   ) {
     this.sample = source.head;
+    this.disorder = source.head.disorder;
     this.severities = [...severitiesOf(source.file.priorities)];
     if (!fromStart) this.time = Number.NEGATIVE_INFINITY;
   }
@@ -49,7 +53,7 @@ export class Scanner {
   get reached(): number {
     const { before, sample, source, time } = this;
     const context = before === "" ? Number.NaN : source.reader.timeOf(before.slice(0, before.indexOf("\n")));
-    const here = sample.median ?? (Number.isNaN(time) ? this.timeOfFile : time);
+    const here = sample.median !== undefined ? sample.earliest : Number.isNaN(time) ? this.timeOfFile : time;
     return Number.isNaN(context) ? here : Math.min(context, here);
   }
 
@@ -137,8 +141,11 @@ export class Scanner {
     }
     this.findOpening(text, start);
     this.openingUpTo = end;
-    const hasTime = !Number.isNaN(this.time);
-    return new Line(this.source, line, hasTime ? this.time : this.timeOfFile, hasTime, isMatch, this.opening);
+    const { source, opening } = this;
+    if (Number.isNaN(this.time)) return new Line(source, line, this.timeOfFile, false, isMatch, opening);
+    // Among JSON lines, each object is a message of its own.
+    const goesOn = opening === undefined || jsonStartOf(opening) === undefined || jsonStartOf(line) === undefined;
+    return new Line(source, line, this.time, goesOn, isMatch, goesOn ? opening : undefined);
   }
 
   /** Looks back from the start of a line for the last one that has a time. */
@@ -149,7 +156,7 @@ export class Scanner {
       const line = text.slice(start, end - 1);
       const time = this.source.reader.timeOf(line);
       if (!Number.isNaN(time)) {
-        this.opening = detached(line);
+        this.opening = line;
         this.time = time;
         return;
       }
@@ -179,7 +186,9 @@ export class Scanner {
     for (let at = text.length; at > 0 && last.length < SAMPLE_LINES; at = lineBefore(text, at)) {
       last.push(text.slice(lineBefore(text, at), at - 1));
     }
-    this.sample = this.source.sampleOf(0, last);
+    this.sample = this.source.sampleOf(0, last.reverse());
+    this.disorder = Math.max(this.disorder, this.sample.disorder);
+    this.opening &&= detached(this.opening);
     let kept = text.length;
     for (let count = this.filter.query.context; count > 0 && kept > givenUpTo; count--) kept = lineBefore(text, kept);
     this.hasGap ||= kept > givenUpTo;

@@ -106,11 +106,17 @@ function severityOf(text: string): number | undefined {
   return index >= 0 ? index : parseSeverity(severity);
 }
 
+/** A tag without its process id and colon. */
+export const nameInTag = (tag: Bytes): Bytes => asBytes(tag.replace(/[[:].*/s, ""));
+
+/** The program of "postfix/smtpd" is postfix, unless the config permits slashes. */
+export const beforeSlash = (name: Bytes): Bytes => asBytes(name.replace(/\/.*/s, ""));
+
 export function fieldsOf({ host, tag, program, severity, pri, text }: Found): Fields {
   return {
     host,
     tag,
-    program: program ?? (tag && asBytes(tag.replace(/[[:].*/s, ""))),
+    program: program ?? (tag && beforeSlash(nameInTag(tag))),
     severity: severity !== undefined ? severityOf(severity) : /^\d+$/.test(pri ?? "") ? Number(pri) & 7 : undefined,
     text: text?.startsWith(" ") ? text.slice(1) : text,
   };

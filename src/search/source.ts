@@ -1,6 +1,6 @@
 /** A file that has been opened, and what samples of its lines tell about its format and its times. */
 import { basename } from "node:path";
-import { asBytes, type Bytes, bytesOf, decodeUtf8 } from "../message/bytes.js";
+import { asBytes, type Bytes, bytesOf, decodeUtf8, detached } from "../message/bytes.js";
 import { dayInName } from "./archive-names.js";
 import { Blocks, type Stretch, WHOLE } from "./blocks.js";
 import { LineReader } from "./line-reader.js";
@@ -24,6 +24,8 @@ export interface Sample {
   readonly latest: number;
   /** One wrong clock does not move it. */
   readonly median: number | undefined;
+  /** The longest step back from one line to the next. It shows how far apart the senders' clocks are. */
+  readonly disorder: number;
 }
 
 function linesOf(text: Bytes): Bytes[] {
@@ -47,7 +49,7 @@ export class Source {
     start: Bytes,
   ) {
     this.name = decodeUtf8(file.path);
-    this.start = start.slice(0, START_BYTES);
+    this.start = detached(start.slice(0, START_BYTES));
     // A copy of an archive has lost its time, but not its name.
     const named = (dayInName(file.path, file.family) ?? Number.POSITIVE_INFINITY) + NAME_MARGIN;
     this.writtenAt = Math.min(Math.round(stored.status.mtimeMs * 1000), named);
@@ -118,11 +120,12 @@ export class Source {
   }
 
   sampleOf(position: number, lines: readonly Bytes[]): Sample {
-    const times = Float64Array.from(lines, (line) => this.reader.timeOf(line))
-      .filter((time) => !Number.isNaN(time))
-      .sort();
+    const times = lines.map((line) => this.reader.timeOf(line)).filter((time) => !Number.isNaN(time));
+    const disorder = times.reduce((most, time, index) => Math.max(most, (times[index - 1] ?? time) - time), 0);
+    times.sort((one, other) => one - other);
     return {
       position,
+      disorder,
       earliest: times[0] ?? Number.NEGATIVE_INFINITY,
       latest: times.at(-1) ?? Number.POSITIVE_INFINITY,
       median: times[(times.length - 1) >> 1],

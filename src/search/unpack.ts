@@ -74,6 +74,7 @@ function through(program: string): Unpacker {
 const UNPACKERS: readonly (readonly [RegExp, Unpacker])[] = [
   [/^\x1f\x8b/, gunzip],
   [/^\xfd7zXZ\0/, through("xz")],
+  [/^\x5d\0\0/, through("xz")],
   [/^BZh[1-9](1AY&SY|\x17rE8P)/, through("bzip2")],
   [/^\x28\xb5\x2f\xfd/, through("zstd")],
   [/^\x04\x22\x4d\x18/, through("lz4")],

@@ -94,7 +94,7 @@ needs(
     mail.* @DIR@/app.log
     mail.none;*.* ?path`,
   );
-  const packers = { gz: "gzip", xz: "xz", bz2: "bzip2", zst: "zstd" };
+  const packers = { gz: "gzip", xz: "xz", lzma: "lzma", bz2: "bzip2", zst: "zstd" };
   const names = [
     ...[
       "",
@@ -106,6 +106,10 @@ needs(
       "-20250301",
       "-2025030203.gz",
       ".2025-03-03",
+      ".04.03.2025-1741057200",
+      "20250305",
+      ".5.old.gz",
+      ".6.lzma",
       "-1741316400",
     ].map((end) => `app.log${end}`),
     ...[
@@ -124,6 +128,7 @@ needs(
   for (const name of [
     "app.log-2",
     "app.logs",
+    "app.log.1.gpg",
     "app.log.5.gz.part",
     "hosts/10.0.0.1/old/a.log",
     "hosts/10.0.0.1/2025/a.txt",
@@ -133,7 +138,7 @@ needs(
   t.deepEqual(await search([]), { code: 0, lines: names.map((_, minutes) => at(minutes)), said: "" });
   t.deepEqual(
     (await search(["--file", "app.log.[2-4].*", "--file", "app.1.log"])).lines,
-    [2, 3, 4, 11].map((minutes) => at(minutes)),
+    [2, 3, 4, 15].map((minutes) => at(minutes)),
   );
 });
 
@@ -166,6 +171,56 @@ test("a clock that was set back, and a sender in another zone, hide no lines fro
       .filter((_, index) => minutes[index] >= 200 && minutes[index] <= 210)
       .sort((a, b) => a.slice(0, 30).localeCompare(b.slice(0, 30))),
   );
+});
+
+test("senders in other zones hide no lines of an archive, and make none show twice", async (t) => {
+  const { write, search } = logFolder(t, "*.* @DIR@/log\n*.* @DIR@/some");
+  // One is five hours behind. One is five hours ahead, and sends in bursts.
+  const offsetOf = (index) => (index % 20 === 0 ? -300 : (index + 290) % 1700 < 300 ? 300 : 0);
+  const minutes = Array.from({ length: 40_000 }, (_, index) => index / 30 + offsetOf(index));
+  const lines = minutes.map((one, index) => at(one, `web1 app: ${index} ${"-".repeat(60)}`));
+  write("log.1.gz", gzipSync(text(lines)), NIGHT + (40_000 / 30) * 60_000);
+  const count = async (...args) => Number((await search(["--count", ...args])).lines[0]);
+  for (const [from, to] of [
+    [180, 240],
+    [1500, 1560],
+  ]) {
+    const range = ["--since", iso(NIGHT + from * 60_000), "--until", iso(NIGHT + to * 60_000)];
+    t.is(await count(...range), minutes.filter((one) => one >= from && one <= to).length);
+  }
+  const onTime = lines.filter((_, index) => offsetOf(index) >= 0);
+  write("log.1.gz", gzipSync(text(onTime)));
+  write(
+    "some",
+    lines.filter((_, index) => offsetOf(index) === 0),
+  );
+  t.is(await count(), onTime.length);
+});
+
+test("a tag with a slash is found by its program or its whole name, and printed once", async (t) => {
+  const { write, search } = logFolder(t, "*.* @DIR@/log\n*.* @DIR@/rfc5424;RSYSLOG_SyslogProtocol23Format");
+  const lines = [at(0, "mx postfix/smtpd[7]: connect"), at(1, "mx /usr/sbin/cron[8]: job")];
+  write("log", lines);
+  write("rfc5424", [`<22>1 ${at(0, "mx postfix 7 - -  connect")}`, `<78>1 ${at(1, "mx - 8 - -  job")}`]);
+  t.deepEqual((await search([])).lines, lines);
+  for (const name of ["postfix", "postfix/smtpd"]) {
+    t.deepEqual((await search(["--file", "log", "--program", name])).lines, [lines[0]], name);
+  }
+});
+
+test("each JSON line is a message of its own, with or without a time", async (t) => {
+  const { write, search } = logFolder(t);
+  const lines = [
+    `{"time":${NIGHT},"host":"web1","msg":"milliseconds"}`,
+    '{"host":"db1","msg":"no time"}',
+    `{"__REALTIME_TIMESTAMP":"${NIGHT}001","_HOSTNAME":"db1","MESSAGE":"journal"}`,
+    ` @cee: {"timestamp":"${iso(NIGHT + 1000)}","hostname":"db1","msg":"cookie"}`,
+  ];
+  write("log", lines);
+  t.deepEqual((await search(["--file", "log", "--host", "db1"])).lines, lines.slice(1));
+  const timed = await search(["--file", "log", "--since", iso(NIGHT)]);
+  t.deepEqual(timed.lines, lines.toSpliced(1, 1));
+  t.regex(timed.said, /cannot tell the time of 1 line/);
 });
 
 test("times without a zone are the daemon's, and the year comes from the file", async (t) => {
