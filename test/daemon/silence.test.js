@@ -11,6 +11,14 @@ export default defineInput({ name: "imquiet", help: "", parameters: {}, create: 
 
 const noticesLike = (daemon, pattern) => daemon.lines("own").filter((line) => pattern.test(line));
 
+const sendWhenOpen = (daemon, socket, texts) =>
+  waitFor(() =>
+    daemon.send(socket, texts).then(
+      () => true,
+      () => false,
+    ),
+  );
+
 test("any input is reported as silent once, over a reload, and once when it speaks again", async (t) => {
   const port = await freePort();
   const config = (silence, more = "") => `global(net.enableDNS="off")
@@ -70,12 +78,7 @@ needs(test, "python3")("what a named limit drops is counted once, for its sender
   );
   const texts = Array(3).fill("<14>app: text");
   await sendUdp(port, texts);
-  await waitFor(() =>
-    daemon.send("jails/web/log", texts).then(
-      () => true,
-      () => false,
-    ),
-  );
+  await sendWhenOpen(daemon, "jails/web/log", texts);
   const inputs = await waitFor(async () => {
     const limited = (await daemon.status()).inputs.filter(({ dropped }) => dropped === 2);
     return limited.length === 2 && limited;
@@ -96,15 +99,9 @@ needs(test, "python3")(
           rateLimit.burst="3" ${more})
     template(name="line" type="string" string="%hostname%|%syslogtag%|%msg%\\n")
     action(type="omfile" file="@DIR@/out" template="line")`;
-    const daemon = await startDaemon(t, config(""), { dir });
+    const daemon = await startDaemon(t, config('ignoreHostname="on"'), { dir });
     const jails = () => entryOf(daemon, `imuxsock(${dir}/jails/*/log)`);
-    const send = (jail, ...texts) =>
-      waitFor(() =>
-        daemon.send(`jails/${jail}/log`, texts).then(
-          () => true,
-          () => false,
-        ),
-      );
+    const send = (jail, ...texts) => sendWhenOpen(daemon, `jails/${jail}/log`, texts);
     const at = (text) => `<14>Mar  7 09:00:01 ${text}`;
     await send("web", at("db nginx: GET /"), at("cron[7]: note: done"));
     await send("web", "<14>python error: no time", at("app: dropped"));
@@ -140,3 +137,17 @@ needs(test, "python3")(
     await waitFor(async () => (await jails()).senderCount === 2);
   },
 );
+
+needs(test, "python3")("a jail's first word is its tag, unless ignoreHostname is on", async (t) => {
+  const dir = temporaryFolder(t);
+  mkdirSync(`${dir}/jails/web`, { recursive: true });
+  const daemon = await startDaemon(
+    t,
+    `module(load="imuxsock" sysSock.use="off") input(type="imuxsock" jails="@DIR@/jails/*" socket="log")
+     template(name="line" type="string" string="%hostname%|%syslogtag%|%msg%\\n")
+     action(type="omfile" file="@DIR@/out" template="line")`,
+    { dir },
+  );
+  await sendWhenOpen(daemon, "jails/web/log", ["<14>Mar  7 09:00:01 myapp error: disk full"]);
+  t.deepEqual(await daemon.waitForLines("out", 1), ["web|myapp| error: disk full"]);
+});

@@ -27,7 +27,7 @@ needs(test, "python3")("each input's message is the one that the daemon makes", 
     t,
     `global(net.enableDNS="off" workDirectory="@DIR@")
      ${listening.map((type) => `module(load="${type}") input(type="${type}" address="${LOOPBACK}" port="${ports[type]}")`).join("\n")}
-     module(load="imuxsock" sysSock.use="off") input(type="imuxsock" jails="@DIR@/jails/*/rootfs" socket="dev/log")
+     module(load="imuxsock" sysSock.use="off") input(type="imuxsock" ignoreHostname="on" jails="@DIR@/jails/*/rootfs" socket="dev/log")
      module(load="imfile") input(type="imfile" file="@DIR@/*.log" tag="app:" addMetadata="on")
      module(load="imserial")
      input(type="imserial" port="tcp://${LOOPBACK}:${ports.device}" messageStart="\\x02" messageEnd="\\x03")

@@ -26,7 +26,8 @@ function socketOptions(legacy: Readonly<Record<string, p.Traits["legacy"]>>, exp
       "With the ruleset's parsers, expects a host name in RFC 3164 headers.",
     ),
     ignoreHostname: p.flag({
-      help: "Reads past a host name that the sender wrote, and keeps the socket's. If unset, on for jails with the default parser.",
+      default: false,
+      help: "Reads past a host name that the sender wrote, as nginx does, and keeps the socket's.",
     }),
     "rateLimit.per": p.choice(
       "process",

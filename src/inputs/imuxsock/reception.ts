@@ -55,7 +55,6 @@ export class Reception {
   private readonly maxBytes: number;
   private readonly oversizeMode: "truncate" | "split" | "accept";
   private readonly keepsTime: boolean;
-  private readonly ignoresHostname: boolean;
   private readonly hints: ParseHints;
   private readonly limiter: RateLimiter<string> | undefined;
   private readonly profiles: WeakMap<LocalSender, Profile> | undefined;
@@ -79,9 +78,8 @@ export class Reception {
       detail: extended ? "cgroup" : settings.annotate ? "process" : "ids",
     };
     this.keepsTime = !settings.ignoreTimestamp && !settings.useSysTimeStamp;
-    this.ignoresHostname = settings.ignoreHostname ?? (settings.jails !== undefined && settings.useSpecialParser);
     const { ignoreTimestamp } = settings;
-    const parseHostname = settings.parseHostname || this.ignoresHostname;
+    const parseHostname = settings.parseHostname || settings.ignoreHostname;
     this.hints = { parseHostname, ignoreTimestamp, defaultOffsetMinutes: undefined };
     this.profiles = extended || settings.annotate || settings.usePIDFromSystem ? new WeakMap() : undefined;
     this.ownPid = settings.ignoreOwnMessages ? process.pid : -1;
@@ -170,10 +168,10 @@ export class Reception {
   private parse(message: Message, { pidSuffix }: Profile): void {
     if (!this.settings.useSpecialParser) {
       this.context.parse(message, this.hints);
-      if (this.ignoresHostname) message.hostname = message.origin.fromHost;
+      if (this.settings.ignoreHostname) message.hostname = message.origin.fromHost;
       return;
     }
-    parseLocal(message, this.keepsTime, this.ignoresHostname);
+    parseLocal(message, this.keepsTime, this.settings.ignoreHostname);
     if (pidSuffix !== EMPTY) rewriteTag(message, pidSuffix);
   }
 
