@@ -20,8 +20,8 @@ const MAX_NAME_BYTES = 255;
 /** A sender that nobody named is taken for retired after a week of being silent. */
 const FORGET_AFTER_MS = 7 * 86_400_000;
 const TICK_MS = 500;
-/** Many that fall silent together are logged in turns, to stay below internalmsg.ratelimit.burst. */
-const REPORTS_A_TICK = 20;
+/** Many that fall silent or return together are logged in turns, to stay below internalmsg.ratelimit.burst. */
+const LINES_A_TICK = 20;
 
 export interface SilenceRule {
   readonly seconds: number;
@@ -50,6 +50,9 @@ export class Activity {
   private named: ReadonlySet<Bytes> | undefined = undefined;
   /** Whether a walk of a full table may find a sender to give up. */
   private hasReported = false;
+  /** Lines that say "speaks again" and wait their turn. No new silence is logged before them, which bounds them. */
+  private returns: string[] = [];
+  private linesLeft = LINES_A_TICK;
   private timer: NodeJS.Timeout | undefined = undefined;
 
   constructor(private readonly account: Pick<Account, "log" | "notice">) {}
@@ -80,6 +83,7 @@ export class Activity {
   stop(): void {
     clearInterval(this.timer);
     this.timer = undefined;
+    this.returns = [];
   }
 
   /** An input that the daemon holds back is not silent. */
@@ -206,9 +210,8 @@ export class Activity {
 
   private touch(speaker: Speaker, nowMs: number): void {
     if (speaker.isReported) {
-      this.account.log.info(
-        `${this.subject(speaker)}speaks again after ${formatDuration(speaker.quietSeconds(nowMs))}`,
-      );
+      this.returns.push(`${this.subject(speaker)}speaks again after ${formatDuration(speaker.quietSeconds(nowMs))}`);
+      this.logReturns();
     }
     speaker.isReported = false;
     speaker.silentSinceMs = undefined;
@@ -216,19 +219,30 @@ export class Activity {
     speaker.quietSinceMs = this.clock.read(nowMs);
   }
 
+  private logReturns(): void {
+    for (const line of this.returns.splice(0, this.linesLeft)) {
+      this.linesLeft--;
+      this.account.log.info(line);
+    }
+  }
+
   private check(): void {
     const { rule, whole } = this;
     if (rule === undefined) return;
     const dueMs = this.clock.tick(rule.window) - rule.seconds * 1000;
     const nowMs = monotonicMs();
-    let reports = 0;
+    this.linesLeft = LINES_A_TICK;
+    this.logReturns();
     let watched = 0;
     for (const [key, sender] of rule.per === "input" ? [] : this.senders) {
       if (!this.watches(key, sender)) continue;
       watched++;
       if (sender.quietSinceMs > dueMs) continue;
       sender.silentSinceMs ??= nowMs;
-      if (!sender.isReported && reports++ < REPORTS_A_TICK) this.report(sender, nowMs);
+      if (!sender.isReported && this.linesLeft > 0) {
+        this.linesLeft--;
+        this.report(sender, nowMs);
+      }
       if (!this.hasJails && !this.named && nowMs - sender.silentSinceMs > FORGET_AFTER_MS) this.senders.delete(key);
     }
     if (whole.quietSinceMs > dueMs || whole.isSilent) return;

@@ -132,6 +132,19 @@ test.serial("senders are bounded, logged in turns, and forgotten when room is ne
   t.like(activity.snapshot(), { senderCount: 0, silent: true });
 });
 
+test.serial("many senders that speak again together are logged in turns, each before its next silence", async (t) => {
+  const { activity, pass } = await watching(t, 'silence="10" silence.per="sender"');
+  const messages = Array.from({ length: 1000 }, (_, index) => from(`2001:db8::${index}`));
+  activity.heard(messages);
+  t.is(pass(100).length, 1000);
+  activity.heard(messages);
+  t.is(pass(0).length, 20);
+  t.is(activity.snapshot().silentSenders, 0);
+  t.is(pass(1).length, 20);
+  const kinds = pass(200).map((line) => /speaks again|is silent/.exec(line)[0]);
+  t.deepEqual(kinds, [...Array(960).fill("speaks again"), ...Array(1000).fill("is silent")]);
+});
+
 test.serial("a listed jail that is missing or removed is silent, and jails of one name are told apart", async (t) => {
   const { activity, pass } = await watching(t, 'silence="60" silence.per="jail" silence.senders="web"');
   activity.useJails();
