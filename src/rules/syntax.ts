@@ -38,3 +38,12 @@ export function allExpressions(outermost: readonly Expression[]): Expression[] {
   }
   return all;
 }
+
+/** The expressions of a statement itself, at any depth, without those of its blocks. */
+export function expressionsIn(statement: Statement): Expression[] {
+  const holder = statement.kind === "if" ? statement.condition : statement;
+  if (holder.kind === "expression") return allExpressions([holder.expression]);
+  if (holder.kind === "set" || holder.kind === "reset") return allExpressions([holder.value]);
+  if (holder.kind === "foreach") return allExpressions([holder.collection]);
+  return holder.kind === "call-indirect" ? allExpressions([holder.ruleset]) : [];
+}

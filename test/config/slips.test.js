@@ -120,6 +120,21 @@ test("a plain slip gets one warning, and what was meant gets none", async (t) =>
   }
 });
 
+test("configs that only look like slips get no warning", async (t) => {
+  const writing = (text) =>
+    `template(name="t" type="string" string="${text}") action(type="omfile" file="/logs/out" template="t")`;
+  for (const rules of [
+    writing("%$!all-json% %$!ALL-JSON-plain%"),
+    'template(name="t" type="list") { property(name="$!all-json") } action(type="omfile" file="/logs/out" template="t")',
+    `if $!all-json != "" then ${FILE}`,
+    csv('fields=["$!all-json"]'),
+    'dyn_stats(name="hosts") set $.result = dyn_inc("hosts", $hostname);',
+    'dyn_stats(name="hosts") if dyn_inc("hosts", $hostname) == 0 then continue',
+  ]) {
+    t.deepEqual(await warningsOf(`${UDP} ${rules}`), [], rules);
+  }
+});
+
 test("check shows slips, unless an error may be their cause", async (t) => {
   const check = (text) =>
     logweir(["check", "-f", "main.conf"], { cwd: configFiles(t, { "main.conf": text }).baseDirectory });

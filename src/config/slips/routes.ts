@@ -1,7 +1,7 @@
 /** Messages that cannot come in, go nowhere, or go round for ever. */
 import { resolve } from "node:path";
 import type { Statement } from "../../rules/model.js";
-import { allStatements } from "../../rules/syntax.js";
+import { allStatements, expressionsIn } from "../../rules/syntax.js";
 import type { Diagnostic } from "../../support/diagnostic.js";
 import { matchesPath } from "../../support/glob.js";
 import { groupBy } from "../../support/group-by.js";
@@ -31,10 +31,17 @@ function reachedFrom(name: string, { rulesets }: Config): Statement[] {
   return reached.flat();
 }
 
+function counts(statement: Statement): boolean {
+  return expressionsIn(statement).some(
+    (one) => one.kind === "call" && /^(dyn_inc|percentile_observe)$/i.test(one.name),
+  );
+}
+
 export function* deadEnds(config: Config): Iterable<Slip> {
   const hasEffect = (statement: Statement): boolean => {
     if (statement.kind === "action") return config.actions[statement.index]?.module.kind === "output";
-    // A ruleset may be there to discard or to count.
+    // A ruleset may be there to count, to discard, or to set a variable for another.
+    if (counts(statement)) return true;
     if (statement.kind === "stop" || statement.kind === "set") return config.actions.length > 0;
     return statement.kind === "call-indirect" || statement.kind === "reload-lookup-table";
   };

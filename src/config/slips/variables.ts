@@ -1,10 +1,10 @@
 /** Variables that are read, while nothing in the whole config can set them. */
 import { asBytes, decodeUtf8 } from "../../message/bytes.js";
-import { parseVariablePath } from "../../message/variables.js";
 import type { Expression, Statement } from "../../rules/model.js";
-import { allExpressions, allStatements } from "../../rules/syntax.js";
+import { allStatements, expressionsIn } from "../../rules/syntax.js";
 import type { Diagnostic, Span } from "../../support/diagnostic.js";
 import { didYouMean } from "../../support/suggest.js";
+import { resolveProperty } from "../../templates/properties.js";
 import type { ActionConfig, Config } from "../model.js";
 
 /** `names` are the variables of which one would do. */
@@ -13,19 +13,11 @@ interface Read {
   readonly span: Span;
 }
 
-/** `$!a!b[1]` is "$!a!b!", so that a tree's key begins the keys of its members. Undefined for a property. */
+/** `$!a!b[1]` is "$!a!b!", so that a tree's key begins the keys of its members. Undefined for a property, as `$!all-json` is. */
 function keyOf(name: string): string | undefined {
-  const path = parseVariablePath(name);
+  const path = resolveProperty(name)?.variable;
   const keys = path?.steps.map(({ key, element }) => (element?.key ?? key).toLowerCase()).filter(Boolean);
   return path && `$${path.root}${keys?.map((key) => `${key}!`).join("")}`;
-}
-
-function expressionsOf(statement: Statement): Expression[] {
-  const holder = statement.kind === "if" ? statement.condition : statement;
-  if (holder.kind === "expression") return allExpressions([holder.expression]);
-  if (holder.kind === "set" || holder.kind === "reset") return allExpressions([holder.value]);
-  if (holder.kind === "foreach") return allExpressions([holder.collection]);
-  return holder.kind === "call-indirect" ? allExpressions([holder.ruleset]) : [];
 }
 
 function setByRule(statement: Statement): string[] {
@@ -34,7 +26,7 @@ function setByRule(statement: Statement): string[] {
     if (call.kind !== "call" || call.name.toLowerCase() !== "parse_json") return [];
     return call.args[1]?.kind === "string" ? [call.args[1].value] : ["$!", "$.", "$/"];
   };
-  return [...(own ? [statement.variable.name] : []), ...expressionsOf(statement).flatMap(byFunction)];
+  return [...(own ? [statement.variable.name] : []), ...expressionsIn(statement).flatMap(byFunction)];
 }
 
 /** A module that does not say may set any of `$!`, and a modifier any at all. */
@@ -51,7 +43,7 @@ function readByRule(statement: Statement): Read[] {
   const properties =
     condition?.kind === "property-filter"
       ? [condition.property]
-      : expressionsOf(statement).filter((one) => one.kind === "property");
+      : expressionsIn(statement).filter((one) => one.kind === "property");
   return properties.map(({ name, span }) => ({ names: [name], span }));
 }
 
