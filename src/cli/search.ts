@@ -8,9 +8,10 @@ import { parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
 import { localOffsetMinutes, setLocalZone } from "../message/time.js";
 import { archivesOf, filesOfConfig, namedFile } from "../search/files.js";
 import { Follower, withoutRepeats } from "../search/follow.js";
-import type { LogFile, Query, Reporter, Target } from "../search/model.js";
+import { type LogFile, type Query, type Reporter, SILENT, type Target } from "../search/model.js";
 import { parseRange } from "../search/moment.js";
-import { Search, SILENT } from "../search/search.js";
+import type { FileFinder } from "../search/open.js";
+import { Search } from "../search/search.js";
 import { targetsOf } from "../search/targets.js";
 import { describeError } from "../support/errors.js";
 import { hasWildcard } from "../support/glob.js";
@@ -97,13 +98,15 @@ async function search(words: readonly string[], options: Options, namesConfig: b
   if (errors.length > 0) reporter.note(`${options.config} has errors, so files of it may be missed; see logweir check`);
 
   const targets = loaded ? targetsOf(loaded.config) : [];
-  const files = names ? await namedFiles(names, words, targets, reporter) : filesOfConfig(targets, reporter, true);
   if (!names && targets.length === 0) throw new Error(`${options.config} writes no files; name them with --file`);
-  if (files.length === 0) reporter.note(`none of the files that ${options.config} writes exists yet`);
-
-  const opened = await Search.open(files, reporter, follow);
+  const named = names && (await namedFiles(names, words, targets, reporter));
+  const findFiles: FileFinder = (hearer) => named ?? filesOfConfig(targets, hearer, true);
   // The last lines of a followed file may be found only in its archive.
-  const archives = await Search.open(names && follow ? archivesOf(files, SILENT) : [], SILENT);
+  const findArchives: FileFinder = () => (named && follow ? archivesOf(named, SILENT) : []);
+  const opened = await Search.open(findFiles, reporter, follow);
+  const archives = await Search.open(findArchives, SILENT);
+  if (opened.sources.length + output.faults === 0)
+    reporter.note(`none of the files that ${options.config} writes exists yet`);
   const found = last === undefined ? opened.all(query) : [await opened.last(query, last)];
   for await (const lines of found) {
     if (count) output.count(lines);
@@ -112,9 +115,8 @@ async function search(words: readonly string[], options: Options, namesConfig: b
   if (count) await output.write(asBytes(`${output.matches}\n`));
   output.clearProgress();
   if (follow) {
-    const findFiles = (): LogFile[] =>
-      names ? [...archivesOf(files, SILENT), ...files] : filesOfConfig(targets, reporter, true);
-    const follower = new Follower([opened, archives], query, findFiles, reporter);
+    const findAll: FileFinder = (hearer) => [...findArchives(hearer), ...findFiles(hearer)];
+    const follower = new Follower([opened, archives], query, findAll, reporter);
     for await (const lines of follower.lines()) await output.print(lines);
   }
   return output.faults > 0 ? Status.trouble : output.matches > 0 ? Status.found : Status.notFound;

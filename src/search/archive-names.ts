@@ -1,6 +1,8 @@
 /** The names that logrotate, and logweir's own rotation, give to a file's archives. */
 import { asBytes, type Bytes } from "../message/bytes.js";
 
+/** These are found only so that the search can say that it has not read them. */
+export const UNREADABLE = /\.(?:lz|lzo|br|zip|7z|gpg|age|enc)$/;
 const COMPRESSED = /\.(?:gz|gzip|xz|lzma|bz2|bzip2|zst|zstd|lz4|Z)$/;
 const CLOCK = "(?:[-._T]?\\d[\\d.:_-]*Z?)?";
 const DATE = `(?:19|20)\\d\\d(?:[-._]?W?\\d\\d){1,2}${CLOCK}`;
@@ -11,7 +13,7 @@ const SUFFIX = `(?:\\.\\d{1,4}|\\.old|[-._](?:${DATE}|${DAY_FIRST}|\\d{10})(?:\\
 const ROTATED = new RegExp(`^(.+?)(${SUFFIX})$`, "s");
 /** logrotate's `extension` keeps that part last. */
 const ROTATED_INSIDE = new RegExp(`^(.+?)${SUFFIX}(\\.[a-z]+)$`, "is");
-/** logrotate's `addextension`. Any extension would take in checksums and encrypted copies too. */
+/** logrotate's `addextension`. Any extension would take in checksums too. */
 const ROTATED_WITH_EXTENSION = new RegExp(`^(.+?)${SUFFIX}\\.(?:old|log|txt)$`, "s");
 
 export function withoutCompression(name: Bytes): Bytes {
@@ -20,7 +22,7 @@ export function withoutCompression(name: Bytes): Bytes {
 
 /** The name itself, and then those of the files of which it could be an archive. */
 export function earlierNames(name: Bytes): Bytes[] {
-  const plain = withoutCompression(name);
+  const plain = withoutCompression(asBytes(name.replace(UNREADABLE, "")));
   const names = [
     name,
     plain,

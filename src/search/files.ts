@@ -1,5 +1,5 @@
 /** Finds the files that a config has written, with their archives. */
-import { type Dirent, readdirSync, readFileSync, statSync } from "node:fs";
+import { type Dirent, readdirSync, readFileSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, toBuffer } from "../message/bytes.js";
 import { PRI_COUNT } from "../message/priority.js";
@@ -7,6 +7,7 @@ import { errorCode, reasonOf } from "../support/errors.js";
 import { earlierNames } from "./archive-names.js";
 import type { Fields, LogFile, Reporter, Target } from "./model.js";
 import { NamePattern } from "./name-pattern.js";
+import { statusOf } from "./stored-file.js";
 import { ALL_PRIORITIES } from "./targets.js";
 
 const LOGROTATE = "/etc/logrotate";
@@ -92,7 +93,7 @@ class Finder {
       for (const [name, entry] of this.list(place) ?? []) {
         if (!name.startsWith(pattern.leadAt(level))) continue;
         const path = asBytes(place + name);
-        if (entry.isDirectory() || (entry.isSymbolicLink() && leadsToFolder(path))) {
+        if (entry.isDirectory() || (entry.isSymbolicLink() && statusOf(path)?.isDirectory())) {
           if (place !== folder || !pattern.enters(name, level)) continue;
           if (!entry.isDirectory() && !this.followsLinks)
             this.reporter.fault(`cannot list ${decodeUtf8(path)}: it is a link`);
@@ -127,14 +128,6 @@ class Finder {
       this.listings.set(folder, isMissing ? new Map() : undefined);
     }
     return this.listings.get(folder);
-  }
-}
-
-function leadsToFolder(path: Bytes): boolean {
-  try {
-    return statSync(toBuffer(path)).isDirectory();
-  } catch {
-    return false;
   }
 }
 

@@ -2,8 +2,7 @@
  * Goes on from a search with the lines that are written later. It looks at all files again and again, and knows each
  * by its family and its first bytes. So it does not matter whether a rotation renames, copies or compresses a file.
  */
-import { statSync } from "node:fs";
-import { type Bytes, toBuffer } from "../message/bytes.js";
+import type { Bytes } from "../message/bytes.js";
 import { monotonicMs, sleep } from "../support/timing.js";
 import { withoutCompression } from "./archive-names.js";
 import { Copies } from "./copies.js";
@@ -11,10 +10,11 @@ import { Filter } from "./filter.js";
 import type { Line } from "./line.js";
 import { Merge, type Reading } from "./merge.js";
 import type { LogFile, Query, Reporter } from "./model.js";
+import { type FileFinder, openSource } from "./open.js";
 import { Scanner } from "./scanner.js";
-import { openSource, reportUntold, type Search } from "./search.js";
+import { reportUntold, type Search } from "./search.js";
 import type { Source } from "./source.js";
-import { stateOf } from "./stored-file.js";
+import { stateOf, statusOf } from "./stored-file.js";
 
 const PAUSE_MS = 200;
 /** With many files, it pauses for this many times as long as looking at them took. */
@@ -33,11 +33,8 @@ interface Known {
 }
 
 function stateAt(path: Bytes): string | undefined {
-  try {
-    return stateOf(statSync(toBuffer(path)));
-  } catch {
-    return undefined;
-  }
+  const status = statusOf(path);
+  return status && stateOf(status);
 }
 
 /** Says each kind of thing once, whatever its counts. */
@@ -62,7 +59,7 @@ export class Follower {
   constructor(
     searches: readonly Search[],
     query: Query,
-    private readonly findFiles: () => readonly LogFile[],
+    private readonly findFiles: FileFinder,
     private readonly reporter: Reporter,
   ) {
     this.filter = new Filter(query);
@@ -88,7 +85,7 @@ export class Follower {
   }
 
   private changedFiles(): LogFile[] {
-    const all = this.findFiles();
+    const all = this.findFiles(this.reporter);
     const paths = new Set(all.map(({ path }) => path));
     // A file that is being compressed is whole only in its plain form.
     const files = all.filter(({ path }) => withoutCompression(path) === path || !paths.has(withoutCompression(path)));

@@ -67,3 +67,5 @@ export interface Reporter {
   note(text: string): void;
   readonly progress?: ((doneBytes: number, allBytes: number) => void) | undefined;
 }
+
+export const SILENT: Reporter = { fault: () => undefined, note: () => undefined };

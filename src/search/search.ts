@@ -1,15 +1,14 @@
 /** Searches files that were opened together. Its calls wait for the disk, so it never runs in the daemon. */
-import { decodeUtf8 } from "../message/bytes.js";
-import { errorCode, reasonOf } from "../support/errors.js";
-import { withoutCompression } from "./archive-names.js";
+import { reasonOf } from "../support/errors.js";
 import { Filter, type Untold } from "./filter.js";
 import { LastMatches } from "./last-matches.js";
 import type { Line } from "./line.js";
 import { Merge, type Reading } from "./merge.js";
-import { type LogFile, type Query, type Reporter, SECOND } from "./model.js";
+import { type Query, type Reporter, SECOND } from "./model.js";
+import { type FileFinder, openSources } from "./open.js";
 import { boundsOf, endsOfArchives, stretchOf } from "./range.js";
 import { Scanner } from "./scanner.js";
-import { Source } from "./source.js";
+import type { Source } from "./source.js";
 
 const MAX_NAMES_IN_NOTE = 3;
 /** The last lines are first sought in the last hour, then in sixteen times as much, and so on. */
@@ -17,19 +16,6 @@ const FIRST_SPAN = 3600 * SECOND;
 const SPAN_FACTOR = 16;
 /** Up to this, one pass over everything is as quick. */
 const SMALL_BYTES = 4 << 20;
-
-export const SILENT: Reporter = { fault: () => undefined, note: () => undefined };
-
-/** Undefined, after a report, if it cannot be read. */
-export async function openSource(file: LogFile, reporter: Reporter): Promise<Source | undefined> {
-  try {
-    return await Source.open(file);
-  } catch (error) {
-    const reason = errorCode(error) === "ELOOP" && !file.followsLink ? "it is a link" : reasonOf(error);
-    reporter.fault(`cannot read ${decodeUtf8(file.path)}: ${reason}`);
-    return undefined;
-  }
-}
 
 /** Says which lines were left out, and why. */
 export function reportUntold(readings: readonly Reading[], filter: Filter, reporter: Reporter): void {
@@ -60,24 +46,8 @@ export class Search {
   }
 
   /** `leavesUnfinished` leaves out a last line that has no line feed yet. */
-  static async open(files: readonly LogFile[], reporter: Reporter, leavesUnfinished = false): Promise<Search> {
-    const byIdentity = new Map<string, Source>();
-    for (const file of files) {
-      const source = await openSource(file, reporter);
-      // A link, or a rotation at this moment, gives a file a second name.
-      if (source && byIdentity.has(source.identity)) source.close();
-      else if (source) byIdentity.set(source.identity, source);
-      reporter.progress?.(0, 0);
-    }
-    const starts = new Map([...byIdentity.values()].map(({ file, start }) => [file.path, start]));
-    // While an archive is being compressed, it is there twice.
-    const isTwin = ({ file: { path }, start }: Source): boolean =>
-      withoutCompression(path) !== path && starts.get(withoutCompression(path)) === start;
-    for (const source of [...byIdentity.values()].filter(isTwin)) {
-      byIdentity.delete(source.identity);
-      source.close();
-    }
-    return new Search([...byIdentity.values()], reporter, leavesUnfinished);
+  static async open(find: FileFinder, reporter: Reporter, leavesUnfinished = false): Promise<Search> {
+    return new Search(await openSources(find, reporter), reporter, leavesUnfinished);
   }
 
   /** The earliest time that the files seem to hold. */

@@ -1,11 +1,11 @@
 /** A file that has been opened, and what samples of its lines tell about its format and its times. */
 import { basename } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, detached } from "../message/bytes.js";
-import { dayInName } from "./archive-names.js";
+import { dayInName, UNREADABLE } from "./archive-names.js";
 import { Blocks, type Stretch, WHOLE } from "./blocks.js";
 import { LineReader } from "./line-reader.js";
 import { type LogFile, SECOND } from "./model.js";
-import { StoredFile, stateOf } from "./stored-file.js";
+import { identityOf, StoredFile, stateOf } from "./stored-file.js";
 import { MAGIC_BYTES, type Unpacker, unpackerOf } from "./unpack.js";
 
 const SAMPLE_BYTES = 1 << 13;
@@ -63,6 +63,8 @@ export class Source {
 
   /** Throws if the file cannot be read. */
   static async open(file: LogFile): Promise<Source> {
+    if (file.path !== file.family && UNREADABLE.test(file.path))
+      throw new Error("it is encrypted, or packed in an unknown way");
     const stored = new StoredFile(file.path, file.followsLink);
     let blocks: Blocks | undefined;
     try {
@@ -85,7 +87,7 @@ export class Source {
   }
 
   get identity(): string {
-    return `${this.stored.status.dev} ${this.stored.status.ino}`;
+    return identityOf(this.stored.status);
   }
 
   get state(): string {

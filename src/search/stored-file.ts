@@ -1,10 +1,23 @@
-import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from "node:fs";
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { type Bytes, toBuffer } from "../message/bytes.js";
 
 /** So many files stay open, which lets a rotation pass them by. The others are opened anew for each read. */
 const MAX_OPEN = 200;
 
 let openCount = 0;
+
+export function identityOf({ dev, ino }: Stats): string {
+  return `${dev} ${ino}`;
+}
+
+/** Undefined if there is no such file, or it cannot be reached. */
+export function statusOf(path: Bytes): Stats | undefined {
+  try {
+    return statSync(toBuffer(path));
+  } catch {
+    return undefined;
+  }
+}
 
 /** Differs once a file has been written or replaced. */
 export function stateOf({ ino, size, mtimeMs }: Stats): string {

@@ -135,7 +135,11 @@ needs(
   ]) {
     write(name, [at(99)]);
   }
-  t.deepEqual(await search([]), { code: 0, lines: names.map((_, minutes) => at(minutes)), said: "" });
+  t.deepEqual(await search([]), {
+    code: 2,
+    lines: names.map((_, minutes) => at(minutes)),
+    said: "logweir: cannot read @DIR@/app.log.1.gpg: it is encrypted, or packed in an unknown way\n",
+  });
   t.deepEqual(
     (await search(["--file", "app.log.[2-4].*", "--file", "app.1.log"])).lines,
     [2, 3, 4, 15].map((minutes) => at(minutes)),

@@ -1,4 +1,4 @@
-import { rmSync } from "node:fs";
+import { renameSync, rmSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import test from "ava";
 import fc from "fast-check";
@@ -109,7 +109,7 @@ async function agreesWithPlainFilter(t, count, numRuns) {
   const property = fc.asyncProperty(...setups, async (seed, size, archives, asked) => {
     const messages = messagesOf(seed, size);
     writeFiles(folder, messages, archives);
-    const search = await Search.open(filesOfConfig(targets, reporter, true), reporter);
+    const search = await Search.open(() => filesOfConfig(targets, reporter, true), reporter);
     for (const { sinceMs, untilMs, last, ...rest } of asked) {
       const query = {
         ...rest,
@@ -163,7 +163,7 @@ test.serial("context is the lines around each match, with a mark at each gap", a
       const expected = lines.flatMap((one, at) =>
         isNear(at) ? [[one.slice(0, 50), at === 0 || !isNear(at - 1)]] : [],
       );
-      const search = await Search.open(filesOfConfig(targets, reporter, true), reporter);
+      const search = await Search.open(() => filesOfConfig(targets, reporter, true), reporter);
       const found = [];
       for await (const batch of search.all({ words: ["HIT"], hosts: [], programs: [], context })) found.push(...batch);
       search.close();
@@ -184,4 +184,31 @@ test.serial("the addon finds text where a plain search does", (t) => {
     t.is(finderOf(wanted)(Buffer.from(haystack, "latin1"), from), expected);
   });
   fc.assert(property, runs(1000));
+});
+
+test.serial("a rotation between listing and opening hides no archive, and an unknown one is named", async (t) => {
+  const folder = logFolder(t, "*.* @DIR@/log");
+  const targets = targetsOf((await loadConfig({ path: folder.path("conf") })).config);
+  const lines = [0, 1, 2].map((second) => `${iso(NEW_YEAR + second * 1000)} h p: ${second}`);
+  folder.write("log.1", [lines[0]]);
+  folder.write("log", [lines[1]]);
+  folder.write("log.9.gz.gpg", "secret");
+  const faults = [];
+  const reporter = { fault: (text) => faults.push(text), note: t.fail };
+  let listings = 0;
+  const find = () => {
+    const files = filesOfConfig(targets, reporter, true);
+    if (listings++ > 0) return files;
+    renameSync(folder.path("log.1"), folder.path("log.2"));
+    renameSync(folder.path("log"), folder.path("log.1"));
+    folder.write("log", [lines[2]]);
+    return files;
+  };
+  const search = await Search.open(find, reporter);
+  const found = await search.last({ words: [], hosts: [], programs: [], context: 0 }, 10);
+  t.deepEqual(
+    found.map(({ text }) => text),
+    lines,
+  );
+  t.deepEqual(faults, [`cannot read ${folder.path("log.9.gz.gpg")}: it is encrypted, or packed in an unknown way`]);
 });

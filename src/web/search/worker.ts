@@ -142,7 +142,7 @@ export async function searchForView(): Promise<void> {
   try {
     setLocalZone((await findZone(process.env)) ?? UTC);
     if (targets.length === 0) answer.note("the config writes no files, so there is nothing to search");
-    const search = await Search.open(filesOfConfig(targets, answer, false), answer);
+    const search = await Search.open((reporter) => filesOfConfig(targets, reporter, false), answer);
     if (task.kind === "download") return await download(search, query, answer);
     const lines = await (task.kind === "around"
       ? around(search, query, task.time, task.key)
