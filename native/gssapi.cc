@@ -10,6 +10,7 @@
 #include <mutex>
 #include <stdexcept>
 #include <string>
+#include <string_view>
 #include <unordered_map>
 
 #include "blocking_call.h"
@@ -34,11 +35,12 @@ struct OidSet {
 };
 
 constexpr const char* kLibraryName = "libgssapi_krb5.so.2";
+constexpr std::string_view kAnonymousPrincipal = "WELLKNOWN/ANONYMOUS@";
 constexpr Oid kKerberos{9, "\x2a\x86\x48\x86\xf7\x12\x01\x02\x02"};
 constexpr Oid kHostBasedService{10, "\x2a\x86\x48\x86\xf7\x12\x01\x02\x01\x04"};
 constexpr OidSet kOnlyKerberos{1, &kKerberos};
 constexpr Status kContinueNeeded = 1, kFailure = 13 << 16;
-constexpr uint32_t kMutual = 2, kReplay = 4, kSequence = 8, kConfidential = 16, kIntegrity = 32, kAnonymous = 64;
+constexpr uint32_t kMutual = 2, kReplay = 4, kSequence = 8, kConfidential = 16, kIntegrity = 32;
 constexpr int kForAccepting = 2, kMajorCode = 1, kMinorCode = 2;
 
 // In the order of STATES in gssapi.ts.
@@ -71,6 +73,7 @@ struct Library {
       accept_sec_context{handle, "gss_accept_sec_context"};
   Function<Handle, int, uint32_t, const Buffer*, int*, Buffer*> wrap{handle, "gss_wrap"};
   Function<Handle, const Buffer*, Buffer*, int*, uint32_t*> unwrap{handle, "gss_unwrap"};
+  Function<Handle, Buffer*, Oid**> display_name{handle, "gss_display_name"};
   Function<Status, int, const Oid*, uint32_t*, Buffer*> display_status{handle, "gss_display_status"};
   Function<Handle*, Buffer*> delete_sec_context{handle, "gss_delete_sec_context"};
   Function<Handle*> release_name{handle, "gss_release_name"};
@@ -211,18 +214,28 @@ Result Initiate(Call& call) {
   return major == kContinueNeeded ? kContinues : kDone;
 }
 
+// MIT Kerberos does not set GSS_C_ANON_FLAG for a server, so only the name tells. RFC 8062 allows it in any realm.
+bool IsAnonymous(Handle name) {
+  Status minor = 0;
+  Buffer text;
+  if (const Status major = Gss().display_name(&minor, name, &text, nullptr)) Fail(major, minor);
+  return Take(text).compare(0, kAnonymousPrincipal.size(), kAnonymousPrincipal) == 0;
+}
+
 Result Accept(Call& call) {
   const Use context(call.Number(0));
   const Keys keys{Name(call.Text(0))};
   const Buffer input = TokenOf(call);
   Buffer output;
   Status minor = 0;
-  uint32_t flags = 0;
-  const Status major = Gss().accept_sec_context(&minor, &context.handle(), keys.handle, &input, nullptr, nullptr,
-                                                nullptr, &output, &flags, nullptr, nullptr);
-  call.output = Take(output);
+  Owned<&Library::release_name> client;
+  const Status major = Gss().accept_sec_context(&minor, &context.handle(), keys.handle, &input, nullptr, &client.handle,
+                                                nullptr, &output, nullptr, nullptr, nullptr);
+  const std::string token = Take(output);
+  // The token is withheld, as it would tell the client to start sending.
+  if (major == 0 && IsAnonymous(client.handle)) throw std::runtime_error("its ticket is anonymous");
+  call.output = token;
   if (major > kContinueNeeded) Fail(major, minor);
-  if ((flags & kAnonymous) != 0) throw std::runtime_error("its ticket is anonymous");
   return major == kContinueNeeded ? kContinues : kDone;
 }
 

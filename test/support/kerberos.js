@@ -5,13 +5,14 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { freePort, run, temporaryFolder } from "./daemon.js";
 import { LOOPBACK } from "./network.js";
-import { findProgram } from "./peers.js";
+import { findProgram, libraryFile } from "./peers.js";
 import { waitFor } from "./wait.js";
 
 export const KERBEROS_PEERS = ["krb5kdc", "kdb5_util", "kadmin.local", "kinit"];
+export const ANONYMOUS_PEERS = ["openssl", libraryFile("krb5/plugins/preauth/pkinit.so")];
 const REALM = "LOGWEIR.TEST";
 
-const clientConfig = (port) => `[libdefaults]
+const clientConfig = (dir, port) => `[libdefaults]
   default_realm = ${REALM}
   dns_lookup_kdc = false
   dns_lookup_realm = false
@@ -24,6 +25,9 @@ const clientConfig = (port) => `[libdefaults]
 [realms]
   ${REALM} = {
     kdc = ${LOOPBACK}:${port}
+    pkinit_anchors = FILE:${dir}/kdc.pem
+    pkinit_eku_checking = none
+    pkinit_kdc_hostname = kdc.test
   }
 `;
 
@@ -33,6 +37,7 @@ const serverConfig = (dir, port) => `[realms]
     key_stash_file = ${dir}/stash
     kdc_listen = ${LOOPBACK}:${port}
     kdc_tcp_listen = ${LOOPBACK}:${port}
+    pkinit_identity = FILE:${dir}/kdc.pem,${dir}/kdc.key
   }
 [logging]
   default = FILE:${dir}/kdc.log
@@ -40,13 +45,13 @@ const serverConfig = (dir, port) => `[realms]
 
 /**
  * The realm has the client `sender`, and the services `host` and `syslog` on 127.0.0.1. In `env`, a process has the
- * services' keys and no ticket.
+ * services' keys and no ticket. With `allowsAnonymous`, anyone can get a ticket without a key.
  */
-export async function startRealm(t) {
+export async function startRealm(t, { allowsAnonymous = false } = {}) {
   const dir = temporaryFolder(t);
   const path = (name) => join(dir, name);
   const port = await freePort();
-  writeFileSync(path("krb5.conf"), clientConfig(port));
+  writeFileSync(path("krb5.conf"), clientConfig(dir, port));
   writeFileSync(path("kdc.conf"), serverConfig(dir, port));
   const env = {
     KRB5_CONFIG: path("krb5.conf"),
@@ -69,6 +74,11 @@ export async function startRealm(t) {
       `ktadd -k ${path(`${file}.keytab`)} ${name}`,
     ]),
   );
+  if (allowsAnonymous) {
+    const request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=kdc.test -addext subjectAltName=DNS:kdc.test";
+    await must("openssl", [...request.split(" "), "-keyout", path("kdc.key"), "-out", path("kdc.pem")]);
+    await admin("addprinc -randkey WELLKNOWN/ANONYMOUS");
+  }
 
   let stop = () => undefined;
   const realm = {
@@ -80,6 +90,7 @@ export async function startRealm(t) {
     /** Gets `sender` a ticket. */
     kinit: (lifetime = "1h", cache = env.KRB5CCNAME) =>
       must("kinit", ["-k", "-t", path("sender.keytab"), "-l", lifetime, "-c", cache, "sender"]),
+    kinitAnonymously: () => must("kinit", ["-n"]),
     async start() {
       const kdc = spawn(findProgram("krb5kdc"), ["-n"], { env, stdio: "ignore" });
       const exited = once(kdc, "exit");

@@ -7,11 +7,15 @@ export function findProgram(name, extraFolders = []) {
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
 }
 
-/** The path of one of rsyslog's modules, for `needs`. Debian keeps them in the folder of the architecture. */
-export function rsyslogModule(name) {
+/** The path of a file among the libraries, for `needs`. Debian keeps them in the folder of the architecture. */
+export function libraryFile(name) {
   const folders = ["/usr/lib", "/usr/lib64", ...readdirSync("/usr/lib").map((folder) => join("/usr/lib", folder))];
-  const paths = folders.map((folder) => join(folder, "rsyslog", `${name}.so`));
+  const paths = folders.map((folder) => join(folder, name));
   return paths.find((path) => existsSync(path)) ?? paths[0];
+}
+
+export function rsyslogModule(name) {
+  return libraryFile(`rsyslog/${name}.so`);
 }
 
 export function missingPeers(peers) {

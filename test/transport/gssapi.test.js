@@ -3,13 +3,14 @@ import { connect } from "node:net";
 import test from "ava";
 import { NO_ADDON, numbers, start, withMounts } from "../outputs/support.js";
 import { CLI, freePort, logweir, run, startDaemon, temporaryFolder } from "../support/daemon.js";
-import { KERBEROS_PEERS, startRealm } from "../support/kerberos.js";
+import { ANONYMOUS_PEERS, KERBEROS_PEERS, startRealm } from "../support/kerberos.js";
 import { collectTcp, connectTo, entryOf, freePorts, LOOPBACK, sendStream, waitForCounter } from "../support/network.js";
 import { findProgram, needs, rsyslogModule } from "../support/peers.js";
 import { asRsyslog } from "../support/side-by-side.js";
 import { waitFor } from "../support/wait.js";
 
 const withKdc = needs(test.serial, ...KERBEROS_PEERS);
+const withAnonymous = needs(test.serial, ...KERBEROS_PEERS, ...ANONYMOUS_PEERS);
 const withRsyslog = needs(test.serial, ...KERBEROS_PEERS, "rsyslogd", rsyslogModule("imgssapi"));
 
 const RAW_OUT = `global(net.enableDNS="off")
@@ -30,7 +31,7 @@ async function startServer(t, { env }, more, before = "") {
 function startTap(t, port, change = (chunk) => chunk) {
   return collectTcp(t, 0, (client) => {
     const server = connect(port, LOOPBACK).on("error", () => client.destroy());
-    client.on("data", (chunk) => server.write(change(chunk))).on("close", () => server.destroy());
+    client.on("data", (chunk) => server.write(change(chunk))).on("close", () => server.end());
     server.pipe(client);
   });
 }
@@ -63,6 +64,12 @@ withKdc("messages are encrypted unless the mode is integrity, in either byte ord
   await client.count(0, 3000, 100);
   t.deepEqual((await server.waitForLines("out", 3002)).slice(2), numbers(0, 3000, 100));
   t.is(open.connections.length, connections);
+
+  // The tap passes on the start of a token, and then breaks the connection.
+  const tapped = hidden.connections.at(-1);
+  tapped.emit("data", Buffer.from("\0\0\x01\0abc"));
+  tapped.destroy();
+  await waitForCounter(server, "in", "sessions.aborted.unfinished-token", 1);
 });
 
 withRsyslog("rsyslog's legacy config sends to ours, with each option and plain TCP beside it", async (t) => {
@@ -210,16 +217,32 @@ withKdc("plain text, bad tokens, replays and the wrong service are refused by na
   t.deepEqual(server.lines("out"), ["first"]);
 });
 
+withAnonymous("an anonymous ticket is refused, and its client keeps its messages", async (t) => {
+  const realm = await startRealm(t, { allowsAnonymous: true });
+  await realm.kinitAnonymously();
+  const server = await startServer(t, realm);
+  const client = await start(t, LOAD + forward(server.port), realm);
+  await client.say("from nobody");
+  const entry = await client.until(({ lastError, delivered }) => delivered > 0 || /hung up/.test(lastError));
+  t.like(entry, { delivered: 0, waiting: 1 });
+  t.regex(entry.lastError, /hung up in the GSS-API handshake/);
+  await server.waitForNotice(/its ticket is anonymous/);
+});
+
 withKdc("$AllowedSender has one list for GSS-API and one for plain TCP", async (t) => {
   const realm = await realmWithTicket(t);
   const lists = "$AllowedSender GSS, 127.0.0.2\n$AllowedSender TCP, 127.0.0.1\n";
   const server = await startServer(t, realm, 'permitPlainTcp="on"', lists);
   await sendStream(t, server.port, "<14>forbidden\n", { localAddress: "127.0.0.2" });
   await sendStream(t, server.port, "<14>allowed\n");
+  const stranger = await connectTo(t, server.port, { localAddress: "127.0.0.3" });
+  stranger.write("<");
+  await waitForCounter(server, "in", "sessions.aborted.sender-not-allowed", 2);
+  await stranger.whenClosed;
   const client = await start(t, LOAD + forward(server.port), realm);
   await client.say("forbidden too");
   await client.until(({ lastError }) => /hung up/.test(lastError));
-  await waitForCounter(server, "in", "sessions.aborted.sender-not-allowed", 2);
+  await waitForCounter(server, "in", "sessions.aborted.sender-not-allowed", 3);
   await server.stop();
   t.deepEqual(server.lines("out"), ["<14>allowed"]);
 });

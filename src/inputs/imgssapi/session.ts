@@ -49,7 +49,8 @@ export class GssSession implements StreamProtocol {
     public options: GssSessionOptions,
   ) {
     // A plain sender may connect long before it has something to say.
-    if (!options.permitsPlain) this.startDeadline();
+    if (options.permitsPlain) void this.refuseIfOnNoList();
+    else this.startDeadline();
   }
 
   get heldBytes(): number {
@@ -66,6 +67,9 @@ export class GssSession implements StreamProtocol {
     if (this.state.name === "undecided" && this.options.permitsPlain && /^[^\0]+$/.test(this.unread)) this.decide();
     while (this.pending) await this.pending;
     this.stopDeadline();
+    if (this.state.name === "protected" && this.state.tokens.heldBytes > 0) {
+      this.connection.report("unfinished-token", "it ended within a token, whose messages are lost");
+    }
     this.context?.close();
     await this.inner.end();
   }
@@ -83,6 +87,16 @@ export class GssSession implements StreamProtocol {
     state.tokens.push(unread);
     if (state.name === "handshake") this.shakeHands(state.tokens, state.order);
     else this.unwrap(state.tokens);
+  }
+
+  /** Otherwise a sender that may send in neither way could keep its place for ever, by sending too little to decide. */
+  private async refuseIfOnNoList(): Promise<void> {
+    const { fromIp } = this.connection.origin;
+    const [gss, tcp] = await Promise.all([
+      this.options.refusalOf(fromIp, "GSS"),
+      this.options.refusalOf(fromIp, "TCP"),
+    ]);
+    if (gss && tcp && this.state.name === "undecided") this.refuse(gss, explainRefusal(gss));
   }
 
   private decide(): void {
