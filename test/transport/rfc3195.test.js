@@ -172,8 +172,8 @@ test.serial(
 test.serial("the output keeps to a small window, and sends again what was refused or not confirmed", async (t) => {
   const server = await collectTcp(t);
   const daemon = await start(t, forward(server.port, 'conn.timeout="0" action.resumeInterval="1"'));
-  const text = "x".repeat(1000);
-  await daemon.say(text);
+  const text = "x".repeat(1024);
+  await daemon.say(`${text} and the rest`);
   const [greeting, started, invitation, , , closed] = recorded("S");
   const greet = async (index, own = greeting) => {
     const socket = await waitFor(() => server.connections[index]);
@@ -197,14 +197,18 @@ test.serial("the output keeps to a small window, and sends again what was refuse
     t.like((await waitForFrames(socket, 6))[3], { more: ".", payload: text.slice(598) });
     socket.end(index === 2 ? "" : closed);
   }
-  t.like(await daemon.until(({ delivered }) => delivered === 1), { dropped: 0, waiting: 0 });
+  t.like(await daemon.until(({ delivered }) => delivered === 1), {
+    dropped: 0,
+    waiting: 0,
+    counters: { truncated: 1 },
+  });
 });
 
 test.serial("many batches cross from the output to the input, past a target that says nothing", async (t) => {
   const [ports, mute] = [await freePorts("in"), await collectTcp(t)];
   const server = await startDaemon(t, inputs("im3195", ports, { in: "" }) + OUT);
   const more = `backup.target="${LOOPBACK}" backup.port="${ports.in}" conn.timeout="1" sendTimeout="0"
-    queue.dequeueBatchSize="100"`;
+    action.resumeInterval="1" queue.dequeueBatchSize="100"`;
   const client = await start(
     t,
     `template(name="two" type="string" string="a\\r\\nb%msg%\\n")

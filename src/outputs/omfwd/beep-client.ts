@@ -93,14 +93,8 @@ export class BeepClient {
   private async reply(what: string, patience: Patience): Promise<string> {
     const { header, payload } = await this.next(what, patience);
     if (header.type === "ERR") {
-      throw new BeepError(
-        `it refused: ${JSON.stringify(
-          payload
-            .replace(/^[^<]*/, "")
-            .trim()
-            .slice(0, MAX_SHOWN),
-        )}`,
-      );
+      const element = payload.replace(/^[^<]*/, "").trim();
+      throw new BeepError(`it refused: ${JSON.stringify(element.slice(0, MAX_SHOWN))}`);
     }
     const isOurs = header.type === "RPY" && header.channel === 0 && header.msgno === this.msgno;
     // A reply that comes before its request has gone out confirms nothing.

@@ -13,6 +13,11 @@ const MAX_RECORD_BYTES = 1024;
 const ANSWER_SECONDS = 90;
 const CLOSE_SECONDS = 1;
 
+/** CR LF sets messages apart, so one within a message is escaped as rsyslog escapes control characters. */
+function textOf(record: Bytes): string {
+  return record.replace(/\r?\n$/, "").replaceAll("\r\n", "#015#012");
+}
+
 /** RFC 3195 to one target. A record counts as sent only once the target has confirmed it. */
 export class BeepLink implements Link {
   private client: BeepClient | undefined = undefined;
@@ -41,13 +46,11 @@ export class BeepLink implements Link {
     clearTimeout(this.idleTimer);
     try {
       const client = await this.connect(signal);
-      const texts = Array.from({ length: records.length }, (_, index) => this.textOf(records.at(index)));
+      const texts = Array.from({ length: records.length }, (_, index) => textOf(records.at(index)));
+      const cut = texts.map((text) => text.slice(0, MAX_RECORD_BYTES));
       this.isSending = true;
-      await client.send(texts, { signal, seconds, progress });
-      this.account.count(
-        "bytes.sent",
-        texts.reduce((bytes, text) => bytes + text.length, 0),
-      );
+      await client.send(cut, { signal, seconds, progress });
+      this.countSent(texts);
     } catch (cause) {
       this.client?.fail(cause);
       return { sent: 0, cause };
@@ -69,13 +72,16 @@ export class BeepLink implements Link {
     else await client?.close({ signal: new AbortController().signal, seconds: CLOSE_SECONDS });
   }
 
-  /** CR LF sets messages apart, so one within a message is escaped as rsyslog escapes control characters. */
-  private textOf(record: Bytes): string {
-    const text = record.replace(/\r?\n$/, "").replaceAll("\r\n", "#015#012");
-    if (text.length <= MAX_RECORD_BYTES) return text;
-    this.account.count("truncated");
-    this.account.notice("truncated", `cut a message to the ${MAX_RECORD_BYTES} bytes that RFC 3195 allows`);
-    return text.slice(0, MAX_RECORD_BYTES);
+  /** It is called after the confirmation, so that a batch which is sent again counts once. */
+  private countSent(texts: readonly string[]): void {
+    let bytes = 0;
+    for (const { length } of texts) {
+      bytes += Math.min(length, MAX_RECORD_BYTES);
+      if (length <= MAX_RECORD_BYTES) continue;
+      this.account.count("truncated");
+      this.account.notice("truncated", `cut a message to the ${MAX_RECORD_BYTES} bytes that RFC 3195 allows`);
+    }
+    this.account.count("bytes.sent", bytes);
   }
 
   private async connect(signal: AbortSignal): Promise<BeepClient> {
