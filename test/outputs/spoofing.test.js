@@ -1,6 +1,6 @@
 /** Every packet here is sent in a network namespace that has nothing but its loopback interface. */
 import { spawn } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import test from "ava";
 import { usableSource } from "../../dist/outputs/forwarding/spoofing-sender.js";
@@ -137,6 +137,15 @@ inNamespace("without the capability it says so at the start, and messages wait",
   await daemon.waitForNotice(/needs a raw socket, so logweir must be started as root or with CAP_NET_RAW/);
   await daemon.say("kept");
   t.like(await daemon.until(({ lastError }) => /CAP_NET_RAW/.test(lastError)), { waiting: 1, dropped: 0 });
+});
+
+inNamespace("with targetSrv too, the raw socket is opened before privileges are dropped", async (t) => {
+  const { wrapper } = await startNetwork(t);
+  const action = 'action(type="omfwd" targetSrv="example.test" spoofAddress="127.0.0.7")';
+  const env = { RSYSLOG_DNS_SERVER: "127.0.0.1" };
+  const daemon = await start(t, `$PrivDropToUser nobody\n${action}`, { wrapper, env });
+  // After its heading, this table has a line for each raw socket of the namespace.
+  t.is(readFileSync(`/proc/${daemon.child.pid}/net/raw`, "utf8").trim().split("\n").length, 2);
 });
 
 test("no packet is larger than mtu, and none leaves the host with a loopback source", (t) => {

@@ -37,10 +37,9 @@ async function linkFactory(
       delayMs: values["udp.sendDelay"] / 1000,
       toAllAddresses: values["udp.sendToAll"],
     };
-    return (endpoint) => {
-      const sender = spoofing?.sender(placement, values["udp.sendBuf"] || undefined);
-      return new UdpLink(endpoint, options, sender ?? new UdpSockets(values, placement, context), context);
-    };
+    // It is made now, as the links of targetSrv are made only after privileges are dropped.
+    const spoofer = spoofing?.sender(placement, values["udp.sendBuf"] || undefined);
+    return (endpoint) => new UdpLink(endpoint, options, spoofer ?? new UdpSockets(values, placement, context), context);
   }
   const { mode, level } = compressionOf(values);
   const Packer = mode === "stream:always" ? await packerFor(values["compression.driver"]) : undefined;
