@@ -1,13 +1,16 @@
 // liblognorm for src/system/lognorm.ts. It is opened at run time, so its interface is declared here.
+#include <dirent.h>
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 
 #include <array>
+#include <cstdlib>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -103,12 +106,32 @@ Napi::Value CreateMemoryFile(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), file.Release());
 }
 
-[[noreturn]] void RunTrial(const char* path, bool allows_regex, int report) {
+// A copy of a socket would keep its port from a reload, and a copy of a pipe would hide its end from a program.
+// Files stay open, as closing or even examining one can hang with its disk.
+void CloseSocketsAndPipes(int kept) {
+  DIR* descriptors = opendir("/proc/self/fd");
+  if (descriptors == nullptr) return;
+  while (const dirent* entry = readdir(descriptors)) {
+    const int fd = std::atoi(entry->d_name);
+    if (fd <= STDERR_FILENO || fd == kept) continue;
+    int type;
+    socklen_t size = sizeof type;
+    if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) == 0 || fcntl(fd, F_GETPIPE_SZ) > 0) close(fd);
+  }
+  closedir(descriptors);
+}
+
+// Runs in a forked child. The library takes no locks but those of malloc and stdio, which fork makes usable.
+[[noreturn]] void RunTrial(const char* path, bool allows_regex, int report, pid_t parent) {
   sigset_t all;
   sigfillset(&all);
   // The daemon's handlers must not run here, and a crash is no reason for a core dump.
   sigprocmask(SIG_SETMASK, &all, nullptr);
   prctl(PR_SET_DUMPABLE, 0);
+  // Only the daemon ends a trial that hangs, so the trial must not outlive it.
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (getppid() != parent) _exit(1);
+  CloseSocketsAndPipes(report);
   // The library does not pass the right cookie to this listener.
   static const int fd = report;
   const Listener say = [](void*, const char* text, size_t) {
@@ -137,8 +160,9 @@ int64_t TryRulebase(Call& call) {
   if (pipe2(ends.data(), O_CLOEXEC) != 0) return -1;
   const Fd reading(ends[0]);
   const pid_t child = [&, writing = Fd(ends[1])] {
+    const pid_t parent = getpid();
     const pid_t pid = fork();
-    if (pid == 0) RunTrial(call.Text(0), call.Int(0) == 1, writing.get());
+    if (pid == 0) RunTrial(call.Text(0), call.Int(0) == 1, writing.get(), parent);
     return pid;
   }();
   if (child < 0) return -1;
