@@ -26,6 +26,7 @@ import {
   type RulesetConfig,
   type ServiceConfig,
 } from "./model.js";
+import { reportActionSettings, reportStop } from "./omruleset.js";
 import { passes, valuesOf } from "./settings.js";
 import { link, visitRunning } from "./statements.js";
 import type { Node, Word } from "./syntax/tree.js";
@@ -106,6 +107,7 @@ class Assembler {
       timezones: new Map(draft.objects.timezone.all.map(({ id, offset }) => [id, offset])),
     };
     checkRules(faulty.length > 0 ? { ...config, rulesets: rulesetsOf(true) } : config, this.report);
+    for (const [{ span }, ruleset] of this.calls) reportStop(ruleset, span, config, this.report);
     return config;
   }
 
@@ -136,7 +138,8 @@ class Assembler {
       const ruleset = homes.get(node);
       if (instance === undefined || queue === false || ruleset === undefined) continue;
       if (instance.module.name === "omruleset") {
-        this.addCall(node, action, instance.values.ruleset);
+        if (typeof instance.values.ruleset === "string") this.calls.set(node, instance.values.ruleset);
+        reportActionSettings(action, this.report);
         continue;
       }
       indexes.set(node, actions.length);
@@ -144,15 +147,6 @@ class Assembler {
       actions.push({ ...instance, settings: { ...valuesOf(actionParameters, settings), ...limit }, queue, ruleset });
     }
     return { actions, indexes };
-  }
-
-  private addCall(node: Node, { bound, head }: InstanceDraft, ruleset: unknown): void {
-    if (typeof ruleset === "string") this.calls.set(node, ruleset);
-    const others = [...bound.settings.keys()].filter((name) => name !== "ruleset");
-    if (others.length === 0) return;
-    const message = `omruleset is a call, to which ${others.join(", ")} cannot apply`;
-    const hint = "give the called ruleset the queue, and its actions the other settings";
-    this.report({ severity: "warning", code: "bad-settings", message, span: head, hint });
   }
 
   private actionLimit({ bound, loaded }: InstanceDraft, queue: QueueSettings | undefined): string | undefined {

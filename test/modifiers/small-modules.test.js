@@ -105,3 +105,16 @@ test("omruleset is a call", async (t) => {
   const { diagnostics } = await rules(t, `${start}action(type="omruleset" ruleset="inner" queue.size="5")`);
   t.regex(diagnostics[0].message, /queue\.size cannot apply/);
 });
+
+test("check warns where a stop behind omruleset keeps a message from the caller's later rules", async (t) => {
+  const warningsOf = async (head) => {
+    const { diagnostics } = await rules(
+      t,
+      `$ModLoad omruleset\nruleset(name="Deep" ${head}) { if $msg contains "noise" then stop ${to("deep")} }
+       ruleset(name="Inner") { call deep }\n$ActionOmrulesetRulesetName inner\n*.* :omruleset:\n${to("last")}`,
+    );
+    return diagnostics.map(({ message }) => message).filter((message) => message.includes("omruleset is a call"));
+  };
+  t.regex((await warningsOf("")).join(), /a message that "Inner" stops does not reach the rules after/);
+  t.deepEqual(await warningsOf('queue.type="LinkedList"'), []);
+});
