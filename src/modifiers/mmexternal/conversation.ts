@@ -38,6 +38,10 @@ export class Conversation {
     void program.finished.then(() => this.end(program.fate as string));
   }
 
+  get isOpen(): boolean {
+    return this.failure === undefined && this.program.fate === undefined;
+  }
+
   /** Whether the program has read any of the last line. */
   get hasRead(): boolean {
     return this.program.taken > this.writtenBefore;

@@ -12,6 +12,7 @@ import type { OutletAccount } from "../../stats/ledger.js";
 import { backoffMs } from "../../support/backoff.js";
 import { monotonicMs, STALL_MS } from "../../support/timing.js";
 import { Conversation } from "./conversation.js";
+import { Deadline } from "./deadline.js";
 import type { Settings } from "./parameters.js";
 
 const CLOSE_TIMEOUT_MS = 1000;
@@ -29,6 +30,8 @@ export class ExternalModifier implements WaitingModifier {
   private readonly render: (message: Message) => Bytes;
   private readonly ignoreCase: boolean;
   private readonly maxAnswerBytes: number;
+  private readonly stall: Deadline;
+  private readonly timeout: Deadline | undefined;
   private conversation: Conversation | undefined = undefined;
   /** Resolves when the last copy has ended. The next may need what that one holds. */
   private stopped: Promise<void> = Promise.resolve();
@@ -41,16 +44,24 @@ export class ExternalModifier implements WaitingModifier {
     private readonly settings: Settings,
     context: OutputContext,
   ) {
-    const { binary, output, "interface.input": input } = settings;
+    const { binary, output, responseTimeout, "interface.input": input } = settings;
+    const answers = settings["interface.output"] === "json";
     const { account, globals } = context;
     this.account = account;
     this.render = context.property(input === "fulljson" ? "jsonmesg" : input);
     this.ignoreCase = !globals["variables.caseSensitive"];
     this.maxAnswerBytes = Math.max(MIN_ANSWER_BYTES, 16 * globals.maxMessageSize);
+    this.stall = new Deadline(STALL_MS, () => {
+      this.isStalled = true;
+      account.down(`${binary[0]} has taken ${STALL_MS / 1000} s over one message, and its ruleset waits`);
+    });
+    const giveUp = (): void =>
+      this.conversation?.end(new Timeout(`${binary[0]} did not respond within ${responseTimeout} ms`));
+    this.timeout = answers && responseTimeout > 0 ? new Deadline(responseTimeout, giveUp) : undefined;
     this.surroundings = {
       settings: {
         binary,
-        confirmMessages: settings["interface.output"] === "json",
+        confirmMessages: answers,
         confirmTimeout: Number.POSITIVE_INFINITY,
         signalOnClose: false,
         closeTimeout: CLOSE_TIMEOUT_MS,
@@ -95,7 +106,7 @@ export class ExternalModifier implements WaitingModifier {
 
   /** A program that fails between two messages has failed on neither, so the next copy gets the line. */
   private async exchange(line: Bytes): Promise<Bytes | undefined> {
-    const conversation = await this.ready();
+    const conversation = this.conversation?.isOpen ? this.conversation : await this.restart();
     try {
       return await this.watch(conversation, line);
     } catch (error) {
@@ -106,33 +117,22 @@ export class ExternalModifier implements WaitingModifier {
   }
 
   private async watch(conversation: Conversation, line: Bytes): Promise<Bytes | undefined> {
-    const { name } = conversation.program;
-    const { responseTimeout, "interface.output": output } = this.settings;
-    let isOver = false;
-    // An answer that came while the event loop was held up is let in first.
-    const after = (ms: number, act: () => void): NodeJS.Timeout =>
-      setTimeout(() => setImmediate(() => isOver || act()), ms);
-    const stall = after(STALL_MS, () => {
-      this.isStalled = true;
-      this.account.down(`${name} has taken ${STALL_MS / 1000} s over one message, and its ruleset waits`);
-    });
-    const giveUp = (): void => conversation.end(new Timeout(`${name} did not respond within ${responseTimeout} ms`));
-    const timeout = output === "json" && responseTimeout > 0 ? after(responseTimeout, giveUp) : undefined;
+    this.stall.start();
+    this.timeout?.start();
     try {
-      return output === "json" ? await conversation.ask(line) : void (await conversation.tell(line));
+      if (this.settings["interface.output"] === "json") return await conversation.ask(line);
+      return void (await conversation.tell(line));
     } finally {
-      [isOver, this.isStalled] = [true, false];
-      clearTimeout(stall);
-      clearTimeout(timeout);
+      this.isStalled = false;
+      this.stall.cancel();
+      this.timeout?.cancel();
     }
   }
 
-  private async ready(): Promise<Conversation> {
+  private async restart(): Promise<Conversation> {
     const old = this.conversation;
-    const failure = old?.failure?.message ?? old?.program.fate;
-    if (old && failure === undefined) return old;
     if (old) {
-      this.account.notice("restart", `${failure}, and is started again`);
+      this.account.notice("restart", `${old.failure?.message ?? old.program.fate}, and is started again`);
       this.retire(true);
     }
     await this.stopped;
