@@ -8,7 +8,8 @@ import { waitFor } from "../support/wait.js";
 
 /** Debian's rsyslog depends on liblognorm. */
 const PEERS = ["rsyslogd", rsyslogModule("mmnormalize")];
-const withLibrary = needs(test, ...PEERS);
+/** One at a time, as all their daemons together outlast a wait on a busy machine. */
+const withLibrary = needs(test.serial, ...PEERS);
 
 const HEAD = "<34>Mar  3 10:15:02 h t:";
 const normalize = (parameters) => `action(type="mmnormalize" ${parameters})`;
