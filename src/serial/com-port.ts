@@ -48,11 +48,17 @@ export function lineRequests({ line, note }: DeviceOptions): Bytes {
   return asBytes(requests.join(""));
 }
 
-/** Reports a setting that the server took otherwise than asked, and the events on its line. */
-export function takeReply(reply: Buffer, { line, note, overran, receivedBreaks }: DeviceOptions): void {
+/** Whether this is the first of the replies to one call of `lineRequests`. */
+export function opensReplies([code]: Buffer): boolean {
+  return code === FROM_SERVER + BAUD;
+}
+
+/** Reports the events on the line and, unless newer settings are on their way, one that the server took otherwise. */
+export function takeReply(reply: Buffer, options: DeviceOptions, isOutdated: boolean): void {
+  const { line, note, overran, receivedBreaks } = options;
   const [code = 0, value = 0] = reply;
   const compare = (name: keyof LineSettings, used: string | number | undefined): void => {
-    if (!used || used === line[name]) return;
+    if (isOutdated || !used || used === line[name]) return;
     note(`the terminal server cannot do ${name}="${line[name]}"; using ${used} instead`);
   };
   switch (code - FROM_SERVER) {

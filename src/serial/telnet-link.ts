@@ -1,7 +1,7 @@
 import { asBytes, type Bytes } from "../message/bytes.js";
 import { STALL_MS, sleep } from "../support/timing.js";
 import type { NetworkAddress } from "./address.js";
-import { COM_PORT, END_BREAK, lineRequests, START_BREAK, takeReply } from "./com-port.js";
+import { COM_PORT, END_BREAK, lineRequests, opensReplies, START_BREAK, takeReply } from "./com-port.js";
 import { haveSameLine } from "./line-settings.js";
 import { type DeviceOptions, type Link, type LinkListener, MAX_UNSENT_BYTES } from "./link.js";
 import { TELNET_BREAK, TelnetFilter } from "./telnet.js";
@@ -20,6 +20,7 @@ export class TelnetLink implements Link {
   private patience: NodeJS.Timeout | undefined = undefined;
   /** What was written before the line was set. At the server's old rate it would be noise. */
   private unsent = "";
+  private unansweredLineRequests = 0;
 
   constructor(
     private readonly tcp: Link,
@@ -34,7 +35,7 @@ export class TelnetLink implements Link {
     this.filter = new TelnetFilter(mode, {
       send: answers ? (bytes) => tcp.write?.(bytes) : undefined,
       answered: (option, agreed) => option === COM_PORT && this.isTty && this.settle(agreed),
-      subnegotiation: (option, reply) => option === COM_PORT && this.options && takeReply(reply, this.options),
+      subnegotiation: (option, reply) => option === COM_PORT && this.takeComPortReply(reply),
       receivedBreak: () => this.options?.receivedBreaks?.(1),
     });
   }
@@ -83,7 +84,7 @@ export class TelnetLink implements Link {
   async reconfigure(options: DeviceOptions): Promise<void> {
     const isSame = this.options !== undefined && haveSameLine(this.options.line, options.line);
     this.options = options;
-    if (this.comPort === "on" && !isSame) this.tcp.write?.(lineRequests(options));
+    if (this.comPort === "on" && !isSame) this.requestLine(options);
   }
 
   pause(): void {
@@ -103,12 +104,21 @@ export class TelnetLink implements Link {
     this.tcp.close();
   }
 
+  private requestLine(options: DeviceOptions): void {
+    if (this.tcp.write?.(lineRequests(options))) this.unansweredLineRequests++;
+  }
+
+  private takeComPortReply(reply: Buffer): void {
+    if (opensReplies(reply) && this.unansweredLineRequests > 0) this.unansweredLineRequests--;
+    if (this.options) takeReply(reply, this.options, this.unansweredLineRequests > 0);
+  }
+
   private settle(agreed: boolean): void {
     const { options, unsent } = this;
     clearTimeout(this.patience);
     this.comPort = agreed ? "on" : "off";
     if (!agreed) options?.note(NO_COM_PORT);
-    else if (options) this.tcp.write?.(lineRequests(options));
+    else if (options) this.requestLine(options);
     this.unsent = "";
     if (unsent !== "") this.write(asBytes(unsent));
   }

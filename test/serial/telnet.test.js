@@ -1,6 +1,7 @@
 import test from "ava";
 import fc from "fast-check";
 import { TelnetFilter } from "../../dist/serial/telnet.js";
+import { TelnetLink } from "../../dist/serial/telnet-link.js";
 import { runs } from "../support/property.js";
 
 const bytes = (text) => Buffer.from(text, "latin1");
@@ -43,4 +44,21 @@ test("options are agreed or refused, and an answer is never answered", (t) => {
   t.is(filter.encode("a\r\xff\r\n"), "a\r\0\xff\xff\r\n");
   filtered(filter, "\xff\xfd\x00");
   t.is(filter.encode("a\r"), "a\r");
+});
+
+test("a server's reply to an earlier rate is not taken for a refusal of the present one", (t) => {
+  const notes = [];
+  const listener = {};
+  const tcp = { start: (given) => Object.assign(listener, given), write: () => true };
+  const line = { baud: 9600, dataBits: 8, parity: "none", stopBits: 1, xonxoff: "disable" };
+  const link = new TelnetLink(tcp, { protocol: "rfc2217" }, { line, note: (text) => notes.push(text) });
+  const receive = (text) => listener.data(Buffer.from(text, "latin1"));
+  const uses9600 = "\xff\xfa\x2c\x65\0\0\x25\x80\xff\xf0";
+  link.start({});
+  receive("\xff\xfd\x2c");
+  link.setBaud(19_200);
+  receive(uses9600);
+  t.deepEqual(notes, []);
+  receive(uses9600);
+  t.deepEqual(notes, ['the terminal server cannot do baud="19200"; using 9600 instead']);
 });
