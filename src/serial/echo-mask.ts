@@ -12,6 +12,7 @@ const MIN_DISTINCT_LENGTH = 4;
 const MAX_REPLY_BYTES = 256;
 /** What may stand between the text that a chat waits for and the echo. */
 const PROMPT_END = /^[\0 :>#?]+/;
+const PROMPT_MARKS = ":>#?";
 
 function fold(text: string): string {
   return lowerAscii(asBytes(text.replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(byte.charCodeAt(0) & 0x7f))));
@@ -82,7 +83,9 @@ export class EchoMask {
     this.replyBytes++;
     if (endsLine && !this.isAtLineStart && this.replyLines > 0) this.replyLines--;
     this.isAtLineStart = endsLine;
-    const line = endsLine ? "" : this.line?.concat(folded).replace(PROMPT_END, "");
+    // A chat may wait for only the beginning of a prompt.
+    const endsPrompt = this.awaitsReply && !this.line && PROMPT_MARKS.includes(folded);
+    const line = endsLine || endsPrompt ? "" : this.line?.concat(folded).replace(PROMPT_END, "");
     this.line = line === "" || (line && [...this.alone].some((text) => text.startsWith(line))) ? line : undefined;
   }
 

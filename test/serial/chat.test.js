@@ -27,6 +27,7 @@ const CASES = {
   "a number that records have too": [["PIN", "1234\r"], "PIN: 1234\r\n1234 5551234\r\n", "1234 5551234\r\n"],
   "a number in the reply": [["PIN?", "1234\r"], "PIN?\x001234 is wrong\r\n", "\0**** is wrong\r\n"],
   "a short text": [["> ", "1\r"], "> 1\r\n1/3 10:15\r\n", "1/3 10:15\r\n"],
+  "a short text behind a longer prompt": [["PIN", "123\r"], "PIN code: 123\r\n10:123\r\n", " code: ***\r\n10:123\r\n"],
   "texts sent ahead": [["", "user\r", "", "4711\r"], "user\r\nPIN:4711\r\ncall 4711\r\n", "PIN:****\r\ncall 4711\r\n"],
 };
 
