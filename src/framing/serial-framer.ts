@@ -44,10 +44,13 @@ export class SerialFramer<Time> {
   private readonly cleaner: ConsoleCleaner | undefined;
   private readonly rows: RowWatch | undefined;
   private lastTime: Time | undefined = undefined;
+  private lastLineEnded: Ending = "sequence";
 
   constructor(
     private readonly framing: SerialFraming,
     private readonly emit: RecordSink<Time>,
+    /** Gets each line that has to wait for the rest of its record. */
+    private readonly onHeldLine?: (line: Bytes, time: Time) => void,
   ) {
     const { messageStart = [], maxBytes = DEFAULT_MAX_BYTES, startsRecord } = framing;
     const messageEnd = framing.messageEnd ?? (framing.console ? CONSOLE_ENDS : LINE_ENDS);
@@ -65,6 +68,11 @@ export class SerialFramer<Time> {
   /** Whether a record is unfinished. */
   get pending(): boolean {
     return this.splitter.pending || this.joiner?.pending === true;
+  }
+
+  /** Whether the stream closed in the middle of its last line. */
+  get isLastLineCut(): boolean {
+    return this.lastLineEnded === "close";
   }
 
   /** How many bytes came outside any frame. Always 0 without `messageStart`. */
@@ -112,7 +120,9 @@ export class SerialFramer<Time> {
   private takeLine(raw: Bytes, time: Time, ended: Ending): void {
     const line = this.cleaner ? this.cleaner.clean(raw, ended) : raw;
     if (line === "") return;
+    this.lastLineEnded = ended;
     if (this.joiner) this.joiner.add(line, time, ended === "size");
     else this.emit(line, time, ended);
+    if (this.joiner?.pending && ended !== "close") this.onHeldLine?.(line, time);
   }
 }

@@ -173,6 +173,29 @@ test.serial("confirmed frames and lines become calls, with a layout of frames, o
       await device.say(piece);
       await device.hear(ACK);
     }
-    t.deepEqual(daemon.lines(`${index}.log`), ["2025550143 72"]);
+    t.deepEqual(daemon.lines(`${index}.log`), [...pieces.slice(1).map(() => " "), "2025550143 72"]);
   }
+});
+
+test.serial("no line of a block is confirmed before it is stored, and that wait does not end the block", async (t) => {
+  const { port, answer } = await startDialledDevice(t);
+  const daemon = await startDaemon(
+    t,
+    `module(load="imserial")
+     input(type="imserial" name="pbx" port="tcp://127.0.0.1:${port}" layout="nortel-norstar" ack="line" timeout="50")
+     template(name="file" type="string" string="@DIR@/%$!metadata!ended%")
+     template(name="text" type="string" string="%$!call!duration%|%msg:1:8%\\n")
+     action(type="omfile" dynaFile="file" template="text")`,
+  );
+  const device = await answer();
+  mkdirSync(daemon.path("line"));
+  await device.write("-------- 03/13/26 10:15:02 LINE = 0003 STN = 204\r\n");
+  await whenReceived(daemon, 1);
+  await delay(SENDER_PATIENCE_MS);
+  t.is(await device.heard(), "");
+  await device.write("00:01:12 CALL RELEASED\r\n");
+  await whenReceived(daemon, 2);
+  rmdirSync(daemon.path("line"));
+  await device.hear(ACK + ACK);
+  t.deepEqual([daemon.lines("line"), daemon.lines("sequence")], [["|--------"], ["72|--------"]]);
 });

@@ -105,3 +105,20 @@ test.serial("a reload reads a changed layout, and the log names a date that cann
   await send(port, "13/03/26 10:00\n");
   t.deepEqual(await rowsOf(daemon, "out", 2), [",13/03/26 10:00", "2026-03-13T10:00:00+00:00,13/03/26 10:00"]);
 });
+
+test.serial("a line that a hang-up cuts short is logged, and gives nothing to a call", async (t) => {
+  const port = await freePort();
+  const daemon = await startDaemon(
+    t,
+    `${MODULES} input(type="imserial" port="listen://127.0.0.1:${port}" layout="toshiba-ctx" timeout="0")
+     action(type="omcsv" file="@DIR@/out" fields=["duration", "number"])`,
+  );
+  const [outgoing, incoming] = SAMPLES["toshiba-ctx"];
+  const streams = [outgoing.slice(0, -4), incoming.slice(0, -4), `${incoming}\r\n`];
+  for (const [index, text] of streams.entries()) {
+    await send(port, text);
+    await rowsOf(daemon, "out", index + 1);
+  }
+  t.deepEqual(await rowsOf(daemon, "out", 3), [",", "185,", "185,2025550117"]);
+  await daemon.waitForNotice(/closed in the middle of a line/);
+});

@@ -61,6 +61,11 @@ export class Confirmer {
     return (this.frames ?? this.lines)?.pending === true;
   }
 
+  /** The sender of a block waits after each line, so each must be stored by itself before the block is whole. */
+  get storesEachLine(): boolean {
+    return this.lines !== undefined && this.framing.endsRecord !== undefined;
+  }
+
   push(chunk: Buffer, unmasked: Buffer): void {
     const plain = (bytes: Buffer): Uint8Array => (this.framing.stripHighBit ? bytes.map((byte) => byte & 0x7f) : bytes);
     this.frames?.push(plain(chunk), plain(unmasked));
@@ -107,8 +112,7 @@ export class Confirmer {
     this.isInMidLine = ended === "size";
     framer.push(toBuffer(asBytes(start + text + (isWhole ? this.end : ""))), time);
     if (!record) return;
-    // The sender of a block waits after each line, so only the answer to the line that ends it can wait for the record.
-    if (!framer.pending || this.framing.endsRecord) {
+    if (!framer.pending || this.storesEachLine) {
       this.store([...this.joined.splice(0), record]);
     } else {
       if (this.session.hasMessages()) this.store(this.joined.splice(0));

@@ -38,9 +38,10 @@ function* check(settings: Settings): Iterable<Problem> {
   if (settings.ack === "stx-etx-xor" && settings.xonxoff !== "disable") {
     yield { message: "xonxoff would swallow the check bytes that equal XON or XOFF", parameter: "xonxoff" };
   }
-  if (settings.ack === "line" && (settings["startmsg.regex"] ?? settings.layout?.continues) !== undefined) {
-    const message =
-      "a line is confirmed only with its whole record, so the lines of a device that waits for each answer are not joined";
+  const { continues, lastLine } = settings.layout ?? {};
+  if (settings.ack === "line" && (settings["startmsg.regex"] !== undefined || (continues && !lastLine))) {
+    const result = settings.timeout === 0 ? 'gets none while timeout is "0"' : "has its lines logged one by one";
+    const message = `a line is confirmed only with its whole record, so a device that waits for each answer ${result}`;
     yield { message, parameter: "ack", severity: "warning" };
   }
   yield* checkDialogue(settings);

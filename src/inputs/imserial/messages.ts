@@ -12,8 +12,12 @@ import type { ParseHints } from "../../module/parser.js";
 import type { Settings } from "./parameters.js";
 
 const HINTS: ParseHints = { parseHostname: true, ignoreTimestamp: false, defaultOffsetMinutes: undefined };
+const CUT_NOTICE = "the link closed in the middle of a line, which is logged but not read as a call";
 
-function variablesFor({ port, resource }: Settings, ended: Ending): JsonObject {
+/** "line" is for a line that goes out before the record of which it is a part. */
+type MessageEnding = Ending | "line";
+
+function variablesFor({ port, resource }: Settings, ended: MessageEnding): JsonObject {
   const metadata = JsonObject.of([
     ["port", encodeUtf8(port.text)],
     ["resource", resource],
@@ -25,7 +29,7 @@ function variablesFor({ port, resource }: Settings, ended: Ending): JsonObject {
 /** Makes the messages of one link's records. */
 export class MessageMaker {
   private readonly origin: Origin;
-  private readonly variables: Readonly<Record<Ending, JsonObject>>;
+  private readonly variables: Readonly<Record<MessageEnding, JsonObject>>;
   private readonly text: RecordText;
   private readonly calls: MessageReader | undefined;
   /** The header of the record that the next message continues. */
@@ -48,10 +52,22 @@ export class MessageMaker {
       timeout: variablesFor(settings, "timeout"),
       size: variablesFor(settings, "size"),
       close: variablesFor(settings, "close"),
+      line: variablesFor(settings, "line"),
     };
   }
 
-  make(text: Bytes, time: Timestamp, ended: Ending): Message {
+  /** `isCut` says that the record's last line never got its end. */
+  make(text: Bytes, time: Timestamp, ended: Ending, isCut = false): Message {
+    const { context, continued } = this;
+    const message = this.makeWithoutCall(text, time, ended);
+    if (this.calls && !continued) this.addCall(this.calls, message, text, isCut);
+
+    if (ended === "size" && !continued) context.oversize(message);
+    this.continued = ended === "size" ? { pri: message.pri, hostname: message.hostname, tag: message.tag } : undefined;
+    return message;
+  }
+
+  makeWithoutCall(text: Bytes, time: Timestamp, ended: MessageEnding): Message {
     const { settings, context, continued } = this;
     const message = new Message(context.sanitizer.escape(text), this.origin, time);
     message.pri = priorityOf(settings.facility, settings.severity);
@@ -61,16 +77,16 @@ export class MessageMaker {
     else if (settings.needParse) context.parse(message, HINTS);
     if (message.tag === EMPTY) message.tag = settings.tag;
     this.text.keepIfAmbiguous(message, text);
-    if (this.calls && !continued) this.addCall(this.calls, message, message.msg === message.raw ? text : undefined);
-
-    if (ended === "size" && !continued) context.oversize(message);
-    this.continued = ended === "size" ? { pri: message.pri, hostname: message.hostname, tag: message.tag } : undefined;
     return message;
   }
 
-  private addCall(reader: MessageReader, message: Message, record: Bytes | undefined): void {
+  /** Half a line would give a call with half a number, and a second call if the device sends the line again. */
+  private addCall(reader: MessageReader, message: Message, text: Bytes, isCut: boolean): void {
     const { account } = this.context;
-    const { call, remarks } = reader.read(message, record);
+    const wholeLines = isCut ? text.slice(0, Math.max(0, text.lastIndexOf("\n"))) : text;
+    if (isCut) account.notice("layout cut", CUT_NOTICE);
+    if (wholeLines === "") return;
+    const { call, remarks } = reader.read(message, message.msg === message.raw ? wholeLines : undefined);
     for (const { kind, text } of remarks) account.notice(`layout ${kind}`, text);
     if (call === undefined) return;
     account.count("calls");

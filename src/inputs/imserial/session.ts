@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import type { RecordSink } from "../../framing/record.js";
 import { SerialFramer } from "../../framing/serial-framer.js";
-import { toBuffer } from "../../message/bytes.js";
+import { type Bytes, toBuffer } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Receipt, Terms } from "../../message/receipt.js";
 import { now, type Timestamp } from "../../message/time.js";
@@ -200,14 +201,19 @@ export class Session implements LinkListener {
 
   private newFramer(): SerialFramer<Timestamp> {
     const framing = framingOf(this.owner.settings, this.owner.context);
-    const framer = new SerialFramer<Timestamp>(framing, (text, time, ended) => {
-      this.batch.push(this.maker.make(text, time, ended));
-    });
+    const takeRecord: RecordSink<Timestamp> = (text, time, ended) => {
+      this.batch.push(this.maker.make(text, time, ended, ended === "close" && framer.isLastLineCut));
+    };
+    const takeLine = (line: Bytes, time: Timestamp): void => {
+      if (this.confirmer?.storesEachLine) this.batch.push(this.maker.makeWithoutCall(line, time, "line"));
+    };
+    const framer: SerialFramer<Timestamp> = new SerialFramer(framing, takeRecord, takeLine);
     this.confirmer = undefined;
     if (this.owner.settings.ack === "off") return framer;
-    this.answers ??= new Answers(this.owner.dialogue.historyOf(this.link.peer), (isPositive) =>
-      this.link.write?.(this.owner.settings[isPositive ? "ack.text" : "ack.nakText"]),
-    );
+    this.answers ??= new Answers(this.owner.dialogue.historyOf(this.link.peer), (isPositive) => {
+      this.link.write?.(this.owner.settings[isPositive ? "ack.text" : "ack.nakText"]);
+      this.awaitSilence();
+    });
     this.confirmer = new Confirmer(
       {
         owner: () => this.owner,
@@ -240,9 +246,10 @@ export class Session implements LinkListener {
     this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), timeout);
   }
 
-  /** A silence counts only if it is the device's: not while we paused, nor while the daemon was too busy to read. */
+  /** A silence counts only if it is the device's: not while we paused, owed an answer, or were too busy to read. */
   private async timedOut(): Promise<void> {
     if (!this.pending || this.state !== "reading") return;
+    if (this.confirmer?.storesEachLine && this.answers?.length) return;
     if (!(await this.staysSilent()) || this.state !== "reading") return;
     this.flush("timeout");
   }
