@@ -1,4 +1,4 @@
-/** What the answers of a collector mean, by the OTLP specification. */
+/** What the answers of a collector mean. */
 import type { Output, OutputContext } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import type { ClientOptions } from "../http/client.js";
@@ -13,10 +13,11 @@ import { PROTOBUF_ENCODING } from "./protobuf.js";
 import { recordMaker, resourceMaker } from "./records.js";
 import { settingsOf, withVariables } from "./settings.js";
 
-/** A request that got any other 4xx or 5xx must not be sent again. */
-const RETRYABLE = [429, 502, 503, 504];
-/** A proxy says these of its own rules and troubles, while the collector has seen nothing. */
-const OF_PROXIES = [403, 500];
+/**
+ * The statuses that blame the records. Any other that is no success blames the collector, the login or the address.
+ * OTLP would give up on most of those too, but then an expired token would cost logs.
+ */
+const REFUSALS = [400, 409, 413, 422];
 const TOO_LARGE = 413;
 const MAX_REPLY_BYTES = 64 * 1024;
 
@@ -56,9 +57,9 @@ export function createOutput(values: Values, context: OutputContext): Output {
     ? [...settings.headers.filter(([name]) => name !== "authorization"), ["authorization", `Bearer ${token}`]]
     : settings.headers;
   const { headers, secrets } = headerOptions(encoding.contentType, added);
-  const retried = [...RETRYABLE, ...(values.httpRetryCodes ?? []), ...(values.proxy ? OF_PROXIES : [])];
-  const isRedirect = ({ status }: Reply): boolean => status >= 300 && status < 400;
-  const isOutage = (reply: Reply): boolean => retried.includes(reply.status) || isRedirect(reply) || wantsTls(reply);
+  const refusals = REFUSALS.filter((status) => !values.httpRetryCodes?.includes(status));
+  const isOutage = (reply: Reply): boolean =>
+    (reply.status >= 300 && !refusals.includes(reply.status)) || wantsTls(reply);
 
   const verdictsOf = (reply: Reply, records: number): Verdict[] => {
     if (reply.status >= 400) {

@@ -96,12 +96,14 @@ test.serial("both encodings give the same record under OpenTelemetry's schema", 
   });
 });
 
-test.serial("429, 502, 503 and 504 are tried again, and any other failure is final", async (t) => {
-  const pending = { retried: [429, 502, 503, 504], listed: [401], bad: [400], broken: [500] };
+test.serial("records wait unless the status blames them", async (t) => {
+  const outages = [301, 401, 403, 404, 405, 408, 414, 415, 429, 500, 501, 502, 503, 504];
+  const pending = { listed: [400], bad: [400], invalid: [422] };
+  for (const code of outages) pending[`http${code}`] = [code];
   // google.rpc.Status, whose second field is the text.
   const status = Buffer.from("\x08\x03\x12\x07no good", "latin1");
   const server = await startWebServer(t, ({ url }) => [pending[url.slice(1)].shift() ?? 200, status]);
-  const more = (name) => `path="${name}" protocol="http/protobuf" ${name === "listed" ? 'httpRetryCodes="401"' : ""}`;
+  const more = (name) => `path="${name}" protocol="http/protobuf" ${name === "listed" ? 'httpRetryCodes="400"' : ""}`;
   const daemon = await start(
     t,
     LOAD +
@@ -111,16 +113,17 @@ test.serial("429, 502, 503 and 504 are tried again, and any other failure is fin
   );
   await daemon.say("one");
   const settled = (name) => daemon.until(({ delivered, dropped }) => delivered + dropped === 1, name);
-  t.like(await settled("retried"), {
-    delivered: 1,
-    counters: { "batches.retried": 4, "batches.success": 1, "http.status.5xx": 3, "records.sent": 1 },
-  });
+  for (const code of outages) {
+    const byClass = code >= 400 && { [`http.status.${Math.floor(code / 100)}xx`]: 1 };
+    const counters = { "batches.retried": 1, "batches.success": 1, "records.sent": 1, ...byClass };
+    t.like(await settled(`http${code}`), { delivered: 1, counters }, String(code));
+  }
   t.is((await settled("listed")).delivered, 1);
-  for (const name of ["bad", "broken"]) {
+  for (const name of ["bad", "invalid"]) {
     t.like(await settled(name), { drops: { rejected: 1 }, counters: { "batches.submitted": 1, "batches.dropped": 1 } });
   }
   await daemon.waitForNotice(/bad.*HTTP 400: no good\)$/);
-  await daemon.waitForNotice(/retried.*HTTP 429: no good$/);
+  await daemon.waitForNotice(/http429.*HTTP 429: no good$/);
 });
 
 test.serial("a partial success is counted and not sent again, and a request that is too large is halved", async (t) => {
