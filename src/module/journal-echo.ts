@@ -25,7 +25,10 @@ export function isJournalForwarding(socketPath: string): boolean {
   return /\/run\/systemd\/journal(?:\.[^/]+)?\/syslog$/.test(socketPath);
 }
 
-/** A journald that lacks the privilege to send under the writer's pid still puts that pid after the identifier. */
+/**
+ * A journald that lacks the privilege to send under the writer's pid still puts that pid after the identifier. Only
+ * the tag counts: the text after it may come from someone who wants a program's message about them to be dropped.
+ */
 export function isOwnForward(senderPid: number, datagram: Bytes): boolean {
-  return senderPid === process.pid || datagram.endsWith(OWN_PID, datagram.indexOf("]: ") + "]: ".length);
+  return senderPid === process.pid || datagram.endsWith(OWN_PID, datagram.indexOf(": ") + ": ".length);
 }

@@ -81,13 +81,15 @@ for (const [title, under] of [
     const daemon = await start(
       t,
       `input(type="imuxsock" socket="/run/systemd/journal/syslog" ignoreOwnMessages="off")
-      ${LOOP}`,
+      template(name="odd" type="list") { constant(value="a[1]: b" outName="SYSLOG_IDENTIFIER") }
+      ${LOOP} action(type="omjournal" template="odd")`,
       { wrapper: journal.wrapper },
     );
+    const lookalike = `two[${daemon.child.pid}]: not ours`;
     await daemon.say("one");
-    await journal.inside(["logger", "--socket=/run/systemd/journal/dev-log", "two"]);
-    await waitFor(async () => (await daemon.status()).inputs.some(({ drops }) => drops["own-message"] === 2));
-    t.deepEqual((await daemon.waitForLines("out", 2)).sort(), ["one", "two"]);
+    await journal.inside(["logger", "--socket=/run/systemd/journal/dev-log", "--tag=sudo", lookalike]);
+    await waitFor(async () => (await daemon.status()).inputs.some(({ drops }) => drops["own-message"] === 4));
+    t.deepEqual((await daemon.waitForLines("out", 2)).sort(), ["one", lookalike]);
     t.is((await daemon.action()).accepted, 2);
   });
 }
