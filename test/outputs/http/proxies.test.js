@@ -79,6 +79,16 @@ async function expectOutcomes(t, daemon, delivering, failing) {
   }
 }
 
+test.serial("no variable of the environment brings in a proxy", async (t) => {
+  const [proxy, server] = [await startWebServer(t, () => [200]), await startWebServer(t, () => [200])];
+  const env = { NODE_USE_ENV_PROXY: "1", no_proxy: "", NO_PROXY: "" };
+  for (const name of ["http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"]) env[name] = `http://${proxy.address}`;
+  const url = `http://${server.address}`;
+  const config = `${LOAD}${omhttp("http", url, "")} action(type="omotel" name="otel" endpoint="${url}")`;
+  await expectOutcomes(t, await start(t, config, { env }), ["http", "otel"], {});
+  t.deepEqual([server.requests.length, proxy.requests.length], [4, 0]);
+});
+
 for (const scheme of ["basic", "digest"]) {
   needs(
     test.serial,
