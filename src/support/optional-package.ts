@@ -24,6 +24,16 @@ function unavailable(name: string, cause: unknown): Error {
   return new Error(`the optional package ${name} ${state}; install it with: ${installCommand(name)}`, { cause });
 }
 
+/** For `check`: says how to get a package that is missing, and does not load one that is there. */
+export function whyUnavailable(name: string): string | undefined {
+  try {
+    require.resolve(name);
+    return undefined;
+  } catch (cause) {
+    return unavailable(name, cause).message;
+  }
+}
+
 /** `await importOptional("pg", () => import("pg"))`. The caller writes the import, so that it keeps its types. */
 export async function importOptional<Exports>(name: string, load: () => Promise<Exports>): Promise<Exports> {
   try {

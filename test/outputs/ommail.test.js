@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
-import { readFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { certificateMaker } from "../support/certificates.js";
-import { freePort, logweir, temporaryFolder } from "../support/daemon.js";
+import { freePort, logweir, run, temporaryFolder } from "../support/daemon.js";
 import { collectTcp } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { sideBySide } from "../support/side-by-side.js";
@@ -144,6 +144,27 @@ withServer("a refused mail or recipient costs no other, and one that is put off 
   await daemon.until(({ waiting, lastError }) => waiting === 3 && /550 no such user/.test(lastError), "nobody");
 });
 
+withServer("a recipient that is put off for 15 minutes holds up the others no longer", async (t) => {
+  const server = await startMailServer(t);
+  const clock = `${temporaryFolder(t)}/clock.cjs`;
+  writeFileSync(
+    clock,
+    `const { uptime } = process;
+    process.on("SIGWINCH", () => { process.uptime = () => uptime() + 15 * 60; });`,
+  );
+  const daemon = await start(t, LOAD + action(server, 'mailTo=["ops@a.test", "full@a.test"] template="line"'), {
+    env: { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} --require=${clock}` },
+  });
+  await daemon.say("one", "two");
+  await daemon.until(({ waiting, lastError }) => waiting === 2 && /452 mailbox full/.test(lastError));
+  daemon.child.kill("SIGWINCH");
+  t.like(await daemon.until(({ delivered }) => delivered === 2), { counters: { "recipients.refused": 2 } });
+  t.deepEqual(
+    (await server.mails(2)).map(({ to, body }) => `${to} ${body}`),
+    ["ops@a.test one\n", "ops@a.test two\n"],
+  );
+});
+
 withServer(
   "mails wait for a server that is away, and one that hangs holds up neither files nor the stop",
   async (t) => {
@@ -180,6 +201,18 @@ test.serial("sendmail gets the addresses as arguments, and its status decides wh
   t.deepEqual((await daemon.until(({ delivered }) => delivered === 1)).drops, { rejected: 1 });
   t.regex(readFileSync(daemon.path("out"), "utf8"), /^-i -f log@a.test -- -x@a.test root\nDate: [^\r]*\n\none\n$/);
   await daemon.waitForNotice(/exited with status 65: bad mail/);
+});
+
+test("check says how to install nodemailer where it is missing", async (t) => {
+  const [dir, root] = [temporaryFolder(t), fileURLToPath(new URL("../..", import.meta.url))];
+  for (const name of ["dist", "package.json"]) cpSync(root + name, `${dir}/${name}`, { recursive: true });
+  mkdirSync(`${dir}/node_modules`);
+  for (const name of readdirSync(`${root}node_modules`)) {
+    if (name !== "nodemailer") symlinkSync(`${root}node_modules/${name}`, `${dir}/node_modules/${name}`);
+  }
+  writeFileSync(`${dir}/conf`, LOAD + action({ port: 1 }, 'mailTo="a"'));
+  const { stdout, stderr } = await run(process.execPath, [`${dir}/dist/cli.js`, "check", "-f", `${dir}/conf`]);
+  t.regex(stdout + stderr, /error: .*nodemailer is not installed; install it with: npm install/);
 });
 
 test("check names a setting that cannot work", async (t) => {

@@ -1,7 +1,8 @@
 """A mail server on loopback. It prints its port, and then each mail as a line of JSON.
 
 Its argument is a JSON object: tls ("starttls" or "implicit") with cert and key, login as [user, password], and port.
-It refuses a mail that says "spam", and the recipient "unknown". It puts off the recipient "grey" twice.
+It refuses a mail that says "spam", and the recipient "unknown". It puts off the recipient "grey" twice,
+and "full" always.
 """
 import asyncio
 import email
@@ -23,6 +24,8 @@ class Handler:
     async def handle_RCPT(self, server, session, envelope, address, rcpt_options):
         if address.startswith("unknown@"):
             return "550 no such user"
+        if address.startswith("full@"):
+            return "452 mailbox full"
         if address.startswith("grey@") and self.deferrals < 2:
             self.deferrals += 1
             return "450 greylisted"

@@ -1,10 +1,12 @@
 import { defineOutput, type Problem } from "../../module/declaration.js";
 import { ValueError } from "../../module/parameters.js";
-import { importOptional } from "../../support/optional-package.js";
+import { importOptional, whyUnavailable } from "../../support/optional-package.js";
 import { parameters, TLS_FILES, type Values } from "./parameters.js";
 
 function* check(values: Values): Iterable<Problem> {
   const given = (name: keyof Values): boolean => values[name] !== undefined;
+  const lack = whyUnavailable("nodemailer");
+  if (lack) yield { message: lack };
   if (values.mailTo.length === 0) yield { parameter: "mailTo", message: "the list of recipients is empty" };
   if (given("subject.template") && given("subject.text")) {
     yield { parameter: "subject.text", message: "give either subject.template or subject.text" };
