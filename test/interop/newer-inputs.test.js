@@ -16,16 +16,23 @@ import { waitFor } from "../support/wait.js";
 const writing = (format, file = "out") =>
   `template(name="${file}" type="string" string="${format}\\n") action(type="omfile" file="@DIR@/${file}" template="${file}")\n`;
 
-test.serial("a legacy file monitor neither escapes line ends nor sets metadata", (t) =>
+test.serial("a legacy file monitor does not escape line ends", (t) =>
   sideBySide(
     t,
     "imfile-legacy-defaults",
     `$ModLoad imfile\n$WorkDirectory @DIR@\n$InputFileName @DIR@/in\n$InputFileTag app:\n$InputFileStateFile state
-$InputFileReadMode 2\n$InputRunFileMonitor\n${writing("%pri% [%msg%] [%$!%]")}`,
+$InputFileReadMode 2\n$InputRunFileMonitor\n${writing("%pri% [%msg%]")}`,
     (daemon) => daemon.waitForLines("out", 5),
     { files: { in: "one\n goes on\ntwo\nthree\n" } },
   ),
 );
+
+test.serial("a legacy file monitor sets $!metadata, which no directive could switch on", async (t) => {
+  const config = `$ModLoad imfile\n$WorkDirectory @DIR@\n$InputFileName @DIR@/in\n$InputFileTag app:
+$InputRunFileMonitor\n${writing("%$!metadata!filename% %$!metadata!fileoffset%")}`;
+  const daemon = await startDaemon(t, config, { files: { in: "one\n" } });
+  t.regex((await daemon.waitForLines("out", 1))[0], /\/in 0$/);
+});
 
 test.serial("delay.message spreads the lines of a file, and loses none", async (t) => {
   const config = `global(workDirectory="@DIR@") module(load="imfile")

@@ -53,11 +53,7 @@ export const parameters = {
     help: "Writes the line breaks in a message as #012, or as \\n under a regular expression. Off for $InputRunFileMonitor.",
   }),
   "escapeLF.replacement": p.bytes({ help: "Other text for those line breaks." }),
-  addMetadata: p.flag({
-    default: true,
-    legacyDefault: false,
-    help: "Sets $!metadata!filename and $!metadata!fileoffset. Off for $InputRunFileMonitor.",
-  }),
+  addMetadata: p.flag({ default: true, help: "Sets $!metadata!filename and $!metadata!fileoffset." }),
   addCeeTag: p.flag({ default: false, help: "Puts @cee: before the text." }),
   needParse: p.flag({ default: false, help: "Runs the ruleset's parsers on each message." }),
   freshStartTail: p.flag({ default: false, help: "At the very first start, skips what the files already hold." }),
