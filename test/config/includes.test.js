@@ -85,5 +85,6 @@ test("an & at the edge of an included file needs an action above it, outside bra
   t.deepEqual(await outcome("mail.* { /a\n}"), ["mail.* { /a } /rest", "1:1 syntax"]);
   t.deepEqual(await outcome('mail.* /a\nmodule(load="imudp")'), ["mail.* { /a } /rest", "1:1 syntax"]);
   t.deepEqual(await outcome(""), ["/rest", "1:1 syntax"]);
+  t.deepEqual(await outcome("*.* /a\n$IncludeConfig gone"), ["*.* { /a } /rest", "2:1 include", "1:1 syntax"]);
   t.deepEqual(await outcome("if $msg = 1 then /a"), ["/rest", "1:9 syntax"]);
 });

@@ -12,7 +12,7 @@ import { wordOf } from "./legacy-lines.js";
 import { MAX_CONFIG_BYTES, MAX_INCLUDE_DEPTH, MAX_INCLUDES } from "./limits.js";
 import { type ParseContext, parseSource } from "./parser.js";
 import { decodeConfig, isYaml } from "./source.js";
-import type { DirectiveNode, Node, ObjectNode } from "./tree.js";
+import { type DirectiveNode, type Node, neverRun, type ObjectNode } from "./tree.js";
 
 type Mode = Values<typeof includeParameters>["mode"];
 
@@ -93,9 +93,10 @@ export class ConfigFiles implements ParseContext {
     return word === undefined ? undefined : { ...defaultsOf(includeParameters), file: decodeUtf8(word) };
   }
 
+  /** An empty rule stands for what is left out, so that a later `& stop` does not join the action above it. */
   private refuse(code: string, message: string, span: Span): Node[] {
     this.report({ severity: "error", code, message, span });
-    return [];
+    return [neverRun([], span)];
   }
 
   private includeFile(file: IncludedFile, mode: Mode, inclusion: Inclusion, depth: number): Node[] {
