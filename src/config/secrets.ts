@@ -18,7 +18,7 @@ let patterns: ReturnType<typeof compilePatterns> | undefined;
 const marked = new WeakMap<Source, Span[]>();
 
 /** The first group of each is the secret. */
-function compilePatterns(): Record<"script" | "yaml" | "lists", RegExp[]> {
+function compilePatterns(): Record<"script" | "yaml" | "lists", RegExp[]> & { yamlKey: RegExp } {
   const name = `(?:${[...names].join("|")})`;
   const script = [
     // A quote ends the value only if what follows makes sense: the password itself may hold one.
@@ -33,7 +33,8 @@ function compilePatterns(): Record<"script" | "yaml" | "lists", RegExp[]> {
     String.raw`\b${name}["']?\s*[=:]\s*\[((?:"(?:[^"\\\n]|\\.)*"?|[^\])"])*)`,
     String.raw`\b${name}["']?:[ \t]*((?:\n\s*[-#].*)+)`,
   ].map((source) => new RegExp(source, "dgi"));
-  return { lists, script, yaml: [...script, new RegExp(String.raw`\b${name}["']?\s*:\s*(.*)`, "dgi")] };
+  const yamlKey = new RegExp(String.raw`^[\s-]*["']?${name}["']?\s*:`, "i");
+  return { lists, script, yamlKey, yaml: [...script, new RegExp(String.raw`\b${name}["']?\s*:\s*(.*)`, "dgi")] };
 }
 
 export function hideSecretsNamed(name: string): void {
@@ -48,11 +49,24 @@ export function hideSecret(secret: Span): void {
   spans.push(span);
 }
 
+/** Whether the last line is indented below a key that matches, and so is a part of its value. */
+function continuesKey(lines: readonly string[], key: RegExp): boolean {
+  let indentation = lines.at(-1)?.search(/\S/) ?? 0;
+  for (const line of lines.slice(0, -1).reverse()) {
+    if (line.search(/[^\s-]/) < indentation && key.test(line)) return true;
+    if (/^\s*[^\s#]/.test(line)) indentation = Math.min(indentation, line.search(/\S/));
+  }
+  return false;
+}
+
 /** The text of one line, with a star for each byte of a secret, so that columns stay where they are. */
 export function censoredLine({ source, start, end }: Span): Bytes {
   const line = source.text.slice(start, end);
   patterns ??= compilePatterns();
   const from = Math.max(0, start - MAX_LIST_BYTES);
+  if (isYaml(source.name) && continuesKey(source.text.slice(from, end).split("\n"), patterns.yamlKey)) {
+    return asBytes(line.replace(/\S.*/s, (value) => "*".repeat(value.length)));
+  }
   const lists = patterns.lists.flatMap((pattern) => [...source.text.slice(from, end).matchAll(pattern)]);
   const ranges = [
     ...lists.map((match) => (match.indices?.[1] ?? [0, 0]).map((at) => from + at - start) as [number, number]),

@@ -142,6 +142,50 @@ test("check shows the line of the YAML file, without its passwords", async (t) =
   t.notRegex(stdout, /hunter2/);
 });
 
+test("a password that lacks its quotes shows in no diagnostic", async (t) => {
+  const values = [
+    "!hunter2",
+    "!hunter2!",
+    "|hunter2",
+    ">hunter2",
+    '"a\\Uhunter2x"',
+    "\n      *hunter2",
+    "\n\n      hunter2: x",
+    "|\n        a\n      hunter2",
+  ];
+  const actions = [
+    ...values.map((value) => `type: omfile\n    pwd: ${value}`),
+    "pwd:\n      *hunter2\n    type: omfile",
+    "{ type: omfile, file: /a, pwd:hunter2 }",
+    "{ type: omfile, file: /a, pwd: a,hunter2 }",
+  ];
+  const shown = async (action) => {
+    const { diagnostics } = await loadConfig({ text: ruleset(`actions:\n  - ${action}`), name: "a.yaml" });
+    return diagnostics.map((diagnostic) => renderDiagnostic(diagnostic)).join("\n");
+  };
+  for (const action of actions) {
+    const text = await shown(action);
+    t.regex(text, /error/, action);
+    t.notRegex(text, /hunter2/, action);
+  }
+  t.regex(await shown("pwd: a\n    type: nosuch"), /\| +type: nosuch/);
+});
+
+test("a standard tag and a final --- cost nothing, and a second document costs only itself", async (t) => {
+  const first = ruleset(`actions: [${to("/a")}]`);
+  const outcome = async (text) => {
+    const { config, errors } = await loadYaml(text);
+    return [errors, outline(config, "r")];
+  };
+  t.deepEqual(await outcome(ruleset(`queue.size: !!int 5000\nactions: [${to("!!str /a")}]`)), [[], "/a"]);
+  t.deepEqual(await outcome(`---\n${first}---\n# nothing\n`), [[], "/a"]);
+  t.deepEqual(await outcome(`${first}---\nglobal: {}\n`), [["4:1 syntax"], "/a"]);
+  t.regex(
+    (await loadYaml(`${first}---\n---\nglobal: { privDrop.user.name: nobody }`)).errors.join(),
+    /fatal-privileges/,
+  );
+});
+
 test("no damage to a YAML config makes the loader throw, or point outside the file", async (t) => {
   t.deepEqual((await loadYaml(SAMPLE)).errors, []);
   const survives = async (text) => {

@@ -23,9 +23,28 @@ export interface Text {
   readonly span: Span;
 }
 
+export interface Fault {
+  readonly message: string;
+  readonly span: Span;
+}
+
 const OPTIONS = { schema: "failsafe", uniqueKeys: false, prettyErrors: false } as const;
 const ESCAPE = /\\(?:x..|u.{4}|U.{8}|.)/y;
 const LOOK_ALIKE_BYTES = 3;
+const STANDARD_TAG = /^!!(?:int|float|bool|null)$/;
+const EMPTY_LINE = /^(?:---|\.\.\.)?\s*(?:#.*)?$/;
+const OWN_MESSAGES: { readonly [code in Yaml.ErrorCode]?: string } = {
+  BAD_DQ_ESCAPE: "this escape is not known; in single quotes, a backslash is plain text",
+  RESOURCE_EXHAUSTION: "it is nested too deeply",
+  TAG_RESOLVE_FAILED: "a value that begins with ! needs quotes",
+};
+
+/** The package's messages quote the text, mostly after a colon, and that may be a password. */
+function describeFault({ code, message }: Yaml.YAMLError): string {
+  const cause =
+    OWN_MESSAGES[code] ?? message.replace(/(?<=\w): .*/s, "").replace(/^\w/, (letter) => letter.toLowerCase());
+  return `this is not valid YAML: ${cause}`;
+}
 
 /** Where each byte of a scalar's value stands in the file, and then where the value ends. */
 function placesOf({ value, span: { source, start, end } }: Text): number[] {
@@ -65,20 +84,31 @@ export class YamlDocument {
     readonly report: Report,
   ) {}
 
-  /** The first document, and the errors in the YAML itself, which are not reported yet. */
-  parse(): { root: Entry; faults: { span: Span; message: string }[] } {
-    const { contents, errors, warnings } = this.yaml.parseDocument(this.source.text, OPTIONS);
-    const faults = [...errors, ...warnings.filter(({ code }) => code === "TAG_RESOLVE_FAILED")].map(
-      ({ code, pos: [start, end], message }) => ({
-        span: { source: this.source, start, end },
-        message:
-          code === "MULTIPLE_DOCS"
-            ? "a config is one YAML document, and this begins another"
-            : `this is not valid YAML: ${message.replace(/^\w/, (letter) => letter.toLowerCase())}`,
-      }),
+  /**
+   * The first document, the errors in its YAML, and the text of any further documents that are not empty. Nothing is
+   * reported yet.
+   */
+  parse(): { root: Entry; faults: Fault[]; rest: Span | undefined } {
+    const { source } = this;
+    const { contents, errors, warnings } = this.yaml.parseDocument(source.text, OPTIONS);
+    const spanOf = ({ pos: [start, end] }: Yaml.YAMLError): Span => ({ source, start, end });
+    const second = errors.find(({ code }) => code === "MULTIPLE_DOCS");
+    // As in rsyslog, a standard tag such as !!int changes nothing. Any other is the start of a value that lacks quotes.
+    const tags = warnings.filter(
+      ({ code, pos }) => code === "TAG_RESOLVE_FAILED" && !STANDARD_TAG.test(source.text.slice(...pos)),
     );
-    const key = { text: "a YAML config", span: { source: this.source, start: 0, end: 0 } };
-    return { root: this.entry(key, contents), faults: faults.sort((one, other) => one.span.start - other.span.start) };
+    const faults = [...errors.filter((error) => error !== second), ...tags]
+      .map((error) => ({ span: spanOf(error), message: describeFault(error) }))
+      .sort((one, other) => one.span.start - other.span.start);
+    const rest = second && { ...spanOf(second), end: source.text.length };
+    const holdsText =
+      rest &&
+      source.text
+        .slice(rest.start)
+        .split("\n")
+        .some((line) => !EMPTY_LINE.test(line));
+    const key = { text: "a YAML config", span: { source, start: 0, end: 0 } };
+    return { root: this.entry(key, contents), faults, rest: holdsText ? rest : undefined };
   }
 
   error(message: string, span: Span, hint?: string, code = "syntax"): undefined {
@@ -106,6 +136,12 @@ export class YamlDocument {
     if (!this.yaml.isMap(node)) return this.isEmpty(entry) ? [] : (this.expected("keys with values", entry) ?? []);
     return node.items.flatMap(({ key, value }) => {
       const name = this.text(this.entry({ text: "a key", span: entry.span }, key));
+      // Such a key is not named, as it may be a password: `{ pwd:one }`, `{ pwd: one,two }`.
+      if (name && value === null) {
+        return (
+          this.error('expected ": " and a value after this', name.span, "put a value with a comma in quotes") ?? []
+        );
+      }
       return name ? this.entry({ text: decodeUtf8(name.value), span: name.span }, value) : [];
     });
   }

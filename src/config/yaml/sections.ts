@@ -6,7 +6,7 @@ import { MAX_YAML_BYTES } from "../syntax/limits.js";
 import type { ParseContext } from "../syntax/parser.js";
 import { isYaml } from "../syntax/source.js";
 import { findAssignment, type Node, type ObjectNode, textOf, type Word } from "../syntax/tree.js";
-import { type Entry, YamlDocument } from "./document.js";
+import { type Entry, type Fault, YamlDocument } from "./document.js";
 import { objectOf, takeEntries } from "./objects.js";
 import { YamlRules } from "./rules.js";
 
@@ -67,14 +67,15 @@ class SectionReader {
   /** An error in the YAML itself costs its section, as nobody can tell to what the lines around it belong. */
   file(): Node[] {
     const { document } = this;
-    const { root, faults } = document.parse();
+    const { root, faults, rest } = document.parse();
     const whole = { ...root.span, start: 0, end: document.source.text.length };
     if (faults[0] && !document.isMapping(root)) return this.leaveOut(faults[0], "this file", whole);
     // After an error, the package may take an indented key for a section.
     const entries = document
       .entries(root)
       .filter(({ key }, _, [first]) => faults.length === 0 || columnOf(key) === columnOf(first?.key ?? key));
-    const nodes: Node[] = [];
+    const message = "a config is one YAML document, and this begins another";
+    const nodes = rest ? this.leaveOut({ message, span: rest }, "the rest of the file", rest) : [];
     const sound = entries.filter(({ key }, index) => {
       const span = {
         ...whole,
@@ -94,7 +95,7 @@ class SectionReader {
   }
 
   /** Text that is left out may have asked to drop privileges, which the review looks for in a faulty global(). */
-  private leaveOut({ message, span }: { message: string; span: Span }, what: string, text: Span): Node[] {
+  private leaveOut({ message, span }: Fault, what: string, text: Span): Node[] {
     this.document.error(message, span, `${what} is left out`);
     return [faultyObject("global", text)];
   }
