@@ -1,5 +1,5 @@
 /** Variable trees to JSON text. json-parsing.ts goes the other way; both are reached through this file. */
-import { asBytes, type Bytes, EMPTY } from "./bytes.js";
+import { asBytes, type Bytes, detached, EMPTY } from "./bytes.js";
 import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
 
 export { type JsonOptions, MAX_JSON_DEPTH, parseJson, parseJsonPrefix } from "./json-parsing.js";
@@ -89,14 +89,41 @@ export function printJsonAs(value: JsonValue, style: JsonStyle, depth = 0): Byte
   return asBytes(value instanceof JsonObject ? printObject(value, style, depth) : printArray(value, style, depth));
 }
 
-function printObject(object: JsonObject, style: JsonStyle, depth: number): string {
-  const spaced = style.space !== "";
-  let text = "";
-  for (const [key, member] of object.entries()) {
-    text += text === "" ? (spaced ? '{ "' : '{"') : spaced ? ', "' : ',"';
-    text += style.escape(key) + (spaced ? '": ' : '":') + printJsonAs(member, style, depth + 1);
+/** What stands before a member. The quote that ends a string is left to the text after it. */
+const [NOTHING, STRING, OTHER] = [0, 1, 2];
+const MAX_KEPT_KEYS = 1000;
+const MAX_KEPT_KEY_BYTES = 64;
+const leadsByStyle = new WeakMap<JsonStyle, Map<Bytes, string[]>>();
+
+/** All between two values, as one flat string. Most objects have the same few keys, and each join costs an allocation. */
+function leadOf(key: Bytes, before: number, isString: boolean, style: JsonStyle, kept: Map<Bytes, string[]>): string {
+  const variant = 2 * before + Number(isString);
+  let leads = kept.get(key);
+  if (leads === undefined) {
+    leads = [];
+    if (kept.size === MAX_KEPT_KEYS) kept.clear();
+    if (key.length <= MAX_KEPT_KEY_BYTES) kept.set(detached(key), leads);
   }
-  return `${text === "" ? "{" : text}${spaced ? " }" : "}"}`;
+  const { space } = style;
+  leads[variant] ??= [["{", '",', ","][before], space, '"', style.escape(key), '":', space, isString ? '"' : ""].join(
+    "",
+  );
+  return leads[variant];
+}
+
+function printObject(object: JsonObject, style: JsonStyle, depth: number): string {
+  const kept = leadsByStyle.get(style) ?? new Map<Bytes, string[]>();
+  if (kept.size === 0) leadsByStyle.set(style, kept);
+  let text = "";
+  let before = NOTHING;
+  for (const [key, member] of object.entries()) {
+    const isString = typeof member === "string";
+    text += leadOf(key, before, isString, style, kept);
+    text += isString ? style.escape(member) : printJsonAs(member, style, depth + 1);
+    before = isString ? STRING : OTHER;
+  }
+  if (before === NOTHING) return `{${style.space}}`;
+  return text + (style.space === "" ? (before === STRING ? '"}' : "}") : before === STRING ? '" }' : " }");
 }
 
 function printArray(items: readonly JsonValue[], style: JsonStyle, depth: number): string {
