@@ -7,6 +7,7 @@ import test from "ava";
 import { parsePortAddress } from "../../dist/serial/address.js";
 import { openOnWindows } from "../../dist/serial/windows-link.js";
 import { freePort, run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { socketDestroyer } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { startPtys } from "../support/ptys.js";
 import { SERIAL_CONFIG, startSerial } from "../support/serial.js";
@@ -179,6 +180,7 @@ test.serial("tcp:// dials until the other end works, and sends nothing", async (
   await daemon.waitForNotice(/suspended.*ECONNREFUSED/);
   const replies = ["one\r\npart", "", "", "two\r\n"];
   let heard = "";
+  const destroyAtEnd = socketDestroyer(t);
   const server = createServer((socket) => {
     socket
       .on("error", () => {})
@@ -187,7 +189,7 @@ test.serial("tcp:// dials until the other end works, and sends nothing", async (
       });
     socket.write(replies.shift());
     if (replies.length > 0) socket.end();
-    else t.teardown(() => socket.destroy());
+    else destroyAtEnd(socket);
   }).listen(port, "127.0.0.1");
   t.teardown(() => server.close());
   t.deepEqual(await daemon.waitForLines("pbx.log", 3), ["sequence|one", "close|part", "sequence|two"]);

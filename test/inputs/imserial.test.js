@@ -116,7 +116,7 @@ onPtys("line settings reach the port, and what it cannot do is said", async (t) 
     t.deepEqual(await records(name, 1), ended("call"));
     t.is(await ptys.received(daemon.path(name)), "");
   }
-  t.notRegex(daemon.lines("own").join("\n"), /usual:|slow:/);
+  t.notRegex(daemon.lines("own").join("\n"), /(usual|slow): (?!is slow to open)/);
 });
 
 onPtys("without the addon, serialport alone reads the ports and the limits are said", async (t) => {

@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { setTimeout as delay } from "node:timers/promises";
+import { socketDestroyer } from "./network.js";
 import { waitFor } from "./wait.js";
 
 /** Cuts a text into pieces of 1 to 5 bytes, the same way in each run. */
@@ -42,11 +43,11 @@ export function deviceOnPty(ptys, link) {
   return device((bytes) => ptys.write(link, bytes), fetch);
 }
 
-export function deviceOnSocket(t, socket) {
+export function deviceOnSocket(t, socket, destroyAtEnd = socketDestroyer(t)) {
   const chunks = [];
   socket.setNoDelay(true).setEncoding("latin1");
   socket.on("error", () => {}).on("data", (chunk) => chunks.push(chunk));
-  t.teardown(() => socket.destroy());
+  destroyAtEnd(socket);
   const write = async (bytes) => {
     socket.write(bytes, "latin1");
     // This gives each piece a chance to be read by itself. No test depends on that.
@@ -63,7 +64,8 @@ export function deviceOnSocket(t, socket) {
 /** A device that is dialled. `answer` resolves with the device of the next connection. */
 export async function startDialledDevice(t) {
   const calls = [];
-  const server = createServer((socket) => calls.push(deviceOnSocket(t, socket))).listen(0, "127.0.0.1");
+  const destroyAtEnd = socketDestroyer(t);
+  const server = createServer((socket) => calls.push(deviceOnSocket(t, socket, destroyAtEnd))).listen(0, "127.0.0.1");
   t.teardown(() => server.close());
   await once(server, "listening");
   return { port: server.address().port, answer: () => waitFor(() => calls.shift(), "the daemon to dial") };

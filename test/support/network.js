@@ -32,15 +32,28 @@ export function inputs(type, ports, parametersByName) {
 }
 
 /** A socket that gathers what it gets in `received`, and whose `whenClosed` resolves when it has closed. */
-export function watched(t, socket) {
+export function watched(t, socket, destroyAtEnd = socketDestroyer(t)) {
   socket.received = "";
   socket.on("data", (chunk) => {
     socket.received += chunk.toString("latin1");
   });
   socket.on("error", () => socket.destroy());
   socket.whenClosed = new Promise((resolve) => socket.on("close", resolve));
-  t.teardown(() => socket.destroy());
+  destroyAtEnd(socket);
   return socket;
+}
+
+/**
+ * Gives a function that has a socket destroyed when the test ends. A server makes one before it listens: a daemon may
+ * connect again while the test is ending, and AVA fails a test that asks for a teardown then.
+ */
+export function socketDestroyer(t) {
+  let sockets = [];
+  t.teardown(() => {
+    for (const socket of sockets) socket.destroy();
+    sockets = undefined;
+  });
+  return (socket) => sockets?.push(socket) ?? socket.destroy();
 }
 
 export async function connectTo(t, port, options = {}) {
@@ -72,8 +85,9 @@ export async function sendUdp(port, datagrams, { from = LOOPBACK, to = LOOPBACK 
 /** A TCP server that keeps what each connection sends. `onConnection` may do more with the socket. */
 export async function collectTcp(t, port = 0, onConnection = () => {}) {
   const connections = [];
+  const destroyAtEnd = socketDestroyer(t);
   const server = createServer((socket) => {
-    connections.push(watched(t, socket));
+    connections.push(watched(t, socket, destroyAtEnd));
     onConnection(socket);
   });
   await once(server.listen(port, LOOPBACK), "listening");

@@ -25,6 +25,7 @@ function contextWith(globals, lookup = async (address) => NAMES[address]) {
     account: new InputAccount("in", "imudp", log),
     sanitizer: { isClean: () => true },
     shared: () => dns,
+    state: {},
     submitted,
     submit: (messages) => submitted.push(...messages),
   };

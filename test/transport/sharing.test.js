@@ -19,7 +19,7 @@ async function listen(t, make, context) {
   const address = { host: LOOPBACK, port: await freePort() };
   const shared = (_, create) => create();
   const sanitizer = { isClean: () => true };
-  const listener = make(address, { account, globals, shared, sanitizer, log: { debug() {} }, ...context });
+  const listener = make(address, { account, globals, shared, sanitizer, state: {}, log: { debug() {} }, ...context });
   await listener.open();
   listener.start();
   t.teardown(() => listener.stop().then(() => listener.close?.()));

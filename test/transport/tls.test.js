@@ -5,7 +5,16 @@ import test from "ava";
 import { certificateMaker, driverFiles, relpFiles } from "../support/certificates.js";
 import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { numbered } from "../support/ledger.js";
-import { BY_INPUT, entryOf, freePorts, inputs, LOOPBACK, sendStream, watched } from "../support/network.js";
+import {
+  BY_INPUT,
+  entryOf,
+  freePorts,
+  inputs,
+  LOOPBACK,
+  sendStream,
+  socketDestroyer,
+  watched,
+} from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
@@ -200,7 +209,8 @@ peer.close()`;
 withOpenSsl("a client sends nothing to a server that it cannot trust, says why, and keeps trying", async (t) => {
   const { ca, clients } = makeCertificates(t);
   const sockets = [];
-  const server = createServer(clients.stranger.pem, (socket) => sockets.push(watched(t, socket)));
+  const destroyAtEnd = socketDestroyer(t);
+  const server = createServer(clients.stranger.pem, (socket) => sockets.push(watched(t, socket, destroyAtEnd)));
   await once(server.listen(0, LOOPBACK), "listening");
   t.teardown(() => server.close());
   const received = () => sockets.map((socket) => socket.received).join("");

@@ -4,7 +4,7 @@ import https from "node:https";
 import { connect, createServer } from "node:net";
 import { launchChromium } from "../support/browser.js";
 import { startDaemon } from "../support/daemon.js";
-import { asLines, freePorts, LOOPBACK, sendStream } from "../support/network.js";
+import { asLines, freePorts, LOOPBACK, sendStream, socketDestroyer } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
@@ -68,9 +68,10 @@ export async function watch(t, url, options) {
 /** A way to the view that a test can stall or cut. */
 export async function startRelay(t, port) {
   const pairs = [];
+  const destroyAtEnd = socketDestroyer(t);
   const server = createServer((near) => {
     const far = connect(port, LOOPBACK);
-    for (const socket of [near, far]) t.teardown(() => socket.destroy());
+    for (const socket of [near, far]) destroyAtEnd(socket);
     near.on("error", () => {}).pipe(far);
     far.on("error", () => near.destroy()).pipe(near);
     pairs.push({ near, far });
