@@ -178,10 +178,12 @@ let wallAheadUs: number | undefined;
 
 /** Take it once a batch. Node's wall clock has milliseconds only, so the monotonic clock fills in the rest. */
 export function now(): Timestamp {
+  // The process may be paused between two readings, and that must not pass for a step of the wall clock.
+  const beforeUs = Math.floor(performance.now() * 1000);
   const ms = Date.now();
-  const monotonicUs = Math.floor(performance.now() * 1000);
+  const afterUs = Math.floor(performance.now() * 1000);
   wallAheadUs ??= Math.floor(performance.timeOrigin * 1000);
-  const us = Math.min(Math.max(monotonicUs + wallAheadUs, ms * 1000), ms * 1000 + 999);
-  wallAheadUs = us - monotonicUs;
+  wallAheadUs = Math.min(Math.max(wallAheadUs, ms * 1000 - afterUs), ms * 1000 + 999 - beforeUs);
+  const us = Math.min(afterUs + wallAheadUs, ms * 1000 + 999);
   return localTimestamp(Math.floor(ms / 1000), us % 1_000_000);
 }
