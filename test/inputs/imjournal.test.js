@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import test from "ava";
 import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { JOURNALD_PEERS, privateJournal } from "../support/journald.js";
 import { findProgram, needs } from "../support/peers.js";
 import { counting } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
@@ -147,4 +148,19 @@ withJournal("each input() reads the whole journal for its ruleset, with a cursor
   await daemon.stop();
   t.deepEqual([daemon.lines("out").length, daemon.lines("cursor").length], [3, 2]);
   t.deepEqual(daemon.lines("cursor-second"), daemon.lines("cursor"));
+});
+
+needs(test.serial, ...JOURNALD_PEERS)("imjournal reads its namespace and no other", async (t) => {
+  const journal = await privateJournal(t);
+  await journal.start();
+  await journal.start({ namespace: "apart" });
+  const log = (folder, text) =>
+    journal.inside(["logger", "--socket", `/run/systemd/${folder}/dev-log`, "-t", "app", text]);
+  await log("journal", "outside");
+  await waitFor(async () => (await journal.inside(["journalctl", "-t", "app"])).stdout.includes("outside"));
+  await log("journal.apart", "inside");
+  const config = `module(load="imjournal" namespace="apart") template(name="text" type="string" string="%msg%\\n")
+    if $programname == "app" then action(type="omfile" file="@DIR@/out" template="text")`;
+  const daemon = await startDaemon(t, config, { wrapper: journal.wrapper });
+  t.deepEqual(await daemon.waitForLines("out", 1), ["inside"]);
 });

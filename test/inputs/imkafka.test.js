@@ -266,3 +266,10 @@ for (const [change, topic, expected] of [
     t.deepEqual(sorted(daemon.lines("out")), expected);
   });
 }
+
+withKafka("split.json.records makes a message of each element, and passes other records whole", async (t) => {
+  const kafka = await startKafka(t);
+  await kafka.write("logs", ['{"records":[{"a":1},{"b":2}]}', "plain"]);
+  const daemon = await startDaemon(t, HEAD + input(kafka, { more: 'split.json.records="on"' }) + TO_FILE);
+  t.deepEqual(sorted(await lines(daemon, 3)), ["plain", '{"a":1}', '{"b":2}']);
+});
