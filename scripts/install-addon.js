@@ -26,3 +26,6 @@ if (process.platform === "linux" && !ADDONS.some(loads)) {
     console.error("logweir: the addon was not built; it needs g++, make and python3. Most modules work without it.");
   }
 }
+
+// The code cache that came with the package serves only the Node that made it.
+if (existsSync("dist/bundle.cjs")) spawnSync(process.execPath, ["dist/bundle.cjs"]);

@@ -20,12 +20,8 @@ const FILES: Readonly<Record<CommandName, () => Promise<{ default: (command: Com
 };
 
 async function runSubcommand(name: CommandName, args: readonly string[]): Promise<void> {
-  const [commander, file] = await Promise.all([import("commander"), FILES[name]()]);
-  const command = new commander.Command(`logweir ${name}`).description(COMMANDS[name]).showHelpAfterError();
-  file.default(command);
-  // A reader such as `head` that has seen enough is no error.
-  process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : 1));
-  await command.parseAsync(args, { from: "user" });
+  const [{ run }, file] = await Promise.all([import("./subcommand.js"), FILES[name]()]);
+  await run(name, file.default, args);
 }
 
 /** `help queue dump` is `queue dump --help`. */

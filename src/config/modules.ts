@@ -67,7 +67,7 @@ export class Modules {
     return loaded;
   }
 
-  private async import(name: string, span: Span): Promise<LoadedModule | undefined> {
+  private async loadNew(name: string, span: Span): Promise<LoadedModule | undefined> {
     try {
       const module = await loadModule(name);
       return module ? this.add(module, span) : this.refuseUnknown(name, span);
@@ -97,7 +97,7 @@ export class Modules {
     const name = basename(word.text.replace(/^builtin[:-]/i, ""), ".so")
       .toLowerCase()
       .replace(/^mysql$/, "ommysql");
-    if (!PART_OF_THE_CORE.test(name)) return this.loaded.get(name) ?? this.import(name, word.span);
+    if (!PART_OF_THE_CORE.test(name)) return this.loaded.get(name) ?? this.loadNew(name, word.span);
     const hint = "What it does is built in.";
     this.report({
       severity: "note",
@@ -114,7 +114,7 @@ export class Modules {
     const name = text.toLowerCase().replace(/^builtin:/, "");
     const known = this.loaded.get(name);
     if (known || this.refused.has(name)) return known;
-    if (BUILT_IN.includes(name)) return this.import(name, span);
+    if (BUILT_IN.includes(name)) return this.loadNew(name, span);
     if (MODULE_NAMES.includes(name)) return this.refuseUnloaded(name, "this", span);
     return this.hasNamelessFailure ? undefined : this.refuseUnknown(name, span);
   }
