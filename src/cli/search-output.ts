@@ -101,16 +101,19 @@ export class SearchOutput implements Reporter {
 
   async print(lines: readonly Line[]): Promise<void> {
     this.count(lines);
-    let text = "";
+    const texts: string[] = [];
+    let bytes = 0;
     for (const line of lines) {
-      if (line.startsRun && this.hasPrinted && !this.style.json) text += "--\n";
+      if (line.startsRun && this.hasPrinted && !this.style.json) texts.push("--");
       this.hasPrinted = true;
-      text += `${this.show(line)}\n`;
-      if (text.length < WRITE_BYTES) continue;
-      await this.write(asBytes(text));
-      text = "";
+      const text = this.show(line);
+      texts.push(text);
+      bytes += text.length;
+      if (bytes < WRITE_BYTES && line !== lines.at(-1)) continue;
+      texts.push("");
+      await this.write(asBytes(texts.splice(0).join("\n")));
+      bytes = 0;
     }
-    await this.write(asBytes(text));
   }
 
   write(text: Bytes): Promise<unknown> {
