@@ -80,6 +80,13 @@ function mayBeSafeguard(spec: Parameters, written: string): boolean {
   return meant !== undefined && (governsAccess(spec, meant) || spec[meant]?.status === "unsupported");
 }
 
+/** Whether an unknown name is near that of a secret parameter, or holds it, as "chatScript" does. */
+function mayBeSecret(spec: Parameters, written: string): boolean {
+  const secrets = Object.keys(spec).filter((name) => spec[name]?.secret);
+  const holds = (name: string): boolean => written.toLowerCase().includes(name.toLowerCase());
+  return nearest(written, secrets) !== undefined || secrets.some(holds);
+}
+
 /** Parses one value, or reports why not. `subject` is how messages name the parameter. */
 export function parseSetting(
   parameter: Parameter,
@@ -118,6 +125,7 @@ export function bind(assignments: readonly Assignment[], owner: Owner, report: R
     const name = declaredName(owner.spec, word.text);
     const subject = { text: `parameter "${word.text}"`, span: word.span };
     if (name === undefined) {
+      if (mayBeSecret(owner.spec, word.text)) hideSecret(valueSpan);
       const message = `${owner.name} has no ${subject.text}`;
       const hint = owner.misplaced?.(word.text) ?? didYouMean(word.text, Object.keys(owner.spec));
       report({ severity: "error", code: "unknown-parameter", message, span: word.span, hint });

@@ -135,6 +135,8 @@ test.serial("a secret file that is missing is named, and nothing is sent in its 
 test.serial("check and explain name each slip, and show no text of a chat", async (t) => {
   const cases = {
     'chat=["a", "Sesame42", "b"]': /takes pairs/,
+    'caht=["a", "Sesame42"]': /did you mean "chat"/,
+    'chatScript=["a",\n "Sesame42"] stopBit="1"': /no parameter "chatScript"/,
     'chat=["a",\n "Sesame42"] baudrate="1"': /baudrate/,
     'chat=["a", "{secret}"]': /chat.secretFile is not set/,
     'chat=["a", "Sesame42"] chat.secretFile="/s"': /no text of chat sends/,
