@@ -121,6 +121,9 @@ class Parser {
     if (settings.calls === undefined && !fields.has("start") && !fields.has("end")) {
       throw new LayoutError('it needs the field "start" or "end", or the setting "calls", to tell calls from headers');
     }
+    if (settings.calls === undefined && !["start", "answer", "duration"].some((field) => fields.has(field))) {
+      throw new LayoutError('"end" needs the field "duration", to give the start of a call', fields.get("end"));
+    }
     if (settings.lastLine && !settings.continues) throw new LayoutError('"lastLine" needs the setting "continues"');
     return { name, ...settings, sections };
   }

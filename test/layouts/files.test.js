@@ -51,6 +51,7 @@ test("each mistake in a layout is named, with its line", (t) => {
   const mistakes = [
     ["", undefined, /needs a line "\[fields\]"/],
     ["[fields]\nnumber = field 1", undefined, /needs the field "start" or "end"/],
+    ["[fields]\nend = field 1", 2, /"end" needs the field "duration"/],
     ["dateOder = dmy", 1, /no setting "dateOder"; did you mean "dateOrder"/],
     ["dateOrder = ddmm", 1, /dateOrder must be one of mdy, dmy, ymd/],
     ["title = a\n\ntitle = b", 3, /set twice/],
