@@ -1,5 +1,7 @@
 import { mkdirSync, readFileSync } from "node:fs";
+import { connect } from "node:net";
 import test from "ava";
+import { BeepClient } from "../../dist/outputs/omfwd/beep-client.js";
 import { load } from "../config/helpers.js";
 import { numbers, start } from "../outputs/support.js";
 import { freePort, startDaemon } from "../support/daemon.js";
@@ -202,6 +204,40 @@ test.serial("the output keeps to a small window, and sends again what was refuse
     waiting: 0,
     counters: { truncated: 1 },
   });
+});
+
+test.serial("a server's own close confirms a batch, but only after the NUL and with success", async (t) => {
+  const [greeting, started, invitation] = recorded("S");
+  const patience = { signal: new AbortController().signal, seconds: 0 };
+  const closeAfter = async (frames, code, window = "") => {
+    const server = await collectTcp(t);
+    const client = new BeepClient(connect(server.port, LOOPBACK));
+    t.teardown(() => client.fail(new Error("the test is over")));
+    const outcome = client
+      .open(patience)
+      .then(() => client.send(["door opened"], patience))
+      .then(
+        () => "confirmed",
+        (error) => error.message,
+      );
+    const socket = await waitFor(() => server.connections[0]);
+    socket.write(greeting);
+    await waitForFrames(socket, 2);
+    socket.write(started + window + invitation);
+    await waitForFrames(socket, frames);
+    const close = `\r\n<close number='1' code='${code}' />`;
+    socket.write(`MSG 0 1 . 295 ${close.length}\r\n${close}END\r\n`);
+    return { client, socket, outcome: await outcome };
+  };
+  t.is((await closeAfter(3, 200, "SEQ 1 0 5\r\n")).outcome, "it ended the session");
+  t.is((await closeAfter(5, 451)).outcome, "it ended the session");
+  const { client, socket, outcome } = await closeAfter(5, 200);
+  t.is(outcome, "confirmed");
+  t.false(client.isUsable);
+  void client.close(patience);
+  const answer = (await waitForFrames(socket, 6))[5];
+  t.is(answer.name, "RPY 0 1");
+  t.regex(answer.payload, /<ok/);
 });
 
 test.serial("many batches cross from the output to the input, past a target that says nothing", async (t) => {

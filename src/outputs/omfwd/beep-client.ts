@@ -11,6 +11,7 @@ import { controlPayload, parseControl, profileElement } from "../../transport/be
 import { BeepError, type Header } from "../../transport/beep/frames.js";
 
 const CHANNEL = 1;
+const SUCCESS = 200;
 const MAX_MSGNO = 2 ** 31 - 1;
 /** Enough to start and close a channel, and to end the session. */
 const CONTROL_BYTES = 400;
@@ -38,6 +39,9 @@ export class BeepClient {
   private readonly incoming: Incoming[] = [];
   private profile = "";
   private msgno = 0;
+  private awaitsConfirmation = false;
+  /** The server's close has crossed ours. Servers differ in how they then answer ours, so the session is not reused. */
+  private haveClosesCrossed = false;
   private failure: unknown = undefined;
 
   constructor(private readonly socket: Socket) {
@@ -48,7 +52,7 @@ export class BeepClient {
 
   /** Some servers never widen the window of channel 0, and so serve only a few channels in each session. */
   get isUsable(): boolean {
-    return this.failure === undefined && this.channels.control.room >= CONTROL_BYTES;
+    return this.failure === undefined && !this.haveClosesCrossed && this.channels.control.room >= CONTROL_BYTES;
   }
 
   async open(patience: Patience): Promise<void> {
@@ -68,7 +72,9 @@ export class BeepClient {
     for (const [ansno, record] of records.entries())
       channels.send("ANS", channel, header.msgno, `\r\n${record}`, ansno);
     channels.send("NUL", channel, header.msgno, "");
+    this.awaitsConfirmation = true;
     await this.request(closeElement(CHANNEL), patience);
+    this.awaitsConfirmation = false;
     channels.close(CHANNEL);
   }
 
@@ -95,6 +101,12 @@ export class BeepClient {
     if (header.type === "ERR") {
       const element = payload.replace(/^[^<]*/, "").trim();
       throw new BeepError(`it refused: ${JSON.stringify(element.slice(0, MAX_SHOWN))}`);
+    }
+    // `handle` lets no other request through than the close that confirms.
+    if (isRequest(header)) {
+      this.channels.send("RPY", this.channels.control, header.msgno, controlPayload("<ok />"));
+      this.haveClosesCrossed = true;
+      return payload;
     }
     const isOurs = header.type === "RPY" && header.channel === 0 && header.msgno === this.msgno;
     // A reply that comes before its request has gone out confirms nothing.
@@ -136,13 +148,24 @@ export class BeepClient {
   }
 
   private handle(header: Header, payload: Bytes): void {
-    if (header.type === "MSG" && header.channel === 0) throw new BeepError("it ended the session");
+    if (isRequest(header) && !this.confirms(payload)) throw new BeepError("it ended the session");
     if (this.incoming.push({ header, payload }) > MAX_UNHANDLED) throw unexpected(header);
+  }
+
+  /** A server may close the channel itself once it has our NUL. */
+  private confirms(request: string): boolean {
+    const { name, number, code } = parseControl(request);
+    const isAllSent = this.awaitsConfirmation && this.channels.unsent === 0;
+    return isAllSent && name === "close" && number === CHANNEL && code === SUCCESS;
   }
 }
 
+function isRequest({ type, channel }: Header): boolean {
+  return type === "MSG" && channel === 0;
+}
+
 function closeElement(number: number): string {
-  return `<close number='${number}' code='200' />`;
+  return `<close number='${number}' code='${SUCCESS}' />`;
 }
 
 function unexpected({ type, channel }: Header): BeepError {

@@ -9,6 +9,8 @@ export interface ControlElement {
   readonly name: string;
   /** The channel that it starts or closes. */
   readonly number: number;
+  /** Why it closes the channel, or 0. */
+  readonly code: number;
   /** The first name of the RAW profile that it lists. */
   readonly rawProfile: string | undefined;
 }
@@ -27,6 +29,7 @@ export function parseControl(payload: string): ControlElement {
   return {
     name,
     number: Number(/\snumber\s*=\s*['"](\d{1,10})['"]/.exec(attributes)?.[1] ?? 0),
+    code: Number(/\scode\s*=\s*['"](\d{3})['"]/.exec(attributes)?.[1] ?? 0),
     rawProfile: uris.find((uri) => RAW_PROFILES.includes(uri)),
   };
 }
