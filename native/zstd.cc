@@ -18,6 +18,14 @@ struct Window {
 
 constexpr int kCompressionLevel = 100;
 
+// Later versions of Node export another version of these functions, which the library would call in place of its own.
+// AddressSanitizer refuses the flag.
+#if defined(RTLD_DEEPBIND) && !defined(__SANITIZE_ADDRESS__)
+constexpr int kOwnSymbolsFirst = RTLD_DEEPBIND;
+#else
+constexpr int kOwnSymbolsFirst = 0;
+#endif
+
 class Library {
  public:
   // Throws if the library cannot be opened, and tries again at the next call.
@@ -38,7 +46,7 @@ class Library {
 
  private:
   explicit Library(Napi::Env env) {
-    void* handle = dlopen("libzstd.so.1", RTLD_NOW | RTLD_LOCAL);
+    void* handle = dlopen("libzstd.so.1", RTLD_NOW | RTLD_LOCAL | kOwnSymbolsFirst);
     const auto find = [&]<typename Function>(Function& function, const char* name) {
       function = handle == nullptr ? nullptr : reinterpret_cast<Function>(dlsym(handle, name));
       if (function != nullptr) return;
