@@ -17,12 +17,14 @@ export function temporaryFolder(t) {
   return dir;
 }
 
-/** A loopback TCP port that was free a moment ago, below the range from which the kernel picks clients' ports. */
+/** A free loopback TCP port that no other running test gets, below the range from which the kernel picks clients' ports. */
 export async function freePort() {
   for (;;) {
     const port = 12_000 + Math.floor(Math.random() * 20_000);
-    const server = createServer().listen(port, "127.0.0.1");
     try {
+      // The name is taken until this process ends, also while nothing listens on the port.
+      await once(createServer().listen(`\0logweir-test-port-${port}`).unref(), "listening");
+      const server = createServer().listen(port, "127.0.0.1");
       await once(server, "listening");
       await new Promise((resolve) => server.close(resolve));
       return port;

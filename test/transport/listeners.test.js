@@ -26,6 +26,8 @@ sockets = [socket.socket(socket.AF_INET, kind) for kind in kinds]
 for fd, (one, port) in enumerate(zip(sockets, sys.argv[1:4]), 3):
     assert one.fileno() == fd
     one.set_inheritable(True)
+    # As systemd does. An earlier test's connection may linger on the port.
+    if one.type == socket.SOCK_STREAM: one.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     one.bind(("127.0.0.1", int(port)))
     if one.type == socket.SOCK_STREAM: one.listen()
 socket.socket(socket.AF_INET, socket.SOCK_DGRAM).sendto(b"early", sockets[1].getsockname())
