@@ -156,7 +156,7 @@ function indexPage(modules) {
     );
   return [
     "# Reference",
-    "Every parameter and legacy directive. Their names may be written in any letter case; the syntax is in [configuration](../configuration.md).",
+    "Every parameter and legacy directive. Their names may be written in any letter case; the syntax is in [configuration](../config/configuration.md).",
     ...links(Object.entries(CORE_PAGES).map(([name, [, subject]]) => [name, subject])),
     ...Object.entries(KINDS).flatMap(([kind, { heading }]) => [
       `## ${heading}`,

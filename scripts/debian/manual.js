@@ -84,7 +84,7 @@ export async function configPage(date) {
       plain(`logweir reads /etc/logweir.conf or, if there is none, /etc/rsyslog.conf. The language is rsyslog's: selector
         lines, $Directives and RainerScript, in any mix. \`logweir check\` reports every problem in it, and
         \`logweir explain\` shows what it does with a message.`),
-      paragraph(`This page lists the modules. The language is in ${DOCS}/configuration.md, and
+      paragraph(`This page lists the modules. The language is in ${DOCS}/config/configuration.md, and
         defaults, legacy names, globals and queues are in ${DOCS}/reference.`),
     ],
     EXAMPLE: [

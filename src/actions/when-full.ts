@@ -1,4 +1,4 @@
-/** What happens when a buffer is full. docs/reliability.md prints the same table. */
+/** What happens when a buffer is full. docs/operations/reliability.md prints the same table. */
 import type { Terms } from "../message/receipt.js";
 
 export type SourceKind = "cannot-wait" | "can-wait" | "wants-confirmation";

@@ -39,7 +39,7 @@ export interface Section {
   readonly assignments: Assignment[];
 }
 
-/** docs/pbx-layouts.md says what each means. Patterns are POSIX extended expressions. */
+/** docs/serial/pbx-layouts.md says what each means. Patterns are POSIX extended expressions. */
 export interface LayoutSettings {
   title?: Bytes;
   note?: Bytes;

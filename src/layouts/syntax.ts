@@ -1,4 +1,4 @@
-/** Reads the text of a layout file, which docs/pbx-layouts.md describes. */
+/** Reads the text of a layout file, which docs/serial/pbx-layouts.md describes. */
 import { asBytes, type Bytes, decodeUtf8 } from "../message/bytes.js";
 import * as p from "../module/parameters.js";
 import { compilePosix } from "../regex/posix.js";

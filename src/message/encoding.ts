@@ -1,4 +1,4 @@
-/** A message as the body of a record, in format version 1. docs/queues.md has the layout; decoding.ts is the inverse. */
+/** A message as the body of a record, in format version 1. docs/operations/queues.md has the layout; decoding.ts is the inverse. */
 import { JsonDecimal, JsonObject, type JsonValue } from "./json.js";
 import { type Message, NIL, type Origin } from "./message.js";
 import type { Timestamp } from "./time.js";

@@ -159,7 +159,7 @@ test("the probe waits for a PBX that connects to it", async (t) => {
 needs(test, "python3")("the guide's three commands print what the guide shows", async (t) => {
   const [dir, ptys] = [temporaryFolder(t), startPtys(t)];
   const moved = (text) => text.replace(/\/(dev\/serial\/by-id|etc|run|var\/log\/pbx)(?=\/)/g, dir);
-  const [probe, start, read, ...more] = blocksOf("pbx-guide.md", "console").map((block) => {
+  const [probe, start, read, ...more] = blocksOf("serial/pbx-guide.md", "console").map((block) => {
     const [command, ...output] = moved(block).split("\n");
     return { words: command.split(" ").slice(3), output: output.join("\n") };
   });
@@ -171,7 +171,7 @@ needs(test, "python3")("the guide's three commands print what the guide shows", 
   await ptys.write(`${dir}/usb-pbx`, call);
   const { code, stdout } = await finished;
   t.is(code, 0);
-  t.is(stdout.replace(/^# On its LAN.*\n/m, ""), probe.output + moved(blocksOf("pbx-guide.md", "rsyslog")[0]));
+  t.is(stdout.replace(/^# On its LAN.*\n/m, ""), probe.output + moved(blocksOf("serial/pbx-guide.md", "rsyslog")[0]));
 
   const daemon = spawn(process.execPath, [CLI, ...start.words], { env, stdio: "ignore" });
   const exited = once(daemon, "close");

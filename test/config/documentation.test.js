@@ -35,9 +35,9 @@ for (const page of files.filter((name) => name.endsWith(".md"))) {
 }
 
 for (const [index, [, text]] of [
-  ...readFileSync(join(ROOT, "docs/yaml.md"), "utf8").matchAll(/^```yaml\n(.*?)^```/gms),
+  ...readFileSync(join(ROOT, "docs/config/yaml.md"), "utf8").matchAll(/^```yaml\n(.*?)^```/gms),
 ].entries()) {
-  test(`config ${index + 1} of docs/yaml.md passes the check`, passesCheck, { text, name: "example.yaml" });
+  test(`config ${index + 1} of docs/config/yaml.md passes the check`, passesCheck, { text, name: "example.yaml" });
 }
 
 test("the reference is made from the declarations, and --check notices a change", async (t) => {

@@ -103,7 +103,7 @@ needs(test.serial, "prlimit")("a write that fails half way leaves no half row", 
 });
 
 test.serial("the documented config hears the ports of socketlogger's examples", async (t) => {
-  const page = readFileSync(new URL("../../docs/program-inputs.md", import.meta.url), "utf8");
+  const page = readFileSync(new URL("../../docs/inputs/program-inputs.md", import.meta.url), "utf8");
   const ports = {};
   for (const port of [40_000, 40_001, 50_000, 50_001]) ports[port] = await freePort();
   const inputs = page

@@ -1,4 +1,4 @@
-/** Runs the commands of docs/migration.md, with the real journald, rsyslogd and logrotate. */
+/** Runs the commands of docs/setup/migration.md, with the real journald, rsyslogd and logrotate. */
 import { readFileSync, statSync } from "node:fs";
 import test from "ava";
 import { CLI } from "../support/daemon.js";

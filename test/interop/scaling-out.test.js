@@ -8,7 +8,7 @@ import { assertBalanced, numbered } from "../support/ledger.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
-const guide = readFileSync(new URL("../../docs/scaling-out.md", import.meta.url), "utf8");
+const guide = readFileSync(new URL("../../docs/network/scaling-out.md", import.meta.url), "utf8");
 const PATIENCE_MS = 120_000;
 const ROUND = 500;
 

@@ -7,8 +7,8 @@ import { mutated } from "../support/mutation.js";
 import { runs } from "../support/property.js";
 import { blocksOf, readerOf } from "./support.js";
 
-const [LAYOUT] = blocksOf("pbx-layouts.md", "ini");
-const RECORDS = blocksOf("pbx-layouts.md", "text")[0].trimEnd().split("\n");
+const [LAYOUT] = blocksOf("serial/pbx-layouts.md", "ini");
+const RECORDS = blocksOf("serial/pbx-layouts.md", "text")[0].trimEnd().split("\n");
 
 function readerOfText(t, content, values) {
   const path = `${temporaryFolder(t)}/own.layout`;

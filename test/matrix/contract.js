@@ -1,5 +1,5 @@
 /**
- * What docs/reliability.md promises, as questions about a case (`plan`) and one of its sick parts.
+ * What docs/operations/reliability.md promises, as questions about a case (`plan`) and one of its sick parts.
  * A `message` is what traffic.js knows of one that was sent.
  */
 

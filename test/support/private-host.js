@@ -75,8 +75,8 @@ export async function bootHost(t) {
       if (code !== 0) throw new Error(`${script}\nexited with ${code}:\n${stdout}${stderr}${host.stderr}`);
       return stdout;
     },
-    /** Runs the commands that docs/migration.md has under a heading. */
-    follow: (heading, folder = "/") => host.sh(`cd '${folder}'\n${commandsUnder("migration", heading)}`),
+    /** Runs the commands that docs/setup/migration.md has under a heading. */
+    follow: (heading, folder = "/") => host.sh(`cd '${folder}'\n${commandsUnder("setup/migration", heading)}`),
     waitForLine: (name, pattern) =>
       waitFor(
         () => host.lines(name).find((line) => pattern.test(line)),

@@ -43,7 +43,7 @@ needs(test, "promtool")("/metrics is the ledger, passes promtool, and is documen
     t.true(lines.includes(expected), expected);
   }
   t.regex(body, /^logweir_queue_memory_bytes\{queue="held queue".*\} [1-9]/m);
-  const manual = readFileSync(new URL("../../docs/metrics.md", import.meta.url), "utf8");
+  const manual = readFileSync(new URL("../../docs/operations/metrics.md", import.meta.url), "utf8");
   for (const [, name] of body.matchAll(/^# TYPE (?:logweir_(?:input|queue|action)_)?(\w+)/gm)) {
     t.true(manual.includes(`\`${name}\``), name);
   }

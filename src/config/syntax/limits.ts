@@ -1,4 +1,4 @@
-/** What a config may hold. docs/configuration.md lists these. */
+/** What a config may hold. docs/config/configuration.md lists these. */
 
 /** All files together. A million rules fit. */
 export const MAX_CONFIG_BYTES = 64 * 2 ** 20;

@@ -78,9 +78,9 @@ withServer("a sequence that has run out is an outage", async (t, { server }) => 
 });
 
 withServer("the documented insert of a PBX's calls gives typed columns", async (t, { server }) => {
-  const database = await server.createDatabase(blocksOf("pbx-layouts.md", "sql"));
+  const database = await server.createDatabase(blocksOf("serial/pbx-layouts.md", "sql"));
   const port = await freePort();
-  const config = blocksOf("pbx-layouts.md", "rsyslog")
+  const config = blocksOf("serial/pbx-layouts.md", "rsyslog")
     .find((block) => block.includes("ompgsql"))
     .replace(":9000", `127.0.0.1:${port}`)
     .replace(/type="ompgsql".*"secret"/, database.login);
