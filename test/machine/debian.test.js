@@ -72,7 +72,7 @@ async function assertNothingRefused(t) {
 
 async function providePackage() {
   if ((await guest.sh("ls /usr/bin")).includes("logweir")) return;
-  await guest.follow("migration", "With the Debian package", "/share");
+  await guest.follow("setup/migration", "With the Debian package", "/share");
 }
 
 const configure = (text) => guest.write("/etc/logweir.conf", `include(file="/etc/rsyslog.conf")\n${text}`);
@@ -80,7 +80,7 @@ const configure = (text) => guest.write("/etc/logweir.conf", `include(file="/etc
 async function runFitted(config) {
   await providePackage();
   await configure(config);
-  await guest.follow("systemd", "Fit a sandbox to the config");
+  await guest.follow("setup/systemd", "Fit a sandbox to the config");
 }
 
 async function runPackaged(config) {
@@ -130,16 +130,16 @@ step("the manual leads from rsyslog to logweir, through a reboot, and back", asy
   );
   t.teardown(() => guest.sh(`rm -rf /opt/* /usr/local/bin/logweir ${OWN_UNIT}`));
   await assertLogger(t, "rsyslogd");
-  t.regex(await guest.follow("migration", "Check the config"), /Verdict on migration: ready/);
-  await guest.follow("migration", "Switch");
-  await guest.follow("migration", "Point logrotate at whichever logger runs");
-  await guest.follow("migration", "See that it works");
+  t.regex(await guest.follow("setup/migration", "Check the config"), /Verdict on migration: ready/);
+  await guest.follow("setup/migration", "Switch");
+  await guest.follow("setup/migration", "Point logrotate at whichever logger runs");
+  await guest.follow("setup/migration", "See that it works");
   await logged("hello from logweir");
   await guest.reboot();
   await assertLogger(t, "logweir");
   await guest.sh("logrotate --force /etc/logrotate.d/rsyslog");
   await logged("reopened its files");
-  await guest.follow("migration", "Go back");
+  await guest.follow("setup/migration", "Go back");
   await assertLogger(t, "rsyslogd");
 });
 
@@ -254,7 +254,7 @@ step("an upgrade from a package without a sandbox keeps running what ran before"
   const limits = (pid) =>
     guest.sh(`grep -E '^(CapBnd|NoNewPrivs|Seccomp):' /proc/${pid}/status; readlink /proc/${pid}/ns/mnt`);
   t.is(await limits("$(pgrep -x logweir)"), await limits("self"));
-  await guest.follow("systemd", "The Debian package's sandbox");
+  await guest.follow("setup/systemd", "The Debian package's sandbox");
   t.regex(await limits("$(pgrep -x logweir)"), /NoNewPrivs:\t1/);
 });
 
@@ -325,7 +325,7 @@ step("a power cut loses nothing that a synced queue acknowledged, and some of an
 step("the manual leads back from the Debian package, through a reboot", async (t) => {
   await providePackage();
   await assertLogger(t, "logweir");
-  await guest.follow("migration", "Back from the Debian package");
+  await guest.follow("setup/migration", "Back from the Debian package");
   await assertLogger(t, "rsyslogd");
   await guest.sh("systemctl restart rsyslog");
   await assertLogger(t, "rsyslogd");
