@@ -1,5 +1,5 @@
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import test from "ava";
 import { loadConfig } from "../../dist/config/load.js";
@@ -14,6 +14,7 @@ const files = [
     readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)),
   ),
 ];
+const pages = files.filter((name) => name.endsWith(".md"));
 
 /** Relative paths, such as that of a user's module, begin at the project's root. Lookup tables' files are not read. */
 async function passesCheck(t, source) {
@@ -26,7 +27,7 @@ for (const path of files.filter((name) => name.endsWith(".conf"))) {
   test(`${path} passes the check`, passesCheck, { path });
 }
 
-for (const page of files.filter((name) => name.endsWith(".md"))) {
+for (const page of pages) {
   const text = readFileSync(join(ROOT, page), "utf8");
   for (const block of text.matchAll(/^ *```rsyslog\n(.*?)^ *```/gms)) {
     const line = text.slice(0, block.index).split("\n").length;
@@ -39,6 +40,45 @@ for (const [index, [, text]] of [
 ].entries()) {
   test(`config ${index + 1} of docs/config/yaml.md passes the check`, passesCheck, { text, name: "example.yaml" });
 }
+
+/** A page without its fenced blocks, in which brackets make no link and `#` makes no heading. */
+const prose = (page) => readFileSync(join(ROOT, page), "utf8").replace(/^ *```.*?^ *```/gms, "");
+
+/** The anchors that GitHub gives to the headings of a page. A heading that is repeated gets a number. */
+function anchors(page) {
+  const found = new Set();
+  for (const [, heading] of prose(page).matchAll(/^#+ (.*)/gm)) {
+    const name = heading
+      .toLowerCase()
+      .replace(/[^\p{L}\p{N}_ -]/gu, "")
+      .replaceAll(" ", "-");
+    let anchor = name;
+    for (let repeat = 1; found.has(anchor); repeat++) anchor = `${name}-${repeat}`;
+    found.add(anchor);
+  }
+  return found;
+}
+
+function resolves(page, link) {
+  const [path, anchor] = link.split("#");
+  const target = path ? join(dirname(page), path) : page;
+  return existsSync(join(ROOT, target)) && (anchor === undefined || anchors(target).has(anchor));
+}
+
+test("every relative link leads to a file, and every anchor to a heading", (t) => {
+  const links = pages.flatMap((page) =>
+    [
+      ...prose(page)
+        .replace(/`[^`\n]*`/g, "")
+        .matchAll(/\]\((?![a-z]+:)([^)\s]+)/g),
+    ].map(([, link]) => ({ page, link })),
+  );
+  t.true(links.some(({ link }) => link.includes("#")));
+  t.deepEqual(
+    links.filter(({ page, link }) => !resolves(page, link)),
+    [],
+  );
+});
 
 test("the reference is made from the declarations, and --check notices a change", async (t) => {
   const out = temporaryFolder(t);
