@@ -81,7 +81,7 @@ Napi::Value OpenOutgoingSocket(const Napi::CallbackInfo& info) {
 }
 
 // (namespacePath, address, port). Gives a TCP socket that is ready to listen. The caller owns the descriptor.
-Napi::Value BindInNamespace(const Napi::CallbackInfo& info) {
+Napi::Value BindTcpSocket(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   const std::string address = info[1].As<Napi::String>();
   const bool ipv6 = address.find(':') != address.npos;
@@ -116,7 +116,7 @@ Napi::Value UnsentBytes(const Napi::CallbackInfo& info) {
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["unsentBytes"] = Napi::Function::New<UnsentBytes>(env);
-  exports["bindInNamespace"] = Napi::Function::New<BindInNamespace>(env);
+  exports["bindTcpSocket"] = Napi::Function::New<BindTcpSocket>(env);
   exports["openUnixSocketIn"] = Napi::Function::New<OpenUnixSocketIn>(env);
   exports["setUserTimeout"] = Napi::Function::New<SetUserTimeout>(env);
   exports["setKeepAlive"] = Napi::Function::New<SetKeepAlive>(env);

@@ -1,4 +1,4 @@
-// Finds ASCII text in any letter case, sixteen bytes at a time. A regular expression takes five times as long.
+// Searches that look at sixteen bytes at a time. A regular expression takes five times as long, or more.
 #include <algorithm>
 #include <cstdint>
 #include <cstring>
@@ -54,7 +54,18 @@ Napi::Value FindInAnyCase(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), Find({text.Data(), text.Length()}, {wanted.Data(), wanted.Length()}, from));
 }
 
+// Whether any byte is below a space, other than a line feed.
+Napi::Value HasControlBytes(const Napi::CallbackInfo& info) {
+  const auto bytes = info[0].As<Napi::Uint8Array>();
+  if (bytes.ElementSize() != 1) throw Napi::TypeError::New(info.Env(), "hasControlBytes takes a Uint8Array");
+  // Without an early exit the compiler can vectorise the loop.
+  unsigned char found = 0;
+  for (const unsigned char byte : Text(bytes.Data(), bytes.ElementLength())) found |= (byte < ' ') & (byte != '\n');
+  return Napi::Boolean::New(info.Env(), found != 0);
+}
+
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
+  exports["hasControlBytes"] = Napi::Function::New<HasControlBytes>(env);
   exports["findInAnyCase"] = Napi::Function::New<FindInAnyCase>(env);
 });
 

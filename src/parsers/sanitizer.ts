@@ -1,7 +1,7 @@
 import { asBytes, type Bytes } from "../message/bytes.js";
-import { hasControlBytes } from "../message/control-bytes.js";
 import type { Globals } from "../module/globals.js";
 import type { Sanitizer } from "../module/input.js";
+import { mayHaveControlBytes } from "../system/text-search.js";
 
 const [NUL, TAB, LF, CR] = [0, 9, 10, 13];
 const ALL_BYTES = Array.from({ length: 256 }, (_, code) => code);
@@ -75,9 +75,8 @@ function build(globals: Settings): Sanitizer {
       if (dropsCr && end > 0 && raw.charCodeAt(end - 1) === CR) end--;
       return escapeText(end === raw.length ? raw : raw.slice(0, end));
     },
-    isClean: (batch, mayHaveControlBytes = true) =>
-      (onlyControlBytes && !mayHaveControlBytes) || !toReplaceOrDrop.test(batch),
+    isClean: (batch, hasControlBytes = true) => (onlyControlBytes && !hasControlBytes) || !toReplaceOrDrop.test(batch),
     isCleanLines: (batch, source) =>
-      (source !== undefined && onlyControlBytes && !hasControlBytes(source)) || !toReplaceInLines.test(batch),
+      (source !== undefined && onlyControlBytes && !mayHaveControlBytes(source)) || !toReplaceInLines.test(batch),
   };
 }

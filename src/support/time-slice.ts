@@ -12,8 +12,6 @@ export const SLICE_MS = 4;
 /** Undefined until someone asks in this turn. */
 let sliceEndsMs: number | undefined;
 let turnEndIsScheduled = false;
-let servedAtMs = 0;
-let shortTurnWanted = false;
 const waiting: (() => void)[] = [];
 
 /** Whether bulk work must `await nextSlice()` before its next step. */
@@ -35,14 +33,6 @@ export function inNextSlice(step: () => void): void {
   scheduleTurnEnd();
 }
 
-/**
- * For work of which Node does only one piece in a turn, such as accepting a connection. Such turns skip the work that
- * waits, for up to half of the time.
- */
-export function keepTurnShort(): void {
-  shortTurnWanted = waiting.length > 0;
-}
-
 function scheduleTurnEnd(): void {
   if (turnEndIsScheduled) return;
   turnEndIsScheduled = true;
@@ -50,9 +40,7 @@ function scheduleTurnEnd(): void {
 }
 
 function atTurnEnd(): void {
-  const skips = shortTurnWanted && monotonicMs() < servedAtMs + 2 * SLICE_MS;
-  shortTurnWanted = false;
-  if (waiting.length === 0 || skips) endTurn();
+  if (waiting.length === 0) endTurn();
   else queueMicrotask(serveWaiting);
 }
 
@@ -65,7 +53,6 @@ async function serveWaiting(): Promise<void> {
     // Lets the promise callbacks of that step run, so that their time counts.
     await new Promise(process.nextTick);
   } while (--left > 0 && !sliceIsOver());
-  servedAtMs = monotonicMs();
   endTurn();
 }
 

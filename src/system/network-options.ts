@@ -1,7 +1,5 @@
-// biome-ignore lint/style/noRestrictedImports: Reading a non-blocking socket cannot hang.
-import { readSync } from "node:fs";
-import type { Server, Socket } from "node:net";
-import { describeError, errorCode } from "../support/errors.js";
+import type { Socket } from "node:net";
+import { errorCode } from "../support/errors.js";
 import { optionalAddon, requireAddon } from "./addon.js";
 
 /** Zero keeps the system's default. */
@@ -24,7 +22,7 @@ type SocketKind = "tcp" | "udp" | "raw";
 export type UnixSocketType = "DGRAM" | "STREAM" | "SEQPACKET";
 
 interface NetworkCalls {
-  bindInNamespace(namespacePath: string, address: string, port: number): number;
+  bindTcpSocket(namespacePath: string, address: string, port: number): number;
   openUnixSocketIn(namespacePath: string, type: UnixSocketType): number;
   setUserTimeout(fd: number, ms: number): void;
   unsentBytes(fd: number): number | undefined;
@@ -39,46 +37,30 @@ interface NetworkCalls {
   ): number;
 }
 
-/** Node keeps a socket's libuv handle in a field that is not in its types. */
-export interface WithHandle {
-  _handle: { readonly fd: number } | null;
+/** -1 once it is closed. Node has no public way to the descriptor of a socket that it has connected. */
+function descriptorOf(socket: Socket): number {
+  return (socket as unknown as { _handle: { readonly fd: number } | null })._handle?.fd ?? -1;
 }
 
-/** Reads what the kernel has for a socket, without waiting. 0 if there is nothing, or the connection has ended. */
-export function readWaiting(socket: Socket, into: Buffer, offset: number, length: number): number {
-  const fd = (socket as unknown as WithHandle)._handle?.fd ?? -1;
-  try {
-    return fd < 0 ? 0 : readSync(fd, into, offset, length, null);
-  } catch {
-    // After an error other than EAGAIN, Node's next read finds the end of the stream.
-    return 0;
-  }
-}
-
-/** Changes how many connections may wait for a server that is listening. */
-export function setBacklog(server: Server, backlog: number): void {
-  (server as unknown as { _handle: { listen(backlog: number): number } | null })._handle?.listen(backlog);
+export function setKeepAlive(fd: number, { idleSeconds, intervalSeconds, probes }: KeepAlive): void {
+  requireAddon<NetworkCalls>("keep-alive").setKeepAlive(fd, idleSeconds, intervalSeconds, probes);
 }
 
 /** Without the addon, the interval and the number of probes are Node's. */
-export function enableKeepAlive(socket: Socket, { idleSeconds, intervalSeconds, probes }: KeepAlive): void {
-  const addon = optionalAddon<NetworkCalls>();
-  const fd = (socket as unknown as WithHandle)._handle?.fd;
-  if (addon && fd !== undefined) addon.setKeepAlive(fd, idleSeconds, intervalSeconds, probes);
-  else socket.setKeepAlive(true, idleSeconds * 1000);
+export function enableKeepAlive(socket: Socket, settings: KeepAlive): void {
+  const fd = optionalAddon() ? descriptorOf(socket) : -1;
+  if (fd >= 0) setKeepAlive(fd, settings);
+  else socket.setKeepAlive(true, settings.idleSeconds * 1000);
 }
 
 /** What the kernel has taken and the peer has not. Undefined without the addon. */
 export function unsentBytes(socket: Socket): number | undefined {
-  return optionalAddon<NetworkCalls>()?.unsentBytes((socket as unknown as WithHandle)._handle?.fd ?? -1);
+  return optionalAddon<NetworkCalls>()?.unsentBytes(descriptorOf(socket));
 }
 
 /** Makes the kernel end a connection whose data has gone unacknowledged for so long. */
 export function setUserTimeout(socket: Socket, ms: number): void {
-  requireAddon<NetworkCalls>("tcp_user_timeout").setUserTimeout(
-    (socket as unknown as WithHandle)._handle?.fd ?? -1,
-    ms,
-  );
+  requireAddon<NetworkCalls>("tcp_user_timeout").setUserTimeout(descriptorOf(socket), ms);
 }
 
 function pathOf(namespace: string | undefined): string {
@@ -86,12 +68,14 @@ function pathOf(namespace: string | undefined): string {
 }
 
 /** A TCP socket that is ready to listen. The caller owns the descriptor. */
-export function bindInNamespace(namespace: string, address: string, port: number): number {
+export function bindTcpSocket(namespace: string | undefined, address: string, port: number): number {
   try {
-    return requireAddon<NetworkCalls>("listening in a namespace").bindInNamespace(pathOf(namespace), address, port);
+    return requireAddon<NetworkCalls>("listening in a namespace").bindTcpSocket(pathOf(namespace), address, port);
   } catch (cause) {
-    const text = `${describeError(cause)} (${address}, port ${port}, in ${pathOf(namespace)})`;
-    throw Object.assign(new Error(text), { code: errorCode(cause) });
+    const code = errorCode(cause);
+    if (code === undefined) throw cause;
+    const place = namespace === undefined ? "" : `, in ${pathOf(namespace)}`;
+    throw Object.assign(new Error(`${code}: ${(cause as Error).message} (${address}, port ${port}${place})`), { code });
   }
 }
 

@@ -4,6 +4,12 @@ import { optionalAddon } from "./addon.js";
 
 interface TextCalls {
   findInAnyCase(text: Buffer, wanted: Buffer, from: number): number;
+  hasControlBytes(bytes: Uint8Array): boolean;
+}
+
+/** Whether any byte is below a space, other than a line feed. Without the addon it does not look, and says yes. */
+export function mayHaveControlBytes(bytes: Uint8Array): boolean {
+  return optionalAddon<TextCalls>()?.hasControlBytes(bytes) ?? true;
 }
 
 /** Gives the next place of a match, or -1. */

@@ -4,7 +4,7 @@ import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import test from "ava";
-import { watchReadable } from "../../dist/system/kernel-log.js";
+import { watchReadable } from "../../dist/system/readable-watch.js";
 import { bindUdpSocket, bindUnixSocket, describeSocket, isListening } from "../../dist/system/sockets.js";
 import { run, temporaryFolder } from "../support/daemon.js";
 import { waitFor } from "../support/wait.js";

@@ -17,7 +17,7 @@ import {
   RAW_PROFILES,
 } from "../../transport/beep/control.js";
 import { BeepError, type Header } from "../../transport/beep/frames.js";
-import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/protocol.js";
 import type { SyslogIntake } from "../shared/syslog-intake.js";
 import { RawChannel } from "./raw-channel.js";
 
@@ -54,7 +54,6 @@ export class BeepSession implements StreamProtocol {
     /** A reload may change them. */
     public options: BeepSessionOptions,
   ) {
-    connection.socket.setNoDelay();
     this.channels.send("RPY", this.channels.control, 0, GREETING);
     this.flush();
   }

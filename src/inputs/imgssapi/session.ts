@@ -15,8 +15,8 @@ import {
   withLength,
 } from "../../transport/gss/tokens.js";
 import { explainRefusal } from "../../transport/listen/admission.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/protocol.js";
 import type { Refusal } from "../../transport/listen/senders.js";
-import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 
 export interface GssSessionOptions {
   readonly service: string;

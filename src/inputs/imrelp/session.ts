@@ -8,7 +8,7 @@ import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { Receipt } from "../../message/receipt.js";
 import { now } from "../../message/time.js";
 import type { InputContext } from "../../module/input.js";
-import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/protocol.js";
 import {
   formatFrame,
   formatOffers,

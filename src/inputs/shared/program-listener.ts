@@ -11,9 +11,9 @@ import * as p from "../../module/parameters.js";
 import { describeListener, port } from "../../transport/ip/endpoint.js";
 import { checkAllowedSenders } from "../../transport/listen/allowed-senders.js";
 import { type DatagramDecoder, DatagramListener } from "../../transport/listen/datagram-listener.js";
+import type { Connection, StreamProtocol } from "../../transport/listen/protocol.js";
 import { originOfSample } from "../../transport/listen/senders.js";
 import { StreamListener } from "../../transport/listen/stream-listener.js";
-import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
 import { type Arrival, ProgramIntake } from "./program-intake.js";
 import { sessionOptionsOf, sessionParameters } from "./stream-parameters.js";
 

@@ -4,8 +4,7 @@ import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { now } from "../../message/time.js";
 import type { Sanitizer } from "../../module/input.js";
 import { sleep } from "../../support/timing.js";
-import type { ProtocolFactory } from "../../transport/listen/stream-listener.js";
-import type { Connection, StreamProtocol } from "../../transport/listen/stream-session.js";
+import type { Connection, ProtocolFactory, StreamProtocol } from "../../transport/listen/protocol.js";
 import type { SyslogIntake } from "./syslog-intake.js";
 
 /** A sender whose read unpacks to far more than log text would has to wait, so the others keep most of the thread. */

@@ -4,8 +4,7 @@ import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
 import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
 import { unpackZstd } from "../../system/zstd.js";
-import type { ProtocolFactory } from "./stream-listener.js";
-import type { Connection, StreamProtocol } from "./stream-session.js";
+import type { Connection, ProtocolFactory, StreamProtocol } from "./protocol.js";
 
 /** Each connection keeps one read until it is unpacked. */
 export const MAX_PACKED_READ_BYTES = 16 * 1024;

@@ -2,27 +2,29 @@
  * An input that accepts connections and gives each to a protocol. It owns all that does not depend on the protocol:
  * binding, limits, the check of the sender, TLS, back-pressure, a reload's hand-over and draining at the end.
  */
-import { once } from "node:events";
-import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Message } from "../../message/message.js";
 import type { Receipt } from "../../message/receipt.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
-import { keepTurnShort } from "../../support/time-slice.js";
-import { monotonicMs, settlesWithin, sleep } from "../../support/timing.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
+import { Waiters } from "../../support/waiters.js";
 import { connectionBudget } from "../../system/descriptors.js";
-import { enableKeepAlive, type KeepAlive } from "../../system/network-options.js";
-import { formatEndpoint, unmapped } from "../ip/endpoint.js";
+import type { KeepAlive } from "../../system/network-options.js";
+import { pollNow } from "../../system/poller.js";
+import { formatEndpoint } from "../ip/endpoint.js";
 import type { TlsAcceptor } from "../tls/acceptor.js";
 import { explainHandshake } from "../tls/failure.js";
 import { Admission, explainRefusal, type SessionLimits } from "./admission.js";
 import { Binder } from "./binder.js";
+import type { ProtocolFactory } from "./protocol.js";
 import { SenderTracker } from "./sender-tracker.js";
 import { type Sender, type SenderOptions, Senders } from "./senders.js";
 import { SessionBudget } from "./session-budget.js";
+import type { AcceptedSocket } from "./sockets.js";
 import { StreamServer, serverKey, type TcpAddress, type UnixAddress } from "./stream-server.js";
-import { type Connection, type SessionHost, type StreamProtocol, StreamSession } from "./stream-session.js";
+import { type SessionHost, StreamSession } from "./stream-session.js";
 import { StreamThrottle } from "./stream-throttle.js";
 
 /** At the end, reading goes on until nothing has come for this long. */
@@ -30,15 +32,6 @@ const QUIET_MS = 20;
 /** The most to read at the end while downstream is full. */
 const MAX_DRAIN_OVERRUN_BYTES = 32 * 2 ** 20;
 const LAST_REPLIES_MS = 250;
-
-/** What an input speaks on its connections. */
-export interface ProtocolFactory {
-  /** Connections outlive a reload only if this stays the same. */
-  readonly name: string;
-  create(connection: Connection): StreamProtocol;
-  /** Gives this input's settings to a protocol that another factory of the same name has made. */
-  renew(protocol: StreamProtocol): void;
-}
 
 export interface StreamListenerOptions extends SenderOptions, SessionLimits {
   readonly address: TcpAddress | UnixAddress;
@@ -66,6 +59,7 @@ export class StreamListener implements Input, SessionHost {
   private state: "open" | "started" | "stopping" = "open";
   private server: StreamServer | undefined = undefined;
   private readonly sessions = new Set<Session>();
+  private readonly waiters = new Waiters();
   private readonly binder: Binder;
   private readonly senders: Senders;
   private readonly admission: Admission;
@@ -149,27 +143,20 @@ export class StreamListener implements Input, SessionHost {
   }
 
   async close(): Promise<void> {
-    const sockets = [...this.sessions].map(({ reader }) => reader.socket).filter((socket) => !socket.destroyed);
-    if (this.options.acknowledges) {
-      await settlesWithin(Promise.allSettled(sockets.map((socket) => once(socket, "close"))), LAST_REPLIES_MS);
-    }
-    for (const socket of sockets) socket.destroy();
+    if (this.options.acknowledges) await this.waiters.until(() => this.sessions.size === 0, LAST_REPLIES_MS);
+    for (const session of this.sessions) session.destroy();
   }
 
-  accept(socket: Socket): void {
+  accept(socket: AcceptedSocket): void {
     const { address } = this.options;
-    const { remoteAddress, remotePort = 0 } = socket;
-    const isLocal = "path" in address;
-    keepTurnShort();
-    // A peer that has already reset the connection has no address.
-    if ((!isLocal && remoteAddress === undefined) || this.state === "stopping") return void socket.destroy();
-    const host = unmapped(remoteAddress ?? "");
-    const peer = isLocal ? address.path : formatEndpoint({ host, port: remotePort });
+    const { peerAddress: host, peerPort: port } = socket;
+    if (this.state === "stopping") return void socket.close();
+    const peer = "path" in address ? address.path : formatEndpoint({ host, port });
     const sender = this.identify(host);
     // A forbidden sender does not count towards the limits on connections.
     if (!sender.wait && sender.refusal) this.admission.refusedSender(peer, sender.refusal);
     else if (this.admission.makeRoom(peer, this.sessions.size)) return void this.admit(socket, peer, sender);
-    socket.destroy();
+    socket.close();
   }
 
   submit(session: Session, messages: Message[], receipt: Receipt | undefined): void {
@@ -196,6 +183,7 @@ export class StreamListener implements Input, SessionHost {
     this.admission.silent.delete(session);
     this.throttle.forget(session);
     this.budget.release(session);
+    this.waiters.check();
     connectionBudget.closed();
     this.context.account.count("sessions.closed");
     if (this.options.logsClose) this.context.log.info(`connection from ${session.peer} closed`);
@@ -224,6 +212,8 @@ export class StreamListener implements Input, SessionHost {
       before = this.bytesRead;
       await sleep(QUIET_MS);
       await nextTurn();
+      // On a busy host, the thread that watches the sockets may not have run yet.
+      pollNow();
     }
   }
 
@@ -257,15 +247,12 @@ export class StreamListener implements Input, SessionHost {
   }
 
   private setOptions(session: Session): void {
-    const { address, keepAlive, acknowledges, idleSeconds = 0 } = this.options;
-    const { socket } = session.reader;
+    const { address, keepAlive, idleSeconds = 0 } = this.options;
     session.closeWhenIdleFor(idleSeconds);
-    if ("path" in address) return;
-    if (keepAlive) enableKeepAlive(socket, keepAlive);
-    if (acknowledges) socket.setNoDelay();
+    if (keepAlive && !("path" in address)) session.accepted.keepAlive(keepAlive);
   }
 
-  private admit(socket: Socket, peer: string, sender: Sender): void {
+  private admit(socket: AcceptedSocket, peer: string, sender: Sender): void {
     const session: Session = new StreamSession(socket, sender, peer, this.tls !== undefined, this);
     this.sessions.add(session);
     this.admission.silent.add(session);
@@ -286,7 +273,7 @@ export class StreamListener implements Input, SessionHost {
       return session.destroy();
     }
     session.reader.release();
-    let secure: Socket | undefined;
+    let secure: Duplex | undefined;
     try {
       secure = wire && (await session.host.tls?.accept(wire, peer));
     } catch (error) {
@@ -296,7 +283,7 @@ export class StreamListener implements Input, SessionHost {
     else session.host.begin(session, secure);
   }
 
-  private begin(session: Session, secure: Socket | undefined): void {
+  private begin(session: Session, secure: Duplex | undefined): void {
     if (!session.isOpening) return;
     if (secure) this.admission.silent.delete(session);
     if (this.options.logsOpen) {

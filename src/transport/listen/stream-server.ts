@@ -1,19 +1,19 @@
-import { once } from "node:events";
-import { type AddressInfo, createServer, type ListenOptions, type Server, type Socket } from "node:net";
-import { setImmediate as nextTurn } from "node:timers/promises";
+import type { ListenOptions } from "node:net";
 import { type Bytes, encodeUtf8 } from "../../message/bytes.js";
 import type { Globals } from "../../module/globals.js";
 import type { InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
-import { monotonicMs } from "../../support/timing.js";
+import { optionalAddon } from "../../system/addon.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import * as calls from "../../system/file-calls.js";
 import { Lane } from "../../system/lane.js";
-import { bindInNamespace, setBacklog } from "../../system/network-options.js";
+import { bindTcpSocket } from "../../system/network-options.js";
 import { bindStreamSocket, setPermissions } from "../../system/stream-sockets.js";
 import { takeInheritedPort } from "../../system/systemd.js";
+import { listenOnDescriptor } from "./addon-sockets.js";
 import { bindAll, bindingKey } from "./binder.js";
 import { writePortFile } from "./port-file.js";
+import type { AcceptedSocket, AcceptHandler, ListeningSocket } from "./sockets.js";
 
 /** The kernel lowers it to net.core.somaxconn. A fleet that reconnects at once needs a long one. */
 const DEFAULT_BACKLOG = 4096;
@@ -44,13 +44,7 @@ export interface UnixAddress {
 export interface ServerOwner {
   readonly context: InputContext;
   /** Gets each connection before anything was read from it. */
-  accept(socket: Socket): void;
-}
-
-interface Listening {
-  readonly server: Server;
-  readonly port: number;
-  close(): void;
+  accept(socket: AcceptedSocket): void;
 }
 
 /** Equal for two addresses that can use the same server. */
@@ -64,12 +58,11 @@ function laneOf(path: string): Lane {
 }
 
 /** The listening sockets of one address. A reload passes them from one input to the next by changing the owner. */
-export class StreamServer {
-  private listening: readonly Listening[] = [];
+export class StreamServer implements AcceptHandler {
+  private listening: readonly ListeningSocket[] = [];
   /** The socket file that is ours to remove. Node removes one that it has bound itself. */
   private file: { readonly path: Bytes; readonly lane: Lane } | undefined = undefined;
   private permissions: string | undefined = undefined;
-  private accepted = 0;
   private endReservation = (): void => {};
 
   private constructor(public owner: ServerOwner) {}
@@ -85,7 +78,7 @@ export class StreamServer {
   /** Applies all that can change without a new socket. If it rejects, the server must be closed. */
   async configure(address: TcpAddress | UnixAddress): Promise<void> {
     const { log } = this.owner.context;
-    for (const { server } of this.listening) setBacklog(server, address.backlog ?? DEFAULT_BACKLOG);
+    for (const socket of this.listening) socket.setBacklog(address.backlog ?? DEFAULT_BACKLOG);
     if ("path" in address) {
       await this.setPermissions(address);
     } else if (address.portFile !== undefined && this.listening[0]) {
@@ -93,12 +86,17 @@ export class StreamServer {
     }
   }
 
-  /** Takes the connections that the kernel has accepted. Node takes one in each turn. */
+  accepted(socket: AcceptedSocket): void {
+    this.owner.accept(socket);
+  }
+
+  failed(error: unknown): void {
+    this.owner.context.account.notice("accept", `cannot accept: ${describeError(error)}`);
+  }
+
+  /** Takes the connections that the kernel has accepted. */
   async acceptWaiting(deadlineMs: number): Promise<void> {
-    await nextTurn();
-    for (let before = -1; before !== this.accepted && monotonicMs() < deadlineMs; await nextTurn()) {
-      before = this.accepted;
-    }
+    await Promise.all(this.listening.map((socket) => socket.acceptWaiting(deadlineMs)));
   }
 
   /** The sockets close at once. It resolves when the socket file is gone too, or cannot be removed. */
@@ -112,40 +110,29 @@ export class StreamServer {
     await file?.lane.callInTime(calls.remove, file.path).catch(() => undefined);
   }
 
-  private async listen(options: ListenOptions | { fd: number }): Promise<Listening> {
-    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
-      this.accepted++;
-      this.owner.accept(socket);
-    });
-    await once(server.listen({ ...options, backlog: DEFAULT_BACKLOG }, DEFAULT_BACKLOG), "listening");
-    server.on("error", (error) => {
-      this.owner.context.account.notice("accept", `cannot accept: ${describeError(error)}`);
-    });
-    return { server, port: (server.address() as AddressInfo | null)?.port ?? 0, close: () => server.close() };
+  private async listenWithNode(options: ListenOptions): Promise<ListeningSocket> {
+    return (await import("./node-sockets.js")).listenWithNode(options, this);
   }
 
-  private bindTcp({ host, port, namespace }: TcpAddress): Promise<Listening[]> {
+  private async bindTcp({ host, port, namespace, backlog = DEFAULT_BACKLOG }: TcpAddress): Promise<ListeningSocket[]> {
     const { context } = this.owner;
-    if (namespace !== undefined) {
-      return bindAll(host, port, context, async (ip, chosen) =>
-        this.listen({ fd: bindInNamespace(namespace, ip, chosen) }),
-      );
+    const inherited = namespace === undefined ? takeInheritedPort("tcp", port, host === "*" ? undefined : host) : [];
+    if (inherited.length > 0) {
+      context.log.info(`using the socket that systemd passed for port ${port}`);
+      return inherited.map((fd) => listenOnDescriptor(fd, backlog, this));
     }
-    const inherited = takeInheritedPort("tcp", port, host === "*" ? undefined : host);
-    if (inherited.length === 0) {
-      return bindAll(host, port, context, (ip, chosen) =>
-        this.listen({ host: ip, port: chosen, ipv6Only: ip === "::" }),
-      );
-    }
-    context.log.info(`using the socket that systemd passed for port ${port}`);
-    return Promise.all(inherited.map((fd) => this.listen({ fd })));
+    return bindAll(host, port, context, async (ip, chosen) =>
+      optionalAddon() || namespace !== undefined
+        ? listenOnDescriptor(bindTcpSocket(namespace, ip, chosen), backlog, this)
+        : this.listenWithNode({ host: ip, port: chosen, ipv6Only: ip === "::", backlog }),
+    );
   }
 
-  private async bindUnix(address: UnixAddress): Promise<Listening[]> {
-    const { path, replacesLive } = address;
+  private async bindUnix(address: UnixAddress): Promise<ListeningSocket[]> {
+    const { path, replacesLive, backlog = DEFAULT_BACKLOG } = address;
     const file = { path: encodeUtf8(path), lane: laneOf(path) };
     const fd = await file.lane.callInTime(bindStreamSocket, file.path, Number(replacesLive));
-    if (fd === undefined) return [await this.listen({ path })];
+    if (fd === undefined) return [await this.listenWithNode({ path, backlog })];
     try {
       // Nobody can connect before the permissions hold.
       await this.setPermissions(address);
@@ -154,7 +141,7 @@ export class StreamServer {
       throw error;
     }
     this.file = file;
-    return [await this.listen({ fd })];
+    return [listenOnDescriptor(fd, backlog, this)];
   }
 
   private async setPermissions({ path, mode, uid = -1, gid = -1, strictPermissions }: UnixAddress): Promise<void> {

@@ -3,60 +3,23 @@
  * No byte reaches the protocol before the peer has passed every check. Whatever the protocol or the rules throw ends
  * this connection only.
  */
-import type { Socket } from "node:net";
+import type { Duplex, Writable } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Message, Origin } from "../../message/message.js";
 import type { Receipt } from "../../message/receipt.js";
 import type { InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
 import { MAX_TIMER_MS, monotonicMs } from "../../support/timing.js";
-import { Wire } from "../tls/wire.js";
+import { TLS_RECORD_BYTES, Wire } from "../tls/wire.js";
 import { type ChunkSink, ConnectionReader, MAX_READ_BYTES } from "./connection-reader.js";
+import type { Connection, StreamProtocol } from "./protocol.js";
 import type { Sender } from "./senders.js";
 import type { Holder } from "./session-budget.js";
+import type { AcceptedSocket } from "./sockets.js";
 
 /** How long a peer gets to read our last bytes and close. */
 const LINGER_MS = 1000;
-const TLS_RECORD_BYTES = 16 * 1024;
-/** All TLS connections gather the records of a read here. */
-const DECRYPTED = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
 const TLS_CLIENT_HELLO = /^\x16\x03[\0-\x04]..\x01/s;
-
-/** What an input makes of one connection's bytes. */
-export interface StreamProtocol {
-  /** The chunk is valid only during the call. */
-  receive(chunk: Buffer): void;
-  /** Nothing more will come: submits what is left. */
-  end(): void | Promise<void>;
-  /** Called after `end`. The connection stays open until the last replies are written. */
-  farewell?(): Promise<void>;
-  /** The size of its unfinished frame. */
-  readonly heldBytes: number;
-}
-
-/** What a protocol sees of its connection. */
-export interface Connection {
-  readonly origin: Origin;
-  /** For replies only. */
-  readonly socket: Socket;
-  /** Address and port, for notices. */
-  readonly peer: string;
-  /** Whether bytes may be waiting that it is not reading just now. */
-  readonly isBusy: boolean;
-  /** Reading stops by itself while something that these messages went to is full. */
-  submit(messages: Message[], receipt?: Receipt): void;
-  whenClear(): Promise<void>;
-  /** Reads nothing more until the work has settled. */
-  holdUntil(work: Promise<unknown>): void;
-  /** For what a protocol does outside `receive`, as on a timer. If the step throws, the connection ends. */
-  attempt(step: () => void): void;
-  /** Ends the protocol, then the connection. */
-  finish(): void;
-  /** Finishes because of the peer, counted as `sessions.aborted.REASON`. */
-  abort(reason: string, detail: string): void;
-  /** Counts and logs as `abort` does, also if the peer has already closed its side. */
-  report(reason: string, detail: string): void;
-}
 
 /** What a session needs of its listener. */
 export interface SessionHost {
@@ -73,39 +36,49 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   readonly reader: ConnectionReader;
   /** Only with TLS. */
   readonly wire: Wire | undefined;
-  /** The TLS socket, once there is one. */
-  socket: Socket;
   protocol: StreamProtocol | undefined = undefined;
   lastReadBytes = 0;
-  /** 0 on a unix socket. */
-  private readonly peerPort: number;
   private state: "opening" | "reading" | "ending" | "closed" = "opening";
-  /** How much of DECRYPTED is this session's, while it feeds TLS. */
-  private decryptedBytes: number | undefined = undefined;
+  /** The TLS socket, once there is one. */
+  private secure: Duplex | undefined = undefined;
+  /** Made when first needed, as most connections are only read. */
+  private plainOutput: Writable | undefined = undefined;
+  private isDestroyed = false;
   /** Until the first read of a plain connection. */
   private checksForTls: boolean;
   private hasFailed = false;
   private idleTimer: NodeJS.Timeout | undefined = undefined;
+  private lingerTimer: NodeJS.Timeout | undefined = undefined;
   private ended: Promise<void> | undefined = undefined;
 
   /** A reload may change the sender and the host. */
   constructor(
-    accepted: Socket,
+    readonly accepted: AcceptedSocket,
     public sender: Sender,
     readonly peer: string,
     encrypted: boolean,
     public host: Host,
   ) {
-    this.peerPort = accepted.remotePort ?? 0;
     this.checksForTls = !encrypted;
     this.reader = new ConnectionReader(accepted, this);
-    this.socket = this.reader.socket;
-    this.wire = encrypted ? new Wire(this.socket, this.reader) : undefined;
-    this.socket.on("error", (error) => this.didBreak(error)).on("close", () => void this.didClose());
+    this.wire = encrypted ? new Wire(this) : undefined;
+  }
+
+  get socket(): Writable {
+    return this.secure ?? this.output;
+  }
+
+  /** What goes here is not encrypted. */
+  get output(): Writable {
+    this.plainOutput ??= this.accepted
+      .openOutput()
+      .on("error", (error) => this.didBreak(error))
+      .on("finish", () => this.destroyIfBothEnded());
+    return this.plainOutput;
   }
 
   get origin(): Origin {
-    return this.sender.originAt(this.peerPort);
+    return this.sender.originAt(this.accepted.peerPort);
   }
 
   get heldBytes(): number {
@@ -126,12 +99,12 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   /** `secure` is the TLS socket on the wire, if there is one. */
-  begin(protocol: StreamProtocol, secure: Socket | undefined): void {
+  begin(protocol: StreamProtocol, secure: Duplex | undefined): void {
     this.state = "reading";
     this.protocol = protocol;
     if (!secure) return;
-    this.socket = secure
-      .on("data", (chunk: Buffer) => this.gather(chunk))
+    this.wire?.onPlainText(secure, (chunk) => this.read(chunk));
+    this.secure = secure
       .on("end", () => this.finish())
       .on("error", (error) => this.didBreak(error))
       .on("close", () => this.destroy())
@@ -165,13 +138,19 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
 
   receive(chunk: Buffer): void {
     const { wire } = this;
-    if (wire) this.attempt(() => this.decrypt(wire, chunk));
+    if (wire) this.attempt(() => wire.feed(chunk));
     else this.read(chunk);
   }
 
   peerEnded(): void {
     if (this.wire) this.wire.push(null);
     else this.finish();
+    this.destroyIfBothEnded();
+  }
+
+  didBreak(error: Error): void {
+    if (this.state === "reading") this.host.context.log.debug(`${this.peer}: ${describeError(error)}`);
+    this.destroy();
   }
 
   attempt(step: () => void): void {
@@ -200,7 +179,11 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
 
   /** Closes the connection at once. What was received is still submitted. */
   destroy(): void {
-    this.reader.socket.destroy();
+    if (this.isDestroyed) return;
+    this.isDestroyed = true;
+    this.reader.stop();
+    this.accepted.close();
+    void this.didClose();
   }
 
   report(reason: string, detail: string): void {
@@ -224,9 +207,8 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     }
     // The protocol may be the caller, in the middle of a chunk.
     await undefined;
-    reader.flush();
     // TLS may have decrypted some records before the protocol began. Reading them emits them.
-    if (this.socket.readableLength > 0) this.socket.read();
+    if (this.secure?.readableLength) this.secure.read();
     this.state = "ending";
     try {
       await protocol.end();
@@ -242,54 +224,26 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   }
 
   private hangUp(): void {
-    const { socket } = this.reader;
-    if (socket.destroyed) return;
+    if (this.isDestroyed) return;
     // TLS owes the peer a close_notify (RFC 5425, section 4.4).
-    if (socket.readableEnded && socket.bytesWritten === 0 && !this.wire) return void socket.destroy();
-    const timer = setTimeout(() => socket.destroy(), LINGER_MS);
-    socket.once("close", () => clearTimeout(timer));
+    if (this.reader.isDone && !this.plainOutput && !this.wire) return void this.destroy();
+    this.lingerTimer = setTimeout(() => this.destroy(), LINGER_MS);
     this.socket.end();
   }
 
-  private didBreak(error: Error): void {
-    if (this.state === "reading") this.host.context.log.debug(`${this.peer}: ${describeError(error)}`);
-    this.destroy();
+  private destroyIfBothEnded(): void {
+    if (this.reader.isDone && this.plainOutput?.writableFinished) this.destroy();
   }
 
   private async didClose(): Promise<void> {
-    if (this.wire) {
-      // The last bytes may hold the end of the handshake as well as messages.
-      this.reader.flush();
-      await nextTurn();
-    }
+    // The caller may be in the middle of a chunk. With TLS, that may hold the end of the handshake as well as messages.
+    await (this.wire && nextTurn());
     await this.finish();
     this.state = "closed";
     clearTimeout(this.idleTimer);
+    clearTimeout(this.lingerTimer);
     this.wire?.destroy();
     this.host.didClose(this);
-  }
-
-  private decrypt(wire: Wire, chunk: Buffer): void {
-    this.decryptedBytes = 0;
-    try {
-      wire.feed(chunk);
-      this.readGathered();
-    } finally {
-      this.decryptedBytes = undefined;
-    }
-  }
-
-  /** TLS gives 16 KiB at a time, and much of the cost of a batch does not depend on its size. */
-  private gather(record: Buffer): void {
-    if (this.decryptedBytes !== undefined && this.decryptedBytes + record.length > DECRYPTED.length)
-      this.readGathered();
-    if (this.decryptedBytes === undefined) this.read(record);
-    else this.decryptedBytes += record.copy(DECRYPTED, this.decryptedBytes);
-  }
-
-  private readGathered(): void {
-    if (this.decryptedBytes) this.read(DECRYPTED.subarray(0, this.decryptedBytes));
-    this.decryptedBytes = 0;
   }
 
   private read(chunk: Buffer): void {

@@ -1,6 +1,16 @@
-import type { Socket } from "node:net";
-import { Duplex } from "node:stream";
+import { Duplex, type Readable, type Writable } from "node:stream";
 import type { TLSSocket } from "node:tls";
+
+export const TLS_RECORD_BYTES = 16 * 1024;
+/** All connections gather the records of a read here. From 128 KiB on, V8 would map fresh pages for their text. */
+const PLAIN_TEXT = Buffer.allocUnsafeSlow(120 * 1024);
+
+/** The connection that the bytes come from and go to. */
+export interface WireOwner {
+  readonly reader: { hold(): void; release(): void };
+  readonly output: Writable;
+  destroy(): void;
+}
 
 /**
  * The encrypted bytes of an accepted connection. TLS runs on this stream instead of the socket, so that the listener
@@ -12,27 +22,43 @@ export class Wire extends Duplex {
   private tickets: Buffer | undefined = undefined;
   private hasKeptBack = false;
   private isFull = false;
+  /** How much of PLAIN_TEXT is this connection's, while it feeds TLS. */
+  private gatheredBytes: number | undefined = undefined;
+  private receive = (_chunk: Buffer): void => {};
 
-  constructor(
-    private readonly socket: Socket,
-    private readonly reader: { hold(): void; release(): void },
-  ) {
+  constructor(private readonly owner: WireOwner) {
     super();
+  }
+
+  /** TLS gives a record at a time. As much of the cost of a batch does not depend on its size, those of a feed are joined. */
+  onPlainText(secure: Readable, receive: (chunk: Buffer) => void): void {
+    this.receive = receive;
+    secure.on("data", (record: Buffer) => {
+      if (this.gatheredBytes === undefined) return receive(record);
+      if (this.gatheredBytes + record.length > PLAIN_TEXT.length) this.passGathered();
+      this.gatheredBytes += record.copy(PLAIN_TEXT, this.gatheredBytes);
+    });
   }
 
   /** The chunk need not outlive the call. */
   feed(chunk: Buffer): void {
-    // TLS copies what it is given at once, so only a chunk that must wait is copied here.
-    if (this.readableFlowing && this.readableLength === 0) {
-      this.emit("data", chunk);
-    } else if (!this.push(Buffer.from(chunk)) && !this.isFull) {
-      this.isFull = true;
-      this.reader.hold();
+    this.gatheredBytes = 0;
+    try {
+      // TLS copies what it is given at once, so only a chunk that must wait is copied here.
+      if (this.readableFlowing && this.readableLength === 0) {
+        this.emit("data", chunk);
+      } else if (!this.push(Buffer.from(chunk)) && !this.isFull) {
+        this.isFull = true;
+        this.owner.reader.hold();
+      }
+      this.passGathered();
+    } finally {
+      this.gatheredBytes = undefined;
     }
   }
 
   override _read(): void {
-    if (this.isFull) this.reader.release();
+    if (this.isFull) this.owner.reader.release();
     this.isFull = false;
   }
 
@@ -50,8 +76,8 @@ export class Wire extends Duplex {
       return;
     }
     this.tickets = undefined;
-    // The socket's owner sees its errors.
-    this.socket.write(tickets ? Buffer.concat([tickets, chunk]) : chunk, () => done());
+    // The owner sees the errors of its output.
+    this.owner.output.write(tickets ? Buffer.concat([tickets, chunk]) : chunk, () => done());
   }
 
   /** One flight of records comes in several pieces when it crosses the end of one of Node's buffers. */
@@ -60,12 +86,17 @@ export class Wire extends Duplex {
   }
 
   override _final(done: () => void): void {
-    this.socket.end();
+    this.owner.output.end();
     done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.socket.destroy();
+    this.owner.destroy();
     done(error);
+  }
+
+  private passGathered(): void {
+    if (this.gatheredBytes) this.receive(PLAIN_TEXT.subarray(0, this.gatheredBytes));
+    this.gatheredBytes = 0;
   }
 }

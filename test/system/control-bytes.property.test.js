@@ -1,6 +1,6 @@
 import test from "ava";
 import fc from "fast-check";
-import { hasControlBytes } from "../../dist/message/control-bytes.js";
+import { mayHaveControlBytes } from "../../dist/system/text-search.js";
 import { runs } from "../support/property.js";
 
 test("one byte of any value is judged rightly at any place and alignment", (t) => {
@@ -10,7 +10,7 @@ test("one byte of any value is judged rightly at any place and alignment", (t) =
     const bytes = Uint8Array.from(codes).subarray(offset);
     return Array.from({ length: 256 }, (_, code) => code).every((code) => {
       bytes[place % bytes.length] = code;
-      return hasControlBytes(bytes) === (code < 32 && code !== 10);
+      return mayHaveControlBytes(bytes) === (code < 32 && code !== 10);
     });
   });
   t.notThrows(() => fc.assert(property, runs()));

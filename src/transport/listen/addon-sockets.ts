@@ -1,0 +1,161 @@
+// biome-ignore lint/style/noRestrictedImports: it closes only sockets.
+import { closeSync } from "node:fs";
+import { Writable } from "node:stream";
+import { SLICE_MS } from "../../support/time-slice.js";
+import { monotonicMs } from "../../support/timing.js";
+import { connectionCalls as calls, failureOf, WOULD_BLOCK } from "../../system/connections.js";
+import { type KeepAlive, setKeepAlive } from "../../system/network-options.js";
+import { unwatch, type Watcher, watch } from "../../system/poller.js";
+import { describeSocket } from "../../system/sockets.js";
+import type { AcceptedSocket, AcceptHandler, ListeningSocket, NoBytes } from "./sockets.js";
+
+/** After a failure, such as a lack of descriptors, connections wait in the kernel's queue for this long. */
+const ACCEPT_PAUSE_MS = 100;
+const CLOSED = -1;
+
+function ignore(): void {}
+
+class AddonSocket implements AcceptedSocket, Watcher {
+  onReadable = ignore;
+  private output: Writable | undefined = undefined;
+  /** Goes on with the write that found no room. */
+  private resumeWrite: (() => void) | undefined = undefined;
+  private watchesForRoom = false;
+
+  constructor(
+    /** CLOSED once it is, as the number may then be another file's. */
+    private fd: number,
+    readonly peerAddress: string,
+    readonly peerPort: number,
+  ) {}
+
+  didBecomeReady(): void {
+    this.resumeWrite?.();
+    this.onReadable();
+  }
+
+  read(into: Buffer, start: number, end: number): number | NoBytes {
+    const result = calls().receive(this.fd, into, start, end);
+    if (result > 0) return result;
+    return result === 0 ? "ended" : result === WOULD_BLOCK ? "empty" : failureOf("read", result);
+  }
+
+  openOutput(): Writable {
+    calls().setNoDelay(this.fd);
+    this.output = new Writable({
+      write: (chunk: Buffer, _encoding, done) => this.send(chunk, 0, done),
+      final: (done) => {
+        calls().endSending(this.fd);
+        done();
+      },
+    });
+    return this.fd === CLOSED ? this.output.destroy() : this.output;
+  }
+
+  keepAlive(settings: KeepAlive): void {
+    if (this.fd !== CLOSED) setKeepAlive(this.fd, settings);
+  }
+
+  close(): void {
+    this.resumeWrite = undefined;
+    this.onReadable = ignore;
+    this.output?.destroy();
+    unwatch(this.fd);
+    closeSync(this.fd);
+    this.fd = CLOSED;
+  }
+
+  private send(chunk: Buffer, start: number, done: (error?: Error) => void): void {
+    this.resumeWrite = undefined;
+    for (let sent = start; sent < chunk.length; ) {
+      const result = calls().send(this.fd, chunk, sent, chunk.length);
+      if (result === WOULD_BLOCK) {
+        this.resumeWrite = () => this.send(chunk, sent, done);
+        // Asking again would raise an event of its own, for what is unread.
+        if (!this.watchesForRoom) watch(this.fd, "on-input-or-room", this);
+        this.watchesForRoom = true;
+        return;
+      }
+      if (result < 0) return void done(failureOf("write", result));
+      sent += result;
+    }
+    done();
+  }
+}
+
+class AddonListener implements ListeningSocket, Watcher {
+  readonly port: number;
+  private pause: NodeJS.Timeout | undefined = undefined;
+
+  constructor(
+    private readonly fd: number,
+    private readonly handler: AcceptHandler,
+  ) {
+    this.port = describeSocket(fd)?.port ?? 0;
+  }
+
+  didBecomeReady(): void {
+    if (!this.pause) this.acceptUntil(monotonicMs() + SLICE_MS);
+  }
+
+  setBacklog(backlog: number): void {
+    calls().listenOn(this.fd, backlog);
+  }
+
+  async acceptWaiting(deadlineMs: number): Promise<void> {
+    this.acceptUntil(deadlineMs);
+  }
+
+  close(): void {
+    clearTimeout(this.pause);
+    unwatch(this.fd);
+    closeSync(this.fd);
+  }
+
+  private acceptUntil(deadlineMs: number): void {
+    try {
+      while (this.acceptOne() && monotonicMs() < deadlineMs);
+    } catch (error) {
+      this.rest(error);
+    }
+  }
+
+  /** Returns whether a connection was waiting. */
+  private acceptOne(): boolean {
+    const accepted = calls().acceptFrom(this.fd);
+    if (!accepted) return false;
+    const [fd] = accepted;
+    const socket = new AddonSocket(...accepted);
+    try {
+      watch(fd, "on-input", socket);
+    } catch (error) {
+      socket.close();
+      throw error;
+    }
+    this.handler.accepted(socket);
+    return true;
+  }
+
+  private rest(error: unknown): void {
+    this.handler.failed(error);
+    watch(this.fd, "never", this);
+    clearTimeout(this.pause);
+    this.pause = setTimeout(() => {
+      this.pause = undefined;
+      watch(this.fd, "while-readable", this);
+    }, ACCEPT_PAUSE_MS);
+  }
+}
+
+/** Takes over a bound descriptor, and closes it if it cannot listen. */
+export function listenOnDescriptor(fd: number, backlog: number, handler: AcceptHandler): ListeningSocket {
+  const listener = new AddonListener(fd, handler);
+  try {
+    listener.setBacklog(backlog);
+    watch(fd, "while-readable", listener);
+  } catch (error) {
+    listener.close();
+    throw error;
+  }
+  return listener;
+}
