@@ -28,4 +28,4 @@ if (process.platform === "linux" && !ADDONS.some(loads)) {
 }
 
 // The code cache that came with the package serves only the Node that made it.
-if (existsSync("dist/bundle.cjs")) spawnSync(process.execPath, ["dist/bundle.cjs"]);
+if (existsSync("dist/bundle-writer.cjs")) spawnSync(process.execPath, ["dist/bundle-writer.cjs"]);

@@ -17,9 +17,6 @@ const CONTEXT_BYTES = 160;
 const SEARCH_BYTES = 4096;
 const COLORS = { error: "1;31", warning: "1;33", note: "1;36" };
 const CONTROL = /[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g;
-const ZERO_WIDTH = /[\p{Mn}\p{Me}\u200b-\u200f\u2060\ufeff]/u;
-const WIDE =
-  /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}\p{Emoji_Presentation}]/u;
 
 const lineStarts = new WeakMap<Source, number[]>();
 
@@ -72,10 +69,17 @@ export function excerpt(span: Span): { before: string; marked: string; after: st
   };
 }
 
+/** The patterns are made at the first call, as they load a megabyte of Unicode's tables. */
+function widthOf(character: string): number {
+  if (/[\p{Mn}\p{Me}\u200b-\u200f\u2060\ufeff]/u.test(character)) return 0;
+  const wide =
+    /[\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}\p{Emoji_Presentation}]/u;
+  return wide.test(character) ? 2 : 1;
+}
+
 /** As wide as the text on a terminal. Tabs stay tabs, so it is right whatever their width. */
 function underneath(text: string, filler: string): string {
-  const under = (character: string): string =>
-    filler.repeat(ZERO_WIDTH.test(character) ? 0 : WIDE.test(character) ? 2 : 1);
+  const under = (character: string): string => filler.repeat(widthOf(character));
   return Array.from(text, (character) => (character === "\t" && filler === " " ? character : under(character))).join(
     "",
   );

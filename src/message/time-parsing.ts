@@ -41,28 +41,32 @@ class Cursor {
   fraction = 0;
   fractionDigits = 0;
 
+  /** The byte at the cursor. It is read once, as reading from a slice is slow. */
+  next = END;
+  at = 0;
+
   constructor(
     readonly text: Bytes,
-    public at: number,
-  ) {}
+    start: number,
+  ) {
+    this.advance(start);
+  }
 
-  get next(): number {
-    return this.at < this.text.length ? this.text.charCodeAt(this.at) : END;
+  advance(count: number): void {
+    this.at += count;
+    this.next = this.at < this.text.length ? this.text.charCodeAt(this.at) : END;
   }
 
   take(code: number): boolean {
     if (this.next !== code) return false;
-    this.at++;
+    this.advance(1);
     return true;
   }
 
   /** No digits read as 0. */
   number(): number {
     let value = 0;
-    for (let code = this.next; isDigit(code); code = this.next) {
-      value = value * 10 + code - 48;
-      this.at++;
-    }
+    for (; isDigit(this.next); this.advance(1)) value = value * 10 + this.next - 48;
     return value;
   }
 
@@ -74,7 +78,7 @@ class Cursor {
   readFraction(): void {
     if (!this.take(DOT)) return;
     for (let code = this.next; isDigit(code); code = this.next) {
-      this.at++;
+      this.advance(1);
       if (this.fractionDigits === MAX_FRACTION_DIGITS) continue;
       this.fraction = this.fraction * 10 + code - 48;
       this.fractionDigits++;
@@ -160,7 +164,7 @@ export function parseRfc3164(
     if (year < 1970 || year > 2100 || !cursor.take(SPACE)) return undefined;
   }
   const month = monthAt(text, cursor.at);
-  cursor.at += 3;
+  cursor.advance(3);
   if (month === 0 || !cursor.take(SPACE)) return undefined;
   cursor.take(SPACE);
   const day = cursor.number();
@@ -184,7 +188,7 @@ export function parseRfc3164(
 function readZone(cursor: Cursor, zones: ReadonlyMap<string, number>): number | undefined {
   if (!cursor.take(SPACE)) return undefined;
   const start = cursor.at;
-  while (cursor.next !== END && cursor.next !== COLON && cursor.next !== SPACE) cursor.at++;
+  while (cursor.next !== END && cursor.next !== COLON && cursor.next !== SPACE) cursor.advance(1);
   return zones.get(cursor.text.slice(start, cursor.at));
 }
 
@@ -192,6 +196,6 @@ function readTrailingYear(cursor: Cursor): number | undefined {
   const start = cursor.at;
   const year = cursor.numberAfter(SPACE);
   if (year >= 2000 && year <= 2099 && cursor.next === SPACE) return year;
-  cursor.at = start;
+  cursor.advance(start - cursor.at);
   return undefined;
 }

@@ -1,4 +1,4 @@
-import { asBytes, type Bytes } from "./bytes.js";
+import { asBytes, type Bytes, detached } from "./bytes.js";
 import { parseZoneRule, type ZoneRule } from "./zone-rule.js";
 
 export const MONTH_NAMES: readonly string[] = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
@@ -47,27 +47,19 @@ export class WallSecond {
 
   /** "Mar  7 09:00:01" */
   get bsd(): Bytes {
-    this.bsdText ??= flat(MONTH_NAMES[this.month - 1], " ", String(this.day).padStart(2), " ", this.clock());
+    this.bsdText ??= flat(`${MONTH_NAMES[this.month - 1]} ${this.day < 10 ? " " : ""}${this.day} ${this.clock()}`);
     return this.bsdText;
   }
 
   /** "2021-03-07T09:00:01" */
   get iso(): Bytes {
-    this.isoText ??= flat(
-      padded(this.year, 4),
-      "-",
-      padded(this.month, 2),
-      "-",
-      padded(this.day, 2),
-      "T",
-      this.clock(),
-    );
+    this.isoText ??= flat(this.date() + this.clock());
     return this.isoText;
   }
 
   /** "2021-03-07T09:00:01." */
   get isoWithPoint(): Bytes {
-    this.isoWithPointText ??= flat(this.iso, ".");
+    this.isoWithPointText ??= flat(`${this.iso}.`);
     return this.isoWithPointText;
   }
 
@@ -79,25 +71,51 @@ export class WallSecond {
 
   /** "2021-03-07T09:00:01+05:30" */
   get rfc3339(): Bytes {
-    this.rfc3339Text ??= flat(this.iso, this.zone);
+    this.rfc3339Text ??= flat(this.date() + this.clock() + this.zone);
     return this.rfc3339Text;
   }
 
+  /** "2021-03-07T" */
+  private date(): string {
+    const { year, month, day } = this;
+    if (lastDate.day !== day || lastDate.month !== month || lastDate.year !== year)
+      lastDate = { year, month, day, text: `${padded(year, 4)}-${padded(month, 2)}-${padded(day, 2)}T` };
+    return lastDate.text;
+  }
+
   private clock(): string {
-    return `${padded(this.hour, 2)}:${padded(this.minute, 2)}:${padded(this.second, 2)}`;
+    const { hour, minute, second } = this;
+    return String.fromCharCode(
+      tens(hour),
+      ones(hour),
+      COLON,
+      tens(minute),
+      ones(minute),
+      COLON,
+      tens(second),
+      ones(second),
+    );
   }
 }
 
-/** `join` gives one flat string, where `+` gives a tree that every line would walk again. */
-function flat(...parts: (string | undefined)[]): Bytes {
-  return asBytes(parts.join(""));
-}
+/** One flat string. Joined text is a tree, which every line would walk again. */
+const flat = detached as (text: string) => Bytes;
+const COLON = 58;
+const tens = (value: number): number => 48 + ((value / 10) | 0);
+const ones = (value: number): number => 48 + (value % 10);
+
+/** Messages from many senders differ in their second, but seldom in their day or zone. */
+let lastDate = { year: 0, month: 0, day: 0, text: "" };
+let lastOffset = { minutes: 0, text: asBytes("+00:00") };
 
 function formatOffset(offsetMinutes: number): Bytes {
+  if (Object.is(offsetMinutes, lastOffset.minutes)) return lastOffset.text;
   const minutes = Math.abs(offsetMinutes);
   // "-00:00" is RFC 3339's way to say that the zone is unknown.
   const west = offsetMinutes < 0 || Object.is(offsetMinutes, -0);
-  return flat(west ? "-" : "+", padded(Math.floor(minutes / 60), 2), ":", padded(minutes % 60, 2));
+  const text = asBytes(`${west ? "-" : "+"}${padded(Math.floor(minutes / 60), 2)}:${padded(minutes % 60, 2)}`);
+  lastOffset = { minutes: offsetMinutes, text };
+  return text;
 }
 
 const THREE_DIGITS = Array.from({ length: 1000 }, (_, value) => padded(value, 3));
@@ -129,6 +147,9 @@ export class Timestamp {
     return asBytes(wall.isoWithPoint + end);
   }
 }
+
+/** For a message that needs no time. Unlike `now`, it asks for no zone. */
+export const EPOCH = new Timestamp(WallSecond.at(0, 0), 0, 0);
 
 /** Zones change their offset on a quarter hour, so one answer serves all its times. */
 const QUARTER_HOUR = 900;

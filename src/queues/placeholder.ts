@@ -1,12 +1,12 @@
 import { EMPTY } from "../message/bytes.js";
 import { Flag, Message } from "../message/message.js";
-import { now } from "../message/time.js";
+import { EPOCH } from "../message/time.js";
 
 /**
  * Keeps the place of a message that a working file has as text, and that nothing else could want. Keeping the message
  * itself until the write returns would cost a busy daemon a quarter more time, all of it in garbage collection.
  */
-export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, now());
+export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, EPOCH);
 PLACEHOLDER.flags = Flag.rendered;
 
 /** It compares fields, because a placeholder that was packed and unpacked is no longer the same object. */

@@ -6,8 +6,8 @@ import { type Bytes, bytesOf, EMPTY } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
 import { nextSlice } from "../support/time-slice.js";
 import { optionalAddon, requireAddon } from "./addon.js";
-import { type ReadableWatch, watchReadable } from "./readable-watch.js";
 import { addonCall, type Lane } from "./lane.js";
+import { type ReadableWatch, watchReadable } from "./readable-watch.js";
 
 /** "named": the name has come or gone. "unknown": the folder itself has moved or gone, or events were lost. */
 export type FolderEvent = "written" | "named" | "unknown";
