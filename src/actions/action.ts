@@ -3,9 +3,11 @@
  *
  *     offer -> [queue, if the config has one] -> buffer of the message's destination -> driver -> output
  */
+
 import type { FallbackLink, Message } from "../message/message.js";
 import { Receipt } from "../message/receipt.js";
-import type { Consumer, QueueHost } from "../queues/queue.js";
+import type { Consumer } from "../queues/dispatch.js";
+import type { QueueHost } from "../queues/queue.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { MIB, NEARLY } from "../system/memory-budget.js";
 import type { Destination } from "./destination.js";
@@ -17,20 +19,27 @@ import { type ActionKind, type SourceKind, WHEN_FULL } from "./when-full.js";
 
 /** Sources that can wait do so while this much waits for files that work. More would not make the disk faster. */
 const WRITE_AHEAD_BYTES = 2 * MIB;
+
 export class Action implements Recipient, Fallback {
   /** The other actions that the same sources feed. */
   peers: readonly Action[] = [];
   /** The fallback that a reload has put in the place of this one. */
   successor: Action | undefined = undefined;
   readonly lifecycle: Lifecycle;
-  /** These four fields describe the batch that is running through the rules. */
+  /**
+   * These four fields describe the batch that is running through the rules. `isAwaited` says that its source waits for
+   * a file to be written.
+   */
   private isTouched = false;
   private sourceWaits = false;
   private isAwaited = false;
   private forQueue: Message[] = [];
-  /** The copy of the running message to which a fallback that follows may link. */
+  /** The buffer's copy of the running message. A fallback that follows in the rules leaves its link on it. */
   private linkable: Message | undefined = undefined;
-  /** The destination that had no room for the last message. Its drop is counted once no fallback has taken it. */
+  /**
+   * The destination that had no room for the last message. The drop is counted later, because its reason is
+   * "failed-over" if a fallback takes the message.
+   */
   private refusedBy: Destination | undefined = undefined;
 
   constructor(
@@ -73,9 +82,9 @@ export class Action implements Recipient, Fallback {
       copy.receipt = receipt?.hold();
       this.forQueue.push(copy);
     } else {
-      const destination = driver.destinationOf(message);
+      const destination = driver.destinations.of(message);
       if (this.hasRoomFor(destination, this.sourceWaits)) {
-        // An implicit queue confirms from memory, like any other. A file has none, and confirms when it has written.
+        // A buffer confirms a "held" receipt at once, as a memory queue does. A file confirms only what it has written.
         const held = receipt?.level !== "held" || "openWriter" in plan.output ? receipt : undefined;
         this.linkable = driver.add(destination, message, held);
         held?.hold();
@@ -88,7 +97,11 @@ export class Action implements Recipient, Fallback {
     this.account.accepted++;
   };
 
-  /** What the rules call under action.execOnlyWhenPreviousIsSuspended. */
+  /**
+   * What the rules call under action.execOnlyWhenPreviousIsSuspended. If the action before has the message in its
+   * buffer, this only leaves a link there (failover.ts). If it has not, because the message went to its queue or found
+   * no room, the choice cannot wait: this action takes the message now if that one is down.
+   */
   readonly offerAsFallback = (message: Message): void => {
     const { previous } = this.flow;
     if (previous instanceof Action && previous.linkable !== undefined) {
@@ -97,10 +110,7 @@ export class Action implements Recipient, Fallback {
       this.linkable = link.message;
       this.flow.previous = this;
     } else if (previous?.isDown) {
-      if (previous instanceof Action && previous.refusedBy !== undefined) {
-        previous.refusedBy = undefined;
-        previous.account.dropQuietly("failed-over");
-      }
+      if (previous instanceof Action) previous.countRefusalAsFailover();
       this.offer(message);
     }
   };
@@ -149,7 +159,7 @@ export class Action implements Recipient, Fallback {
           queue.push([copy], true);
         } else {
           all.hold();
-          const copy = driver.add(driver.destinationOf(message), message, new Receipt("borrowed", settled, index));
+          const copy = driver.add(driver.destinations.of(message), message, new Receipt("borrowed", settled, index));
           if (copy) copy.fallback = message.fallback;
         }
       }
@@ -206,6 +216,12 @@ export class Action implements Recipient, Fallback {
     tally.drop(reason, 1, isUp ? "the target is too slow" : account.lastError);
   }
 
+  private countRefusalAsFailover(): void {
+    if (this.refusedBy === undefined) return;
+    this.refusedBy = undefined;
+    this.account.dropQuietly("failed-over");
+  }
+
   private consumerFor(driver: Driver): Consumer {
     const { output } = driver.plan;
     return {
@@ -216,7 +232,7 @@ export class Action implements Recipient, Fallback {
       limiter: driver.plan.limiter,
       isFull: () => this.buffersAreFull,
       take: (message, receipt) => {
-        const destination = driver.destinationOf(message);
+        const destination = driver.destinations.of(message);
         if (this.hasRoomFor(destination, true)) return void driver.add(destination, message, receipt);
         this.countRefusal(destination);
         receipt?.release();

@@ -28,7 +28,7 @@ export class Attempt {
     return messages;
   }
 
-  /** Of these messages, those that the attempt still answers for, as they were not reclaimed. */
+  /** Those of the messages that were not reclaimed. */
   own(messages: readonly Message[]): readonly Message[] {
     const { reclaimed } = this;
     return reclaimed ? messages.filter((message) => !reclaimed.has(message)) : messages;
@@ -51,10 +51,11 @@ export class Destination {
   writer: Writer | undefined = undefined;
   /** How many of the oldest messages in the buffer the writer has. */
   withWriter = 0;
-  /** Whether the writer has delivered before, and whether the buffer has held a placeholder since it last failed. */
+  /** Whether the writer has delivered before. */
   hasWorked = false;
+  /** Whether the buffer has held a placeholder since the writer last failed. */
   hasPlaceholders = false;
-  /** Spares a sick destination the search of its buffer for receipts that can be released early. */
+  /** False if its buffer is known to have no receipt that early-release.ts could release, which saves the search. */
   mayHoldReceipts = false;
   /** The batch that is on its way to a fallback or the error file. */
   diversion: Attempt | undefined = undefined;
@@ -79,10 +80,10 @@ export class Destination {
     for (const attempt of this.attempts.toReversed()) this.buffer.unshift(attempt.reclaim(chosen));
     if (this.withWriter === 0) return;
     if (this.hasPlaceholders) {
-      const standIns = this.writer?.standIns() ?? [];
+      const rendered = this.writer?.unreported() ?? [];
       const given = this.buffer.take(this.withWriter);
       this.buffer.unshift(
-        given.map((message, index) => (isPlaceholder(message) ? (standIns[index] ?? message) : message)),
+        given.map((message, index) => (isPlaceholder(message) ? (rendered[index] ?? message) : message)),
       );
     }
     this.hasPlaceholders = false;

@@ -3,13 +3,17 @@ import type { OutletAccount } from "../stats/ledger.js";
 import { monotonicMs } from "../support/timing.js";
 import type { Waiters } from "../support/waiters.js";
 
-/** The longest drain, and the longest that a queue waits for the next message to leave. */
+/** The longest drain. */
 export const DRAIN_MS = 5000;
+/** The longest that a queue waits for the next message to leave, and the longest drain of one that saves the rest. */
 const PROGRESS_MS = 2000;
 /** A queue that loses nothing by stopping does not begin to drain more messages than this. */
 const SMALL_BACKLOG = 20_000;
 
-/** At the end: waits for `queue.timeoutShutdown`, and beyond it for a while if messages are leaving. */
+/**
+ * Lets an action or queue deliver before it closes. Waits for `queue.timeoutShutdown`, and beyond it for a while if
+ * messages are leaving.
+ */
 export async function drain(
   account: OutletAccount,
   queue: Queue | undefined,

@@ -1,52 +1,49 @@
 /**
- * Moves an action's messages from their buffers to one output: attempts, the deadline for progress, and failover.
+ * Moves an action's messages from their buffers to one output: it begins each attempt, and acts on its outcome.
  *
  * - Each destination has a buffer and a state of its own (destination.ts), so a sick one waits by itself.
  * - A message leaves when it is delivered, rejected, or taken by a fallback or the error file. It is counted, and its
  *   receipt released, in that same step.
  */
 
-import { type Bytes, detached } from "../message/bytes.js";
+import { Destinations } from "./destinations.js";
 import type { Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import type { Failure, Outcome, Output, StreamOutput, Writer } from "../module/output.js";
-import { MessageBuffer } from "../queues/buffer.js";
+import type { MessageBuffer } from "../queues/buffer.js";
 import { PLACEHOLDER } from "../queues/placeholder.js";
 import { Pump } from "../support/pump.js";
-import { STALL_MS } from "../support/timing.js";
-import { Attempt, Destination } from "./destination.js";
+import { Attempt, type Destination } from "./destination.js";
 import { divert, mayDivert } from "./diversion.js";
-import { canFailOver, isLent } from "./failover.js";
+import { releaseReceiptsIfDue } from "./early-release.js";
+import { canFailOver } from "./failover.js";
 import { Health } from "./health.js";
 import type { ActionPlan } from "./plan.js";
 import { retryPauseMs } from "./retry-schedule.js";
 import type { Tally } from "./tally.js";
+import { WATCH_MS, Watchdog } from "./watchdog.js";
 
-/** Progress is looked for this often. Counting looks, not time, forgives a daemon that was itself held up. */
-const WATCH_MS = 250;
-/** An output whose own call times out can name the cause, so it gets a second more in which to say so. */
-const ATTEMPT_STALL_MS = STALL_MS + 1000;
-/** With less than this on its way, an action is not busy enough for placeholders to matter. */
+/** Only an action with more than this in its buffers is busy enough to gain from placeholders (placeholder.ts). */
 const BUSY_BYTES = 16 * 1024;
 const DEFAULT_BATCH_SIZE = 128;
 
 export class Driver {
   readonly health: Health;
-  /** Whether it gives messages to the output. Before that, and after it, they only wait. */
+  readonly destinations: Destinations;
+  /** Messages go to the output only while it is "running". In the other states they stay in their buffers. */
   private state: "waiting" | "running" | "stopping" = "waiting";
   private readonly output: Output | StreamOutput;
   private readonly stream: StreamOutput | undefined;
   readonly batchSize: number;
   /** How many batches the output may have at a time. A stalled one does not count. */
   private readonly maxAttempts: number;
-  private readonly destinations = new Map<string, Destination>();
-  private last: Destination | undefined = undefined;
-  /** The destinations that may have something to do, and those whose messages the output has. */
+  /** The destinations that may have something to do. */
   private readonly due = new Set<Destination>();
+  /** The destinations whose messages the output has. */
   private readonly sending = new Set<Destination>();
   private readonly pump = new Pump(() => this.step());
   private readonly abandon = new AbortController();
-  private watcher: NodeJS.Timeout | undefined = undefined;
+  private readonly watchdog: Watchdog;
 
   constructor(
     readonly plan: ActionPlan,
@@ -56,6 +53,7 @@ export class Driver {
   ) {
     const { output, settings, queue, reportsRetries } = plan;
     this.output = output;
+    this.destinations = new Destinations(output, tally.healthy);
     this.stream = "openWriter" in output ? output : undefined;
     const batchSize = queue?.["queue.dequeueBatchSize"] ?? output.batchSize ?? DEFAULT_BATCH_SIZE;
     this.batchSize = Math.min(batchSize, output.maxBatchSize ?? batchSize);
@@ -67,12 +65,10 @@ export class Driver {
       { pauseMs, reportsRetries, noun: this.stream ? "files" : "destinations" },
       (destination) => this.review(destination),
     );
-  }
-
-  get size(): number {
-    let size = 0;
-    for (const destination of this.destinations.values()) size += destination.size;
-    return size;
+    this.watchdog = new Watchdog(this.sending, this.health.sick, {
+      stalled: (destination, cause) => this.failed(destination, "stalled", { cause }),
+      checked: () => this.tendSick(),
+    });
   }
 
   /** Whether something is under way that may still deliver a message. */
@@ -86,13 +82,10 @@ export class Driver {
     return [...this.sending].some(({ attempts }) => attempts.length > 0);
   }
 
-  destinationOf(message: Message): Destination {
-    const name = this.output.destinationOf?.(message) ?? "";
-    if (name !== this.last?.name) this.last = this.destinations.get(name) ?? this.newDestination(name);
-    return this.last;
-  }
-
-  /** Keeps a copy of the message, with that hold on a receipt, and returns it. Undefined if it needs none. */
+  /**
+   * Keeps a copy of the message, which takes over the hold on the receipt, and returns that copy. Returns undefined if
+   * a file has the text already and a placeholder will do.
+   */
   add(destination: Destination, message: Message, receipt: Receipt | undefined): Message | undefined {
     const { plan } = this;
     const isNext = destination.withWriter === destination.buffer.count && destination.state === "up";
@@ -118,20 +111,9 @@ export class Driver {
     this.stream?.flush();
   }
 
-  /** Begins, with what an earlier driver left ahead of what it was given meanwhile. */
+  /** Begins to deliver. The messages that an earlier driver left go before those that were added meanwhile. */
   start(older: MessageBuffer): void {
-    const sorted = new Map<Destination, MessageBuffer>();
-    if (!this.output.destinationOf && older.count > 0)
-      sorted.set(this.destinationOf(older.peek(0, 1)[0] as Message), older);
-    while (this.output.destinationOf && older.count > 0) {
-      for (const message of older.take(this.batchSize)) {
-        const destination = this.destinationOf(message);
-        const buffer = sorted.get(destination) ?? new MessageBuffer(this.tally.healthy);
-        sorted.set(destination, buffer);
-        buffer.add(message);
-      }
-    }
-    for (const [destination, buffer] of sorted) destination.buffer.takeAllOf(buffer, "front");
+    this.destinations.putInFront(older);
     this.state = "running";
     for (const destination of this.destinations.values()) this.wake(destination);
   }
@@ -153,22 +135,16 @@ export class Driver {
     this.abandon.abort(new Error("the action is being closed"));
   }
 
-  /** Ends it, and gives up all that is not delivered. */
-  surrender(into: MessageBuffer): void {
+  /** Stops for good, and moves all messages that are not delivered into that buffer. */
+  end(into: MessageBuffer): void {
     this.health.stop();
-    clearInterval(this.watcher);
+    this.watchdog.stop();
     for (const destination of this.destinations.values()) {
       destination.reclaim(() => true);
       destination.buffer.unshift(destination.diversion?.reclaim(() => true) ?? []);
       into.takeAllOf(destination.buffer);
     }
     this.destinations.clear();
-  }
-
-  private newDestination(name: string): Destination {
-    const destination = new Destination(detached(name as Bytes), new MessageBuffer(this.tally.healthy));
-    this.destinations.set(destination.name, destination);
-    return destination;
   }
 
   private wake(destination: Destination): void {
@@ -204,7 +180,7 @@ export class Driver {
     const batch = "deliver" in output ? destination.buffer.take(this.batchSize) : [];
     const attempt = new Attempt(batch);
     destination.attempts.push(attempt);
-    this.watch(destination);
+    this.watchdog.watch(destination);
     let outcome: Outcome;
     try {
       if (this.plan.checkState) await this.plan.checkState();
@@ -249,7 +225,7 @@ export class Driver {
     if (!this.stream) return false;
     destination.writer ??= this.openWriter(destination, this.stream);
     if (!destination.writer.write(message)) return false;
-    if (destination.withWriter++ === 0) this.watch(destination);
+    if (destination.withWriter++ === 0) this.watchdog.watch(destination);
     return true;
   }
 
@@ -286,10 +262,10 @@ export class Driver {
     destination.buffer.countAgainst(this.tally.sick);
     destination.mayHoldReceipts = true;
     this.health.failed(destination, state, failure);
-    this.watch(destination);
+    this.watchdog.watch(destination);
   }
 
-  /** After something has happened to a destination: wakes it, or forgets one of many that has nothing left. */
+  /** Call it after any change to a destination. It wakes one that has work, and forgets a dynamic one that is idle. */
   private review(destination: Destination): void {
     const { isSending, buffer, withWriter, diversion, writer, state } = destination;
     if (!isSending) this.sending.delete(destination);
@@ -297,66 +273,31 @@ export class Driver {
     else if (this.due.size > 0) this.pump.wake();
     const isIdle = !isSending && buffer.count === 0 && !diversion && !writer && state !== "suspended";
     if (isIdle && this.output.destinationOf && this.state === "running") {
-      this.destinations.delete(destination.name);
+      this.destinations.delete(destination);
       this.health.forget(destination);
-      if (this.last === destination) this.last = undefined;
     }
     this.changed();
   }
 
-  private watch(destination: Destination): void {
-    if (destination.isSending) this.sending.add(destination);
-    this.watcher ??= setInterval(() => this.look(), WATCH_MS);
-  }
-
-  private look(): void {
+  /** The watchdog calls it a few times a second, so that a sick destination's messages do not wait for its next retry. */
+  private tendSick(): void {
     const { health, plan } = this;
-    for (const destination of this.sending) {
-      destination.quietMs += WATCH_MS;
-      const { quietMs, writer, withWriter } = destination;
-      const noAnswer = quietMs > ATTEMPT_STALL_MS ? `no progress for ${ATTEMPT_STALL_MS / 1000} s` : undefined;
-      const cause = writer && withWriter > 0 ? writer.whyStalled(quietMs - WATCH_MS) : noAnswer;
-      if (cause !== undefined) this.failed(destination, "stalled", { cause });
-    }
     for (const destination of health.sick) {
-      destination.sickMs += WATCH_MS;
-      this.releaseReceiptsIfDue(destination);
+      releaseReceiptsIfDue(destination, plan, health.setAside);
       if ((plan.failsOver || plan.errorFile) && destination.size > 0) this.due.add(destination);
     }
     if (this.due.size > 0) this.pump.wake();
     this.changed();
-    if (this.sending.size > 0 || health.sick.size > 0) return;
-    clearInterval(this.watcher);
-    this.watcher = undefined;
-  }
-
-  /**
-   * One bad name must not stop a sender or a queue for good. So once its fault has lasted, its messages count as queued,
-   * and wait in memory. Those of a spool stay on disk, unless they hold it up and `takeSuspended` cannot put them at its end.
-   */
-  private releaseReceiptsIfDue(destination: Destination): void {
-    const isDue = destination.hasLocalFault && destination.sickMs >= STALL_MS;
-    if (isDue && this.plan.queue?.["queue.filename"] === undefined) this.health.setAside.add(destination);
-    const isSetAside = this.health.setAside.has(destination);
-    if (!destination.mayHoldReceipts || !(isDue || isSetAside || this.output.bestEffort)) return;
-    destination.mayHoldReceipts = false;
-    destination.buffer.releaseReceipts((message) => {
-      const lender = message.receipt?.lender;
-      if (canFailOver(message)) return false;
-      if (!lender) return isSetAside || (this.output.bestEffort === true && !isLent(message));
-      destination.mayHoldReceipts = true;
-      return isDue && lender.isHeldUp;
-    });
   }
 
   private async divert(destination: Destination): Promise<void> {
     const { state, buffer, quietMs } = destination;
-    // A retry that answers at once must not be overtaken.
+    // A retry gets a moment to succeed before later messages go to the fallback, and a file gets until it stalls.
     if (state === "retrying" && (quietMs <= WATCH_MS || this.stream)) return;
     if (!mayDivert(destination, this.plan)) return;
     if (state === "stalled" && !this.stream) destination.reclaim(canFailOver);
     else if (state === "stalled") {
-      // A writer gives back all or nothing, so its attempt ends here, if any message has somewhere else to go.
+      // A writer cannot give back only some messages. So if any can go to a fallback, its whole attempt ends here.
       if (!buffer.has(canFailOver)) return;
       this.failed(destination, "suspended", { cause: this.tally.account.lastError });
       this.sending.delete(destination);

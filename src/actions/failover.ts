@@ -1,11 +1,13 @@
 /**
  * Failover is decided when a message leaves its buffer, not when the rules run, because only then is it known whether
  * the first action failed. So a fallback leaves a link on the message in that action's buffer, and borrows the message
- * when that action is down. If every action of the chain is, the message stays, and goes to the first that comes back.
+ * when that action is down. If all actions of the chain are down, the message stays, and goes to the first that is back.
  */
+
 import type { FallbackLink, Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import type { Tracked } from "../queues/buffer.js";
+import { groupBy } from "../support/group-by.js";
 
 export interface Fallback {
   /** A reload has removed this fallback, and put none in its place. */
@@ -30,14 +32,11 @@ export function canFailOver(message: Tracked): boolean {
 
 /** Offers each message to its fallback. Resolves with those that were taken. */
 export async function failOver(batch: readonly Message[]): Promise<Set<Message>> {
-  const groups = new Map<Fallback, Message[]>();
-  for (const message of batch) {
-    const fallback = message.fallback?.action as Fallback | undefined;
-    if (fallback?.isGone) message.fallback = undefined;
-    else if (fallback && !groups.get(fallback)?.push(message)) groups.set(fallback, [message]);
-  }
+  const fallbackOf = (message: Message) => message.fallback?.action as Fallback | undefined;
+  for (const message of batch) if (fallbackOf(message)?.isGone) message.fallback = undefined;
   const taken = new Set<Message>();
-  for (const [fallback, group] of groups) {
+  for (const [fallback, group] of groupBy(batch, fallbackOf)) {
+    if (fallback === undefined) continue;
     const results = await fallback.borrow(group.map(({ fallback, receipt }) => [fallback as FallbackLink, receipt]));
     for (const [index, message] of group.entries()) if (results[index]) taken.add(message);
   }

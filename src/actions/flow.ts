@@ -20,9 +20,12 @@ export class Flow {
   source: SourceKind = "cannot-wait";
   /** The action that the rules last ran for the running message, as a fallback sees it. */
   previous: Recipient | undefined = undefined;
-  /** Set by an action for which the rules are about to pause, and taken by whoever runs them. */
+  /** An action whose modifier waits sets it just before the rules pause. `PausingRuleset` reads and clears it. */
   waitsFor: WaitingAction | undefined = undefined;
-  /** One for each message that has paused and is not through its rules. A reload keeps their actions open a while. */
+  /**
+   * A promise for each message that has paused and is not through its rules. A reload waits a while for these before it
+   * closes the old actions.
+   */
   readonly pauses = new Set<Promise<void>>();
   private touched: Recipient[] = [];
 
@@ -46,7 +49,7 @@ export class Flow {
     };
   }
 
-  /** Ends the messages' holds on their receipts. Returns all who were offered something. */
+  /** Runs a batch through the rules, and releases its receipts. Returns the recipients that were offered a message. */
   run(rules: (message: Message) => void, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     this.source = source;
     for (const message of messages) {

@@ -5,7 +5,7 @@ import { MAX_TIMER_MS } from "../support/timing.js";
 import type { Destination } from "./destination.js";
 import type { Tally } from "./tally.js";
 
-/** Thousands of failing files are retried so many at a time. If one of them works, the next are tried at once. */
+/** At most this many destinations are retried in one round. If one of them works, the next round begins at once. */
 const RETRIES_AT_A_TIME = 64;
 
 export interface RetryPolicy {
@@ -18,10 +18,11 @@ export interface RetryPolicy {
 export class Health {
   /** The destinations that are not up. */
   readonly sick = new Set<Destination>();
-  /** Of these, the ones that no source and no confirmation waits for any longer. */
+  /** The sick ones that no source and no confirmation waits for any longer. See early-release.ts. */
   readonly setAside = new Set<Destination>();
-  /** The ones that wait for a retry, the longest waiting first; and those whose fault is the action's too. */
+  /** Those that wait for a retry, the longest waiting first. */
   private readonly suspended = new Set<Destination>();
+  /** Those whose fault is not a local one, so that the whole action is down. */
   private readonly faulty = new Set<Destination>();
   private rounds = 0;
   private timer: NodeJS.Timeout | undefined = undefined;
@@ -44,7 +45,7 @@ export class Health {
     this.tally.account.up();
   }
 
-  /** An attempt has got somewhere, though it may have failed after that. */
+  /** Call it when an attempt has finished some messages, even if it failed after that. The pauses start short again. */
   restartCount(destination: Destination): void {
     destination.failures = this.rounds = 0;
   }
@@ -69,7 +70,7 @@ export class Health {
     this.faulty.add(destination);
     this.setAside.delete(destination);
     this.tally.isFailing = true;
-    // The log has said only that there was no progress.
+    // The stall was logged without a cause, and now the cause is known.
     if (wasStalled && state === "suspended" && describeError(cause) !== account.lastError) {
       account.notice("stalled", `the stalled attempt has failed: ${describeError(cause)}`);
     }

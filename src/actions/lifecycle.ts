@@ -1,5 +1,6 @@
 import { MessageBuffer } from "../queues/buffer.js";
-import { type Consumer, Queue, type QueueHost } from "../queues/queue.js";
+import type { Consumer } from "../queues/dispatch.js";
+import { Queue, type QueueHost } from "../queues/queue.js";
 import type { OutletAccount } from "../stats/ledger.js";
 import { describeError } from "../support/errors.js";
 import { Lock } from "../support/lock.js";
@@ -11,7 +12,9 @@ import { isLent } from "./failover.js";
 import type { ActionPlan } from "./plan.js";
 import { BUFFER_BYTES, ImplicitQueueAccount, Tally } from "./tally.js";
 
-/** An attempt that is abandoned may be repeated, so a reload gives it longer than a shutdown does. */
+/**
+ * How long an attempt may go on. One that is abandoned may repeat messages, so a reload waits longer than a shutdown.
+ */
 const RELOAD_PATIENCE_MS = 3000;
 const SHUTDOWN_PATIENCE_MS = 1000;
 /** How long an output has to answer once its attempt is abandoned. */
@@ -46,6 +49,7 @@ export class Lifecycle {
     return this.bufferedCount + (this.queue ? this.queue.size - this.queue.lent : 0);
   }
 
+  /** How much longer than usual the daemon must wait for this output to close. */
   get extraCloseMs(): number {
     return Math.max(0, (this.plan.output.closeMs ?? 0) - 2 * CLOSE_TIMEOUT_MS);
   }
@@ -54,7 +58,7 @@ export class Lifecycle {
     return this.queue?.lacksSpool === true;
   }
 
-  /** Takes effect for the next message. Resolves once the old output is closed and the queue is open. */
+  /** Switches to a new plan from the next message on. Resolves once the old output is closed and the queue is open. */
   follow(plan: ActionPlan): Promise<void> {
     const old: Driver | undefined = this.driver;
     const driver = this.beginDriver(plan);
@@ -78,7 +82,10 @@ export class Lifecycle {
     });
   }
 
-  /** Brings the name of its queue in the ledger up to date, and shows an implicit one where there is no other. */
+  /**
+   * Lists the action's queue in the ledger under its current name. Without a queue, most actions list their buffer as
+   * one.
+   */
   listQueue(): void {
     const { tally, queue, account, plan } = this;
     const { queues } = this.host.ledger;
@@ -118,7 +125,7 @@ export class Lifecycle {
       await drain(this.account, queue, this.waiters, isStuck);
       const goesOn = "openWriter" in plan.output && !queue && reason === "shutdown";
       if (!goesOn) return this.finish();
-      if (driver.size === 0) return;
+      if (driver.destinations.messageCount === 0) return;
       const next = this.beginDriver(plan);
       await this.endDriver(driver, 0);
       this.dropLeftOver(driver);
@@ -137,7 +144,8 @@ export class Lifecycle {
   }
 
   private get bufferedCount(): number {
-    return [this.driver, ...this.retiring].reduce((sum, { size }) => sum + size, this.leftOver.count);
+    const drivers = [this.driver, ...this.retiring];
+    return drivers.reduce((sum, { destinations }) => sum + destinations.messageCount, this.leftOver.count);
   }
 
   private readonly changed = (): void => this.waiters.check();
@@ -157,9 +165,9 @@ export class Lifecycle {
     await waiters.until(() => !driver.isWorking, patienceMs);
     driver.abort();
     await waiters.until(() => !driver.hasAttempts, ABANDON_MS);
-    driver.surrender(leftOver);
+    driver.end(leftOver);
     this.retiring.delete(driver);
-    // Left in their old places, these messages would make the next start repeat all that was delivered behind them.
+    // In their old places in the spool, these would make the next start repeat all that was delivered behind them.
     if (this.state === "closed" && this.queue?.losesNothing) this.queue.moveToEnd(leftOver);
     while (leftOver.has(isLent)) this.tally.giveBack(leftOver.takeChosen(isLent));
   }
@@ -176,7 +184,10 @@ export class Lifecycle {
     this.changed();
   }
 
-  /** What a reload has no action for is dropped for good. At a shutdown, its source should offer it again. */
+  /**
+   * Drops what the driver left. At a shutdown the sources are told to offer it again; `isForGood` is for an action that
+   * a reload has removed.
+   */
   private dropLeftOver({ health }: Driver, isForGood = false): void {
     const { leftOver, account } = this;
     const busy = "openWriter" in this.plan.output ? "the write did not return" : "the target was too slow";

@@ -4,6 +4,7 @@
  * To a source or a queue in front it is like an action without a queue. It never waits for its own actions: it offers
  * each message on the terms of that message's source, and tells the sources when an action is full.
  */
+
 import { Flag, type Message } from "../message/message.js";
 import { MessageBuffer } from "../queues/buffer.js";
 import type { QueueHost } from "../queues/queue.js";
@@ -13,22 +14,21 @@ import { prefixed } from "../support/logger.js";
 import { Pump } from "../support/pump.js";
 import { monotonicMs, STALL_MS } from "../support/timing.js";
 import { Waiters } from "../support/waiters.js";
-import { MemoryShare, MIB, NEARLY } from "../system/memory-budget.js";
+import { MemoryShare, NEARLY } from "../system/memory-budget.js";
 import { drain } from "./drain.js";
 import { type Flow, type Recipient, whenAllClear } from "./flow.js";
+import { BUFFER_BYTES } from "./tally.js";
 import type { WaitingAction } from "./waiting-action.js";
 import type { SourceKind } from "./when-full.js";
 
-/** As for an action without a queue. */
-const MAX_BYTES = 32 * MIB;
-/** Sources that can wait do so from this many messages on, which leaves a long backlog to them or to the queue. */
-const ENOUGH_MESSAGES = 1024;
+/** Sources that can wait do so from this many messages on, so that a long backlog stays with them or in their queue. */
+const DELAY_MARK = 1024;
 const BATCH_SIZE = 256;
-/** At the end, a program that takes this long over one message is not waited for. */
+/** When the ruleset closes, a program that takes this long over one message is not waited for. */
 const STUCK_MS = 2000;
 
-/** A message in the rules. */
-interface Passage {
+/** How far one message has got in the rules. */
+interface Progress {
   readonly message: Message;
   readonly source: SourceKind;
   readonly sinceMs: number;
@@ -44,13 +44,13 @@ export class PausingRuleset implements Recipient {
   /** The rules in force. A message that has begun finishes under its own. */
   begin!: (message: Message) => Steps;
   private readonly account: OutletAccount;
-  private readonly share = new MemoryShare(MAX_BYTES);
+  private readonly share = new MemoryShare(BUFFER_BYTES);
   private readonly buffer = new MessageBuffer(this.share);
   /** The kinds of source of the buffer's messages, in their order. */
   private readonly sources: { readonly kind: SourceKind; count: number }[] = [];
   /** Those that left the buffer and are next, the oldest last. */
   private next: Message[] = [];
-  private paused: Passage | undefined = undefined;
+  private paused: Progress | undefined = undefined;
   /** The actions and queues that were full when it last offered them a message. */
   private readonly full = new Set<Recipient>();
   private readonly pump = new Pump(() => this.step());
@@ -70,17 +70,15 @@ export class PausingRuleset implements Recipient {
     host.ledger.queues.add(this.account);
   }
 
-  /** A queue in front takes over the backlog from then on. */
+  /** While this is true, a queue in front of the ruleset keeps new messages and does not pass them on. */
   get isDown(): boolean {
     const isStalled = this.paused !== undefined && monotonicMs() - this.paused.sinceMs >= STALL_MS;
-    return isStalled || this.size >= 8 * ENOUGH_MESSAGES || [...this.full].some((one) => one.isDown);
+    return isStalled || this.size >= 8 * DELAY_MARK || [...this.full].some((one) => one.isDown);
   }
 
   holdsUp(source: SourceKind): boolean {
     if (this.isClosed || source === "cannot-wait") return false;
-    return (
-      this.size >= ENOUGH_MESSAGES || this.share.isFull(NEARLY) || [...this.full].some((one) => one.holdsUp(source))
-    );
+    return this.size >= DELAY_MARK || this.share.isFull(NEARLY) || [...this.full].some((one) => one.holdsUp(source));
   }
 
   async whenClear(source: SourceKind): Promise<void> {
@@ -119,7 +117,10 @@ export class PausingRuleset implements Recipient {
     act();
   }
 
-  /** Waits for as long as a queue would. What is left goes back to its source if it can, and else on without waiting. */
+  /**
+   * Drains as a queue does. A message that is left goes back to its source if it has a receipt, and otherwise runs
+   * through the rules without the modifier.
+   */
   async close(): Promise<void> {
     const { account } = this;
     // A spool has closed by now, and keeps what it had lent.
@@ -148,7 +149,7 @@ export class PausingRuleset implements Recipient {
     else sources.push({ kind: flow.source, count: 1 });
   }
 
-  private take(): Passage {
+  private take(): Progress {
     if (this.next.length === 0) this.next = this.buffer.take(BATCH_SIZE).reverse();
     const first = this.sources[0] as (typeof this.sources)[number];
     if (--first.count === 0) this.sources.shift();
@@ -167,49 +168,49 @@ export class PausingRuleset implements Recipient {
   private step(): void {
     for (let left = BATCH_SIZE; left > 0 && !this.paused && this.size > 0; left--) this.advance(this.take());
     if (!this.paused && this.size > 0) this.pump.wake();
-    if (this.size <= ENOUGH_MESSAGES / 2) this.waiters.check();
+    if (this.size <= DELAY_MARK / 2) this.waiters.check();
   }
 
   /** Runs a message up to its next pause, or to its end. */
-  private advance(passage: Passage): void {
+  private advance(progress: Progress): void {
     const { flow, full } = this;
-    const { message, source } = passage;
+    const { message, source } = progress;
     const { receipt } = message;
-    passage.waitsFor = undefined;
+    progress.waitsFor = undefined;
     const rules = (): void => {
-      flow.previous = passage.previous;
-      passage.steps ??= this.begin(message);
+      flow.previous = progress.previous;
+      progress.steps ??= this.begin(message);
       // A step can also end at an action whose own conditions leave this message out.
-      while (flow.waitsFor === undefined) if (passage.steps.next().done) return;
-      [passage.waitsFor, passage.previous, flow.waitsFor] = [flow.waitsFor, flow.previous, undefined];
+      while (flow.waitsFor === undefined) if (progress.steps.next().done) return;
+      [progress.waitsFor, progress.previous, flow.waitsFor] = [flow.waitsFor, flow.previous, undefined];
       receipt?.hold();
     };
-    this.paused = passage;
+    this.paused = progress;
     const touched = flow.run(rules, [message], source);
     for (const one of touched) full.add(one);
     for (const one of full) if (!one.holdsUp(source === "cannot-wait" ? "can-wait" : source)) full.delete(one);
-    const action = passage.waitsFor as WaitingAction | undefined;
+    const action = progress.waitsFor as WaitingAction | undefined;
     if (action === undefined) {
       this.paused = undefined;
       this.account.delivered++;
-      passage.end?.();
+      progress.end?.();
       return;
     }
     message.receipt = receipt;
-    passage.end ??= flow.notePause();
+    progress.end ??= flow.notePause();
     void action.modify(message).then(() => {
-      if (this.paused !== passage) return;
-      this.advance(passage);
+      if (this.paused !== progress) return;
+      this.advance(progress);
       this.pump.wake();
     });
   }
 
-  private giveUp({ message, steps, end }: Passage): void {
+  private giveUp({ message, steps, end }: Progress): void {
     if (message.receipt) {
       this.account.drop("shutdown", 1, "they were not confirmed, so their source offers them again");
       message.receipt.release(false);
     } else {
-      // On these terms an action takes the whole backlog, though that is more than its buffer holds.
+      // An action takes every message of this kind of source, even if the backlog is more than its buffer holds.
       this.flow.run(() => this.finishAtOnce(steps ?? this.begin(message)), [message], "wants-confirmation");
     }
     end?.();

@@ -14,7 +14,7 @@ export interface ActionPlan {
   /** Undefined unless the config gives the action a queue. */
   readonly queue: QueueSettings | undefined;
   readonly filter: RunFilter | undefined;
-  /** That of `action.rateLimit.name`, which may pace the queue. */
+  /** The limiter that `action.rateLimit.name` names. It may pace the queue. */
   readonly limiter?: Limiter | undefined;
   readonly errorFile: ErrorFile | undefined;
   /** The action has a fallback, or is another action's fallback. */

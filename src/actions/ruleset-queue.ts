@@ -1,8 +1,9 @@
 import type { Message } from "../message/message.js";
 import type { Globals } from "../module/globals.js";
 import { MessageBuffer } from "../queues/buffer.js";
+import type { Consumer } from "../queues/dispatch.js";
 import type { QueueSettings } from "../queues/parameters.js";
-import { type Consumer, Queue, type QueueHost } from "../queues/queue.js";
+import { Queue, type QueueHost } from "../queues/queue.js";
 import { Lock } from "../support/lock.js";
 import { Pump } from "../support/pump.js";
 import { Waiters } from "../support/waiters.js";
@@ -11,7 +12,7 @@ import { drain } from "./drain.js";
 import { type Flow, type Recipient, whenAllClear } from "./flow.js";
 import type { SourceKind } from "./when-full.js";
 
-/** For the actions to finish what came from a spool that a reload closes. What they still have then stays in it. */
+/** How long the actions get to finish the messages of a spool that a reload closes. The rest stay in that spool. */
 const RELOAD_PATIENCE_MS = 3000;
 const DISSOLVE_BATCH_SIZE = 1024;
 const NONE: readonly Recipient[] = [];
@@ -29,7 +30,7 @@ export class RulesetQueue implements Recipient {
   private full: readonly Recipient[] = NONE;
   /** The kind of source that the actions took this queue for in the last batch. */
   private source: SourceKind = "can-wait";
-  /** From now on, the rules run at once. */
+  /** Once the queue is closed, messages run through the rules at once. */
   private isClosed = false;
 
   constructor(

@@ -2,7 +2,10 @@ import { Flag, type Message } from "../message/message.js";
 import { monotonicMs } from "../support/timing.js";
 import type { ActionSettings } from "./parameters.js";
 
-/** Half of the default mark period, as in rsyslog: a quiet action still gets every mark. */
+/**
+ * An action that ran this recently skips a mark. It is half of the default mark period, as in rsyslog, so a quiet
+ * action gets every mark.
+ */
 export const RECENTLY_MS = 600_000;
 
 /** Says whether an action runs for a message that reached it. */

@@ -4,11 +4,11 @@ import { OutletAccount, type OutletSnapshot } from "../stats/ledger.js";
 import { prefixed } from "../support/logger.js";
 import { MemoryShare, MIB } from "../system/memory-budget.js";
 
-/** Some 160,000 usual messages, for the destinations that work and again for those that do not. */
+/** About 160,000 usual messages. The destinations that work have this much, and the sick ones as much again. */
 export const BUFFER_BYTES = 32 * MIB;
 /** What destinations that work may hold whatever else is full: a fifth of a second of the heaviest local load. */
 const HEALTHY_FLOOR_BYTES = 12 * MIB;
-/** However many actions without a queue are down at once. */
+/** The bound on the sick destinations of all actions together. */
 const ALL_SICK = new MemoryShare(64 * MIB);
 
 /** Shows the buffer of an action without a queue in the config as the queue that rsyslog's tools expect. */

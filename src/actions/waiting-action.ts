@@ -7,29 +7,29 @@ import { Lock } from "../support/lock.js";
 /** An action whose modifier waits. It gets one message at a time, from whichever rulesets reach it. */
 export class WaitingAction {
   private readonly lock = new Lock();
-  private inHand = 0;
+  private waiting = 0;
 
   constructor(
     readonly modifier: WaitingModifier,
     readonly account: OutletAccount,
   ) {
-    account.waiting = () => this.inHand;
+    account.waiting = () => this.waiting;
   }
 
   /** Never rejects: a message that the modifier fails on goes on as it is. */
   async modify(message: Message): Promise<void> {
     this.account.accepted++;
-    this.inHand++;
+    this.waiting++;
     try {
       await this.lock.run(() => this.modifier.modify(message));
     } catch (error) {
       this.countUnchanged("failed", describeError(error));
     }
-    this.inHand--;
+    this.waiting--;
     this.account.delivered++;
   }
 
-  /** For a message that goes on without it, as the daemon is stopping. */
+  /** Counts a message that goes on without the modifier, as the daemon is stopping. */
   skip(): void {
     this.account.accepted++;
     this.account.delivered++;

@@ -45,7 +45,7 @@ interface OutputTraits {
   readonly batchSize?: number;
   /** A batch is never larger than this, as more would only keep more in memory. */
   readonly maxBatchSize?: number;
-  /** The most that may wait for it without a queue, if that is less than usual. */
+  /** The most bytes that may wait for it without a queue, if that is less than usual. */
   readonly bufferBytes?: number | undefined;
   /** The longest pause between retries unless the config sets one, if that is less than usual. */
   readonly maxRetrySeconds?: number;
@@ -77,12 +77,15 @@ export interface StreamOutput extends OutputTraits {
   flush(): void;
 }
 
-/** The way to one destination. Its messages are delivered in the order in which they were written. */
+/** Writes to one destination. Its messages are delivered in the order in which they were written. */
 export interface Writer {
   /** Returns false, and takes nothing, if too much is unwritten. A report to this writer's listener then follows. */
   write(message: Message): boolean;
-  /** The messages that it has not reported, as far as it has them: each as one that gives the same text again. */
-  standIns(): Message[];
+  /**
+   * The messages that it has not reported, made anew from their rendered text. They replace the placeholders in the
+   * buffer when a write fails.
+   */
+  unreported(): Message[];
   /** Forgets the messages that it has not reported. Those in a system call that is under way may still arrive. */
   cancel(): void;
   /** Why it counts as stalled after so long without progress, if it does. */
@@ -95,7 +98,7 @@ export interface WriterListener {
   delivered(count: number): void;
   /** No message that is still unreported has arrived. The listener answers by calling `cancel`. */
   failed(failure: Failure): void;
-  /** The output has closed a writer that had nothing in hand. */
+  /** The output has closed this writer, which had no unreported message. */
   closed(): void;
 }
 

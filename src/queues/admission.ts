@@ -8,7 +8,7 @@ import type { Store } from "./store.js";
 
 /** Sources that can wait do so while this much waits for the disk. */
 const WRITE_BUFFER_BYTES = 2 * MIB;
-/** Past the light delay mark, they wait this long after each batch, as in rsyslog. */
+/** Past the light delay mark, sources that can wait do so for this long after each batch, as in rsyslog. */
 const LIGHT_DELAY_MS = 1000;
 /** Bounds the time for which one refill holds the thread. */
 const MAX_REFILL_MESSAGES = 8192;
@@ -21,8 +21,8 @@ export class Admission {
   readonly overflow: MessageBuffer;
   private overflowTimer: NodeJS.Timeout | undefined = undefined;
   private lightDelayEndsMs = 0;
-  /** Messages since the last one that sampling kept. */
-  private skipped = 0;
+  /** Counts all messages, so that sampling can keep every nth. */
+  private seen = 0;
 
   constructor(
     private readonly store: () => Store,
@@ -51,7 +51,7 @@ export class Admission {
     let [sampled, refused, overflowed] = [0, 0, 0];
     this.account.accepted += messages.length;
     for (const message of messages) {
-      if (samplingInterval > 1 && ++this.skipped % samplingInterval !== 0) {
+      if (samplingInterval > 1 && ++this.seen % samplingInterval !== 0) {
         sampled++;
         message.receipt?.release();
       } else if (Number.isFinite(discardMark) && this.discards(message, this.level(store) + overflow.count + 1)) {
@@ -94,7 +94,7 @@ export class Admission {
     store.spoolIfNeeded(this.share.isFull(1 / 2));
   }
 
-  /** Whether the message that is next to be handed out makes way instead. If so, it is counted. */
+  /** Whether the discard mark drops the message that is next to be handed out. If so, the drop is counted. */
   discardsOldest(message: Message): boolean {
     const store = this.store();
     return Number.isFinite(store.limits.discardMark) && this.discards(message, this.level(store));

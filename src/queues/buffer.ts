@@ -17,10 +17,11 @@ const CHUNK_BYTES = 96 * 1024;
 const MESSAGE_BYTES = 100;
 /** What a chunk and its holder take on the heap. It bounds the number of dynamic files that can have a backlog. */
 const CHUNK_OVERHEAD_BYTES = 1024;
-/** A chunk is packed if it is still there at the second of these intervals. */
+/** A timer with this interval packs each chunk that it finds unpacked twice in a row. */
 const PACK_INTERVAL_MS = 100;
-/** Beyond so many bytes in one buffer (a few large batches), and so many objects in all, they are packed at once. */
+/** Messages are packed at once when one buffer has more bytes than this, which is a few large batches. */
 const MAX_UNPACKED_BYTES = 4 << 20;
+/** They are also packed at once when all buffers together have more unpacked messages than this. */
 const MAX_UNPACKED_IN_ALL = 65_536;
 
 /** Anything that has a message's receipt: the message, or what stands for it when it is packed. */
@@ -32,20 +33,20 @@ interface Chunk {
   isOld: boolean;
 }
 
-const withObjects = new Set<MessageBuffer>();
-let objects = 0;
+const withUnpacked = new Set<MessageBuffer>();
+let unpackedCount = 0;
 let packer: NodeJS.Timeout | undefined;
 
 function packOld(): void {
-  for (const buffer of withObjects) buffer.pack(false);
-  if (withObjects.size > 0) return;
+  for (const buffer of withUnpacked) buffer.pack(false);
+  if (withUnpacked.size > 0) return;
   clearInterval(packer);
   packer = undefined;
 }
 
 /** Packs all buffers if together they hold too many objects. Call it between two batches. */
 export function packIfCrowded(): void {
-  if (objects > MAX_UNPACKED_IN_ALL) for (const buffer of withObjects) buffer.pack(true);
+  if (unpackedCount > MAX_UNPACKED_IN_ALL) for (const buffer of withUnpacked) buffer.pack(true);
 }
 
 function countOf({ content }: Chunk): number {
@@ -65,14 +66,17 @@ export class MessageBuffer {
 
   constructor(private share: MemoryShare) {}
 
-  /** The message is the buffer's from now on, with the hold on its receipt. A placeholder says what it stands for. */
+  /**
+   * The message is the buffer's from now on, with the hold on its receipt. For a placeholder, `textBytes` is the length
+   * of the message that it replaces.
+   */
   add(message: Message, textBytes = message.raw.length): void {
     let last = this.chunks[this.chunks.length - 1];
     if (last === undefined || last.bytes >= CHUNK_BYTES || last.content instanceof Packed)
       last = this.addChunk(!isPlaceholder(message));
     (last.content as Message[]).push(message);
     this.count++;
-    objects++;
+    unpackedCount++;
     this.resize(last, last.bytes + MESSAGE_BYTES + textBytes);
   }
 
@@ -93,7 +97,21 @@ export class MessageBuffer {
     this.share.add(other.bytes);
     other.share.add(-other.bytes);
     [other.chunks, other.count, other.bytes] = [[], 0, 0];
-    this.noteObjects();
+    this.planPacking();
+  }
+
+  /** Moves all messages into new buffers, one for each key, and keeps their order. */
+  splitBy<Key>(keyOf: (message: Message) => Key, share: MemoryShare): Map<Key, MessageBuffer> {
+    const parts = new Map<Key, MessageBuffer>();
+    for (let [oldest] = this.chunks; oldest; [oldest] = this.chunks) {
+      for (const message of this.take(countOf(oldest))) {
+        const key = keyOf(message);
+        const part = parts.get(key) ?? new MessageBuffer(share);
+        parts.set(key, part);
+        part.add(message);
+      }
+    }
+    return parts;
   }
 
   countAgainst(share: MemoryShare): void {
@@ -134,7 +152,10 @@ export class MessageBuffer {
     return this.find(chosen) !== undefined;
   }
 
-  /** Removes some of the oldest messages that are chosen. Only one with a receipt or a fallback can be. */
+  /**
+   * Removes the chosen messages of the oldest chunk that has any. Only a message with a receipt or a fallback can be
+   * chosen.
+   */
   takeChosen(chosen: (message: Tracked) => boolean): Message[] {
     const chunk = this.find(chosen);
     if (!chunk) return [];
@@ -177,7 +198,7 @@ export class MessageBuffer {
       if (all || chunk.isOld) index = this.packAt(index);
       else [chunk.isOld, isPacked] = [true, false];
     }
-    if (isPacked) withObjects.delete(this);
+    if (isPacked) withUnpacked.delete(this);
   }
 
   private find(chosen: (message: Tracked) => boolean): Chunk | undefined {
@@ -203,7 +224,7 @@ export class MessageBuffer {
     const before = countOf(chunk);
     this.count -= before - kept.length;
     if (chunk.content instanceof Packed) chunk.content.free();
-    else objects -= before - kept.length;
+    else unpackedCount -= before - kept.length;
     chunk.content = kept;
     const own = Math.ceil(((chunk.bytes - CHUNK_OVERHEAD_BYTES) * kept.length) / before);
     this.resize(chunk, kept.length > 0 ? CHUNK_OVERHEAD_BYTES + own : 0);
@@ -216,7 +237,7 @@ export class MessageBuffer {
     const chunk: Chunk = { content: [], bytes: 0, isOld: false };
     this.chunks.push(chunk);
     this.resize(chunk, CHUNK_OVERHEAD_BYTES);
-    this.noteObjects();
+    this.planPacking();
     return chunk;
   }
 
@@ -227,7 +248,7 @@ export class MessageBuffer {
     const earlier = this.chunks[index - 1];
     const joins = earlier?.content instanceof Packed && earlier.bytes + chunk.bytes <= CHUNK_BYTES;
     chunk.content = Packed.of(messages, joins ? (earlier.content as Packed) : undefined);
-    objects -= messages.length;
+    unpackedCount -= messages.length;
     // A placeholder counts for text that its file still holds, and packing frees none of that.
     const hasPlaceholders = messages.some(isPlaceholder);
     const leastBytes = hasPlaceholders ? chunk.bytes + (joins ? earlier.bytes : 0) : 0;
@@ -241,15 +262,15 @@ export class MessageBuffer {
   private unpack(chunk: Chunk): Message[] {
     if (chunk.content instanceof Packed) {
       chunk.content = chunk.content.unpack();
-      objects += chunk.content.length;
-      this.noteObjects();
+      unpackedCount += chunk.content.length;
+      this.planPacking();
     }
     chunk.isOld = false;
     return chunk.content;
   }
 
-  private noteObjects(): void {
-    withObjects.add(this);
+  private planPacking(): void {
+    withUnpacked.add(this);
     packer ??= setInterval(packOld, PACK_INTERVAL_MS).unref();
   }
 

@@ -13,7 +13,7 @@ const LARGEST_DEFAULT_MAX_BYTES = 1024 * MIB;
 const LARGEST_SEGMENT_BYTES = 64 * MIB;
 /** Space comes back a segment at a time, so a limited spool needs several. */
 const MIN_SEGMENTS = 8;
-/** A queue that was meant to have a disk behind it should hold more than the few messages of rsyslog's default. */
+/** The size of a queue whose spool is lacking. It should hold more than the few messages of rsyslog's default. */
 const SIZE_WITHOUT_SPOOL = 65_536;
 
 const RULESET_BATCH_SIZE = 1024;

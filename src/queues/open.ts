@@ -21,7 +21,7 @@ export function spoolPathOf(settings: QueueSettings, globals: Globals): string {
   return join(spoolDirectoryOf(settings, globals) ?? "", settings["queue.filename"] ?? "");
 }
 
-/** Equal if a spool that is open for the one settings will do for the other. Undefined for a queue without a spool. */
+/** Two sets of settings with the same result can use the same open spool. Undefined for a queue without a spool. */
 export function spoolIdentityOf(settings: QueueSettings, role: QueueRole, globals: Globals): string | undefined {
   const { "queue.filename": name, "queue.syncQueueFiles": sync } = settings;
   return name && JSON.stringify([spoolPathOf(settings, globals), sync, segmentBytesOf(settings, role)]);

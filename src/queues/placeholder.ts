@@ -3,8 +3,9 @@ import { Flag, Message } from "../message/message.js";
 import { EPOCH } from "../message/time.js";
 
 /**
- * Keeps the place of a message that a working file has as text, and that nothing else could want. Keeping the message
- * itself until the write returns would cost a busy daemon a quarter more time, all of it in garbage collection.
+ * Stands in a buffer for a message whose rendered text a working file has, and that needs no receipt, fallback or error
+ * file. Keeping the message itself until the write returns would cost a busy daemon a quarter more time, all of it in
+ * garbage collection.
  */
 export const PLACEHOLDER = new Message(EMPTY, { inputName: EMPTY, fromHost: EMPTY, fromIp: EMPTY }, EPOCH);
 PLACEHOLDER.flags = Flag.rendered;

@@ -7,8 +7,9 @@
  *                                written
  *
  * The spool always holds the oldest ones, with those that are handed out, so the order holds between disk and memory
- * and after a crash. While the spool works, a message that is being written is not handed out, and none is before the
- * cursor is saved, so a crash repeats only what was handed out. While it fails or hangs, memory goes on without it.
+ * and after a crash. While the spool works, a message that is being written is not handed out, and none is handed out
+ * while the cursor is being saved, so a crash repeats only what was handed out. While the spool fails or hangs,
+ * messages wait in memory and are handed out from there.
  */
 import type { Message } from "../message/message.js";
 import type { Account } from "../stats/account.js";
@@ -22,7 +23,7 @@ import type { Spool } from "./spool/spool.js";
 const GROUP_BYTES = 2 ** 20;
 const RETRY_MS = 1000;
 
-/** What the spool does. One of each may run at a time. */
+/** What the spool does, in the words of its error messages. One task of each kind may run at a time. */
 type Task = "read" | "write to" | "save the cursor of";
 
 /** Messages from a position on, or the number of those that damage to the spool has cost there. */
@@ -101,7 +102,10 @@ export class Store {
     return this.memoryStart + this.memory.count;
   }
 
-  /** The spool may pass its limit to save what is in memory at the end, and to take the messages that pin it. */
+  /**
+   * The spool may pass its limit to save what is in memory at a shutdown, and to take stuck messages that move to its
+   * end.
+   */
   private get maxDiskBytes(): number {
     const { maxDiskBytes, maxBytes } = this.limits;
     return maxDiskBytes + (this.state === "flushing" || this.requeuedUpTo > this.written ? maxBytes : 0);
@@ -193,7 +197,8 @@ export class Store {
     const { spool, memoryStart: from } = this;
     if (!spool || this.spoolUpTo <= from || spool.bytes >= this.maxDiskBytes || this.tasks.has("write to")) return;
     if (this.state === "closing") return;
-    // The spool's numbers have no gaps, so what memory has delivered without it is skipped once it is empty.
+    // A spool's records are numbered without gaps. If messages were delivered from memory alone, it takes later ones
+    // only once it is empty.
     if (from > this.written && this.spoolStart < this.written) return;
     void this.perform("write to", async () => {
       if (from > this.written) this.spoolStart = this.written = from;
@@ -230,7 +235,7 @@ export class Store {
   private retry(task: Task): void {
     if (this.tasks.get(task) !== "failed" || this.isClosed) return;
     this.tasks.delete(task);
-    // An assisted queue that has emptied has nothing to try the disk with, and may need it again.
+    // An assisted queue that has emptied has nothing to write, so the disk counts as working until a write fails again.
     const isIdle = task === "write to" && this.limits.storage === "assisted" && this.spoolUpTo <= this.memoryStart;
     if (isIdle && this.failing.delete(task) && this.failing.size === 0) this.account.up();
     this.tidyAndTell();

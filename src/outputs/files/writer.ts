@@ -37,7 +37,7 @@ export class FileWriter implements Writer, Appender {
     return true;
   }
 
-  standIns(): Message[] {
+  unreported(): Message[] {
     const received = now();
     return this.file.text
       .textsOf(this)

@@ -60,7 +60,7 @@ export async function findSpools(directory: string, only?: string): Promise<Spoo
     if (key !== undefined) {
       spool.segments.push(segmentName(spool, Number(first), Buffer.from(key, "hex")));
     } else if (RSYSLOG.test(file)) {
-      // The first file of a spool vouches for the thousands that may follow.
+      // Only the first of these files is read to see whether it is rsyslog's, as thousands may follow.
       if (spool.rsyslogFiles.length === 0 && !(await isRsyslogs(spool, file))) continue;
       spool.rsyslogFiles.push(file);
     }

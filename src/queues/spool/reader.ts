@@ -5,14 +5,14 @@ import { Scanner, type Segment, type Visitor } from "./segment.js";
 
 /** Bounds a batch, and so the memory in which any backlog drains, to some MiB. */
 const MAX_WINDOWS_A_BATCH = 32;
-/** Of one stretch of damage, this much is set aside. */
+/** Of one stretch of damage, this much is kept in the damage file. */
 const MAX_DAMAGE_BYTES = 2 ** 20;
 
 export interface Readable {
   /** Oldest first. Each holds the records up to the next one's first. */
   readonly segments: readonly Segment[];
   readonly end: number;
-  setAside(bytes: Buffer): Promise<void>;
+  keepDamage(bytes: Buffer): Promise<void>;
 }
 
 /** Reads records in order. Their sequence numbers tell exactly how many a stretch of damage has cost. */
@@ -36,7 +36,7 @@ export class SpoolReader {
     for (let windows = 0; this.end < from + max && (this.end === from || windows < MAX_WINDOWS_A_BATCH); windows++) {
       await this.readWindow();
     }
-    if (this.damaged.length > 0) await this.spool.setAside(Buffer.concat(this.damaged.splice(0)));
+    if (this.damaged.length > 0) await this.spool.keepDamage(Buffer.concat(this.damaged.splice(0)));
     const { ready } = this;
     const [first] = ready;
     if (typeof first === "number") {
@@ -52,7 +52,7 @@ export class SpoolReader {
   }
 
   /** Closes the file, if it is that segment's or none is named. An open file would keep its space. */
-  letGo(segment = this.scanner?.segment): void {
+  closeFile(segment = this.scanner?.segment): void {
     if (this.scanner?.segment !== segment) return;
     this.scanner?.close();
     this.scanner = undefined;
@@ -60,7 +60,7 @@ export class SpoolReader {
   }
 
   private seek(sequence: number): void {
-    if (sequence < this.end) this.letGo();
+    if (sequence < this.end) this.closeFile();
     this.ready = [];
     this.start = sequence;
     this.end = sequence;
@@ -72,7 +72,7 @@ export class SpoolReader {
     const segment = following < 0 ? segments.at(-1) : segments[following - 1];
     const limit = segments[following]?.first ?? this.spool.end;
     if (!segment || this.scanner?.segment !== segment) {
-      this.letGo();
+      this.closeFile();
       this.scanner = segment && (await Scanner.open(segment).catch(unlessMissing));
       if (this.scanner) return;
     }
@@ -80,7 +80,7 @@ export class SpoolReader {
     try {
       await this.scanner.scan(this.visitor(limit));
     } catch (error) {
-      this.letGo();
+      this.closeFile();
       throw error;
     }
   }
@@ -89,7 +89,7 @@ export class SpoolReader {
     let decoder: Decoder | undefined;
     return {
       record: (sequence, buffer, start) => {
-        // Past the limit is what a failed write left, and the next segment has again.
+        // A record past the limit was left by a failed write, and the next segment has it again.
         if (sequence >= limit) return;
         if (sequence > this.end) this.loseUpTo(sequence);
         if (this.suspectBytes > 0) this.clearSuspect();

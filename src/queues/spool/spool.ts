@@ -129,7 +129,7 @@ export class Spool {
     this.removeDelivered();
   }
 
-  async setAside(bytes: Buffer): Promise<void> {
+  async keepDamage(bytes: Buffer): Promise<void> {
     try {
       const { lane } = this.found;
       const fd = await lane.callInTime(
@@ -147,9 +147,12 @@ export class Spool {
     }
   }
 
-  /** An empty spool leaves no files. Another keeps its cursor and lock file, which a full disk might not give back. */
+  /**
+   * An empty spool leaves no files. One with records keeps its cursor and lock file, as a full disk might not let them
+   * be made again.
+   */
   async close(): Promise<void> {
-    this.reader.letGo();
+    this.reader.closeFile();
     this.writer.seal();
     await this.release(0, false);
     await this.removing;
@@ -162,7 +165,7 @@ export class Spool {
     this.endReservation();
   }
 
-  /** So that the loss of the last records can be counted, even if none is ever delivered. Nothing waits for it. */
+  /** Saves the new end in the cursor file, in the background, so that a loss of the last records can be counted. */
   private noteEnd(): void {
     if (this.isNotingEnd) return;
     this.isNotingEnd = true;
@@ -191,7 +194,7 @@ export class Spool {
       const { path, size } = oldest;
       segments.shift();
       this.bytes -= size;
-      this.reader.letGo(oldest);
+      this.reader.closeFile(oldest);
       this.removing = this.removing
         .then(() => this.found.lane.call(fs.remove, path).catch(fs.unlessMissing))
         .catch((error) => this.complain("remove a delivered segment", error));

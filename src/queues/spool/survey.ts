@@ -46,7 +46,7 @@ export async function survey(files: SpoolFiles): Promise<Survey> {
 
 /** The same for a spool that a daemon is using. An unfinished last record is left out if the daemon goes on with it. */
 export async function surveyInUse(known: SpoolFiles): Promise<Survey> {
-  // What the cursor calls written must be in the segments that are listed after it.
+  // The cursor is read before the segments are listed, so that every record up to its end is in one of them.
   const before = await readCursor(known);
   const [files = known] = await findSpools(known.directory, known.name);
   const { segments, cursor, tail, cursorDamaged } = await look(files);

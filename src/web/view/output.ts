@@ -33,7 +33,7 @@ export async function openView(
           if (unreported++ === 0) queueMicrotask(endBatch);
           return true;
         },
-        standIns: () => [],
+        unreported: () => [],
         cancel() {
           unreported = 0;
         },
