@@ -6,7 +6,6 @@
  *   receipt released, in that same step.
  */
 
-import { Destinations } from "./destinations.js";
 import type { Message } from "../message/message.js";
 import type { Receipt } from "../message/receipt.js";
 import type { Failure, Outcome, Output, StreamOutput, Writer } from "../module/output.js";
@@ -14,6 +13,7 @@ import type { MessageBuffer } from "../queues/buffer.js";
 import { PLACEHOLDER } from "../queues/placeholder.js";
 import { Pump } from "../support/pump.js";
 import { Attempt, type Destination } from "./destination.js";
+import { Destinations } from "./destinations.js";
 import { divert, mayDivert } from "./diversion.js";
 import { releaseReceiptsIfDue } from "./early-release.js";
 import { canFailOver } from "./failover.js";

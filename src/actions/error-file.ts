@@ -3,13 +3,12 @@ import { JsonObject } from "../message/json.js";
 import { printJson } from "../message/json-text.js";
 import type { Message } from "../message/message.js";
 import type { Account } from "../stats/account.js";
-import { describeError } from "../support/errors.js";
 import { JsonLinesFile } from "../support/json-lines-file.js";
 
 /** rsyslog's status codes, which the readers of its error files know. */
 const STATUS = { suspended: -2007, rejected: -2218 } as const;
 
-export interface Failure {
+export interface Undelivered {
   readonly message: Message;
   /** Why the target rejected this one message. */
   readonly reason?: string;
@@ -35,19 +34,12 @@ export class ErrorFile {
   }
 
   /** Resolves with how many were saved, from the first on. */
-  async save(kind: keyof typeof STATUS, failures: readonly Failure[]): Promise<number> {
-    const { account, file } = this;
-    try {
-      const saved = await file.appendLines(failures.map((failure) => this.lineOf(STATUS[kind], failure)));
-      if (saved < failures.length) account.notice("error-file", `the error file ${file.path} is at its size limit`);
-      return saved;
-    } catch (error) {
-      account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
-      return 0;
-    }
+  async save(kind: keyof typeof STATUS, undelivered: readonly Undelivered[]): Promise<number> {
+    const lines = undelivered.map((one) => this.lineOf(STATUS[kind], one));
+    return this.file.saveErrors(lines, this.account);
   }
 
-  private lineOf(status: number, { message, reason }: Failure): Buffer {
+  private lineOf(status: number, { message, reason }: Undelivered): Buffer {
     const { actionName, render } = this.options;
     const record = JsonObject.of([
       ["action", encodeUtf8(actionName)],

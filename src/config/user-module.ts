@@ -2,7 +2,7 @@
 
 import nodeModule from "node:module";
 import { pathToFileURL } from "node:url";
-import { contain, inTime, PATIENCE } from "../module/contain.js";
+import { contain, inTime, TIME_LIMITS } from "../module/contain.js";
 import type { Module } from "../module/declaration.js";
 import { prefetched } from "../system/prefetch.js";
 import { readUserFile, statusOf } from "../system/user-files.js";
@@ -108,7 +108,11 @@ export async function loadUserModule(path: string): Promise<Module> {
   const known = loaded.get(url);
   if (known) return known;
   hookImports();
-  const { default: declared } = await inTime<{ default?: unknown }>("its top-level code", PATIENCE.stepMs, import(url));
+  const { default: declared } = await inTime<{ default?: unknown }>(
+    "its top-level code",
+    TIME_LIMITS.stepMs,
+    import(url),
+  );
   validate(declared);
   const module = contain(withSafeDescription(declared));
   loaded.set(url, module);

@@ -17,6 +17,8 @@ interface ByteMethods {
 const NON_ASCII = /[^\0-\x7f]/;
 
 export const EMPTY = "" as Bytes;
+/** The byte order mark of UTF-8. */
+export const BOM = "\xef\xbb\xbf" as Bytes;
 
 /** For text that is already one character a byte: an ASCII literal, a number, or Bytes joined with `+`. */
 export function asBytes(text: string): Bytes {

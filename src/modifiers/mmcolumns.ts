@@ -6,7 +6,7 @@ import { linesOf, RecordText } from "../layouts/record.js";
 import { asBytes, type Bytes, decodeUtf8, EMPTY, encodeUtf8 } from "../message/bytes.js";
 import { CALL_MEMBERS } from "../message/call.js";
 import { JsonObject } from "../message/json.js";
-import { Flag, type Message } from "../message/message.js";
+import type { Message } from "../message/message.js";
 import type { RenderingContext } from "../module/context.js";
 import { defineModifier } from "../module/declaration.js";
 import type { Sanitizer } from "../module/input.js";
@@ -14,7 +14,7 @@ import * as p from "../module/parameters.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
 import { NOTICE_INTERVAL_MS } from "../stats/account.js";
 import { FixedWindow } from "../support/fixed-window.js";
-import { storeIn, variable } from "./shared/variables.js";
+import { setParseSuccess, storeIn, variable } from "./shared/variables.js";
 
 interface Column extends ColumnRange {
   readonly name: Bytes;
@@ -147,7 +147,7 @@ export default defineModifier({
     return (message) => {
       const [fields, succeeded] = extract(message);
       if (fields) store(message, fields);
-      message.flags = succeeded ? message.flags | Flag.parsed : message.flags & ~Flag.parsed;
+      setParseSuccess(message, succeeded);
     };
   },
 });

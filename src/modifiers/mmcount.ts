@@ -5,7 +5,10 @@ import { defineModifier } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { readFrom, storeIn, variable } from "./shared/variables.js";
 
-/** For the values of one action. Each counts as a little more than it is, which bounds their number. */
+/**
+ * The memory for the values of one action. Each value counts ENTRY_BYTES more than its length, which bounds their
+ * number.
+ */
 const MAX_BYTES = 8 << 20;
 const ENTRY_BYTES = 64;
 

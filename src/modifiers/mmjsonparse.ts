@@ -1,13 +1,9 @@
-import { asBytes, type Bytes, trimStartAscii } from "../message/bytes.js";
+import { asBytes, BOM, type Bytes, trimStartAscii } from "../message/bytes.js";
 import { JsonObject } from "../message/json.js";
 import { type JsonOptions, parseJson, parseJsonPrefix } from "../message/json-parsing.js";
-import { Flag } from "../message/message.js";
 import { defineModifier } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
-import { storeIn, variable } from "./shared/variables.js";
-
-/** RFC 5424 senders put this before UTF-8 text. */
-const BYTE_ORDER_MARK = "\xef\xbb\xbf";
+import { setParseSuccess, storeIn, variable } from "./shared/variables.js";
 
 /** Each attempt may read to the end of the text, so their number is bounded. */
 const MAX_ATTEMPTS = 256;
@@ -19,7 +15,8 @@ type Finder = (text: Bytes) => JsonObject | Bytes;
 function afterCookie(cookie: Bytes, options: JsonOptions): Finder {
   return (whole) => {
     const text = trimStartAscii(whole);
-    const start = text.startsWith(BYTE_ORDER_MARK) ? BYTE_ORDER_MARK.length : 0;
+    // RFC 5424 senders put a byte order mark before UTF-8 text.
+    const start = text.startsWith(BOM) ? BOM.length : 0;
     if (!text.startsWith(cookie, start)) return text;
     const body = text.slice(start + cookie.length);
     const value = parseJson(body, options);
@@ -70,7 +67,7 @@ export default defineModifier({
     return (message) => {
       const found = find(useRawMsg ? message.raw : message.msg);
       const parsed = found instanceof JsonObject;
-      message.flags = parsed ? message.flags | Flag.parsed : message.flags & ~Flag.parsed;
+      setParseSuccess(message, parsed);
       store(message, parsed ? found : JsonObject.of([["msg", found]]));
     };
   },

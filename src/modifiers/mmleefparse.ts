@@ -1,11 +1,10 @@
 /** IBM's Log Event Extended Format: `LEEF:VERSION|VENDOR|PRODUCT|VERSION|EVENT|KEY=VALUE<tab>KEY=VALUE`. */
 import { asBytes, type Bytes, trimStartAscii } from "../message/bytes.js";
 import { JsonObject } from "../message/json.js";
-import { Flag } from "../message/message.js";
 import { defineModifier } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { createSanitizer } from "../parsers/sanitizer.js";
-import { mergeIn, variable } from "./shared/variables.js";
+import { mergeIn, setParseSuccess, variable } from "./shared/variables.js";
 
 const HEADER = ["protocolVersion", "vendor", "product", "productVersion", "eventID"];
 /** LEEF 2.0 may name its delimiter after the header, as a character or by its code. */
@@ -90,7 +89,7 @@ export default defineModifier({
 
     return (message) => {
       const event = parse(trimStartAscii(useRawMsg ? message.raw : message.msg));
-      message.flags = event ? message.flags | Flag.parsed : message.flags & ~Flag.parsed;
+      setParseSuccess(message, event !== undefined);
       if (event) store(message, event);
     };
   },

@@ -1,10 +1,9 @@
-import { Flag } from "../message/message.js";
 import { defineModifier } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
 import { checkRulebaseSettings, RULEBASE_HELP, rulebaseParameters } from "../normalize/parameters.js";
 import { Rulebase } from "../normalize/rulebase.js";
 import { PROPERTY_NAMES, resolveProperty } from "../templates/properties.js";
-import { mergeIn, variable } from "./shared/variables.js";
+import { mergeIn, setParseSuccess, variable } from "./shared/variables.js";
 
 const property = p.scalar("property", (name) => {
   if (resolveProperty(name) === undefined) throw new p.ValueError("must name a property or a variable", PROPERTY_NAMES);
@@ -39,7 +38,7 @@ export default defineModifier({
     const read = context.property(useRawMsg ? "rawmsg" : (name ?? "msg"));
     return (message) => {
       const { matched, fields } = normalize(read(message), message);
-      message.flags = matched ? message.flags | Flag.parsed : message.flags & ~Flag.parsed;
+      setParseSuccess(message, matched);
       store(message, fields);
     };
   },

@@ -15,14 +15,14 @@ const REPORT_INTERVAL_MS = 10_000;
 const TEXT_FIELDS = ["raw", "hostname", "tag", "msg", "appName", "procId", "msgId", "structuredData"] as const;
 const NOT_A_BYTE = /[^\0-\xff]/;
 
-export interface Patience {
+export interface TimeLimits {
   /** For one step of the life cycle, which holds up the start, a reload or the exit of the whole daemon. */
   readonly stepMs: number;
   /** For one batch, which holds up only its own action. */
   readonly deliverMs: number;
 }
 
-export const PATIENCE: Patience = { stepMs: 10_000, deliverMs: 60_000 };
+export const TIME_LIMITS: TimeLimits = { stepMs: 10_000, deliverMs: 60_000 };
 
 /** The result of the work, or an error if it takes too long. */
 export async function inTime<Result>(what: string, ms: number, work: Result | Promise<Result>): Promise<Result> {
@@ -30,7 +30,7 @@ export async function inTime<Result>(what: string, ms: number, work: Result | Pr
   throw new Error(`${what} did not finish within ${ms / 1000} s`);
 }
 
-/** The rules and outputs take these for granted. */
+/** Throws if a module has left a field with a value that the rules and outputs cannot handle. */
 function checkChanges(message: Message, before: Message): void {
   for (const field of TEXT_FIELDS) {
     const value: unknown = message[field];
@@ -123,7 +123,7 @@ function demandMethod<Made>(made: Made, method: keyof Made & string): Made {
 }
 
 /** A user's output is never called in the middle of the rules, so a throw only means "try again". */
-function containOutput(module: OutputModule, { stepMs, deliverMs }: Patience): OutputModule["create"] {
+function containOutput(module: OutputModule, { stepMs, deliverMs }: TimeLimits): OutputModule["create"] {
   return async (...args) => {
     const output = demandMethod((await inTime("create()", stepMs, module.create(...args))) as Output, "deliver");
     return {
@@ -136,7 +136,7 @@ function containOutput(module: OutputModule, { stepMs, deliverMs }: Patience): O
   };
 }
 
-function containInput(module: InputModule, { stepMs }: Patience): InputModule["create"] {
+function containInput(module: InputModule, { stepMs }: TimeLimits): InputModule["create"] {
   return async (...args) => {
     const input = demandMethod(await inTime("create()", stepMs, module.create(...args)), "start");
     return {
@@ -149,14 +149,14 @@ function containInput(module: InputModule, { stepMs }: Patience): InputModule["c
   };
 }
 
-function containService(module: ServiceModule, { stepMs }: Patience): ServiceModule["create"] {
+function containService(module: ServiceModule, { stepMs }: TimeLimits): ServiceModule["create"] {
   return async (...args) => {
     const service = await inTime("create()", stepMs, module.create?.(...args));
     return { stop: () => inTime("stop()", stepMs, service?.stop()) };
   };
 }
 
-export function contain(module: Module, patience = PATIENCE): Module {
+export function contain(module: Module, limits = TIME_LIMITS): Module {
   switch (module.kind) {
     case "modifier": {
       const create: ModifierModule["create"] = (values, moduleValues, context) =>
@@ -169,10 +169,10 @@ export function contain(module: Module, patience = PATIENCE): Module {
       return { ...module, create, load: undefined };
     }
     case "input":
-      return { ...module, create: containInput(module, patience) };
+      return { ...module, create: containInput(module, limits) };
     case "output":
-      return { ...module, create: containOutput(module, patience) };
+      return { ...module, create: containOutput(module, limits) };
     case "service":
-      return { ...module, create: containService(module, patience) };
+      return { ...module, create: containService(module, limits) };
   }
 }

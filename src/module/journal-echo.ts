@@ -5,7 +5,10 @@
 import type { Bytes } from "../message/bytes.js";
 import type { ModuleContext } from "./context.js";
 
-/** Holds the name of the host that wrote the entry. Unlike a pid, it is still ours after a restart. */
+/**
+ * The field that holds the name of the host that wrote the entry. Unlike a pid, that name identifies our entries after
+ * a restart too.
+ */
 export const WRITER_FIELD = "LOGWEIR_WRITER";
 
 const OWN_PID = `[${process.pid}]: `;
@@ -26,8 +29,9 @@ export function isJournalForwarding(socketPath: string): boolean {
 }
 
 /**
- * A journald that lacks the privilege to send under the writer's pid still puts that pid after the identifier. Only
- * the tag counts: the text after it may come from someone who wants a program's message about them to be dropped.
+ * Whether journald has forwarded an entry of ours. If it lacks the privilege to send under the writer's pid, it still
+ * puts that pid in the tag. Only the tag is looked at, as an attacker could put our pid in the text to have a message
+ * dropped.
  */
 export function isOwnForward(senderPid: number, datagram: Bytes): boolean {
   return senderPid === process.pid || datagram.endsWith(OWN_PID, datagram.indexOf(": ") + ": ".length);

@@ -6,14 +6,16 @@ import { type Bytes, detached, EMPTY, lowerAscii } from "../message/bytes.js";
 import { JsonObject, type JsonValue } from "../message/json.js";
 import { type JsonOptions, parseJson } from "../message/json-text.js";
 
-/** The other kind is JSON. */
+/** The kind of a field whose value is plain text. The value of any other is JSON. */
 const TEXT = 0;
 const LENGTH_BYTES = 4;
 /** Types that refer to themselves can nest fields deeper than a message's JSON may be. */
 const MAX_DEPTH = 128;
 const MAX_KEPT_NAME_BYTES = 64;
 
-/** The last name of each hash. V8 hashes a string once, so a name that is used again makes a Map quicker. */
+/**
+ * The last name that was seen with each hash. Using that same string again is quicker, as V8 hashes a string only once.
+ */
 const names = Array.from({ length: 256 }, () => ({ text: EMPTY, hasCapitals: false }));
 
 function lengthAt(packed: Bytes, at: number): number {

@@ -62,7 +62,7 @@ export class RulebaseReader {
     return { ...source, named };
   }
 
-  /** As the library does, it looks for a relative name in LIBLOGNORM_RULEBASES second. */
+  /** Like the library, it looks for a relative name in LIBLOGNORM_RULEBASES if the base directory lacks it. */
   private async find(name: string): Promise<{ path: string; text: Bytes }> {
     const readIn = async (folder: string): Promise<{ path: string; text: Bytes }> => {
       const path = resolve(this.baseDirectory, folder, name);

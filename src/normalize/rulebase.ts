@@ -15,8 +15,10 @@ import type { RulebaseSettings } from "./parameters.js";
 import { createTracer } from "./trace.js";
 
 const MAX_FAULTS = 20;
+/** The result of the addon begins with this byte, a "+", if a rule matched. */
 const MATCHED = 43;
 
+/** How to tell of a trial that failed without an error from the library. */
 const WITHOUT_ERRORS: Readonly<Record<Trial["verdict"], string | undefined>> = {
   loaded: undefined,
   refused: "liblognorm cannot load",
@@ -134,7 +136,7 @@ function isSame(one: RulebaseFile, other: RulebaseFile): boolean {
   );
 }
 
-/** A fault in the parameter `rule` is told by its place in the list. */
+/** Points a fault of inline rules at the parameter `rule`, and names its line there. */
 function inParameter({ message, span }: Fault): Fault {
   const place = (span?.source.text.slice(0, span.start).split("\n").length ?? 1) - 1;
   return { parameter: "rule", message: `${message}, in line ${place} of rule` };

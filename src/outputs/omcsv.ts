@@ -1,4 +1,4 @@
-import { asBytes, type Bytes, EMPTY, encodeUtf8, toBuffer } from "../message/bytes.js";
+import { asBytes, BOM, type Bytes, EMPTY, encodeUtf8, toBuffer } from "../message/bytes.js";
 import { CALL_FIELDS, CALL_VARIABLES } from "../message/call.js";
 import type { Message } from "../message/message.js";
 import { getVariable, parseVariablePath, type VariablePath } from "../message/variables.js";
@@ -10,8 +10,6 @@ import { didYouMean } from "../support/suggest.js";
 import { PROPERTY_NAMES, resolveProperty } from "../templates/properties.js";
 import { checkFileValues, createFileOutput, describeFile, fileNeeds, fileParameters } from "./files/parameters.js";
 
-const BYTE_ORDER_MARK = "\xef\xbb\xbf";
-
 const isBare = (field: string): boolean => !/^[$!./]/.test(field);
 
 /** Whether a message has the variable, if only with an empty value. */
@@ -20,7 +18,7 @@ function hasVariable(name: string, { globals }: RenderingContext): (message: Mes
   return (message) => getVariable(message.variables, path, !globals["variables.caseSensitive"]) !== undefined;
 }
 
-/** The variables and properties that a field may stand for, as the next function tries them. */
+/** The variables and properties that a field may stand for, in the order in which `readerOf` tries them. */
 function variablesFor(field: string): string[] {
   const name = encodeUtf8(field);
   if (!isBare(field) || resolveProperty(field) !== undefined) return [name];
@@ -65,7 +63,7 @@ function formatOf(
   const getsRow = values.fields ? () => true : hasVariable("$!call", context);
   const readers = fields.map((field) => readerOf(field, context));
   const cellsOf = (message: Message): Bytes[] => readers.map((read) => read(message));
-  const start = (values.bom ? BYTE_ORDER_MARK : "") + (values.header ? csvRow(titles.map(encodeUtf8), values) : "");
+  const start = (values.bom ? BOM : "") + (values.header ? csvRow(titles.map(encodeUtf8), values) : "");
   return { start: asBytes(start), render: (message) => (getsRow(message) ? csvRow(cellsOf(message), values) : EMPTY) };
 }
 

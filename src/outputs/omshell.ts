@@ -1,12 +1,9 @@
 import { decodeUtf8 } from "../message/bytes.js";
 import { defineOutput } from "../module/declaration.js";
-import { failedFrom, type Rejection } from "../module/output.js";
 import * as p from "../module/parameters.js";
 import { errorCode } from "../support/errors.js";
 import { runProgram } from "./programs/run.js";
-
-/** Few, so that the ledger keeps up and a crash repeats little. */
-const BATCH_SIZE = 8;
+import { oneByOne } from "./shared/one-by-one.js";
 
 export default defineOutput({
   name: "omshell",
@@ -26,28 +23,20 @@ export default defineOutput({
   create({ program, template }, _, context) {
     const { render } = context.template(template);
     const { account } = context;
-    return {
-      batchSize: BATCH_SIZE,
-      async deliver(batch, signal, progress) {
-        const rejected: Rejection[] = [];
-        for (const [index, message] of batch.entries()) {
-          try {
-            signal.throwIfAborted();
-            const argument = decodeUtf8(render(message)).replaceAll("\0", "#000");
-            const trouble = await runProgram([program, argument], signal);
-            progress();
-            if (trouble === undefined) continue;
-            // It has run, and may have done its work: running it again could send the same alarm for ever.
-            account.count("program.failed");
-            account.notice("program", trouble);
-          } catch (error) {
-            if (errorCode(error) !== "E2BIG") return { rejected, ...failedFrom(index, batch, error) };
-            rejected.push({ index, reason: "it is too long for an argument" });
-          }
+    return oneByOne(async (message, signal) => {
+      const argument = decodeUtf8(render(message)).replaceAll("\0", "#000");
+      try {
+        const trouble = await runProgram([program, argument], signal);
+        // A program that failed may still have done its work. Running it again could send the same alarm for ever.
+        if (trouble !== undefined) {
+          account.count("program.failed");
+          account.notice("program", trouble);
         }
-        return { rejected };
-      },
-      close: () => undefined,
-    };
+        return undefined;
+      } catch (error) {
+        if (errorCode(error) === "E2BIG") return "it is too long for an argument";
+        throw error;
+      }
+    });
   },
 });

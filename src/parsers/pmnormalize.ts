@@ -33,7 +33,7 @@ export default defineParser({
         return false;
       }
       setProperties(message, fields, ignoreCase);
-      // It is the only record of what the rule did not keep.
+      // The raw message stays, unless a rule sets rawmsg, as it is the only record of what the rule did not keep.
       if (fields.get(RAWMSG) === undefined) message.raw = raw;
       return true;
     };

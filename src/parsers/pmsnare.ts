@@ -1,6 +1,7 @@
 import { asBytes } from "../message/bytes.js";
 import { defineParser } from "../module/declaration.js";
 import * as p from "../module/parameters.js";
+import { quoteRegExp } from "../support/regexp.js";
 import { createSanitizer } from "./sanitizer.js";
 import { repairing } from "./shared/repair.js";
 
@@ -20,7 +21,7 @@ export default defineParser({
   create(values, _module, { globals }) {
     const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
     const written = createSanitizer({ ...globals, ...given }).escape(asBytes("\t"));
-    const tab = written.replace(/[^\w]/g, "\\$&");
+    const tab = quoteRegExp(written);
     // Either `HOST<tab>TAG<tab>`, or a time of 16 bytes and `HOST TAG<tab>`.
     const word = `(?:(?!${tab})[^ ])*`;
     const header = new RegExp(`(?:(${word})${tab}|(?=${word} )(.{16}[^ ]*) )${TAG}${tab}`, "isy");

@@ -1,4 +1,7 @@
-/** Applies ratelimit() objects. As in rsyslog, each user has its own interval and burst, and all share the sources. */
+/**
+ * Applies ratelimit() objects. As in rsyslog, each input or action that names one counts its own interval and burst,
+ * while the limits for each source are counted for all of them together.
+ */
 import { type Bytes, decodeUtf8, detached } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { ModuleContext } from "../module/context.js";
@@ -7,7 +10,7 @@ import { FixedWindow } from "../support/fixed-window.js";
 import { monotonicMs } from "../support/timing.js";
 import { inlinePolicy, type Policy, type SourcePolicy } from "./policy.js";
 
-/** Sources whose names begin alike for so long count as one. */
+/** Sources whose names agree in their first so many bytes count as one. */
 const MAX_KEY_BYTES = 255;
 
 /** The policy in force under one name. It outlives reloads, so that they open no new windows. */
@@ -37,7 +40,10 @@ export class NamedLimit {
     return `${max} in ${windowMs / 1000} s from ${decodeUtf8(key)}`;
   }
 
-  /** Forgetting many at once keeps a stream of new sources from paying for a walk of the table each. */
+  /**
+   * Forgets the sources that were heard from longest ago. Many go at once, so that not every new source costs a walk of
+   * the table.
+   */
   forgetDownTo(count: number): void {
     for (const key of this.sources.keys()) {
       if (this.sources.size <= count) return;
@@ -46,7 +52,9 @@ export class NamedLimit {
   }
 }
 
-/** A new length also moves the end of the open window, so that a mistaken interval of a day need not be sat out. */
+/**
+ * A new length also moves the end of the open window, so that correcting a mistaken interval of a day works at once.
+ */
 function resized(window: FixedWindow, lengthMs: number): FixedWindow {
   if (window.endsAtMs > 0) window.endsAtMs += lengthMs - window.lengthMs;
   window.lengthMs = lengthMs;

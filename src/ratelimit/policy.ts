@@ -1,10 +1,10 @@
 /** What a ratelimit() object and its YAML files ask for. */
-import { createRequire } from "node:module";
-import { type Bytes, decodeUtf8, encodeUtf8 } from "../message/bytes.js";
+
+import { type Bytes, encodeUtf8 } from "../message/bytes.js";
 import * as p from "../module/parameters.js";
 import { describeError } from "../support/errors.js";
-import { didYouMean } from "../support/suggest.js";
 import { readUserText } from "../system/user-files.js";
+import { parseFile, Section } from "./yaml-section.js";
 
 const MAX_FILE_BYTES = 2 ** 20;
 const DEFAULT_BURST = 10_000;
@@ -79,61 +79,6 @@ export interface RateLimitDefinition {
   readonly uses: ReadonlySet<Use>;
 }
 
-/** One mapping of a policy file. Its values are read as those of parameters are. */
-class Section {
-  private readonly members: Readonly<Record<string, unknown>>;
-
-  constructor(
-    value: unknown,
-    private readonly prefix: string,
-    names: readonly string[],
-  ) {
-    if (typeof value !== "object" || Array.isArray(value)) {
-      throw new Error(`${prefix.slice(0, -1) || "the file"} must hold names with values`);
-    }
-    this.members = { ...value };
-    const unknown = Object.keys(this.members).find((name) => !names.includes(name));
-    if (unknown === undefined) return;
-    const hint = didYouMean(unknown, names);
-    throw new Error(`there is no setting "${prefix}${unknown}"${hint ? `; ${hint}` : ""}`);
-  }
-
-  has(name: string): boolean {
-    return this.members[name] !== undefined;
-  }
-
-  get<Value>(name: string, parse: (text: string) => Value): Value | undefined {
-    const value = this.members[name];
-    try {
-      if (value !== undefined && typeof value !== "string") throw new Error("takes one value");
-      return value === undefined ? undefined : parse(value);
-    } catch (error) {
-      throw new Error(`${this.prefix}${name} ${describeError(error)}`);
-    }
-  }
-
-  section(name: string, names: readonly string[]): Section {
-    return new Section(this.members[name] ?? {}, `${this.prefix}${name}.`, names);
-  }
-
-  list(name: string, names: readonly string[]): Section[] {
-    const items = this.members[name] || [];
-    if (!Array.isArray(items)) throw new Error(`${this.prefix}${name} must be a list`);
-    return items.map((item) => new Section(item, `${this.prefix}${name}.`, names));
-  }
-}
-
-function parseFile(text: Bytes, names: readonly string[]): Section {
-  const yaml = createRequire(import.meta.url)("yaml") as typeof import("yaml");
-  // This schema leaves every value a string.
-  const options = { schema: "failsafe", logLevel: "error" } as const;
-  try {
-    return new Section(yaml.parse(decodeUtf8(text), options) ?? {}, "", names);
-  } catch (error) {
-    throw new Error(describeError(error).replace(/:?\n.*/s, ""));
-  }
-}
-
 function sourcePolicy(section: Section, keyTemplate: string | undefined, maxSources = 0): SourcePolicy {
   const limitOf = (entry: Section, fallback?: SourceLimit): SourceLimit => {
     const max = entry.get("max", p.parseInteger) ?? fallback?.max;
@@ -190,7 +135,9 @@ function modeOf(values: RateLimitValues, file: Section): Policy["mode"] {
   return mode;
 }
 
-/** What the object says by itself. It holds while a file has never been good. */
+/**
+ * The policy that the parameters of ratelimit() give without any file. It also applies until a faulty file is mended.
+ */
 export function inlinePolicy({ interval = 0, burst = DEFAULT_BURST, severity = 0 }: Partial<RateLimitValues>): Policy {
   return { mode: undefined, intervalSeconds: interval, burst, severity, perSource: undefined };
 }

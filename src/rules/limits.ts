@@ -91,17 +91,11 @@ export class Run {
     return stopped;
   }
 
-  /** Other messages pass through the rules meanwhile. */
+  /** Yields once. Other messages pass through the rules meanwhile, so the state of this one is saved and restored. */
   *pause(): Generator<void, void, void> {
     const { scriptError, steps, depth, flags } = this;
     yield;
     Object.assign(this, { scriptError, steps, depth, flags });
-  }
-
-  private mayCall(name: string): boolean {
-    if (this.depth < MAX_CALL_DEPTH) return this.step();
-    this.notice("depth", `a call of ruleset "${name}" was skipped: calls nest more than ${MAX_CALL_DEPTH} deep`);
-    return false;
   }
 
   bounded(text: Bytes): Bytes {
@@ -117,6 +111,12 @@ export class Run {
     if (room >= 0) return true;
     const bounds = `${this.maxValueBytes} bytes or ${MAX_TREE_DEPTH} levels`;
     this.notice("tree", `a variable was not set: its tree would exceed ${bounds}`);
+    return false;
+  }
+
+  private mayCall(name: string): boolean {
+    if (this.depth < MAX_CALL_DEPTH) return this.step();
+    this.notice("depth", `a call of ruleset "${name}" was skipped: calls nest more than ${MAX_CALL_DEPTH} deep`);
     return false;
   }
 }

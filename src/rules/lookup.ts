@@ -82,7 +82,7 @@ class LookupTable {
 
   /** For reload_lookup_table(). If the file is faulty, every key then gives `stubValue`. */
   requestReload(message: Message, stubValue: Bytes | undefined): void {
-    // The notice of one reload must not ask for the next.
+    // The daemon's own messages ask for no reload, as the notice of each reload would cause the next.
     if (this.requested || (message.flags & Flag.internal) !== 0) return;
     this.requested = true;
     const begin = (): void => {

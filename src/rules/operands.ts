@@ -45,7 +45,7 @@ function selectionOf(unit: Unit, selector: string): Selection {
 
 /** A selector that selects nothing is the constant false. */
 export function compileSelector(unit: Unit, selector: string, span: Span): Typed | undefined {
-  const { table, fault, doubts, widensLater } = selectionOf(unit, selector);
+  const { table, fault, doubts, selectsMoreInNewer } = selectionOf(unit, selector);
   // A word can be pointed at only where the selector stands as it was written.
   const spanOf = ({ start, length }: SelectorFault): Span =>
     span.source.text.startsWith(selector, span.start)
@@ -53,7 +53,7 @@ export function compileSelector(unit: Unit, selector: string, span: Span): Typed
       : span;
   if (fault !== undefined) unit.fail("bad-selector", fault.message, spanOf(fault), fault.hint);
   for (const doubt of doubts) unit.warn("selector-without-severity", doubt.message, spanOf(doubt), doubt.hint);
-  if (widensLater) {
+  if (selectsMoreInNewer) {
     const message =
       'a selector part with "!" only takes away here, and in 8.2608 selects all other severities if none is selected yet';
     unit.noteChange(message, span, 'for that result, write "mail.*;mail.!err"');

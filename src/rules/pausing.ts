@@ -6,7 +6,10 @@ import type { Config } from "../config/model.js";
 import type { Statement } from "./model.js";
 import { allStatements } from "./syntax.js";
 
-/** The rules in the middle of one message. Each step runs them up to the next modifier that waits, or to their end. The result is whether they stopped it. */
+/**
+ * The rules in the middle of one message. Each step runs them up to the next modifier that waits, or to their end. The
+ * result is whether they stopped the message.
+ */
 export type Steps = Generator<void, boolean, void>;
 
 export function waits(config: Config, index: number): boolean {

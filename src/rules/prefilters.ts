@@ -3,8 +3,10 @@
  * One combined test then lets a message skip the whole run. A message that passes it meets the rules one by one,
  * so a rule that changes the property is still seen by the next.
  */
+
 import { type Code, js } from "../codegen/code.js";
 import type { Bytes } from "../message/bytes.js";
+import { quoteRegExp } from "../support/regexp.js";
 import type { Unit } from "./unit.js";
 
 /** The subject contains, starts with, ends with or equals one of the words. Reading the subject has no effects. */
@@ -41,7 +43,7 @@ export function eitherPrefilter(first: Prefilter | undefined, second: Prefilter 
 }
 
 function anyOf(words: readonly Bytes[]): string {
-  return words.map((word) => word.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|");
+  return words.map(quoteRegExp).join("|");
 }
 
 function wordTest({ subject, test }: Prefilter, word: Bytes): Code {

@@ -17,7 +17,7 @@ export interface Selection {
   /** What works as in rsyslog, but hardly as it was meant. */
   readonly doubts: readonly SelectorFault[];
   /** Whether rsyslog 8.2608 selects more: there, a negation of what selects nothing starts from all severities. */
-  readonly widensLater: boolean;
+  readonly selectsMoreInNewer: boolean;
 }
 
 const ALL_SEVERITIES = 0xff;
@@ -73,8 +73,8 @@ function doubtAbout({ groups, index }: RegExpExecArray): SelectorFault[] {
   ];
 }
 
-/** `later` are the masks as rsyslog 8.2608 has them. */
-function applyPart(masks: Uint8Array, later: Uint8Array, part: RegExpExecArray): SelectorFault | undefined {
+/** `newerMasks` are the masks as rsyslog 8.2608 has them. */
+function applyPart(masks: Uint8Array, newerMasks: Uint8Array, part: RegExpExecArray): SelectorFault | undefined {
   const { list = "", skipped = "", level } = part.groups ?? {};
   if (level === undefined) {
     return { message: `"${list}" lacks a severity`, hint: `write "${list}.*"`, start: part.index, length: list.length };
@@ -90,9 +90,11 @@ function applyPart(masks: Uint8Array, later: Uint8Array, part: RegExpExecArray):
     return unknown("severity", level, part.index + list.length + skipped.length + 1, [...SEVERITY_NAMES, "none"]);
   }
   for (const facility of facilities) {
-    const [mask = 0, laterMask = 0] = [masks[facility], later[facility]];
+    const [mask = 0, newerMask = 0] = [masks[facility], newerMasks[facility]];
     masks[facility] = severities.adds ? mask | severities.bits : mask & ~severities.bits;
-    later[facility] = severities.adds ? laterMask | severities.bits : (laterMask || ALL_SEVERITIES) & ~severities.bits;
+    newerMasks[facility] = severities.adds
+      ? newerMask | severities.bits
+      : (newerMask || ALL_SEVERITIES) & ~severities.bits;
   }
   return undefined;
 }
@@ -119,19 +121,23 @@ function onlyAdds(parts: string): boolean {
  */
 export function parseSelector(selector: string): Selection {
   const masks = new Uint8Array(FACILITY_NAMES.length);
-  const later = masks.slice();
+  const newerMasks = masks.slice();
   const doubts: SelectorFault[] = [];
   let start = 0;
   do {
     PART.lastIndex = start;
     const part = PART.exec(selector) as RegExpExecArray;
-    const fault = applyPart(masks, later, part);
+    const fault = applyPart(masks, newerMasks, part);
     if (fault !== undefined) {
       const table = start > 0 && onlyAdds(selector.slice(start)) ? tableOf(masks) : undefined;
-      return { table, fault, doubts, widensLater: false };
+      return { table, fault, doubts, selectsMoreInNewer: false };
     }
     doubts.push(...doubtAbout(part));
     start += part[0].length;
   } while (start < selector.length);
-  return { table: tableOf(masks), doubts, widensLater: later.some((mask, facility) => mask !== masks[facility]) };
+  return {
+    table: tableOf(masks),
+    doubts,
+    selectsMoreInNewer: newerMasks.some((mask, facility) => mask !== masks[facility]),
+  };
 }

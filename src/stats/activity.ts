@@ -12,15 +12,21 @@ import type { Account } from "./account.js";
 import { SilenceClock } from "./silence-clock.js";
 import { type LastMessage, type SenderSnapshot, Speaker } from "./speaker.js";
 
-/** As many as an input can have jails. A full table gives up its silent senders, and else takes no new ones. */
+/**
+ * As many as an input can have jails. A full table forgets its silent senders. If it has none, new senders are not
+ * watched.
+ */
 export const MAX_SENDERS = 10_000;
 /** What a snapshot lists, and so the bound on the series of the metrics. */
 export const MAX_LISTED = 1000;
 const MAX_NAME_BYTES = 255;
-/** A sender that nobody named is taken for retired after a week of being silent. */
+/** A sender that the config does not name is forgotten after a week of silence. */
 const FORGET_AFTER_MS = 7 * 86_400_000;
 const TICK_MS = 500;
-/** Many that fall silent or return together are logged in turns, to stay below internalmsg.ratelimit.burst. */
+/**
+ * When many senders fall silent or return together, their lines are spread out to stay below
+ * internalmsg.ratelimit.burst.
+ */
 const LINES_A_TICK = 20;
 
 export interface SilenceRule {
@@ -43,13 +49,16 @@ export interface ActivitySnapshot extends LastMessage {
 export class Activity {
   private readonly clock = new SilenceClock();
   private readonly whole = new Speaker("", 0);
-  /** By address or host name, in bytes. Jails are by the paths of their sockets, and awaited ones by name. */
+  /**
+   * Senders are keyed by address or host name, in bytes. Jails are keyed by the path of their socket, or by name while
+   * a jail that the config names is absent.
+   */
   private readonly senders = new Map<string, Speaker>();
   private hasJails = false;
   private rule: SilenceRule | undefined = undefined;
   private named: ReadonlySet<Bytes> | undefined = undefined;
-  /** Whether a walk of a full table may find a sender to give up. */
-  private hasReported = false;
+  /** Whether a sender was reported as silent since `makeRoom` last looked for such senders. */
+  private hasNewlySilent = false;
   /** Lines that say "speaks again" and wait their turn. No new silence is logged before them, which bounds them. */
   private returns: string[] = [];
   private linesLeft = LINES_A_TICK;
@@ -133,7 +142,7 @@ export class Activity {
     this.senders.delete(key);
   }
 
-  /** A jail that the config names stays, as its absence is what the watch is for. */
+  /** A jail that the config names stays in the table, so that its silence is reported while it is gone. */
   removeJail(path: string): void {
     const jail = this.senders.get(path);
     this.senders.delete(path);
@@ -201,8 +210,8 @@ export class Activity {
 
   private makeRoom(): boolean {
     if (this.senders.size < MAX_SENDERS) return true;
-    if (this.hasReported) for (const [key, { isReported }] of this.senders) if (isReported) this.senders.delete(key);
-    this.hasReported = false;
+    if (this.hasNewlySilent) for (const [key, { isReported }] of this.senders) if (isReported) this.senders.delete(key);
+    this.hasNewlySilent = false;
     if (this.senders.size < MAX_SENDERS) return true;
     this.account.notice("senders", () => `only ${MAX_SENDERS} senders are watched for silence`);
     return false;
@@ -247,13 +256,13 @@ export class Activity {
     }
     if (whole.quietSinceMs > dueMs || whole.isSilent) return;
     whole.silentSinceMs = nowMs;
-    // The lines about its senders say it already.
+    // If senders are watched, the log has a line for each, and needs none for the input.
     if (watched === 0) this.report(whole, nowMs);
   }
 
   private report(speaker: Speaker, nowMs: number): void {
     speaker.isReported = true;
-    this.hasReported = true;
+    this.hasNewlySilent = true;
     this.account.log.warn(
       `${this.subject(speaker)}is silent: no message for ${formatDuration(speaker.quietSeconds(nowMs))}`,
     );

@@ -60,7 +60,7 @@ export class InputAccount extends Account {
   readonly activity = new Activity(this);
   private readonly rate = new Rate();
 
-  /** A source that a rate limit holds back is anything but silent. */
+  /** A message that a rate limit drops still shows that the input is not silent. */
   override dropQuietly(reason: string, count = 1): void {
     super.dropQuietly(reason, count);
     if (reason === "rate-limit") this.activity.heardSomething();

@@ -1,7 +1,13 @@
 import { encodeUtf8 } from "../message/bytes.js";
+import type { Account } from "../stats/account.js";
 import { appendOnce } from "../system/append.js";
 import { Lane } from "../system/lane.js";
+import { describeError } from "./errors.js";
 import { Lock } from "./lock.js";
+
+export function jsonLine(record: object): Buffer {
+  return Buffer.from(`${JSON.stringify(record)}\n`);
+}
 
 /** A file that is appended to now and then. It is opened for each append, so it may be rotated at any time. */
 export class JsonLinesFile {
@@ -17,12 +23,25 @@ export class JsonLinesFile {
 
   /** Resolves with how many of the records fitted under the limit. No record is cut. */
   append(records: readonly object[]): Promise<number> {
-    return this.appendLines(records.map((record) => Buffer.from(`${JSON.stringify(record)}\n`)));
+    return this.appendLines(records.map(jsonLine));
   }
 
   /** The same for records that are printed already, each with its line feed. */
   appendLines(records: readonly Buffer[]): Promise<number> {
     return this.lock.run(() => this.write(records));
+  }
+
+  /** `appendLines` for the error file of an action. It never rejects: the account is told of lines that were not saved. */
+  async saveErrors(lines: readonly Buffer[], account: Pick<Account, "notice">): Promise<number> {
+    if (lines.length === 0) return 0;
+    try {
+      const saved = await this.appendLines(lines);
+      if (saved < lines.length) account.notice("error-file", `the error file ${this.path} is at its size limit`);
+      return saved;
+    } catch (error) {
+      account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
+      return 0;
+    }
   }
 
   private async write(records: readonly Buffer[]): Promise<number> {

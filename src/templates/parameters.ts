@@ -53,7 +53,7 @@ export const propertyParameters = {
   dataType: p.choice("string", "number", "auto", "bool")({ default: "string", help: "The type of a JSON field." }),
   omitIfZero: p.flag({ default: false, help: 'Leaves out a JSON field with dataType="number" whose value is 0.' }),
   onEmpty: p.choice("keep", "skip", "null")({ default: "keep", help: "What becomes of an empty JSON field." }),
-  mandatory: p.noEffect("It concerns outputs that take name/value pairs; logweir's all take text."),
+  mandatory: p.noEffect("Only omjournal takes named values, and it never gets a variable that is not set."),
 } satisfies p.Parameters;
 
 /** The parameters of constant() in a list template. */

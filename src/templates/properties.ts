@@ -1,7 +1,7 @@
 /** The names that templates and rules can read, and the code that reads each. */
 import { uptime } from "node:os";
 import { type Code, js, type Scope } from "../codegen/code.js";
-import { asBytes, type Bytes } from "../message/bytes.js";
+import { asBytes, BOM, type Bytes } from "../message/bytes.js";
 import { appNameOf, procIdOf, programNameOf, rawAfterPri, uuidOf } from "../message/derived.js";
 import { JsonObject } from "../message/json.js";
 import { compactTextOfJson, printCompactJson, printJson, textOfJson } from "../message/json-text.js";
@@ -169,7 +169,7 @@ const PROPERTIES = new Map<string, Property>([
     },
     "$!all-json": allJson(printJson),
     "$!all-json-plain": allJson(printCompactJson),
-    $bom: { text: () => js`${"\xef\xbb\xbf"}` },
+    $bom: { text: () => js`${BOM}` },
     $myhostname: { text: ({ scope, environment }) => js`${scope.bind(environment, "environment")}.hostname` },
     $uptime: derived(() => asBytes(`${Math.floor(uptime())}`)),
     "$now-unixtimestamp": clock(DATE_FORMATS.unixtimestamp),

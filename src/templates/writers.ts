@@ -1,5 +1,5 @@
 /** The forwarding formats. Whatever bytes a message holds, each gives a record that is valid by its standard. */
-import { asBytes, type Bytes, validUtf8 } from "../message/bytes.js";
+import { asBytes, BOM, type Bytes, validUtf8 } from "../message/bytes.js";
 import { appNameOf, procIdOf, programNameOf } from "../message/derived.js";
 import { JsonDecimal, JsonObject, type JsonValue } from "../message/json.js";
 import { escapeJson, type JsonStyle, printJsonAs } from "../message/json-text.js";
@@ -11,7 +11,6 @@ import { replacing } from "./transforms.js";
 
 type Writer = (message: Message, permitSlash: boolean) => string;
 
-const BOM = "\xef\xbb\xbf";
 const REPLACEMENT = "\xef\xbf\xbd";
 const SPACE = 32;
 /** In bytes, by the two RFCs. */
@@ -80,7 +79,7 @@ function recordOf(message: Message, permitSlash: boolean): [string, Bytes][] {
 
 const hostBytesOnly = replacing(/[^\w.-]/, () => "-");
 
-/** A BSD parser takes any other word for the tag. The record has the name as it was. */
+/** A BSD parser would take a host name with other characters for the tag. The JSON record has the name unchanged. */
 function bsdHost(hostname: Bytes): string {
   return hostBytesOnly(hostname.slice(0, MAX.hostname)).replace(/[_.-]+$/, "") || "unknown";
 }

@@ -1,10 +1,7 @@
 import type { Readable } from "node:stream";
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import { parseJson } from "../../message/json-text.js";
-import type { Program } from "../../outputs/programs/program.js";
-
-/** The closing of its output is seen a moment before the status with which it exited. */
-const EXIT_MS = 100;
+import { EXIT_MS, type Program } from "../../outputs/programs/program.js";
 
 /** As in rsyslog, one JSON value may have several lines if they come together. */
 function holdsSeveral(answer: Bytes): boolean {
@@ -12,8 +9,8 @@ function holdsSeveral(answer: Bytes): boolean {
 }
 
 /**
- * Lines to one copy of the program, and one line back for each. Once that is out of step, no answer can be told to
- * belong to a message, so the conversation is over.
+ * Sends lines to one copy of the program, and reads one line back for each. If the two get out of step, no answer can
+ * be matched with its message, so the conversation is over.
  */
 export class Conversation {
   /** Why it is over. */

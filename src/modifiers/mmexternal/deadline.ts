@@ -19,7 +19,7 @@ export class Deadline {
     this.isRunning = false;
   }
 
-  /** An answer that came while the event loop was held up is let in first. */
+  /** Waits for one poll, so that an answer which came while the event loop was held up still counts. */
   private check(): void {
     const { starts } = this;
     setImmediate(() => {

@@ -6,7 +6,7 @@ import type { Message } from "../../message/message.js";
 import { setProperties } from "../../message/set-properties.js";
 import type { WaitingModifier } from "../../module/declaration.js";
 import type { OutputContext } from "../../module/output.js";
-import { Program, type Surroundings } from "../../outputs/programs/program.js";
+import { Program, type ProgramContext } from "../../outputs/programs/program.js";
 import { Transcript } from "../../outputs/programs/transcript.js";
 import type { OutletAccount } from "../../stats/ledger.js";
 import { backoffMs } from "../../support/backoff.js";
@@ -26,7 +26,7 @@ class Timeout extends Error {}
 
 export class ExternalModifier implements WaitingModifier {
   private readonly account: OutletAccount;
-  private readonly surroundings: Surroundings;
+  private readonly programContext: ProgramContext;
   private readonly render: (message: Message) => Bytes;
   private readonly ignoreCase: boolean;
   private readonly maxAnswerBytes: number;
@@ -58,7 +58,7 @@ export class ExternalModifier implements WaitingModifier {
     const giveUp = (): void =>
       this.conversation?.end(new Timeout(`${binary[0]} did not respond within ${responseTimeout} ms`));
     this.timeout = answers && responseTimeout > 0 ? new Deadline(responseTimeout, giveUp) : undefined;
-    this.surroundings = {
+    this.programContext = {
       settings: {
         binary,
         confirmMessages: answers,
@@ -91,7 +91,7 @@ export class ExternalModifier implements WaitingModifier {
   }
 
   refresh(): void {
-    this.surroundings.transcript?.reopen();
+    this.programContext.transcript?.reopen();
     this.pause = undefined;
     if (this.isStalled) this.conversation?.end(`${this.settings.binary[0]} hung, and is started again`);
   }
@@ -101,10 +101,12 @@ export class ExternalModifier implements WaitingModifier {
     this.conversation?.end(`${this.settings.binary[0]} was stopped before it answered`);
     this.retire(this.isStalled);
     await this.stopped;
-    await this.surroundings.transcript?.close();
+    await this.programContext.transcript?.close();
   }
 
-  /** A program that fails between two messages has failed on neither, so the next copy gets the line. */
+  /**
+   * If a program that has worked ends without reading the line, the line is not to blame, and the next copy gets it.
+   */
   private async exchange(line: Bytes): Promise<Bytes | undefined> {
     const conversation = this.conversation?.isOpen ? this.conversation : await this.restart();
     try {
@@ -137,8 +139,8 @@ export class ExternalModifier implements WaitingModifier {
     }
     await this.stopped;
     if (!this.isClosed) {
-      const program = await Program.start(this.surroundings);
-      if (program.stdout) this.surroundings.transcript?.follow(program.stdout);
+      const program = await Program.start(this.programContext);
+      if (program.stdout) this.programContext.transcript?.follow(program.stdout);
       this.conversation = new Conversation(program, this.maxAnswerBytes);
     }
     if (this.conversation && !this.isClosed) return this.conversation;
@@ -156,7 +158,7 @@ export class ExternalModifier implements WaitingModifier {
     this.account.down(cause);
   }
 
-  /** A program that works is let finish its input. */
+  /** Stops the running copy. Unless it is killed, it may read the rest of its input first. */
   private retire(kills: boolean): void {
     const program = this.conversation?.program;
     this.conversation = undefined;

@@ -2,7 +2,7 @@
 import { encodeUtf8 } from "../../message/bytes.js";
 import { JsonObject, type JsonValue } from "../../message/json.js";
 import { lasting } from "../../message/lasting.js";
-import type { Message } from "../../message/message.js";
+import { Flag, type Message } from "../../message/message.js";
 import {
   getVariable,
   mergeVariables,
@@ -56,4 +56,9 @@ export function mergeIn(name: string, environment: Environment): (message: Messa
       present instanceof JsonObject ? mergeVariables(present.share(), members as JsonObject, ignoreCase) : members;
     return resetVariable(tree, path, merged, ignoreCase);
   });
+}
+
+/** Sets the property `parsesuccess`. */
+export function setParseSuccess(message: Message, succeeded: boolean): void {
+  message.flags = succeeded ? message.flags | Flag.parsed : message.flags & ~Flag.parsed;
 }

@@ -63,7 +63,7 @@ async function work(lane: Lane, jobs: Jobs): Promise<void> {
       const path = asBytes(`${folder}/${name}`);
       try {
         const found = (await listing).get(name) ?? new Map();
-        // What was rotated during the listing is for the next pass, which knows that it is the newest.
+        // A file that was rotated during the listing is left to the next pass, which knows that it is the newest.
         for (const stamp of jobs.get(folder)?.get(name)?.made ?? []) found.delete(stamp);
         await tidy(path, found, job);
       } catch (error) {

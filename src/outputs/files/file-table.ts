@@ -10,7 +10,7 @@ import type { FileSettings } from "./model.js";
 
 /** Records gather until this long after the last write, so that a busy file gets few, large ones. */
 const GATHER_MS = 8;
-/** A write costs as much as some twenty records, so the more files that write had, the longer they gather. */
+/** A write costs as much as some twenty records, so records gather this much longer for each file of the last flush. */
 const GATHER_MS_A_FILE = 0.1;
 const MAX_GATHER_MS = 32;
 /** How often quiet files are looked at, so that one that was deleted gives its space back. */

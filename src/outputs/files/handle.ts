@@ -19,7 +19,10 @@ import { Opener } from "./opening.js";
 
 /** Before a write, look whether the path still leads to this file, if the last look is older than this. */
 const RECHECK_MS = 250;
-/** logrotate renames a file and then creates the next. If the daemon does so between the two, logrotate fails. */
+/**
+ * logrotate renames a file and then creates the next, and fails if the daemon creates it first. So the daemon waits
+ * this long.
+ */
 const CREATE_GRACE_MS = 50;
 /** The most that goes to a pipe in one turn of the event loop. */
 const PIPE_TURN_BYTES = 1 << 20;
@@ -118,7 +121,10 @@ export class Handle {
     if (this.kind !== "stdout") await this.lane.call(fs.close, this.fd);
   }
 
-  /** Of the `done` bytes that a failed write left in the file, keeps the whole records among the last `text`. */
+  /**
+   * After a failed write that left `done` bytes in the file, of which the last `text` are records: counts the whole
+   * records as written, and cuts off the rest.
+   */
   private async salvage(records: NextWrite, done: number, text: number): Promise<void> {
     const tornBefore = records.torn;
     records.consume(text);

@@ -5,6 +5,7 @@
  * - Records are written in the order in which they were appended, whoever appended them.
  * - A round that fails forgets the text that is left, and tells its writers. Retrying is their actions' business.
  */
+
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { Backoff } from "../../support/backoff.js";
 import { describeError, errorCode } from "../../support/errors.js";
@@ -16,15 +17,21 @@ import {
   reserveDescriptors,
 } from "../../system/descriptors.js";
 import * as fs from "../../system/file-calls.js";
+import { failureOf } from "./failure.js";
 import { Handle, type Kind, kindOf } from "./handle.js";
-import { type Appender, type FileSettings, failureOf, type Rotation } from "./model.js";
+import type { Appender, FileSettings, Rotation } from "./model.js";
 import { NextWrite } from "./next-write.js";
 import { Rotator } from "./rotator.js";
 
 const MAX_WRITE_BYTES = 4 << 20;
-/** For a reader whose pace is unknown, and for a disk that may have only a little room again. */
+/**
+ * The size of a write to a terminal, which may be slow, and to a file that has just failed, whose disk may have little
+ * room.
+ */
 const CAUTIOUS_WRITE_BYTES = 16 << 10;
-/** More than this is written no faster, and compresses no better. */
+/**
+ * Text is written without further gathering from this size on, as more is written no faster and compresses no better.
+ */
 const GATHER_BYTES = 256 << 10;
 /** A pipe or terminal that has taken nothing for so long counts as failed. */
 const READER_STALL_MS = 2000;
@@ -155,7 +162,7 @@ export class LogFile implements DescriptorHolder {
   private async run(): Promise<void> {
     const { text, table } = this;
     let outcome: "written" | "unread" | "failed" = "written";
-    // The caller may be in the middle of the rules.
+    // The caller may be in the middle of the rules, so the round begins only once they have returned.
     await undefined;
     for (let again = true; again; ) {
       const { hurries } = table;

@@ -1,11 +1,8 @@
 /** What the parts of the file writer say to each other. */
-import { constants } from "node:fs";
-import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import type { Bytes } from "../../message/bytes.js";
 import type { Failure } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
-import { describeError, errorCode } from "../../support/errors.js";
 import type { DescriptorPool } from "../../system/descriptors.js";
-import { access } from "../../system/file-calls.js";
 import type { Lane } from "../../system/lane.js";
 
 /** How a new file or folder is made. An id of -1 leaves the daemon's own. */
@@ -56,34 +53,6 @@ export interface FileSettings {
   /** Starts each empty file. */
   readonly header?: Buffer | undefined;
   readonly rotation?: Rotation | undefined;
-}
-
-const ERRORS_OF_ONE_NAME = [
-  "ENOENT",
-  "EACCES",
-  "EPERM",
-  "EISDIR",
-  "ENOTDIR",
-  "ELOOP",
-  "ENAMETOOLONG",
-  "ENXIO",
-  "EINVAL",
-];
-
-/** A dynamic file's fault is its own if it is about the name, and the folder that the config names is in order. */
-export async function failureOf(path: Bytes, cause: unknown, settings: FileSettings | undefined): Promise<Failure> {
-  const [name, text] = [decodeUtf8(path), describeError(cause)];
-  const mayBeLocal =
-    settings?.isDynamic && !settings.suspendsForOne && ERRORS_OF_ONE_NAME.includes(errorCode(cause) ?? "");
-  const isLocal =
-    mayBeLocal &&
-    settings.lane
-      .callInTime(access, settings.root || asBytes("/"), settings.root.length > 1 ? constants.W_OK : constants.F_OK)
-      .then(
-        () => true,
-        () => false,
-      );
-  return { cause: text.includes(name) ? text : `${name}: ${text}`, isLocal: (await isLocal) === true };
 }
 
 /** Whoever appends records to a file. */

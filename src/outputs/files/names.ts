@@ -4,7 +4,7 @@ import type { Template } from "../../module/context.js";
 import { isArchiveName } from "./archives.js";
 import type { FileSettings } from "./model.js";
 
-/** NAME_MAX is 255; the rest is left for the suffix of a rotated file. */
+/** NAME_MAX. The name of a file that rotates must leave room for the suffix. */
 const MAX_NAME_BYTES = 255;
 const ROTATION_SUFFIX_BYTES = 29;
 /** Message text makes folders no deeper than this, which also keeps a path within PATH_MAX. */

@@ -11,14 +11,15 @@ import { canonicalPath, constantFolder, dynamicPath } from "./names.js";
 import { folderOf } from "./opening.js";
 import { FileWriter } from "./writer.js";
 
-/** For the last close, and for compressing what was just rotated. */
+/** How long `close` waits for the files to close. */
 const CLOSE_MS = 1000;
+/** How long it then waits for rotated files to be compressed. */
 const ARCHIVES_MS = 3500;
-/** Minutes of output for a serial console. */
+/** What may wait for a terminal. A serial console takes minutes to show this much. */
 const TERMINAL_BUFFER_BYTES = 1 << 20;
 /** A file beyond dynaFileCacheSize stays open while it was written this recently, so a small cache cannot thrash. */
 const IN_USE_MS = 3000;
-/** When so many more have been opened, it keeps no more than dynaFileCacheSize after all. */
+/** Each time this many more files have been opened, all idle ones beyond dynaFileCacheSize close, however recent. */
 const MAX_FILES_IN_USE = 8192;
 
 export interface FileOutputOptions {

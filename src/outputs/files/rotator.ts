@@ -85,7 +85,8 @@ export class Rotator {
       const names = ["", ".gz"].map((extension) => asBytes(path + stampOf(stampMs) + extension));
       return (await Promise.all(names.map((name) => lane.call(fs.stat, name).catch(fs.unlessMissing)))).some(Boolean);
     };
-    // Archives made in quick succession get rising stamps, so none replaces another. A clock that was set far back is believed.
+    // Archives made in quick succession get rising stamps, so none replaces another. After a large step of the clock,
+    // the stamps follow the clock.
     const isSoonAfter = Math.abs(lastWriteMs - this.lastStampMs) < PAUSE_MS;
     this.lastStampMs = Math.max(Math.floor(lastWriteMs), isSoonAfter ? this.lastStampMs + 1 : 0);
     while (await isTaken(this.lastStampMs)) this.lastStampMs++;

@@ -43,22 +43,22 @@ export function frameWriter({ countsOctets, delimiter: code, compresses }: Frami
   if (countsOctets) return framing(counted);
   const delimiter = String.fromCharCode(code);
   const delimited = (record: Bytes): string => (record.endsWith(delimiter) ? record : record + delimiter);
-  // Compressed bytes may hold the delimiter.
+  // A compressed record, which begins with "zx", may hold the delimiter, so it is sent with its length.
   if (compresses) return framing((record) => (record.startsWith("zx") ? counted : delimited)(record));
 
   // To look at a record's end, V8 must first join its parts, which takes a tenth of a relay's time. So until a record
   // ends with the delimiter, one is added to each unchecked, and the ends are checked in the joined text.
   const ends: number[] = [];
-  const careful = framing(delimited);
-  const hopeful = framing((record) => {
+  const checking = framing(delimited);
+  const appending = framing((record) => {
     ends.push((ends.at(-1) ?? 0) + record.length + 1);
     return record + delimiter;
   });
-  let isHopeful = true;
+  let appendsAlways = true;
   return (records, from, maxBytes) => {
     ends.length = 0;
-    const piece = isHopeful ? hopeful(records, from, maxBytes) : undefined;
-    isHopeful &&= ends.every((end) => piece?.text.charCodeAt(end - 2) !== code);
-    return piece && isHopeful ? piece : careful(records, from, maxBytes);
+    const piece = appendsAlways ? appending(records, from, maxBytes) : undefined;
+    appendsAlways &&= ends.every((end) => piece?.text.charCodeAt(end - 2) !== code);
+    return piece && appendsAlways ? piece : checking(records, from, maxBytes);
   };
 }

@@ -2,7 +2,10 @@ import type { Bytes } from "../../message/bytes.js";
 import { STALL_MS } from "../../support/timing.js";
 import type { Endpoint } from "../../transport/ip/endpoint.js";
 
-/** A second less than STALL_MS, so that the next target is tried before the action counts as down. */
+/**
+ * How long a target may take no data while there is another to try. It is a second less than STALL_MS, so that the next
+ * target is tried before the action counts as down.
+ */
 export const TURN_SECONDS = STALL_MS / 1000 - 1;
 
 /** A failure after the first `sent` records had gone out. */
@@ -11,7 +14,7 @@ export interface Shortfall {
   readonly cause: unknown;
 }
 
-/** Each is rendered when it is asked for, so that only those of one write are in memory. */
+/** The records of a batch. Each is rendered when it is asked for, so that only those of one write are in memory. */
 export interface Records {
   readonly length: number;
   at(index: number): Bytes;
@@ -26,7 +29,7 @@ export interface Sending {
   readonly hasAlternative: boolean;
 }
 
-/** The way to one target. */
+/** Sends records to one target. */
 export interface Link {
   readonly endpoint: Endpoint;
   readonly isOpen: boolean;

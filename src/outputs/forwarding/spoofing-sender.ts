@@ -11,7 +11,10 @@ import type { DatagramSender, Run } from "./udp-link.js";
 
 /** What to fall back on, in turn, if the way to the target carries less than the config says. */
 const SMALLER_MTUS = [1280, 576];
-/** More than the kernel keeps for one neighbour that does not answer, so that one does not hold up the others. */
+/**
+ * More than the kernel queues for one target that does not answer ARP, so that such a target does not hold up the
+ * others.
+ */
 const SEND_BUFFER_BYTES = 2 ** 20;
 const FULL_WAIT_MS = 1;
 const LOOPBACK_NETWORK = 127;
@@ -26,7 +29,7 @@ export interface SpoofingOptions {
   readonly changesPortForEach: boolean;
 }
 
-/** One count for all actions, as two may send from one source to one target. */
+/** The id of the last IP packet. All actions share it, as two may send from one source to one target. */
 let lastId = Math.floor(Math.random() * 0xffff);
 
 /** No other host accepts a packet from a loopback address, which is the `fromhost-ip` of every local message. */

@@ -2,25 +2,29 @@
  * Plain syslog has no acknowledgements: a record counts as sent once the kernel has taken it. To lose as little as that
  * allows, the connection is read all the time, so the target's close is seen before the next write.
  */
+
 import { once } from "node:events";
 import type { Socket } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Bytes } from "../../message/bytes.js";
-import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
-import { MAX_TIMER_MS, monotonicMs, settlesWithin } from "../../support/timing.js";
-import { type DialOptions, dial } from "../../transport/dial/dial.js";
-import { type Endpoint, formatEndpoint } from "../../transport/ip/endpoint.js";
+import { monotonicMs, settlesWithin } from "../../support/timing.js";
+import { dial } from "../../transport/dial/dial.js";
+import { formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import type { FrameWriter } from "./frames.js";
-import { type Link, type Records, type Sending, type Shortfall, TURN_SECONDS } from "./link.js";
+import { type Records, type Sending, type Shortfall, TURN_SECONDS } from "./link.js";
+import { StreamLink, type StreamOptions } from "./stream-link.js";
 import { writeWatched } from "./write-watch.js";
 
 /** A write that fails is repeated whole, so this bounds the repeats. */
 const WRITE_BYTES = 64 * 1024;
 /** A target that refuses us hangs up soon after accepting. The first write waits for that, or it would be lost. */
 const PROBATION_MS = { plain: 20, tls: 100, max: 1000 };
-/** So soon after a write, a close by the target has cost that write anyway, and looking for one would save little. */
+/**
+ * Before a write, the link looks for a close by the target, unless it wrote this recently: a close would have cost that
+ * last write anyway.
+ */
 const BUSY_MS = 50;
 const CLOSE_WAIT_MS = 1000;
 
@@ -32,54 +36,34 @@ export interface StreamEncoder {
   discard?(): void;
 }
 
-export interface TcpOptions extends DialOptions {
+export interface TcpOptions extends StreamOptions {
   readonly frame: FrameWriter;
   /** Called for each new connection, on which it may first have a handshake. */
-  readonly packer: ((socket: Socket, signal: AbortSignal) => Promise<StreamEncoder>) | undefined;
+  readonly encoderFor: ((socket: Socket, signal: AbortSignal) => Promise<StreamEncoder>) | undefined;
   readonly perMessage: boolean;
-  /** In this field and the next two, 0 means never. */
-  readonly rebindBatches: number;
-  readonly idleSeconds: number;
-  readonly sendTimeoutSeconds: number | undefined;
   readonly resendsLast: boolean;
 }
 
 interface Connection {
   readonly socket: Socket;
-  readonly packer: StreamEncoder | undefined;
+  readonly encoder: StreamEncoder | undefined;
   batches: number;
   failure: unknown;
 }
 
-export class TcpLink implements Link {
+export class TcpLink extends StreamLink<Connection, TcpOptions> {
   private connection: Connection | undefined = undefined;
-  private opening: Promise<Connection> | undefined = undefined;
-  /** Whether the last connection lasted until we closed it. */
+  /** Whether the last connection lasted until we closed it. The next one then needs no probation. */
   private trusted = false;
   private lastRecord: Bytes | undefined = undefined;
   private wroteAtMs = 0;
   private owesLastRecord = false;
-  private idleTimer: NodeJS.Timeout | undefined = undefined;
-
-  constructor(
-    readonly endpoint: Endpoint,
-    private readonly options: TcpOptions,
-    private readonly account: Account,
-  ) {}
-
-  get isOpen(): boolean {
-    return this.connection !== undefined;
-  }
-
-  async open(signal: AbortSignal): Promise<void> {
-    await this.connect(signal);
-  }
 
   async send(records: Records, sending: Sending): Promise<Shortfall | undefined> {
     const { signal, progress } = sending;
     const { perMessage, rebindBatches, resendsLast, frame } = this.options;
     let sent = 0;
-    clearTimeout(this.idleTimer);
+    this.stopIdleTimer();
     try {
       // A close that has reached the kernel is seen at the next poll, which comes between two turns.
       if (monotonicMs() - this.wroteAtMs > BUSY_MS) await nextTurn().then(() => nextTurn());
@@ -97,7 +81,7 @@ export class TcpLink implements Link {
         if (resendsLast) this.lastRecord = records.at(end - 1);
         if (perMessage || (sent === records.length && ++connection.batches === rebindBatches)) await this.close();
       }
-      this.closeWhenIdle();
+      this.startIdleTimer();
       return undefined;
     } catch (cause) {
       if (this.connection) this.lose(this.connection);
@@ -107,42 +91,32 @@ export class TcpLink implements Link {
 
   async close(): Promise<void> {
     const { connection } = this;
-    clearTimeout(this.idleTimer);
+    this.stopIdleTimer();
     if (!connection) return;
-    const { socket, packer } = connection;
+    const { socket, encoder } = connection;
     this.connection = undefined;
     this.trusted = true;
     const closed = once(socket, "close").catch(() => undefined);
-    socket.end((await packer?.finish?.()) ?? "");
+    socket.end((await encoder?.finish?.()) ?? "");
     // The target's own close says that it has read everything.
     await settlesWithin(closed, CLOSE_WAIT_MS);
     socket.destroy();
   }
 
-  private closeWhenIdle(): void {
-    const { idleSeconds } = this.options;
-    if (idleSeconds === 0 || !this.connection) return;
-    this.idleTimer = setTimeout(() => void this.close(), Math.min(idleSeconds * 1000, MAX_TIMER_MS)).unref();
+  protected get usable(): Connection | undefined {
+    return this.connection;
   }
 
-  private async connect(signal: AbortSignal): Promise<Connection> {
-    if (this.connection) return this.connection;
-    this.opening ??= this.establish(signal).finally(() => {
-      this.opening = undefined;
-    });
-    return this.opening;
-  }
-
-  private async establish(signal: AbortSignal): Promise<Connection> {
+  protected async establish(signal: AbortSignal): Promise<Connection> {
     const { options, trusted } = this;
     const startedMs = monotonicMs();
     this.trusted = false;
     const socket = await dial(this.endpoint, options, signal);
-    const packer = await options.packer?.(socket, signal).catch((error: unknown) => {
+    const encoder = await options.encoderFor?.(socket, signal).catch((error: unknown) => {
       socket.destroy();
       throw error;
     });
-    const connection: Connection = { socket, packer, batches: 0, failure: undefined };
+    const connection: Connection = { socket, encoder, batches: 0, failure: undefined };
     const lost = new Promise<void>((resolve) => {
       const lose = (): void => {
         this.lose(connection);
@@ -183,13 +157,13 @@ export class TcpLink implements Link {
   private lose(connection: Connection): void {
     connection.socket.destroy();
     if (this.connection !== connection) return;
-    connection.packer?.discard?.();
+    connection.encoder?.discard?.();
     this.connection = undefined;
     this.owesLastRecord = true;
   }
 
-  private async write({ socket, packer }: Connection, text: string, sending: Sending): Promise<void> {
-    const data = packer ? await packer.pack(text) : text;
+  private async write({ socket, encoder }: Connection, text: string, sending: Sending): Promise<void> {
+    const data = encoder ? await encoder.pack(text) : text;
     const timeoutSeconds = this.options.sendTimeoutSeconds ?? (sending.hasAlternative ? TURN_SECONDS : 0);
     await writeWatched(socket, data, timeoutSeconds, sending.signal, sending.progress);
     this.account.count("bytes.sent", data.length);

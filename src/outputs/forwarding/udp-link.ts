@@ -97,7 +97,7 @@ export class UdpLink implements Link {
     if (wholeMs > 0) await sleep(wholeMs, signal);
   }
 
-  /** To the first address that takes them, or to all. */
+  /** Sends the run to the first address of the target that takes it, or with `toAllAddresses` to each. */
   private async sendRun(run: Run): Promise<Shortfall | undefined> {
     const toAll = this.options.toAllAddresses;
     let best: Shortfall | undefined = { sent: 0, cause: undefined };

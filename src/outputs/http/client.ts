@@ -2,6 +2,7 @@
  * Posts to servers that take turns. One that fails is passed over for a while, and the request goes to the next.
  * Redirects are not followed, so credentials reach only the servers of the config.
  */
+
 import { Agent, type OutgoingHttpHeaders, type RequestOptions } from "node:http";
 import { Agent as SecureAgent } from "node:https";
 import { promisify } from "node:util";
@@ -22,12 +23,12 @@ import { DEFAULT_TIMEOUT_MS, type HttpValues, serversOf, tlsSettingsOf } from ".
 import { HttpProxy } from "./proxy.js";
 import { isHandshakeError, Scheme } from "./scheme.js";
 import { originOf, type Server } from "./servers.js";
+import { Status } from "./statuses.js";
 
-/** How long a server that failed is passed over, while another is in good standing. */
+/** How long a server that failed is passed over, while another one works. */
 const REST_MS = 10_000;
 /** A longer Retry-After is more likely a mistake than a need. */
 const MAX_RETRY_AFTER_MS = 300_000;
-const TOO_MANY = 429;
 /** Hiding a shorter header value, such as "1", would only garble the answer. */
 const MIN_SECRET_LENGTH = 4;
 
@@ -35,8 +36,11 @@ export interface ClientOptions {
   readonly headers: Readonly<OutgoingHttpHeaders>;
   /** What must not be quoted from an answer, beside the password. */
   readonly secrets: readonly string[];
-  /** Whether a request to a path, with those headers, holds something that proves who we are. */
-  hasCredentials(path: string): boolean;
+  /**
+   * For an output that may leave `useHttps` unset: whether a request to this path holds credentials. Only one that has
+   * none may fall back to plain HTTP.
+   */
+  hasCredentials?(path: string): boolean;
   /** 0 for the default. */
   readonly timeoutMs: number;
   /** Must answer a GET before a server that failed is used again. */
@@ -82,7 +86,7 @@ interface Peer {
   readonly scheme: Scheme;
   readonly hasLogin: boolean;
   readonly headers: Readonly<OutgoingHttpHeaders>;
-  /** Undefined while it is in good standing. */
+  /** Undefined unless its last request failed. */
   failedAtMs: number | undefined;
   notBeforeMs: number;
 }
@@ -93,7 +97,7 @@ function retryAfterMs(header: string | undefined): number {
   return ms > 0 ? Math.min(ms, MAX_RETRY_AFTER_MS) : 0;
 }
 
-/** A server that hangs up on a request that is too large may take its 413 with it. */
+/** A server may hang up on a request that is too large before its 413 has been read. */
 function suspectOf(error: unknown): Suspect {
   if (error instanceof Outage) return error.suspect;
   return isHangUp(error) || error instanceof NoAnswer ? "size" : undefined;
@@ -231,13 +235,16 @@ export class HttpClient {
     if (!isOutage(reply)) return reply;
     peer.notBeforeMs = monotonicMs() + retryAfterMs(reply.retryAfter);
     if (blamesDestination(reply)) throw new Outage(this.describe(reply), "destination");
-    throw new Outage(this.describe(reply), reply.status === TOO_MANY || reply.status >= 500 ? "size" : undefined);
+    throw new Outage(
+      this.describe(reply),
+      reply.status === Status.tooManyRequests || reply.status >= 500 ? "size" : undefined,
+    );
   }
 
   /** Without a body, it is a health check. */
   private request(peer: Peer, post: Request, signal: AbortSignal): Promise<Reply> {
     return peer.scheme.use(
-      peer.hasLogin || this.options.hasCredentials(post.path),
+      peer.hasLogin || (this.options.hasCredentials?.(post.path) ?? true),
       (secure) => this.requestOver(secure, peer, post, signal),
       () => this.requestOver(false, peer, { path: "/", maxReplyBytes: post.maxReplyBytes }, signal),
     );

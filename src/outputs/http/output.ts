@@ -2,17 +2,18 @@
  * Packs a batch into requests, and works out from the answers what became of each record. A request that is refused
  * as a whole is halved until the records at fault stand alone. The first outage ends the attempt.
  */
+
 import { type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext, Rejection } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import { describeError } from "../../support/errors.js";
-import { JsonLinesFile } from "../../support/json-lines-file.js";
+import { JsonLinesFile, jsonLine } from "../../support/json-lines-file.js";
 import { type Answer, type ClientOptions, HttpClient, Outage } from "./client.js";
 import type { HttpValues } from "./parameters.js";
 import { SizeLimit } from "./size-limit.js";
+import { Status } from "./statuses.js";
 
-const TOO_LARGE = 413;
 /** Each record of a batch may need a request of its own, and a shutdown waits only a second for them. */
 const BATCH_SIZE = { singly: 128, packed: 1024 };
 
@@ -48,7 +49,9 @@ export interface Protocol {
   maxReplyBytes(records: number, bodyBytes: number): number;
   /** Whether the server took none of the request because of something in it. */
   refuses(answer: Answer): boolean;
-  /** One for each record; those after the last were delivered. Throws if the answer makes no sense. */
+  /**
+   * A verdict for each record. Records beyond the end of the list were delivered. Throws if the answer makes no sense.
+   */
   verdictsOf(answer: Answer, records: number): readonly (Verdict | undefined)[];
   /** How a line of the module's error file tells of the answer. */
   errorFields(status: number, reason: string): object;
@@ -92,7 +95,7 @@ export class HttpOutput implements Output {
     this.client = new HttpClient(values, clientOptions, context);
     this.errorFile = values.errorFile ? new JsonLinesFile(values.errorFile, values["errorFile.maxSize"]) : undefined;
     this.limit = new SizeLimit(protocol.maxBytes);
-    // A whole number of requests, so that none is short while there is a backlog.
+    // A batch fills a whole number of requests, so that no request is short while there is a backlog.
     const requests = Math.min(Math.ceil(BATCH_SIZE.packed / maxRecords), BATCH_SIZE.singly);
     this.batchSize = Number.isFinite(maxRecords) ? requests * maxRecords : BATCH_SIZE.packed;
   }
@@ -120,7 +123,7 @@ export class HttpOutput implements Output {
     }
     const { unsettled, rejected, cause } = attempt;
     for (const index of unsettled) records[index]?.onRetry?.();
-    await this.saveErrors(attempt.errorLines);
+    await this.errorFile?.saveErrors(attempt.errorLines.map(jsonLine), this.account);
     const delivered = batch.length - unsettled.size - rejected.length;
     this.protocol.onBatch({ submitted: batch.length, delivered, rejected: rejected.length, retried: unsettled.size });
     const isLocal = cause instanceof Outage && cause.suspect === "destination";
@@ -178,8 +181,9 @@ export class HttpOutput implements Output {
       this.limit.succeeded(body.length);
       return this.settle(entries, answer, attempt);
     }
-    if (answer.status === TOO_LARGE) {
-      // If one record alone is too large, the requests before it told nothing about the limit.
+    if (answer.status === Status.tooLarge) {
+      // One huge record explains why the larger requests were refused, so what they taught about the limit is
+      // forgotten.
       if (entries.length > 1) this.limit.tooLarge(body.length);
       else this.limit = new SizeLimit(protocol.maxBytes);
     }
@@ -213,16 +217,5 @@ export class HttpOutput implements Output {
     if (!this.errorFile) return;
     const request = { url: answer?.url ?? null, postdata: decodeUtf8(this.protocol.bodyOf([entry.text])) };
     attempt.errorLines.push({ request, ...this.protocol.errorFields(answer?.status ?? 0, reason), reason });
-  }
-
-  private async saveErrors(lines: readonly object[]): Promise<void> {
-    const { errorFile, account } = this;
-    if (!errorFile || lines.length === 0) return;
-    try {
-      const saved = await errorFile.append(lines);
-      if (saved < lines.length) account.notice("error-file", `the error file ${errorFile.path} is at its size limit`);
-    } catch (error) {
-      account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
-    }
   }
 }

@@ -2,6 +2,7 @@
  * The way to servers through a proxy. An HTTP proxy is handed each plain request, and opens a tunnel with CONNECT for
  * TLS, which then runs from us to the server. A SOCKS proxy opens a tunnel for both.
  */
+
 import { once } from "node:events";
 import { type Agent, type IncomingMessage, type RequestOptions, request } from "node:http";
 import { isIP, type Socket } from "node:net";
@@ -17,8 +18,8 @@ import { challengesOf, type Reply } from "./exchange.js";
 import { ProxyLogin } from "./proxy-login.js";
 import type { ProxyName } from "./proxy-name.js";
 import { socks4, socks5 } from "./socks.js";
+import { Status } from "./statuses.js";
 
-const LOGIN_REQUIRED = 407;
 /** As in curl. */
 const DEFAULT_PORTS = { https: 443, other: 1080 };
 
@@ -67,7 +68,7 @@ export class HttpProxy {
     const reply = await this.withLogin(String(options.method), path, (login) =>
       send({ ...options, path, headers: { ...options.headers, ...login } }),
     );
-    if (reply.status === LOGIN_REQUIRED) throw this.failure(this.refusal(reply.status));
+    if (reply.status === Status.proxyLoginRequired) throw this.failure(this.refusal(reply.status));
     return reply;
   }
 
@@ -79,14 +80,14 @@ export class HttpProxy {
     this.closing.abort(new Error("the action is being closed"));
   }
 
-  /** It has no code, so that it is not taken for something that the server did. */
+  /** The error has no `code`, so that it is not taken for something that the server did. */
   private failure(cause: unknown): Error {
     return new Error(`the proxy ${formatEndpoint(this.endpoint)}: ${describeError(cause)}`);
   }
 
   private refusal(status: number): Error {
     const aboutLogin = this.login ? "it refuses the login" : "it wants a login";
-    return new Error(`${status === LOGIN_REQUIRED ? aboutLogin : "it opens no tunnel"} (HTTP ${status})`);
+    return new Error(`${status === Status.proxyLoginRequired ? aboutLogin : "it opens no tunnel"} (HTTP ${status})`);
   }
 
   private async withLogin<Answer extends Pick<Reply, "status" | "challenges">>(
@@ -98,7 +99,7 @@ export class HttpProxy {
     if (!login) return attempt({});
     const logIn = () => attempt({ "proxy-authorization": login.header(method, uri) });
     const answer = await logIn();
-    return answer.status === LOGIN_REQUIRED && login.learn(answer.challenges) ? logIn() : answer;
+    return answer.status === Status.proxyLoginRequired && login.learn(answer.challenges) ? logIn() : answer;
   }
 
   private async open(server: Endpoint, isSecure: boolean): Promise<Socket> {

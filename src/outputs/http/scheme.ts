@@ -2,14 +2,14 @@
  * Whether a server is spoken to with TLS. Where the config does not say, TLS comes first. Plain HTTP takes its place
  * only for an action without credentials, and never for a server that has answered over TLS.
  */
+
 import type { Account } from "../../stats/account.js";
 import { errorCode } from "../../support/errors.js";
 import { formatEndpoint } from "../../transport/ip/endpoint.js";
 import { explainHandshake } from "../../transport/tls/failure.js";
 import { isHangUp, NoConnection, type Reply, wantsTls } from "./exchange.js";
 import type { Server } from "./servers.js";
-
-const BAD_REQUEST = 400;
+import { Status } from "./statuses.js";
 
 export function isHandshakeError(error: unknown): boolean {
   return /^(?:EPROTO|ERR_SSL)/.test(errorCode(error) ?? "");
@@ -29,7 +29,7 @@ function withAdvice(error: unknown): Error {
 async function answersPlainly(error: unknown, probe: () => Promise<Reply>): Promise<boolean> {
   if (!(isHangUp(error) || error instanceof NoConnection)) return false;
   const reply = await probe().catch(() => undefined);
-  return reply !== undefined && reply.status !== BAD_REQUEST && !wantsTls(reply);
+  return reply !== undefined && reply.status !== Status.badRequest && !wantsTls(reply);
 }
 
 export class Scheme {

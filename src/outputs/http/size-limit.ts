@@ -48,7 +48,8 @@ export class SizeLimit {
   }
 
   succeeded(bytes: number): void {
-    // The short requests to other destinations say nothing about a long one that fails.
+    // Only a request as long as the failed one resets the count, as short ones to other destinations say nothing about
+    // it.
     if (bytes >= this.failedBytes) this.failures = 0;
     if (this.guessed >= this.known) this.proven = undefined;
     if (this.guessed >= this.known || monotonicMs() < this.growsAtMs) return;

@@ -1,5 +1,7 @@
 /** Asks a SOCKS proxy for a connection: version 4 and 4a, or 5 (RFC 1928) with a login (RFC 1929). */
+
 import { isIP, type Socket } from "node:net";
+import { ipGroups } from "../../support/ip-groups.js";
 import type { Endpoint } from "../../transport/ip/endpoint.js";
 import { splitLogin } from "./proxy-name.js";
 
@@ -43,22 +45,14 @@ function withLength(text: string): number[] {
 }
 
 const twoBytes = (value: number): number[] => [value >> 8, value & 0xff];
-const ipv4Bytes = (address: string): number[] => address.split(".").map(Number);
-
-function ipv6Bytes(address: string): number[] {
-  // A URL writes every group in hex, also those of an IPv4 address at the end.
-  const halves = new URL(`http://[${address}]`).hostname.slice(1, -1).split("::");
-  const [head = [], tail = []] = halves.map((half) => half.match(/\w+/g) ?? []);
-  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill("0"), ...tail];
-  return groups.flatMap((group) => twoBytes(Number.parseInt(group, 16)));
-}
+const addressBytes = (address: string): number[] => ipGroups(address).flatMap(twoBytes);
 
 export async function socks4(socket: Socket, { host, port }: Endpoint, login = ":"): Promise<void> {
   if (isIP(host) === 6) throw new Error("SOCKS 4 cannot reach an IPv6 address");
   // This address says that a name follows.
   const [address, name] = isIP(host) ? [host, ""] : ["0.0.0.1", `${host}\0`];
   const texts = Buffer.from(`${splitLogin(login).user}\0${name}`);
-  const [version, status] = await ask(socket, 8, 4, CONNECT, twoBytes(port), ipv4Bytes(address), texts);
+  const [version, status] = await ask(socket, 8, 4, CONNECT, twoBytes(port), addressBytes(address), texts);
   if (version !== 0) throw new Error("it does not speak SOCKS 4");
   if (status !== GRANTED_4) throw new Error("it refuses the connection, or cannot make it");
 }
@@ -75,9 +69,10 @@ export async function socks5(socket: Socket, { host, port }: Endpoint, login: st
     throw new Error(login === undefined ? "it wants a login" : "it takes no login by password");
   }
   const family = isIP(host);
-  const literal =
-    family === 4 ? [Address.ipv4, ...ipv4Bytes(host)] : family === 6 && [Address.ipv6, ...ipv6Bytes(host)];
-  const address = literal || [Address.name, ...withLength(host)];
+  const address =
+    family === 0
+      ? [Address.name, ...withLength(host)]
+      : [family === 4 ? Address.ipv4 : Address.ipv6, ...addressBytes(host)];
   const [, status = 0, , type, first = 0] = await ask(socket, 5, 5, CONNECT, 0, address, twoBytes(port));
   if (status !== 0) throw new Error(REFUSALS_5[status - 1] ?? `it refuses the request with code ${status}`);
   // The answer ends with an address, whose first byte has been read, and a port.

@@ -2,13 +2,13 @@ import { asBytes } from "../../message/bytes.js";
 import type { Output, OutputContext } from "../../module/output.js";
 import type { ClientOptions } from "../http/client.js";
 import { HttpOutput, type Protocol } from "../http/output.js";
+import { Status } from "../http/statuses.js";
 import type { Values } from "./parameters.js";
 import { indexReader, recordMaker } from "./records.js";
 import { Replies } from "./replies.js";
 
 /** An answer has an item for each document, and an item's error may quote the document at each level of its causes. */
 const REPLY_BYTES = { base: 2 ** 20, perDocument: 4096, perByteSent: 4 };
-const CONFLICT = 409;
 
 export function createOutput(values: Values, context: OutputContext): Output {
   const { account } = context;
@@ -23,7 +23,7 @@ export function createOutput(values: Values, context: OutputContext): Output {
     bodyOf: (texts) => asBytes(texts.join("")),
     maxReplyBytes: (records, bytes) =>
       REPLY_BYTES.base + records * REPLY_BYTES.perDocument + bytes * REPLY_BYTES.perByteSent,
-    refuses: ({ status }) => status >= 300 && (bulkMode || status > CONFLICT),
+    refuses: ({ status }) => status >= 300 && (bulkMode || status > Status.conflict),
     verdictsOf: (answer, records) => (bulkMode ? replies.ofBulk(answer, records) : [replies.ofDocument(answer)]),
     errorFields: (_status, error) => ({ reply: { error } }),
     onBatch({ submitted, retried }) {
@@ -37,7 +37,6 @@ export function createOutput(values: Values, context: OutputContext): Output {
       ...(apiKey && { authorization: `ApiKey ${apiKey}` }),
     },
     secrets: apiKey ? [apiKey] : [],
-    hasCredentials: () => apiKey !== undefined,
     timeoutMs: values.indexTimeout,
     isOutage: (reply) => replies.isOutage(reply),
     blamesDestination: (reply) => replies.isOutageOfIndex(reply),

@@ -1,10 +1,11 @@
-/** Reads the answers of Elasticsearch and OpenSearch, which are trusted to have no particular shape. */
+/** Reads the answers of Elasticsearch and OpenSearch, without relying on their shape. */
+
 import type { Account } from "../../stats/account.js";
 import type { Reply } from "../http/exchange.js";
 import type { Verdict } from "../http/output.js";
+import { Status } from "../http/statuses.js";
 import type { Values } from "./parameters.js";
 
-const [BAD_REQUEST, CONFLICT, TOO_LARGE, URI_TOO_LONG, TOO_MANY] = [400, 409, 413, 414, 429];
 const MAX_CAUSES = 3;
 /** The server says 400 to these, though any document would fail until it or the config is put right. */
 const NOT_THE_DOCUMENT = new RegExp(
@@ -30,7 +31,7 @@ const INDEX_FAULT = new RegExp(
     "op_type of create",
   ].join("|"),
 );
-/** What the server says of a field quotes the document, whose words must not pass for the server's. */
+/** The reasons of these errors quote the document, so they are not matched with the patterns above. */
 const QUOTES_DOCUMENT =
   /^(?:mapper_parsing|document_parsing|strict_dynamic_mapping|version_conflict|invalid_index_name)/;
 
@@ -56,7 +57,7 @@ function resultOf(item: unknown): unknown {
   return member(item, "index") ?? member(item, "create");
 }
 
-/** Early versions of the failure store show only in the name of the index. */
+/** Early servers with a failure store show its use only in the name of the index. */
 function isInFailureStore(result: unknown): boolean {
   return member(result, "failure_store") === "used" || String(member(result, "_index")).startsWith(".fs-");
 }
@@ -69,7 +70,7 @@ export class Replies {
 
   /** A 400 that is not in the server's own form comes from a proxy, or from something else on that port. */
   isOutage({ status, text }: Reply): boolean {
-    if ((status >= 200 && status < 300) || status === TOO_LARGE || status === URI_TOO_LONG) return false;
+    if ((status >= 200 && status < 300) || status === Status.tooLarge || status === Status.uriTooLong) return false;
     const error = member(parsed(text), "error");
     return error === undefined || !this.blamesDocument(status, describe(error));
   }
@@ -103,7 +104,7 @@ export class Replies {
   }
 
   private blamesDocument(status: number, reason: string): boolean {
-    if (status !== BAD_REQUEST) return status === CONFLICT || status === TOO_LARGE;
+    if (status !== Status.badRequest) return status === Status.conflict || status === Status.tooLarge;
     if (QUOTES_DOCUMENT.test(reason)) return true;
     return (
       !NOT_THE_DOCUMENT.test(reason) &&
@@ -113,7 +114,7 @@ export class Replies {
 
   /** A full disk blocks each index by name too, with a 429, but that is the cluster's trouble. */
   private blamesIndex(status: number, reason: string): boolean {
-    return this.values.dynSearchIndex && status !== TOO_MANY && INDEX_FAULT.test(reason);
+    return this.values.dynSearchIndex && status !== Status.tooManyRequests && INDEX_FAULT.test(reason);
   }
 
   private verdictOf(status: number, result: unknown): Verdict | undefined {
@@ -125,13 +126,14 @@ export class Replies {
       return undefined;
     }
     // A document that exists already is what an earlier attempt, whose answer was lost, left behind.
-    const isDuplicate = status === CONFLICT && values.writeOperation === "create" && values.bulkId !== undefined;
+    const isDuplicate = status === Status.conflict && values.writeOperation === "create" && values.bulkId !== undefined;
     if (isDuplicate || isStored) {
       account.count(isDuplicate ? "response.duplicate" : "response.success");
       return undefined;
     }
     const reason = describe(member(result, "error"));
-    const kind = status === TOO_MANY ? "bulkrejection" : status === BAD_REQUEST ? "badargument" : "other";
+    const kind =
+      status === Status.tooManyRequests ? "bulkrejection" : status === Status.badRequest ? "badargument" : "other";
     account.count(`response.${kind}`);
     const fate = this.blamesDocument(status, reason) ? "rejected" : "retry";
     return { fate, reason: `status ${status}: ${reason}`, isLocal: this.blamesIndex(status, reason) };

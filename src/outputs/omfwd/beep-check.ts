@@ -1,5 +1,5 @@
 import type { Problem } from "../../module/declaration.js";
-import { parameters, type Values } from "./parameters.js";
+import { isWideEncoding, parameters, type Values } from "./parameters.js";
 
 /** The RAW profile has a framing of its own, carries only text, and confirms what it gets. */
 export function* checkRfc3195(values: Values): Iterable<Problem> {
@@ -12,7 +12,7 @@ export function* checkRfc3195(values: Values): Iterable<Problem> {
     resendLastMsgOnReconnect: values.resendLastMsgOnReconnect,
     zipLevel: Boolean(values.zipLevel),
     "compression.mode": (values["compression.mode"] ?? "none") !== "none",
-    encoding: /^(utf-?(16|32)|ucs)/i.test(values.encoding ?? ""),
+    encoding: isWideEncoding(values.encoding ?? ""),
   };
   for (const [parameter, isSet] of Object.entries(conflicts)) {
     if (isSet) yield { parameter, message: `RFC 3195 cannot work with this ${parameter}; use protocol="tcp"` };

@@ -21,7 +21,7 @@ const MAX_SHOWN = 200;
 /** Channel 0 has the reply to our request, and the other channel the server's invitation to send. */
 const MAX_UNHANDLED = 2;
 
-export interface Patience {
+export interface WaitLimits {
   readonly signal: AbortSignal;
   /** How long the server may keep us waiting; 0 for ever. */
   readonly seconds: number;
@@ -55,32 +55,32 @@ export class BeepClient {
     return this.failure === undefined && !this.haveClosesCrossed && this.channels.control.room >= CONTROL_BYTES;
   }
 
-  async open(patience: Patience): Promise<void> {
+  async open(limits: WaitLimits): Promise<void> {
     this.channels.send("RPY", this.channels.control, 0, controlPayload("<greeting />"));
-    const { rawProfile } = parseControl(await this.reply("greeting (does it speak RFC 3195?)", patience));
+    const { rawProfile } = parseControl(await this.reply("greeting (does it speak RFC 3195?)", limits));
     if (rawProfile === undefined) throw new BeepError("it does not offer the RAW profile of RFC 3195");
     this.profile = rawProfile;
   }
 
   /** Resolves when the server has confirmed them all. */
-  async send(records: readonly string[], patience: Patience): Promise<void> {
+  async send(records: readonly string[], limits: WaitLimits): Promise<void> {
     const { channels } = this;
     const channel = channels.open(CHANNEL);
-    await this.request(`<start number='${CHANNEL}'>${profileElement(this.profile)}</start>`, patience);
-    const { header } = await this.next("invitation to send", patience);
+    await this.request(`<start number='${CHANNEL}'>${profileElement(this.profile)}</start>`, limits);
+    const { header } = await this.next("invitation to send", limits);
     if (header.type !== "MSG" || header.channel !== CHANNEL) throw unexpected(header);
     for (const [ansno, record] of records.entries())
       channels.send("ANS", channel, header.msgno, `\r\n${record}`, ansno);
     channels.send("NUL", channel, header.msgno, "");
     this.awaitsConfirmation = true;
-    await this.request(closeElement(CHANNEL), patience);
+    await this.request(closeElement(CHANNEL), limits);
     this.awaitsConfirmation = false;
     channels.close(CHANNEL);
   }
 
-  /** Nothing is at stake any more, so it cannot fail. */
-  async close(patience: Patience): Promise<void> {
-    await this.request(closeElement(0), patience).catch(() => undefined);
+  /** Ends the session. It never throws, as all messages are confirmed by now. */
+  async close(limits: WaitLimits): Promise<void> {
+    await this.request(closeElement(0), limits).catch(() => undefined);
     this.fail(new Error("the connection is closed"));
   }
 
@@ -90,19 +90,19 @@ export class BeepClient {
     this.waiters.check();
   }
 
-  private async request(xml: string, patience: Patience): Promise<void> {
+  private async request(xml: string, limits: WaitLimits): Promise<void> {
     this.msgno = (this.msgno % MAX_MSGNO) + 1;
     this.channels.send("MSG", this.channels.control, this.msgno, controlPayload(xml));
-    await this.reply("answer", patience);
+    await this.reply("answer", limits);
   }
 
-  private async reply(what: string, patience: Patience): Promise<string> {
-    const { header, payload } = await this.next(what, patience);
+  private async reply(what: string, limits: WaitLimits): Promise<string> {
+    const { header, payload } = await this.next(what, limits);
     if (header.type === "ERR") {
       const element = payload.replace(/^[^<]*/, "").trim();
       throw new BeepError(`it refused: ${JSON.stringify(element.slice(0, MAX_SHOWN))}`);
     }
-    // `handle` lets no other request through than the close that confirms.
+    // This request is the close by which the server confirms, as `handle` refuses any other.
     if (isRequest(header)) {
       this.channels.send("RPY", this.channels.control, header.msgno, controlPayload("<ok />"));
       this.haveClosesCrossed = true;
@@ -115,7 +115,7 @@ export class BeepClient {
   }
 
   /** Writes what the windows allow until the server's next message has come. */
-  private async next(what: string, { signal, seconds, progress }: Patience): Promise<Incoming> {
+  private async next(what: string, { signal, seconds, progress }: WaitLimits): Promise<Incoming> {
     for (let movedAtMs = monotonicMs(), splits = false; ; ) {
       if (this.failure === undefined && this.write(splits)) {
         movedAtMs = monotonicMs();

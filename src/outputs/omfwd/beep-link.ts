@@ -1,15 +1,12 @@
 import type { Bytes } from "../../message/bytes.js";
-import type { Account } from "../../stats/account.js";
-import { MAX_TIMER_MS } from "../../support/timing.js";
 import { dial } from "../../transport/dial/dial.js";
-import type { Endpoint } from "../../transport/ip/endpoint.js";
-import { type Link, type Records, type Sending, type Shortfall, TURN_SECONDS } from "../forwarding/link.js";
-import type { TcpOptions } from "../forwarding/tcp-link.js";
+import { type Records, type Sending, type Shortfall, TURN_SECONDS } from "../forwarding/link.js";
+import { StreamLink } from "../forwarding/stream-link.js";
 import { BeepClient } from "./beep-client.js";
 
 /** The limit of the RAW profile. */
 const MAX_RECORD_BYTES = 1024;
-/** As for RELP. A target that has vanished sends nothing more, and nothing else would end the wait. */
+/** The same limit as omrelp has. A target that has vanished sends nothing more, and nothing else would end the wait. */
 const ANSWER_SECONDS = 90;
 const CLOSE_SECONDS = 1;
 
@@ -19,31 +16,15 @@ function textOf(record: Bytes): string {
 }
 
 /** RFC 3195 to one target. A record counts as sent only once the target has confirmed it. */
-export class BeepLink implements Link {
+export class BeepLink extends StreamLink<BeepClient> {
   private client: BeepClient | undefined = undefined;
-  private opening: Promise<BeepClient> | undefined = undefined;
   private batches = 0;
   private isSending = false;
-  private idleTimer: NodeJS.Timeout | undefined = undefined;
-
-  constructor(
-    readonly endpoint: Endpoint,
-    private readonly options: TcpOptions,
-    private readonly account: Account,
-  ) {}
-
-  get isOpen(): boolean {
-    return this.client?.isUsable ?? false;
-  }
-
-  async open(signal: AbortSignal): Promise<void> {
-    await this.connect(signal);
-  }
 
   async send(records: Records, { signal, progress, hasAlternative }: Sending): Promise<Shortfall | undefined> {
-    const { sendTimeoutSeconds, rebindBatches, idleSeconds } = this.options;
+    const { sendTimeoutSeconds, rebindBatches } = this.options;
     const seconds = sendTimeoutSeconds ?? (hasAlternative ? TURN_SECONDS : ANSWER_SECONDS);
-    clearTimeout(this.idleTimer);
+    this.stopIdleTimer();
     try {
       const client = await this.connect(signal);
       const texts = Array.from({ length: records.length }, (_, index) => textOf(records.at(index)));
@@ -58,16 +39,14 @@ export class BeepLink implements Link {
       this.isSending = false;
     }
     if (++this.batches === rebindBatches || !this.isOpen) await this.close();
-    else if (idleSeconds > 0) {
-      this.idleTimer = setTimeout(() => void this.close(), Math.min(idleSeconds * 1000, MAX_TIMER_MS)).unref();
-    }
+    else this.startIdleTimer();
     return undefined;
   }
 
   async close(): Promise<void> {
     const { client } = this;
     this.client = undefined;
-    clearTimeout(this.idleTimer);
+    this.stopIdleTimer();
     if (this.isSending) client?.fail(new Error("the action is closing"));
     else await client?.close({ signal: new AbortController().signal, seconds: CLOSE_SECONDS });
   }
@@ -84,15 +63,11 @@ export class BeepLink implements Link {
     this.account.count("bytes.sent", bytes);
   }
 
-  private async connect(signal: AbortSignal): Promise<BeepClient> {
-    if (this.client?.isUsable) return this.client;
-    this.opening ??= this.establish(signal).finally(() => {
-      this.opening = undefined;
-    });
-    return this.opening;
+  protected get usable(): BeepClient | undefined {
+    return this.client?.isUsable ? this.client : undefined;
   }
 
-  private async establish(signal: AbortSignal): Promise<BeepClient> {
+  protected async establish(signal: AbortSignal): Promise<BeepClient> {
     await this.close();
     const client = new BeepClient(await dial(this.endpoint, this.options, signal));
     try {

@@ -55,7 +55,7 @@ async function linkFactory(
       delimiter: values.tcp_frameDelimiter,
       compresses: mode === "single",
     }),
-    packer: Packer && (async () => new Packer(level)),
+    encoderFor: Packer && (async () => new Packer(level)),
     userTimeoutMs: values.tcp_user_timeout,
     perMessage: values.tcp_connection === "per-message",
     rebindBatches: values.rebindInterval ?? values["tcp.rebindInterval"] ?? 0,

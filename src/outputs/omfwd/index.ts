@@ -13,6 +13,7 @@ import { checkRfc3195 } from "./beep-check.js";
 import {
   driverChoiceOf,
   endpointsOf,
+  isWideEncoding,
   legacyAction,
   moduleParameters,
   parameters,
@@ -67,7 +68,7 @@ function* checkEncoding({ encoding, protocol, tcp_framing: framing, bom }: Value
   const parameter = "encoding";
   if (!iconv.encodingExists(encoding)) yield { parameter, message: `there is no encoding "${encoding}"` };
   else if (bom && !/^(utf|ucs)/i.test(encoding)) yield { parameter, message: `${encoding} has no byte-order mark` };
-  if (/^(utf-?(16|32)|ucs)/i.test(encoding) && protocol === "tcp" && framing === "traditional") {
+  if (isWideEncoding(encoding) && protocol === "tcp" && framing === "traditional") {
     yield { parameter, message: `${encoding} can hold any byte, so it needs tcp_framing="octet-counted"` };
   }
 }

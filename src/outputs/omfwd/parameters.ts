@@ -175,7 +175,12 @@ export const parameters = {
 
 export type Values = p.Values<typeof parameters>;
 
-/** One for all targets, or one for each. */
+/** Whether an encoding has two or four bytes for each character, any of which can look like a delimiter. */
+export function isWideEncoding(encoding: string): boolean {
+  return /^(utf-?(16|32)|ucs)/i.test(encoding);
+}
+
+/** One port for all targets, or one for each. */
 export function portsOf({ port: given = [0], protocol: name }: Values): number[] {
   return given.map((one) => one || (name === "rfc3195" ? RFC3195_PORT : SYSLOG_PORT));
 }

@@ -18,7 +18,7 @@ export interface Unsent {
 interface Member {
   readonly link: Link;
   readonly name: string;
-  /** The messages of its turn. */
+  /** How many messages it gets in each turn. */
   readonly count: number;
   /** When to try it again. Undefined while it works. */
   restsUntilMs: number | undefined;

@@ -1,10 +1,9 @@
-import { asBytes, type Bytes, bytesOf, decodeUtf8 } from "../../message/bytes.js";
+import { asBytes, BOM, type Bytes, bytesOf, decodeUtf8 } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import { priorityOf } from "../../message/priority.js";
 import { type Render, withCompression } from "../forwarding/frames.js";
 import type { Values } from "./parameters.js";
 
-const UTF8_BOM = "\xef\xbb\xbf";
 /** Up to the text of an RFC 5424 message. */
 const RFC5424_HEADER = /^<\d{1,3}>1 (?:[^ ]+ ){5}(?:-|(?:\[(?:[^\]\\]|\\.)*\])+) /s;
 const DEFAULT_ZIP_LEVEL = 9;
@@ -45,7 +44,7 @@ function withBom(render: Render): Render {
   return (message) => {
     const record = render(message);
     const at = textStart(record, message);
-    return record.startsWith(UTF8_BOM, at) ? record : asBytes(record.slice(0, at) + UTF8_BOM + record.slice(at));
+    return record.startsWith(BOM, at) ? record : asBytes(record.slice(0, at) + BOM + record.slice(at));
   };
 }
 

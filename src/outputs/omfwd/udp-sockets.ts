@@ -10,7 +10,7 @@ import type { Values } from "./parameters.js";
 
 /** Sends from this host's own address. */
 export class UdpSockets implements DatagramSender {
-  /** By IP version. */
+  /** By whether the socket is for IPv6. */
   private readonly sockets = new Map<boolean, Socket>();
 
   constructor(

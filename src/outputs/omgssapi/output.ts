@@ -22,7 +22,10 @@ export class GssOutput implements Output {
   readonly batchSize = BATCH_SIZE;
   readonly maxBatchSize = BATCH_SIZE;
   private readonly link: TcpLink;
-  /** Big-endian is tried first. An old rsyslog hangs up on it, while a new one may log the other as plain text. */
+  /**
+   * Big-endian is tried first: an old rsyslog only hangs up on it, while a new one may log a little-endian token as a
+   * message.
+   */
   private order: ByteOrder;
 
   constructor(
@@ -40,7 +43,7 @@ export class GssOutput implements Output {
         localAddress: undefined,
         keepAlive: options.keepAlive,
         frame: options.frame,
-        packer: (socket, signal) => shakeHands(socket, { ...options, order: this.order }, signal),
+        encoderFor: (socket, signal) => shakeHands(socket, { ...options, order: this.order }, signal),
         perMessage: false,
         rebindBatches: 0,
         idleSeconds: 0,

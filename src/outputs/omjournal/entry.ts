@@ -57,7 +57,8 @@ export function fieldMaker(
   return (message) => {
     const fields = read ? byJournalName(read(message)) : defaultFields(message);
     if (!fields.has("MESSAGE")) fields.set("MESSAGE", message.msg);
-    // A colon and a space would end the tag early in what journald forwards, and we would not know it for ours.
+    // A colon and a space would end the tag early in what journald forwards, and `isOwnForward` would then miss our
+    // pid.
     fields.set("SYSLOG_IDENTIFIER", asBytes(fields.get("SYSLOG_IDENTIFIER")?.replace(/: +/g, ":") || "logweir"));
     return fields;
   };

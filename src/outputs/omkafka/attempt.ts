@@ -44,7 +44,7 @@ export interface Failure {
   readonly isFinal: boolean;
 }
 
-interface Line extends TopicPartition {
+interface Backlog extends TopicPartition {
   /** The batches that are not confirmed yet. */
   readonly batches: (readonly Entry[])[];
 }
@@ -71,15 +71,17 @@ export class Attempt {
   }
 
   private async serve(leader: number, routes: readonly Route[]): Promise<void> {
-    let lines = routes.map(({ topic, partition, entries }): Line => ({ topic, partition, batches: this.cut(entries) }));
+    let backlogs = routes.map(
+      ({ topic, partition, entries }): Backlog => ({ topic, partition, batches: this.cut(entries) }),
+    );
     try {
-      while (lines[0]) {
-        if (leader === NO_LEADER) throw new KafkaError(Code.LEADER_NOT_AVAILABLE, nameOf(lines[0]));
-        await this.sendHeads(leader, lines);
-        lines = lines.filter(({ batches }) => batches.length > 0);
+      while (backlogs[0]) {
+        if (leader === NO_LEADER) throw new KafkaError(Code.LEADER_NOT_AVAILABLE, nameOf(backlogs[0]));
+        await this.sendFirstBatches(leader, backlogs);
+        backlogs = backlogs.filter(({ batches }) => batches.length > 0);
       }
     } catch (cause) {
-      for (const line of lines) this.postpone(line, cause);
+      for (const backlog of backlogs) this.postpone(backlog, cause);
     }
   }
 
@@ -103,13 +105,13 @@ export class Attempt {
   }
 
   /** One request, with the first batch of as many partitions as fit. */
-  private async sendHeads(leader: number, lines: readonly Line[]): Promise<void> {
+  private async sendFirstBatches(leader: number, backlogs: readonly Backlog[]): Promise<void> {
     const { acks, "request.timeout.ms": timeoutMs } = this.settings;
-    const batches: (TopicPartition & { line: Line; records: Buffer })[] = [];
+    const batches: (TopicPartition & { backlog: Backlog; records: Buffer })[] = [];
     let bytes = 0;
-    for (const line of lines) {
-      const records = await this.encode(line.batches[0] as readonly Entry[]);
-      batches.push({ topic: line.topic, partition: line.partition, line, records });
+    for (const backlog of backlogs) {
+      const records = await this.encode(backlog.batches[0] as readonly Entry[]);
+      batches.push({ topic: backlog.topic, partition: backlog.partition, backlog, records });
       bytes += records.length;
       if (bytes > MAX_REQUEST_BYTES) break;
     }
@@ -117,7 +119,7 @@ export class Attempt {
     const { results } = await this.cluster.request(leader, Produce, request, this.signal);
     this.progress();
     const codes = new Map(results.map((result) => [nameOf(result), result.error]));
-    for (const { line } of batches) this.conclude(line, codes.get(nameOf(line)) ?? Code.UNKNOWN_SERVER_ERROR);
+    for (const { backlog } of batches) this.conclude(backlog, codes.get(nameOf(backlog)) ?? Code.UNKNOWN_SERVER_ERROR);
   }
 
   private async encode(entries: readonly Entry[]): Promise<Buffer> {
@@ -126,20 +128,20 @@ export class Attempt {
     return encodeBatch(entries, body, CODECS.indexOf(codec));
   }
 
-  private conclude(line: Line, code: number): void {
+  private conclude(backlog: Backlog, code: number): void {
     if (code !== 0 && !RECORD_FAULTS.includes(code)) {
-      this.postpone(line, new KafkaError(code, nameOf(line)));
+      this.postpone(backlog, new KafkaError(code, nameOf(backlog)));
       return;
     }
-    const entries = line.batches.shift() as readonly Entry[];
+    const entries = backlog.batches.shift() as readonly Entry[];
     if (code === 0) return;
     // Halving finds the records that are to blame, and lets their neighbours through.
     const half = entries.length >> 1;
-    if (half > 0) line.batches.unshift(entries.slice(0, half), entries.slice(half));
-    else this.failures.push({ entries, cause: new KafkaError(code, nameOf(line)), isFinal: true });
+    if (half > 0) backlog.batches.unshift(entries.slice(0, half), entries.slice(half));
+    else this.failures.push({ entries, cause: new KafkaError(code, nameOf(backlog)), isFinal: true });
   }
 
-  private postpone(line: Line, cause: unknown): void {
-    this.failures.push({ entries: line.batches.splice(0).flat(), cause, isFinal: false });
+  private postpone(backlog: Backlog, cause: unknown): void {
+    this.failures.push({ entries: backlog.batches.splice(0).flat(), cause, isFinal: false });
   }
 }

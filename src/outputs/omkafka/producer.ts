@@ -3,7 +3,7 @@ import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
 import { describeError } from "../../support/errors.js";
 import { groupBy } from "../../support/group-by.js";
-import { JsonLinesFile } from "../../support/json-lines-file.js";
+import { JsonLinesFile, jsonLine } from "../../support/json-lines-file.js";
 import { monotonicMs, sleep } from "../../support/timing.js";
 import type { Cluster } from "../../transport/kafka/cluster.js";
 import type { Compression } from "../../transport/kafka/compression.js";
@@ -205,8 +205,6 @@ export class Producer implements Output {
         data: decodeUtf8(value),
       })),
     );
-    await this.errorFile.append(lines).catch((error: unknown) => {
-      this.context.account.notice("error-file", `cannot write the error file: ${describeError(error)}`);
-    });
+    await this.errorFile.saveErrors(lines.map(jsonLine), this.context.account);
   }
 }

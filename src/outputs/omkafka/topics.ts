@@ -10,7 +10,7 @@ const MAX_TOPICS_IN_USE = 10_000;
 
 /** What the producer knows about a topic. */
 export class Topic {
-  /** The last word of the cluster on it; 0 if it can be written to. */
+  /** The error code in the last metadata about it; 0 if it can be written to. */
   error = 0;
   /** By partition. */
   leaders: readonly number[] = [];
@@ -47,7 +47,7 @@ export class TopicCache {
     return topic;
   }
 
-  /** Of one topic, or of all. */
+  /** Has the layout of one topic, or of all, looked up again before its next use. */
   expire(name?: string): void {
     for (const topic of name === undefined ? this.topics.values() : [this.topics.get(name)]) {
       if (topic) topic.staleAtMs = 0;

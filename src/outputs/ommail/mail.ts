@@ -7,9 +7,6 @@ import type { Message } from "../../message/message.js";
 import type { RenderingContext } from "../../module/context.js";
 import type { Values } from "./parameters.js";
 
-/** Few, so that the ledger keeps up and a crash repeats little. */
-export const BATCH_SIZE = 8;
-
 /** Mail filters match on it, so it stays as rsyslog has it. */
 const DEFAULT_SUBJECT = asBytes("message from rsyslog");
 /** With the header's name, this fits the longest line that SMTP allows. */
@@ -47,7 +44,7 @@ export function mailMaker(values: Values, context: RenderingContext): (message: 
       foldLines(`To: ${mailTo.map((address) => `<${address}>`).join(", ")}`),
       subjectOf(subject(message)),
       `Message-ID: <${randomUUID()}@${domain}>`,
-      // An answer to say that someone is away could be logged, and be mailed in its turn.
+      // This prevents out-of-office replies, which could be logged and then cause another mail.
       "Auto-Submitted: auto-generated",
       "X-Mailer: logweir",
       "MIME-Version: 1.0",

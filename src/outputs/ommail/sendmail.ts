@@ -1,9 +1,10 @@
 import { finished } from "node:stream/promises";
-import { failedFrom, type Output, type OutputContext, type Rejection } from "../../module/output.js";
+import type { Output, OutputContext } from "../../module/output.js";
 import { settlesWithin } from "../../support/timing.js";
 import { killProgram, startProgram } from "../programs/run.js";
 import { excerpt } from "../shared/excerpt.js";
-import { BATCH_SIZE, mailMaker } from "./mail.js";
+import { oneByOne } from "../shared/one-by-one.js";
+import { mailMaker } from "./mail.js";
 import type { Values } from "./parameters.js";
 
 /** The one status of sysexits.h that blames the mail itself. */
@@ -22,7 +23,7 @@ async function submit(values: Values, mail: string, signal: AbortSignal): Promis
   stderr?.setEncoding("utf8").on("data", (text: string) => {
     complaint = (complaint + text).slice(0, MAX_COMPLAINT_LENGTH);
   });
-  // The status tells of a program that ends before it has read the mail.
+  // If the program ends before it has read the mail, its exit status says why.
   stdin?.on("error", () => undefined).end(mail.replaceAll("\r\n", "\n"));
   try {
     if (!(await settlesWithin(ended, timeout * 1000, signal))) {
@@ -44,22 +45,5 @@ async function submit(values: Values, mail: string, signal: AbortSignal): Promis
 
 export function createOutput(values: Values, context: OutputContext): Output {
   const mailOf = mailMaker(values, context);
-  return {
-    batchSize: BATCH_SIZE,
-    async deliver(batch, signal, progress) {
-      const rejected: Rejection[] = [];
-      for (const [index, message] of batch.entries()) {
-        try {
-          signal.throwIfAborted();
-          const reason = await submit(values, mailOf(message), signal);
-          if (reason !== undefined) rejected.push({ index, reason });
-          progress();
-        } catch (error) {
-          return { rejected, ...failedFrom(index, batch, error) };
-        }
-      }
-      return { rejected };
-    },
-    close: () => undefined,
-  };
+  return oneByOne((message, signal) => submit(values, mailOf(message), signal));
 }

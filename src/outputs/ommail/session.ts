@@ -17,7 +17,7 @@ export interface SmtpError extends Error {
 
 type Done<Result> = (error?: Error | null, result?: Result) => void;
 
-/** nodemailer's own limits never come first. */
+/** Given to nodemailer as its time limits, so that ours always end a wait first. */
 const NO_LIMIT_MS = Math.floor(MAX_TIMER_MS / 2);
 const QUIT_SECONDS = 1;
 
@@ -28,7 +28,7 @@ export class Session {
     private readonly values: Values,
     private readonly signal: AbortSignal,
   ) {
-    // Each step hears of the errors of its own time.
+    // `step` listens for errors while it runs. One that comes between two steps must not end the daemon.
     connection.on("error", () => undefined);
   }
 

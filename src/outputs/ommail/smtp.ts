@@ -1,7 +1,8 @@
 /**
- * Sends a batch of mails over one connection. Only a permanent refusal of a mail's content rejects it. One of the
- * sender or of every recipient would meet any mail, so that is an outage.
+ * Sends a batch of mails over one connection. Only a permanent refusal of a mail's content rejects that mail. A refusal
+ * of the sender or of all recipients would hit every mail, so it counts as an outage.
  */
+
 import { type Bytes, detached } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import { failedFrom, type Outcome, type Output, type OutputContext, type Rejection } from "../../module/output.js";
@@ -12,7 +13,8 @@ import { explainHandshake } from "../../transport/tls/failure.js";
 import type { TlsStore } from "../../transport/tls/store.js";
 import { type ClientTls, clientTlsStore } from "../shared/client-tls.js";
 import { excerpt } from "../shared/excerpt.js";
-import { BATCH_SIZE, mailMaker } from "./mail.js";
+import { SMALL_BATCH_SIZE } from "../shared/one-by-one.js";
+import { mailMaker } from "./mail.js";
 import { tlsModeOf, type Values } from "./parameters.js";
 import { Session, type SmtpError } from "./session.js";
 
@@ -24,7 +26,7 @@ function isPermanent({ responseCode = 0 }: SmtpError): boolean {
 }
 
 export class SmtpOutput implements Output {
-  readonly batchSize = BATCH_SIZE;
+  readonly batchSize = SMALL_BATCH_SIZE;
   private readonly mailOf: (message: Message) => string;
   private readonly tls: TlsStore<ClientTls> | undefined;
   /** Since when the server has put off each of these recipients. */
@@ -76,7 +78,7 @@ export class SmtpOutput implements Output {
     const recipients = isUnfinished ? unfinished.recipients : this.values.mailTo;
     const refusals = await session.send(recipients, this.mailOf(message)).catch((error: unknown) => {
       const { rejectedErrors } = error as { rejectedErrors?: SmtpError[] };
-      // The others have the mail, so this refusal is not one of every recipient.
+      // The other recipients have the mail already, so this is no outage, though all that were tried now refused.
       if (isUnfinished && rejectedErrors?.length === recipients.length) return rejectedErrors;
       throw error;
     });

@@ -1,10 +1,12 @@
 /** What the answers of a collector mean. */
+
 import type { Output, OutputContext } from "../../module/output.js";
 import type { Account } from "../../stats/account.js";
 import type { ClientOptions } from "../http/client.js";
 import { type Reply, wantsTls } from "../http/exchange.js";
 import { type Header, headerOptions, headerValue } from "../http/headers.js";
 import { HttpOutput, type Protocol, type Verdict } from "../http/output.js";
+import { Status } from "../http/statuses.js";
 import { excerpt } from "../shared/excerpt.js";
 import type { Encoding, PartialSuccess } from "./encoding.js";
 import { JSON_ENCODING } from "./json.js";
@@ -18,10 +20,11 @@ import { settingsOf, withVariables } from "./settings.js";
  * OTLP would give up on most of those too, but then an expired token would cost logs.
  */
 const REFUSALS = [400, 409, 413, 422];
-const TOO_LARGE = 413;
 const MAX_REPLY_BYTES = 64 * 1024;
 
-/** The status says that the records are there. Not every receiver adds a proper answer. */
+/**
+ * Undefined if the body is empty or unreadable. That is no failure, as the status has said that the records arrived.
+ */
 function partialSuccessOf({ body }: Reply, encoding: Encoding): PartialSuccess | undefined {
   try {
     return body.length === 0 ? undefined : encoding.response(body);
@@ -30,7 +33,7 @@ function partialSuccessOf({ body }: Reply, encoding: Encoding): PartialSuccess |
   }
 }
 
-/** What stands between us and the collector answers in plain text. */
+/** The text of a failure. The collector encodes it, but a proxy in front of it answers in plain text. */
 function failureText({ body, text }: Reply, encoding: Encoding): string {
   try {
     return encoding.status(body) || text;
@@ -84,7 +87,7 @@ export function createOutput(values: Values, context: OutputContext): Output {
       return encoding.request(resourceOf(hosts.every((host) => host === hosts[0]) ? hosts[0] : undefined), texts);
     },
     maxReplyBytes: () => MAX_REPLY_BYTES,
-    refuses: ({ status }) => status === TOO_LARGE,
+    refuses: ({ status }) => status === Status.tooLarge,
     verdictsOf,
     errorFields: () => ({}),
     onBatch: ({ delivered }) => account.count("records.sent", delivered),
@@ -92,7 +95,6 @@ export function createOutput(values: Values, context: OutputContext): Output {
   const client: ClientOptions = {
     headers,
     secrets,
-    hasCredentials: () => added.length > 0,
     timeoutMs,
     isOutage,
     blamesDestination: () => false,

@@ -25,7 +25,7 @@ export interface LogRecord {
   readonly flags: number | undefined;
 }
 
-/** Stores index records by this and by the service's name, so both stay as rsyslog has them. */
+/** Log stores index records by the scope and the service name, so both stay as rsyslog has them. */
 export const SCOPE = { name: "rsyslog.omotel", version: VERSION };
 const SERVICE_NAME = "rsyslog";
 

@@ -3,27 +3,24 @@ import type { Readable } from "node:stream";
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import { failedFrom, type Outcome } from "../../module/output.js";
 import { settlesWithin } from "../../support/timing.js";
-import { Program, type Surroundings } from "../programs/program.js";
+import { EXIT_MS, Program, type ProgramContext } from "../programs/program.js";
 import { Answers } from "./answers.js";
 import type { Settings } from "./parameters.js";
-
-/** The closing of its output is seen a moment before the status with which it exited. */
-const EXIT_MS = 100;
 
 /** An answer other than a confirmation. The program is in step, and can go on. */
 class Refusal extends Error {}
 
 export class Dialogue {
   private program: Program | undefined = undefined;
-  /** Those of the latest copy. */
+  /** The answers of the latest copy of the program. */
   private answers!: Answers;
   /** Resolves when the last copy of the program has ended. The next copy may need what that one holds. */
   private stopped: Promise<void> = Promise.resolve();
 
-  constructor(private readonly surroundings: Surroundings<Settings>) {}
+  constructor(private readonly context: ProgramContext<Settings>) {}
 
   async deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
-    const { settings, account } = this.surroundings;
+    const { settings, account } = this.context;
     const { useTransactions } = settings;
     let committed = 0;
     try {
@@ -60,13 +57,13 @@ export class Dialogue {
 
   private async ready(signal: AbortSignal): Promise<Program> {
     if (this.program?.fate !== undefined) {
-      this.surroundings.account.notice("restart", `${this.program.fate}, and is started again`);
+      this.context.account.notice("restart", `${this.program.fate}, and is started again`);
       this.retire();
     }
     if (this.program) return this.program;
     await this.stopped;
     signal.throwIfAborted();
-    const program = await Program.start(this.surroundings);
+    const program = await Program.start(this.context);
     [this.program, this.answers] = [program, new Answers(program.stdout as Readable)];
     const answer = await this.listen(program, signal);
     if (answer !== "OK") throw new Error(`${program.name} is not ready: it said "${answer}" in place of "OK"`);
@@ -78,7 +75,7 @@ export class Dialogue {
     const surplus = this.answers.discard();
     if (surplus > 0) {
       const advice = "it must answer each record with one line, and print all else to its standard error";
-      this.surroundings.account.notice("surplus", `${program.name} printed lines that were not asked for; ${advice}`);
+      this.context.account.notice("surplus", `${program.name} printed lines that were not asked for; ${advice}`);
     }
     await program.write(text, signal);
     const answer = await this.listen(program, signal);
@@ -87,7 +84,7 @@ export class Dialogue {
   }
 
   private async listen(program: Program, signal: AbortSignal): Promise<string> {
-    const { confirmTimeout } = this.surroundings.settings;
+    const { confirmTimeout } = this.context.settings;
     const { answers } = this;
     const answer = await answers.next(confirmTimeout, signal);
     if (answer !== undefined) return answer;

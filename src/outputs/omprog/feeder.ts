@@ -8,7 +8,7 @@ import { Backoff } from "../../support/backoff.js";
 import { describeError } from "../../support/errors.js";
 import { Lock } from "../../support/lock.js";
 import { ATOMIC_PIPE_BYTES } from "../../system/pipes.js";
-import { Program, type Surroundings } from "../programs/program.js";
+import { Program, type ProgramContext } from "../programs/program.js";
 import type { Settings } from "./parameters.js";
 
 /** A new copy is watched until it reads, for at most this long, so that one which dies at once fails its batch. */
@@ -25,7 +25,7 @@ interface Unit {
 
 export class Feeder {
   private program: Program | undefined = undefined;
-  /** With the place in the program's input at which each ends. */
+  /** The units that were written, each with the offset in the program's input at which it ends. */
   private inPipe: { readonly unit: Unit; readonly end: number }[] = [];
   private owed: Unit[] = [];
   private readonly lock = new Lock();
@@ -33,10 +33,10 @@ export class Feeder {
   private readonly backoff = new Backoff(FIRST_RESTART_MS, MAX_RESTART_MS);
   private readonly closing = new AbortController();
 
-  constructor(private readonly surroundings: Surroundings<Settings>) {}
+  constructor(private readonly context: ProgramContext<Settings>) {}
 
   deliver(records: readonly Bytes[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
-    const { useTransactions, beginTransactionMark: begin, commitTransactionMark: commit } = this.surroundings.settings;
+    const { useTransactions, beginTransactionMark: begin, commitTransactionMark: commit } = this.context.settings;
     const units = useTransactions
       ? [{ text: asBytes(`${begin}\n${records.join("")}${commit}\n`), count: records.length }]
       : records.map((text) => ({ text, count: 1 }));
@@ -47,7 +47,7 @@ export class Feeder {
   }
 
   close(): Promise<void> {
-    const { account } = this.surroundings;
+    const { account } = this.context;
     this.closing.abort();
     clearTimeout(this.timer);
     return this.lock.run(async () => {
@@ -66,7 +66,7 @@ export class Feeder {
     progress?: () => void,
   ): Promise<{ left: number; cause: unknown }> {
     if (this.program?.fate !== undefined) {
-      this.surroundings.account.notice("restart", `${this.program.fate}, and is started again when there is work`);
+      this.context.account.notice("restart", `${this.program.fate}, and is started again when there is work`);
       await this.retire();
     }
     const unsent = [...this.owed.splice(0), ...units];
@@ -77,7 +77,7 @@ export class Feeder {
       cause = error;
     }
     const { program } = this;
-    // Nothing can follow half a record.
+    // A program that has been sent half a record is replaced, as the next record would join that half.
     const isTorn = program !== undefined && program.written > (this.inPipe.at(-1)?.end ?? 0);
     if (isTorn || (cause !== undefined && program?.fate !== undefined)) await this.retire();
     const fresh = new Set(units);
@@ -111,7 +111,7 @@ export class Feeder {
   }
 
   private async start(): Promise<Program> {
-    const program = await Program.start(this.surroundings);
+    const program = await Program.start(this.context);
     this.program = program;
     void program.finished.then(() => this.planRestart());
     return program;
@@ -138,7 +138,7 @@ export class Feeder {
       this.timer = undefined;
       const { cause } = await this.lock.run(() => this.feed([], signal));
       if (cause === undefined || this.owed.length === 0 || signal.aborted) return;
-      this.surroundings.account.notice("owed", `${countOf(this.owed)} unread messages wait: ${describeError(cause)}`);
+      this.context.account.notice("owed", `${countOf(this.owed)} unread messages wait: ${describeError(cause)}`);
     }, this.backoff.next());
   }
 }

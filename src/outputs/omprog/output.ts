@@ -2,7 +2,7 @@
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import type { Message } from "../../message/message.js";
 import type { Outcome, Output, OutputContext } from "../../module/output.js";
-import type { Surroundings } from "../programs/program.js";
+import type { ProgramContext } from "../programs/program.js";
 import { Transcript } from "../programs/transcript.js";
 import { Dialogue } from "./dialogue.js";
 import { Feeder } from "./feeder.js";
@@ -19,7 +19,7 @@ export class ProgramOutput implements Output {
   readonly batchSize: number;
   readonly closeMs: number;
   private readonly render: (message: Message) => Bytes;
-  private readonly surroundings: Surroundings<Settings>;
+  private readonly programContext: ProgramContext<Settings>;
   private readonly workers: (Dialogue | Feeder)[] = [];
   private readonly busy = new Set<Dialogue | Feeder>();
   private readonly marks: readonly string[];
@@ -32,12 +32,12 @@ export class ProgramOutput implements Output {
     this.render = context.template(settings.template).render;
     this.marks = useTransactions ? [`${beginTransactionMark}\n`, `${commitTransactionMark}\n`] : [];
     const transcript = output === undefined ? undefined : new Transcript(output, settings.fileCreateMode, context);
-    this.surroundings = { settings, account: context.account, transcript, running: new Set(), strays: new Set() };
+    this.programContext = { settings, account: context.account, transcript, running: new Set(), strays: new Set() };
   }
 
   async deliver(batch: readonly Message[], signal: AbortSignal, progress: () => void): Promise<Outcome> {
     const records = batch.map((message) => this.recordOf(message));
-    const worker = this.workers.find((one) => !this.busy.has(one)) ?? this.hire();
+    const worker = this.workers.find((one) => !this.busy.has(one)) ?? this.addWorker();
     this.busy.add(worker);
     try {
       return await worker.deliver(records, signal, progress);
@@ -47,7 +47,7 @@ export class ProgramOutput implements Output {
   }
 
   refresh(): void {
-    const { settings, transcript, running } = this.surroundings;
+    const { settings, transcript, running } = this.programContext;
     const name = settings["hup.signal"];
     transcript?.reopen();
     if (name !== undefined) for (const program of running) program.signal(`SIG${name}`);
@@ -55,12 +55,12 @@ export class ProgramOutput implements Output {
 
   async close(): Promise<void> {
     await Promise.all(this.workers.map((worker) => worker.close()));
-    await this.surroundings.transcript?.close();
+    await this.programContext.transcript?.close();
   }
 
-  private hire(): Dialogue | Feeder {
-    const { surroundings } = this;
-    const worker = surroundings.settings.confirmMessages ? new Dialogue(surroundings) : new Feeder(surroundings);
+  private addWorker(): Dialogue | Feeder {
+    const { programContext } = this;
+    const worker = programContext.settings.confirmMessages ? new Dialogue(programContext) : new Feeder(programContext);
     this.workers.push(worker);
     return worker;
   }

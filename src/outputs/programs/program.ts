@@ -15,12 +15,16 @@ import type { Transcript } from "./transcript.js";
 
 /** Node cannot wait for room in a bare descriptor, so a full pipe is tried again: soon at first, then seldom. */
 const MAX_POLL_MS = 100;
-/** For the last words of a program that has exited. Its own children may hold the pipes for much longer. */
-const LAST_WORDS_MS = 200;
+/**
+ * How long the output of a program that has exited is still read. Its own children may hold the pipes for much longer.
+ */
+const LAST_OUTPUT_MS = 200;
 /** Before SIGTERM, a program gets this long to read what it was sent. */
 const READ_BEFORE_SIGNAL_MS = 1000;
 const KILL_MS = 1000;
-/** Programs that outlast closeTimeout are left alone, but only so many of one action. */
+/** How long to wait for the exit status of a program whose output has closed, as that is seen a moment earlier. */
+export const EXIT_MS = 100;
+/** Programs that outlast closeTimeout are left running. Beyond this many of one action, the oldest is killed. */
 const MAX_STRAYS = 8;
 
 /** As omprog's parameters of these names. */
@@ -34,7 +38,7 @@ interface ProgramSettings {
 }
 
 /** What the copies of one action's program have in common. */
-export interface Surroundings<Settings extends ProgramSettings = ProgramSettings> {
+export interface ProgramContext<Settings extends ProgramSettings = ProgramSettings> {
   readonly settings: Settings;
   readonly account: OutletAccount;
   readonly transcript: Transcript | undefined;
@@ -58,10 +62,10 @@ export class Program {
   private constructor(
     private readonly started: Started,
     pipes: readonly (Pipe | undefined)[],
-    private readonly surroundings: Surroundings,
+    private readonly context: ProgramContext,
   ) {
     const { child, ended } = started;
-    const { settings, transcript, running } = surroundings;
+    const { settings, transcript, running } = context;
     this.stdin = pipes[0] ? new PipeStdin(pipes[0]) : new StreamStdin(child.stdin as Writable);
     const [stdout, stderr] = [streamOf(pipes[1]) ?? child.stdout, streamOf(pipes[2]) ?? child.stderr];
     this.stdout = settings.confirmMessages ? (stdout as Readable) : undefined;
@@ -73,14 +77,14 @@ export class Program {
     this.finished = ended.then(async (trouble) => {
       this.fate = trouble ?? `${this.name} has exited`;
       running.delete(this);
-      if (!(await settlesWithin(silent, LAST_WORDS_MS))) await nextTurn();
+      if (!(await settlesWithin(silent, LAST_OUTPUT_MS))) await nextTurn();
       for (const stream of outputs) stream.destroy();
       await silent;
     });
   }
 
-  static async start(surroundings: Surroundings): Promise<Program> {
-    const { settings, transcript, account } = surroundings;
+  static async start(context: ProgramContext): Promise<Program> {
+    const { settings, transcript, account } = context;
     const wanted = [true, settings.confirmMessages || transcript !== undefined, transcript !== undefined];
     const pipes: (Pipe | undefined)[] = [];
     try {
@@ -91,7 +95,7 @@ export class Program {
       );
       const started = await startProgram(settings.binary, stdio);
       account.count("program.started");
-      return new Program(started, pipes, surroundings);
+      return new Program(started, pipes, context);
     } catch (error) {
       for (const fd of pipes.flatMap((pipe) => (pipe ? [pipe.reading, pipe.writing] : []))) closeSync(fd);
       throw error;
@@ -99,7 +103,7 @@ export class Program {
   }
 
   get name(): string {
-    return this.surroundings.settings.binary[0] as string;
+    return this.context.settings.binary[0] as string;
   }
 
   /** The bytes that it has read. */
@@ -117,7 +121,7 @@ export class Program {
 
   /** Throws if it ends or stops reading first. Up to ATOMIC_PIPE_BYTES go whole or not at all. */
   async write(text: Bytes, signal?: AbortSignal): Promise<void> {
-    const { confirmTimeout } = this.surroundings.settings;
+    const { confirmTimeout } = this.context.settings;
     let data = toBuffer(text);
     const offer = (): boolean => {
       const bytes = this.stopping || this.fate ? 0 : this.stdin.offer(data);
@@ -155,7 +159,7 @@ export class Program {
 
   private async shutDown(): Promise<void> {
     const { started, stdin } = this;
-    const { settings, account, running } = this.surroundings;
+    const { settings, account, running } = this.context;
     const { signalOnClose, closeTimeout, killUnresponsive = signalOnClose } = settings;
     running.delete(this);
     if (signalOnClose) {
@@ -178,7 +182,7 @@ export class Program {
 
   private abandon(): void {
     const { started } = this;
-    const { strays, account } = this.surroundings;
+    const { strays, account } = this.context;
     started.child.unref();
     strays.add(started);
     void started.ended.then(() => strays.delete(started));

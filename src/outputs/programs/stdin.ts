@@ -41,7 +41,7 @@ export class PipeStdin implements Stdin {
   }
 }
 
-/** Without the addon. What the kernel has taken passes for read. */
+/** Serves where the addon is missing. What the kernel has taken counts as read. */
 export class StreamStdin implements Stdin {
   readonly unread = 0;
 

@@ -1,4 +1,7 @@
-/** Writes to the terminals of those who are logged in. A terminal is theirs to stop, so none is waited for long. */
+/**
+ * Writes to the terminals of those who are logged in. A user can stop a terminal at any time, so none is waited for
+ * long.
+ */
 
 import { constants } from "node:fs";
 import { isatty } from "node:tty";
@@ -60,7 +63,7 @@ export class UserTerminals implements Output {
   private async showAll(batch: readonly Message[]): Promise<Outcome> {
     const logins = (await listLogins()).filter(({ user }) => this.users?.includes(user) ?? user !== "");
     const byPath = new Map(logins.map((login) => [`/dev/${login.terminal}`, login]));
-    // Other programs write utmp, and merely opening some devices sets them off.
+    // Other programs write utmp, and merely opening some devices, such as a watchdog, has an effect.
     const terminals = [...byPath].filter(([path]) => isTerminalPath(path) && !path.includes(".."));
     if (terminals.length === 0) return {};
     const texts = batch.map(this.render);

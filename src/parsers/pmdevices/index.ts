@@ -2,7 +2,7 @@
  * Reads the headers that routers, firewalls and libraries really send. It works out a Header first and changes the
  * message last. When in doubt, a word stays in the text; what it takes out is in a property or in `$!`.
  */
-import { asBytes, type Bytes, EMPTY } from "../../message/bytes.js";
+import { asBytes, BOM, type Bytes, EMPTY } from "../../message/bytes.js";
 import { JsonObject } from "../../message/json.js";
 import { type Message, NIL } from "../../message/message.js";
 import { INVALID_PRI } from "../../message/priority.js";
@@ -16,7 +16,6 @@ import { readCiscoHeader } from "./cisco.js";
 import { type Header, matchAt } from "./header.js";
 import { type Clock, readTime } from "./times.js";
 
-const BOM = "\xef\xbb\xbf";
 const VERSION = / ?1 (?:(- )|(?=\d{4}-))/y;
 
 function withoutBom(text: Bytes): Bytes {

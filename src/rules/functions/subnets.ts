@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { type Code, js } from "../../codegen/code.js";
 import { type Bytes, decodeUtf8 } from "../../message/bytes.js";
+import { ipGroups } from "../../support/ip-groups.js";
 import type { Call, RuleFunctions } from "./definition.js";
 
 const GROUP_BITS = 16;
@@ -15,17 +16,8 @@ interface Subnet {
   readonly bits: number;
 }
 
-function groupsOf(text: string): number[] {
-  if (!text.includes(".")) return [Number.parseInt(text, 16)];
-  const number = text.split(".").reduce((sum, octet) => sum * 256 + Number(octet), 0);
-  return [number >>> GROUP_BITS, number & 0xffff];
-}
-
 function parseAddress(text: string): Address | undefined {
-  const family = text.includes("%") ? 0 : isIP(text);
-  if (family !== 6) return family === 4 ? groupsOf(text) : undefined;
-  const [head = [], tail = []] = text.split("::").map((half) => (half ? half.split(":").flatMap(groupsOf) : []));
-  return [...head, ...Array<number>(8 - head.length - tail.length).fill(0), ...tail];
+  return text.includes("%") || isIP(text) === 0 ? undefined : ipGroups(text);
 }
 
 function parseSubnet(text: Bytes): Subnet | undefined {

@@ -11,7 +11,7 @@ import { plain, type RuleFunctions } from "./definition.js";
 /** As far from 1970 as a Date reaches. */
 const MAX_SECONDS = 8.64e12;
 
-/** Without a year, it lies no later than next month. */
+/** A time without a year is put in the year in which it lies no later than next month. */
 function bsdTime(text: Bytes, zone: "utc" | "local" = "utc"): Timestamp | undefined {
   const present = now();
   const monthsAhead = monthAt(text, 0) - present.wall.month;

@@ -21,14 +21,17 @@ export interface TopicLayout {
   readonly leaders: readonly number[];
 }
 
-/** A broker answers one request of a connection at a time, so those that it may sit on get their own. */
-type Lane = "records" | "metadata" | "group";
+/**
+ * A broker answers one request of a connection at a time, and may delay some on purpose, so each kind has its own
+ * connection.
+ */
+type Purpose = "records" | "metadata" | "group";
 
 /** Knows the brokers, and keeps connections to them. Nothing is retried here. */
 export class Cluster {
   private brokers = new Map<number, Endpoint>();
   /** The broker that answered the last question about the cluster. */
-  private guide: Endpoint | undefined = undefined;
+  private lastAnswered: Endpoint | undefined = undefined;
   private readonly connections = new Map<string, Promise<BrokerConnection>>();
   private readonly credentials: TlsStore<Credentials> | undefined;
 
@@ -66,14 +69,14 @@ export class Cluster {
     );
   }
 
-  /** Asks what every broker knows, of the first that answers. */
+  /** For a question that any broker can answer: asks them in turn until one does. */
   async askAny<Result>(signal: AbortSignal, ask: (connection: BrokerConnection) => Promise<Result>): Promise<Result> {
-    const known = [...(this.guide ? [this.guide] : []), ...this.brokers.values(), ...this.seeds];
+    const known = [...(this.lastAnswered ? [this.lastAnswered] : []), ...this.brokers.values(), ...this.seeds];
     let failure: unknown;
     for (const endpoint of new Map(known.map((one) => [formatEndpoint(one), one])).values()) {
       try {
         const result = await ask(await this.connection(endpoint, "metadata", signal));
-        this.guide = endpoint;
+        this.lastAnswered = endpoint;
         return result;
       } catch (error) {
         signal.throwIfAborted();
@@ -91,13 +94,13 @@ export class Cluster {
     signal: AbortSignal,
     holdMs = 0,
   ): Promise<Response> {
-    const [endpoint, lane]: [Endpoint | undefined, Lane] =
+    const [endpoint, purpose]: [Endpoint | undefined, Purpose] =
       typeof broker === "number" ? [this.brokers.get(broker), "records"] : [broker, "group"];
     if (!endpoint) throw new Error(`broker ${broker} has left the cluster`);
     // The requests to all brokers share one signal, and Node would warn of a leak from the eleventh on.
     setMaxListeners(0, signal);
     try {
-      return await (await this.connection(endpoint, lane, signal)).request(api, request, signal, holdMs);
+      return await (await this.connection(endpoint, purpose, signal)).request(api, request, signal, holdMs);
     } catch (error) {
       throw targetError(endpoint, error);
     }
@@ -128,8 +131,8 @@ export class Cluster {
     this.connections.delete(key);
   }
 
-  private async connection(endpoint: Endpoint, lane: Lane, signal: AbortSignal): Promise<BrokerConnection> {
-    const key = `${lane} ${formatEndpoint(endpoint)}`;
+  private async connection(endpoint: Endpoint, purpose: Purpose, signal: AbortSignal): Promise<BrokerConnection> {
+    const key = `${purpose} ${formatEndpoint(endpoint)}`;
     for (let known = this.connections.get(key); known; known = this.connections.get(key)) {
       const connection = await known.catch(() => undefined);
       if (connection?.isUsable) return connection;

@@ -23,7 +23,7 @@ import { writerOf } from "./wire.js";
 
 /** The library numbers its requests without ever starting again, and the protocol has 31 bits for that number. */
 const MAX_REQUESTS = 2 ** 30;
-/** The part of a login's lifetime in which requests set out. The rest is for them to reach the broker. */
+/** The part of a login's lifetime in which requests are sent. The rest leaves them time to reach the broker. */
 const USABLE_LIFETIME = 0.7;
 
 /** The library wraps an error in others, whose words say less. */
@@ -82,7 +82,7 @@ export class BrokerConnection extends Connection {
     return this.versions?.some((api) => api.key === key && api.min <= version && version <= api.max) ?? true;
   }
 
-  /** `holdMs` is for how long the broker may sit on the request on purpose. */
+  /** `holdMs` is for how long the broker may delay its answer on purpose. */
   async request<Request, Response>(
     api: Api<Request, Response>,
     request: NoInfer<Request>,

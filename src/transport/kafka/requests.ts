@@ -32,18 +32,6 @@ export const ApiVersions = api(
   struct({ error, apis: array(struct({ key: int16, min: int16, max: int16 })) }),
 );
 
-export const SaslHandshake = api(
-  ["SaslHandshake", 17, 1],
-  struct({ mechanism: string }),
-  struct({ error, mechanisms: array(string) }),
-);
-
-export const SaslAuthenticate = api(
-  ["SaslAuthenticate", 36, 1],
-  struct({ data: bytes }),
-  struct({ error, detail: string, data: bytes, lifetimeMs: int64 }),
-);
-
 /** Undefined asks for all topics. */
 const wantedTopics = nullable(array(string), int32);
 const layout = {
