@@ -55,15 +55,19 @@ export class Scene {
   /** Waits for a condition, longer while work is left and shrinks. If it never holds, the case goes on with a fault. */
   async expect(what, condition) {
     const { watch } = this;
-    const backlog = () => (watch.status?.actions ?? []).reduce((sum, { waiting }) => sum + waiting, 0);
-    const work = () => [backlog(), this.traffic.due];
+    const actions = () => watch.status?.actions ?? [];
+    const backlog = () => actions().reduce((sum, { waiting }) => sum + waiting, 0);
+    // On a busy machine the trickle can refill a backlog as fast as it drains, so its older part counts by itself.
+    const acceptedAtFirst = new Map(actions().map(({ name, accepted }) => [name, accepted]));
+    const olderOf = ({ name, accepted, waiting }) => Math.max(0, (acceptedAtFirst.get(name) ?? 0) - accepted + waiting);
+    const work = () => [backlog(), actions().reduce((sum, action) => sum + olderOf(action), 0), this.traffic.due];
     let [before, outcome] = [];
     do {
       before = work();
       outcome = await waitFor(() => watch.failure ?? condition(), what, PATIENCE_MS).catch((error) => error);
       if (watch.failure) throw watch.failure;
     } while (outcome instanceof Error && work().some((left, index) => left < before[index] * 0.9));
-    if (outcome instanceof Error) this.report(outcome.message);
+    if (outcome instanceof Error) this.report(outcome.message, `work left went from ${before} to ${work()}`);
   }
 
   async #start() {
