@@ -48,7 +48,7 @@ async function openIfFree(path: string, { note, writes = false }: DeviceOptions)
       throw new Error(
         'it has no UART, and is only a name that the kernel reserves; "logweir ports" lists the real ports',
       );
-    if (type === S_IFCHR) warnOfOtherUsers(device, note);
+    if (type === S_IFCHR) await warnOfOtherUsers(device, note);
     holder = await findUucpHolder(path);
     if (holder === undefined) return await openPort(path, writes && type === S_IFCHR);
   } catch (error) {

@@ -1,8 +1,10 @@
 /** The kernel's console, a getty's port, a port without a UART and a parallel port, as far as mocks can stand for them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, openSync, symlinkSync, writeFileSync, writeSync } from "node:fs";
+import { mkdirSync, openSync, readdirSync, statSync, symlinkSync, writeFileSync, writeSync } from "node:fs";
 import test from "ava";
+import { GETTY_PATIENCE_MS } from "../../dist/serial/host-ports.js";
+import { openDevice } from "../../dist/serial/open-device.js";
 import { UnpolledLink } from "../../dist/serial/unpolled-link.js";
 import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { PRIVATE_MOUNTS } from "../support/hung-disk.js";
@@ -12,6 +14,21 @@ import { SERIAL_CONFIG } from "../support/serial.js";
 import { waitFor } from "../support/wait.js";
 
 const NO_WATCH = { start: () => {}, stop: () => {} };
+
+function isOpenHere(device) {
+  const { rdev } = statSync(device);
+  return readdirSync("/proc/self/fd").some(
+    (fd) => statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false })?.rdev === rdev,
+  );
+}
+
+/** A process with a getty's name holds the port `getty` of the folder open. */
+async function startGetty(t, dir) {
+  symlinkSync(findProgram("sh"), `${dir}/agetty`);
+  const getty = spawn(`${dir}/agetty`, ["-c", `exec 3<${dir}/getty; echo open; read line`]);
+  t.teardown(() => getty.kill());
+  await once(getty.stdout, "data");
+}
 
 needs(
   test,
@@ -31,10 +48,7 @@ needs(
     mkdirSync(`${dir}/tty/${folder}`, { recursive: true });
     writeFileSync(`${dir}/tty/${folder}/${file}`, `${text}\n`);
   }
-  symlinkSync(findProgram("sh"), `${dir}/agetty`);
-  const getty = spawn(`${dir}/agetty`, ["-c", `exec 3<${dir}/getty; echo open; read line`]);
-  t.teardown(() => getty.kill());
-  await once(getty.stdout, "data");
+  await startGetty(t, dir);
   await run("mkfifo", [`${dir}/fifo`]);
 
   const inputFor = (name, more = "") => `input(type="imserial" name="${name}" port="@DIR@/${name}" ${more})\n`;
@@ -53,6 +67,26 @@ needs(
   t.is(await daemon.stop(), 0);
   t.is(daemon.lines("own").filter((line) => /kernel's console|a getty|no UART/.test(line)).length, 3);
 });
+
+needs(test, "python3")(
+  "the warning of a getty comes before its port is taken, unless the search is slow",
+  async (t) => {
+    const dir = temporaryFolder(t);
+    const device = await startPtys(t).plug(`${dir}/getty`);
+    await startGetty(t, dir);
+    const line = { baud: 9600, dataBits: 8, parity: "none", stopBits: 1, xonxoff: "disable" };
+    const startMs = performance.now();
+    let warning;
+    const note = (text) => {
+      if (text.startsWith("a getty")) warning = { afterMs: performance.now() - startMs, wasTaken: isOpenHere(device) };
+    };
+    const link = await openDevice(`${dir}/getty`, { line, shortestGapMs: 0, note });
+    t.teardown(() => link.close());
+    await waitFor(() => warning);
+    // A timer may fire a little early by this clock.
+    t.true(!warning.wasTaken || warning.afterMs > GETTY_PATIENCE_MS / 2);
+  },
+);
 
 test("a read that waits in its driver leaves the thread free", async (t) => {
   const path = `${temporaryFolder(t)}/fifo`;
