@@ -9,7 +9,7 @@ import {
   type Source,
   type Span,
 } from "../support/diagnostic.js";
-import { describeFileError } from "../support/errors.js";
+import { reasonOf } from "../support/errors.js";
 import { endPassIfIncomplete, withPrefetch } from "../system/prefetch.js";
 import { readUserFile, realPathOf } from "../system/user-files.js";
 import { assemble } from "./assemble.js";
@@ -36,7 +36,7 @@ async function readMain(from: ConfigSource, baseDirectory: string): Promise<{ so
     // A pipe has no real path, and cannot be included again.
     return { source, identity: /^\/(dev|proc)\//.test(path) ? path : await realPathOf(path) };
   } catch (cause) {
-    throw new Error(`cannot read the config ${from.path}: ${describeFileError(cause)}`, { cause });
+    throw new Error(`cannot read the config ${from.path}: ${reasonOf(cause)}`, { cause });
   }
 }
 

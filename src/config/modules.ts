@@ -2,7 +2,7 @@
 import { basename, dirname, resolve } from "node:path";
 import type { Module } from "../module/declaration.js";
 import type { Report, Span } from "../support/diagnostic.js";
-import { describeFileError } from "../support/errors.js";
+import { reasonOf } from "../support/errors.js";
 import { didYouMean } from "../support/suggest.js";
 import type { Use } from "./directives.js";
 import { FOREIGN_MODULES, foreignModuleHint } from "./foreign-modules.js";
@@ -72,7 +72,7 @@ export class Modules {
       const module = await loadModule(name);
       return module ? this.add(module, span) : this.refuseUnknown(name, span);
     } catch (error) {
-      return this.refuse(name, "module-failed", `cannot load the module ${name}: ${describeFileError(error)}`, span);
+      return this.refuse(name, "module-failed", `cannot load the module ${name}: ${reasonOf(error)}`, span);
     }
   }
 
@@ -87,7 +87,7 @@ export class Modules {
       return this.add(module, span);
     } catch (error) {
       this.hasNamelessFailure = true;
-      return this.refuse(text, "module-failed", `cannot load ${text}: ${describeFileError(error)}`, span);
+      return this.refuse(text, "module-failed", `cannot load ${text}: ${reasonOf(error)}`, span);
     }
   }
 

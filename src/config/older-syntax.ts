@@ -14,7 +14,10 @@ function usesIn(node: Node): [keyof typeof NAMES, Span][] {
   });
 }
 
-/** `nodes` are in the order of the text. What is reported still runs, so that a rule of style loses no message. */
+/**
+ * `nodes` are in the order of the text. A statement that is reported still runs, so that enforcing a syntax never loses
+ * messages.
+ */
 export function reportOlderSyntax(nodes: readonly Node[], globals: Settings, report: Report): void {
   for (const [kind, name] of Object.entries(NAMES)) {
     const parameter = `compatibility.configFormat.${kind}`;

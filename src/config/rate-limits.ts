@@ -21,7 +21,7 @@ import type { Setting } from "./settings.js";
 
 interface Entry extends RateLimitDefinition {
   readonly uses: Set<Use>;
-  /** What the files ask for is unknown, so no use can be judged. */
+  /** The policy files could not be used, so it is unknown which uses the policy allows. */
   readonly isFaulty: boolean;
 }
 
@@ -45,18 +45,19 @@ export class RateLimits {
   use({ value, span }: Setting, use: Use): string | undefined {
     const name = String(value);
     const entry = this.entries.get(name);
-    const problem = entry?.isFaulty
-      ? undefined
-      : entry
-        ? problemWithUse(entry.policy, use)
-        : `there is no ratelimit "${name}"`;
-    if (problem === undefined) return entry?.uses.add(use) && name;
-    const hint = entry ? undefined : didYouMean(name, this.entries.keys());
-    this.report({ severity: "error", code: "bad-ratelimit", message: problem, span, hint });
-    return undefined;
+    const refuse = (message: string, hint?: string): undefined =>
+      void this.report({ severity: "error", code: "bad-ratelimit", message, span, hint });
+    if (!entry) return refuse(`there is no ratelimit "${name}"`, didYouMean(name, this.entries.keys()));
+    const problem = entry.isFaulty ? undefined : problemWithUse(entry.policy, use);
+    if (problem !== undefined) return refuse(problem);
+    entry.uses.add(use);
+    return name;
   }
 
-  /** For a module's own parameter `name`, such as rateLimit.name. A good one switches off the interval beside it. */
+  /**
+   * Resolves a module's own parameter `name`, such as rateLimit.name. If it names a valid limit, the module's
+   * rateLimit.interval is set to 0.
+   */
   resolve(name: string, spec: Parameters, settings: Map<string, Setting>): void {
     const setting = settings.get(name) as Setting;
     const value = this.use(setting, "module");

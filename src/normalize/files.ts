@@ -6,7 +6,7 @@ import { isAbsolute, resolve } from "node:path";
 import { asBytes, type Bytes, decodeUtf8 } from "../message/bytes.js";
 import { ResourceError } from "../module/resource.js";
 import type { Source } from "../support/diagnostic.js";
-import { describeError, describeFileError, errorCode } from "../support/errors.js";
+import { describeError, errorCode, reasonOf } from "../support/errors.js";
 import type { MemoryFiles } from "../system/lognorm.js";
 import { readUserText } from "../system/user-files.js";
 
@@ -69,7 +69,7 @@ export class RulebaseReader {
       try {
         return { path, text: await readUserText(path) };
       } catch (cause) {
-        throw new Error(`cannot read the rulebase ${path}: ${describeFileError(cause)}`, { cause });
+        throw new Error(`cannot read the rulebase ${path}: ${reasonOf(cause)}`, { cause });
       }
     };
     const second = isAbsolute(name) ? undefined : process.env.LIBLOGNORM_RULEBASES;

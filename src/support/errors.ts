@@ -18,8 +18,3 @@ export function reasonOf(error: unknown): string {
   // The sandbox's hint stays.
   return describeError(error).replace(/^E\w+: ([^,]+),.*?( \(the unit's sandbox .*)?$/s, "$1$2");
 }
-
-/** "no such file or directory", without the code and the path that Node puts around it. */
-export function describeFileError(error: unknown): string {
-  return describeError(error).replace(/^E[A-Z]+: ([^,]+),.*/s, "$1");
-}

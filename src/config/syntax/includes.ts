@@ -2,7 +2,7 @@
 import { asBytes, type Bytes, decodeUtf8, toBuffer } from "../../message/bytes.js";
 import { defaultsOf, type Values } from "../../module/parameters.js";
 import { inFile, type Report, type Source, type Span } from "../../support/diagnostic.js";
-import { describeFileError, errorCode } from "../../support/errors.js";
+import { errorCode, reasonOf } from "../../support/errors.js";
 import { includeParameters } from "../object-parameters.js";
 import { bindValues } from "../settings.js";
 import { parseYaml } from "../yaml/sections.js";
@@ -105,7 +105,7 @@ export class ConfigFiles implements ParseContext {
     if ("error" in file) {
       const { error } = file;
       if (mode === "optional" && errorCode(error) === "ENOENT") return [];
-      const message = name ? `cannot include ${name}: ${describeFileError(error)}` : "the name of the file is empty";
+      const message = name ? `cannot include ${name}: ${reasonOf(error)}` : "the name of the file is empty";
       return this.refuse(mode === "abort-if-missing" ? "fatal-include" : "include", message, inclusion.span);
     }
     const { identity, content } = file;

@@ -7,8 +7,9 @@
 import type { Condition } from "../../rules/model.js";
 import type { Report, Source } from "../../support/diagnostic.js";
 import { didYouMean } from "../../support/suggest.js";
-import { operatorHint, parseExpression, parseVariable } from "../expression.js";
 import type { Continuations } from "./continuation.js";
+import { parseForeach, parseIf } from "./heads.js";
+import { INCLUDE_DIRECTIVE, takeAfterDirectives, takeDirectives } from "./inner-directives.js";
 import * as legacy from "./legacy-lines.js";
 import { Lexer } from "./lexer.js";
 import { MAX_NESTING, MAX_SYNTAX_ERRORS } from "./limits.js";
@@ -26,7 +27,6 @@ export interface ParseContext {
   include(node: ObjectNode | DirectiveNode, depth: number): Node[];
 }
 
-const INCLUDE_DIRECTIVE = /\$IncludeConfig\b/iy;
 const RULESET = /ruleset\s*\(/iy;
 const USERS = /(?:\*|\w[\w.-]*(?:,[ \t]*[\w.-]+)*)[ \t]*(?=[;#\n]|$)/y;
 
@@ -112,31 +112,13 @@ class Parser {
   }
 
   private chain(nodes: Node[]): Node[] {
-    while (this.takeAfterDirectives(/&/y, nodes)) {
-      this.takeDirectives(nodes);
+    while (takeAfterDirectives(this.lexer, /&/y, nodes)) {
+      takeDirectives(this.lexer, nodes);
       const action = this.action(true);
       if (action) nodes.push(...action);
       else return [...nodes, ...this.faulty("expected an action after &")];
     }
     return nodes;
-  }
-
-  /** Directives may stand anywhere, even in the middle of a statement. */
-  private takeDirectives(nodes: Node[]): void {
-    while (this.seesSetting(this.lexer.at)) nodes.push(legacy.parseDirective(this.lexer));
-  }
-
-  private seesSetting(at: number): boolean {
-    return this.lexer.sees(is.DIRECTIVE, at) && !this.lexer.sees(INCLUDE_DIRECTIVE, at);
-  }
-
-  private takeAfterDirectives(pattern: RegExp, nodes: Node[]): boolean {
-    const { lexer } = this;
-    let at = lexer.at;
-    while (this.seesSetting(at)) at = lexer.skipBlanks(lexer.joinedLineEnd(at));
-    if (!lexer.sees(pattern, at)) return false;
-    this.takeDirectives(nodes);
-    return lexer.take(pattern) !== undefined;
   }
 
   private directive(): Node[] {
@@ -213,7 +195,7 @@ class Parser {
     const { lexer } = this;
     const after = lexer.span(lexer.end);
     const directives: Node[] = [];
-    this.takeDirectives(directives);
+    takeDirectives(this.lexer, directives);
     if (lexer.sees(";")) return [...directives, ...this.faulty("expected an action")];
     if (lexer.sees("{")) return this.context.continuations.markBraced([...directives, ...this.block()]);
     if (lexer.done || lexer.sees("}") || lexer.sees(is.ELSE) || lexer.sees(is.DECLARATION)) {
@@ -253,7 +235,7 @@ class Parser {
     const first = this.branch(parseIf);
     const branches = [first];
     const otherwise: Node[] = [];
-    while (this.takeAfterDirectives(is.ELSE, (branches.at(-1) as Branch).body as Node[])) {
+    while (takeAfterDirectives(this.lexer, is.ELSE, (branches.at(-1) as Branch).body as Node[])) {
       if (!this.lexer.sees(is.IF)) return [{ kind: "rule", branches, otherwise: this.body(), span: first.span }];
       branches.push(this.branch(parseIf));
     }
@@ -263,16 +245,7 @@ class Parser {
   private loop(): Node[] {
     const { lexer } = this;
     const start = lexer.at;
-    const head = lexer.attempt(() => {
-      lexer.take(is.FOREACH);
-      lexer.expect("(", "(");
-      const variable = parseVariable(lexer);
-      lexer.expect(/in\b/iy, '"in"');
-      const collection = parseExpression(lexer);
-      lexer.expect(")", ")");
-      lexer.expect(/do\b/iy, '"do"');
-      return { variable, collection };
-    });
+    const head = lexer.attempt(() => parseForeach(lexer));
     const span = lexer.span(start);
     return [head ? { kind: "loop", ...head, body: this.body(), span } : neverRun(this.orphanedBody(start), span)];
   }
@@ -282,7 +255,7 @@ class Parser {
     this.lexer.error(message, hint);
     if (this.lexer.done || this.lexer.sees("}")) return [];
     const body = this.nested(() => this.orphanedBody(span.start));
-    return [neverRun(this.takeAfterDirectives(is.ELSE, body) ? [...body, ...this.body()] : body, span)];
+    return [neverRun(takeAfterDirectives(this.lexer, is.ELSE, body) ? [...body, ...this.body()] : body, span)];
   }
 
   /** Something that begins no statement. */
@@ -313,13 +286,6 @@ class Parser {
     else this.bsdBlocks.add(marker);
     return [];
   }
-}
-
-function parseIf(lexer: Lexer): Condition {
-  lexer.take(is.IF);
-  const expression = parseExpression(lexer);
-  if (!lexer.take(is.THEN)) lexer.fail('expected an operator or "then"', operatorHint(lexer));
-  return { kind: "expression", expression, span: expression.span };
 }
 
 export function parseSource(source: Source, context: ParseContext, depth: number): Node[] {

@@ -2,7 +2,7 @@
 import { resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, encodeUtf8 } from "../../message/bytes.js";
 import { changedInRsyslog, type Span } from "../../support/diagnostic.js";
-import { describeFileError } from "../../support/errors.js";
+import { reasonOf } from "../../support/errors.js";
 import { prefetched } from "../../system/prefetch.js";
 import { readUserFile } from "../../system/user-files.js";
 import { type Lexer, SyntaxFault } from "./lexer.js";
@@ -79,7 +79,7 @@ function runBackticks(lexer: Lexer, command: Bytes, span: Span): Bytes {
     const file = resolve(lexer.baseDirectory, path);
     return bytesOf(prefetched(`file ${file}`, () => readUserFile(file, MAX_CONFIG_BYTES)));
   } catch (error) {
-    const message = `cannot read ${path}: ${describeFileError(error)}`;
+    const message = `cannot read ${path}: ${reasonOf(error)}`;
     throw new SyntaxFault({ severity: "error", code: "unreadable-file", message, span });
   }
 }

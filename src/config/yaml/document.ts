@@ -75,7 +75,10 @@ export function embeddedSource(scalar: Text): Source {
 }
 
 export class YamlDocument {
-  /** The errors so far. What holds one is found by comparing this before and after reading it. */
+  /**
+   * The number of errors so far. A caller compares it before and after reading a part, to learn whether that part is
+   * faulty.
+   */
   errors = 0;
   private readonly yaml = createRequire(import.meta.url)("yaml") as typeof Yaml;
 
