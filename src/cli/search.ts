@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { loadConfig } from "../config/load.js";
+import type { LoadedConfig } from "../config/model.js";
 import { variablesOf } from "../daemon/host.js";
 import { asBytes, encodeUtf8 } from "../message/bytes.js";
 import { parseSeverity, SEVERITY_NAMES } from "../message/priority.js";
@@ -39,7 +40,7 @@ interface Options {
   readonly count?: boolean;
   readonly json?: boolean;
   readonly follow?: boolean;
-  /** The daemon runs a search of its view so. */
+  /** Makes this process the worker that the daemon starts for a search in the live view. */
   readonly forView?: boolean;
   readonly color: "auto" | "on" | "off";
 }
@@ -76,12 +77,9 @@ async function namedFiles(
   return paths.map((path) => namedFile(encodeUtf8(path), targets));
 }
 
-async function search(words: readonly string[], options: Options, namesConfig: boolean): Promise<number> {
-  const { file: names, lines: last, count, follow = false, json = false } = options;
-  const loaded = names === undefined || namesConfig ? await loadConfig({ path: options.config }) : undefined;
-  // Times without a zone were written in the daemon's, which its config can set.
-  setLocalZone((await findZone({ ...process.env, ...(loaded && variablesOf(loaded.config.globals)) })) ?? UTC);
-  const query: Query = {
+/** Relative times count from now, in the local zone, so that must be set first. */
+function queryOf(words: readonly string[], options: Options): Query {
+  return {
     ...parseRange(options.since, options.until, Date.now() * 1000, localOffsetMinutes),
     words: words.filter((word) => word !== ""),
     grep: options.grep,
@@ -89,33 +87,59 @@ async function search(words: readonly string[], options: Options, namesConfig: b
     hosts: options.host ?? [],
     programs: options.program ?? [],
     severity: options.severity,
-    context: count ? 0 : (options.context ?? 0),
+    context: options.count ? 0 : (options.context ?? 0),
   };
+}
+
+/** `findArchives` gives further files that are only followed, as a rotation can move unread lines into them. */
+async function chooseFiles(
+  words: readonly string[],
+  { config: path, file: names, follow }: Options,
+  loaded: LoadedConfig | undefined,
+  reporter: Reporter,
+): Promise<{ findFiles: FileFinder; findArchives: FileFinder }> {
+  if (loaded?.diagnostics.some(({ severity }) => severity === "error")) {
+    reporter.note(`${path} has errors, so files of it may be missed; see logweir check`);
+  }
+  const targets = loaded ? targetsOf(loaded.config) : [];
+  if (names) {
+    const named = await namedFiles(names, words, targets, reporter);
+    return { findFiles: () => named, findArchives: () => (follow ? archivesOf(named, SILENT) : []) };
+  }
+  if (targets.length === 0) throw new Error(`${path} writes no files; name them with --file`);
+  return { findFiles: (listener) => filesOfConfig(targets, listener, true), findArchives: () => [] };
+}
+
+async function printMatches(opened: Search, query: Query, options: Options, output: SearchOutput): Promise<void> {
+  const found = options.lines === undefined ? opened.all(query) : [await opened.last(query, options.lines)];
+  for await (const lines of found) {
+    if (options.count) output.count(lines);
+    else await output.print(lines);
+  }
+  if (options.count) await output.write(asBytes(`${output.matches}\n`));
+  output.clearProgress();
+}
+
+/** With --file, a config is read only if -f names one, which then tells the files' formats. */
+async function search(words: readonly string[], options: Options, namesConfig: boolean): Promise<number> {
+  const { follow = false, json = false } = options;
+  const loaded = options.file === undefined || namesConfig ? await loadConfig({ path: options.config }) : undefined;
+  // Times without a zone were written in the daemon's, which its config can set.
+  setLocalZone((await findZone({ ...process.env, ...(loaded && variablesOf(loaded.config.globals)) })) ?? UTC);
+  const query = queryOf(words, options);
   const isTerminal = process.stdout.isTTY === true;
   const output = new SearchOutput(query, { json, isTerminal, colors: wantsColor(options.color, isTerminal) });
   const reporter = follow ? withoutRepeats(output) : output;
-  const errors = loaded?.diagnostics.filter((diagnostic) => diagnostic.severity === "error") ?? [];
-  if (errors.length > 0) reporter.note(`${options.config} has errors, so files of it may be missed; see logweir check`);
 
-  const targets = loaded ? targetsOf(loaded.config) : [];
-  if (!names && targets.length === 0) throw new Error(`${options.config} writes no files; name them with --file`);
-  const named = names && (await namedFiles(names, words, targets, reporter));
-  const findFiles: FileFinder = (hearer) => named ?? filesOfConfig(targets, hearer, true);
-  // The last lines of a followed file may be found only in its archive.
-  const findArchives: FileFinder = () => (named && follow ? archivesOf(named, SILENT) : []);
+  const { findFiles, findArchives } = await chooseFiles(words, options, loaded, reporter);
   const opened = await Search.open(findFiles, reporter, follow);
   const archives = await Search.open(findArchives, SILENT);
-  if (opened.sources.length + output.faults === 0)
+  if (opened.sources.length + output.faults === 0) {
     reporter.note(`none of the files that ${options.config} writes exists yet`);
-  const found = last === undefined ? opened.all(query) : [await opened.last(query, last)];
-  for await (const lines of found) {
-    if (count) output.count(lines);
-    else await output.print(lines);
   }
-  if (count) await output.write(asBytes(`${output.matches}\n`));
-  output.clearProgress();
+  await printMatches(opened, query, options, output);
   if (follow) {
-    const findAll: FileFinder = (hearer) => [...findArchives(hearer), ...findFiles(hearer)];
+    const findAll: FileFinder = (listener) => [...findArchives(listener), ...findFiles(listener)];
     const follower = new Follower([opened, archives], query, findAll, reporter);
     for await (const lines of follower.lines()) await output.print(lines);
   }

@@ -1,9 +1,9 @@
 /** Turns what a PBX's clock showed into a Unix time, and supplies the day or the year that it did not print. */
 import { WallSecond } from "../message/time.js";
 import type { ZoneRule } from "../message/zone-rule.js";
+import { DAY_SECONDS } from "../support/duration.js";
 import type { PrintedDate, PrintedTime } from "./printed-time.js";
 
-const DAY_SECONDS = 86_400;
 /** A record is about the past, but the PBX's clock may be fast, or have missed the end of summer time. */
 const AHEAD_WITHOUT_DATE_SECONDS = 2 * 3600;
 const AHEAD_WITHOUT_YEAR_SECONDS = 7 * DAY_SECONDS;

@@ -40,7 +40,7 @@ export class CallReader {
   private readonly dateOrder: DateOrder | undefined;
   private readonly zone: ZoneRule;
   private readonly headerDates: HeaderDates;
-  /** True until that has been said once. */
+  /** The records do not tell a call's direction, and the administrator has not been told so yet. */
   private lacksDirection: boolean;
 
   constructor(
@@ -75,7 +75,8 @@ export class CallReader {
     const { start, duration, ring } = callTimesOf(fields, clock, (name) =>
       remarks.push(this.unreadable(name, text(name))),
     );
-    // Without a pattern for calls, a time tells them from headers. One with digits may only be in the wrong order.
+    // Without a pattern for calls, a record is a call only if its start can be read. If its date has digits, dateOrder
+    // may be wrong, so the remarks are kept.
     if (!this.calls && start === undefined) return /^\d/.test(text("date")) ? { call: undefined, remarks } : noCall;
     if (this.lacksDirection) remarks.push(NO_DIRECTION);
     this.lacksDirection = false;

@@ -3,6 +3,7 @@ import { asBytes, type Bytes } from "../message/bytes.js";
 import { Flag, type Message } from "../message/message.js";
 import { getVariable, parseVariablePath, setVariable, type VariablePath } from "../message/variables.js";
 import type { Sanitizer } from "../module/input.js";
+import { quoteRegExp } from "../support/regexp.js";
 
 const KEPT_RECORD = parseVariablePath("$!metadata!record") as VariablePath;
 
@@ -17,8 +18,7 @@ export class RecordText {
       // A line feed that became a blank cannot be told from other blanks.
       if (escaped.length > 1) this.bytes.set(escaped, byte);
     }
-    const quoted = [...this.bytes.keys()].map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&"));
-    this.escapes = new RegExp(quoted.join("|"), "g");
+    this.escapes = new RegExp([...this.bytes.keys()].map(quoteRegExp).join("|"), "g");
   }
 
   private unescape(text: Bytes): Bytes {

@@ -2,7 +2,7 @@ import type { StoredFile } from "./stored-file.js";
 import type { Unpacker } from "./unpack.js";
 
 const LINE_FEED = 10;
-/** Larger blocks make strings that V8 keeps apart from its heap's pages, and that take five times as long. */
+/** A larger block would become a string in V8's large-object space, which takes five times as long. */
 export const BLOCK_BYTES = 1 << 16;
 /** gzip can unpack this to a thousand times as much. */
 const PACKED_CHUNK_BYTES = 1 << 14;
@@ -21,7 +21,7 @@ export const WHOLE: Stretch = { start: 0, end: Number.POSITIVE_INFINITY };
 export class Blocks {
   /** Where the next block begins, in the unpacked text. */
   position: number;
-  /** The same on the disk, roughly. */
+  /** Roughly how far the file on the disk has been read. It differs from `position` in a compressed file. */
   storedPosition: number;
   private window: Buffer;
   private filled = 0;
@@ -86,7 +86,10 @@ export class Blocks {
     this.filled += count;
   }
 
-  /** It fills the window, as a block of a line or two would misjudge how far the file has come. */
+  /**
+   * It fills the whole window, as the merge estimates a file's current time from a block's last lines, and a line or
+   * two could mislead it.
+   */
   private async unpackMore(chunks: AsyncGenerator<Buffer>): Promise<void> {
     for (;;) {
       const count = this.chunk.copy(this.window, this.filled);

@@ -1,12 +1,13 @@
 import { asBytes, detached, isDigit } from "../message/bytes.js";
 import { MONTH_NAMES, offsetOfLocalClock } from "../message/time.js";
+import { DAY_SECONDS } from "../support/duration.js";
 import { SECOND } from "./model.js";
 
 const [SPACE, PLUS, COMMA, MINUS, POINT, COLON, ZULU] = [32, 43, 44, 45, 46, 58, 90];
 const ISO_MINUTE = /(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d):(\d\d)/y;
 const BSD_MINUTE = new RegExp(`(${MONTH_NAMES.join("|")}) ([ \\d]?\\d) (\\d\\d):(\\d\\d)`, "y");
 /** A sender's clock or zone can put a line this far after the last change of its file. */
-const AHEAD_SECONDS = 2 * 86_400;
+const AHEAD_SECONDS = 2 * DAY_SECONDS;
 /** The longest wait for a 29 February. */
 const MAX_YEARS_BACK = 8;
 

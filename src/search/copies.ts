@@ -17,7 +17,10 @@ interface Message {
   readonly groups: string[];
 }
 
-/** The messages of one second that have one text, and for each group, the first that its next line can be. */
+/**
+ * The messages of one second that have the same text. For each group, `next` is the index of the first message of which
+ * its next line can be a copy.
+ */
 interface Alike {
   readonly messages: Message[];
   readonly next: Map<string, number>;
@@ -31,7 +34,10 @@ const bareTag = ({ tag }: Fields): string | undefined => (tag?.endsWith(":") ? t
 const bareProgram = ({ program }: Fields): string | undefined =>
   program === "-" ? "" : program && beforeSlash(program);
 
-/** Whose copy is printed. The group with the most lines knows best in which order the messages came. */
+/**
+ * Decides which group's copy of a message is printed. The group with the most lines comes first, as it shows best in
+ * which order the messages came.
+ */
 function byPreference(one: readonly Line[], other: readonly Line[]): number {
   const orderOf = ([line]: readonly Line[]): number => line?.source.file.order ?? 0;
   return (

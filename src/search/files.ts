@@ -1,17 +1,17 @@
 /** Finds the files that a config has written, with their archives. */
-import { type Dirent, readdirSync, readFileSync } from "node:fs";
+import { type Dirent, readdirSync } from "node:fs";
 import { basename, dirname, resolve } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, toBuffer } from "../message/bytes.js";
 import { PRI_COUNT } from "../message/priority.js";
 import { errorCode, reasonOf } from "../support/errors.js";
 import { earlierNames } from "./archive-names.js";
+import { archiveFolders } from "./logrotate.js";
 import type { Fields, LogFile, Reporter, Target } from "./model.js";
 import { NamePattern } from "./name-pattern.js";
 import { statusOf } from "./stored-file.js";
 import { ALL_PRIORITIES } from "./targets.js";
 
-const LOGROTATE = "/etc/logrotate";
-
+/** Says that one action of the config may have written a file. */
 interface Claim {
   readonly target: Target;
   readonly index: number;
@@ -42,28 +42,9 @@ function logFileOf(path: Bytes, claims: readonly Claim[], followsLinks: boolean)
   };
 }
 
-/** The folders into which logrotate moves archives. One may be relative to the folder of the log. */
-function archiveFolders(): Bytes[] {
-  const attempt = <Result>(read: () => Result): Result[] => {
-    try {
-      return [read()];
-    } catch {
-      // Few hosts move their archives, so a config that cannot be read is not worth a word in every search.
-      return [];
-    }
-  };
-  const included = attempt(() => readdirSync(`${LOGROTATE}.d`)).flat();
-  const texts = [`${LOGROTATE}.conf`, ...included.map((name) => `${LOGROTATE}.d/${name}`)].flatMap((path) =>
-    attempt(() => readFileSync(path, "latin1")),
-  );
-  const folders = texts.flatMap((text) => [...text.matchAll(/^\s*olddir[\s=]+["']?([^"'\n]*[^"'\s])/gm)]);
-  return [...new Set(folders.map(([, folder = ""]) => asBytes(folder)))];
-}
-
-class Finder {
+class FileWalker {
   readonly claims = new Map<Bytes, Claim[]>();
   private readonly listings = new Map<Bytes, Map<Bytes, Dirent<Buffer>> | undefined>();
-  private readonly archiveFolders = archiveFolders();
 
   constructor(
     private readonly reporter: Reporter,
@@ -88,7 +69,7 @@ class Finder {
 
   private walk(folder: Bytes, level: number, pattern: NamePattern, target: Target, index: number): void {
     const here = this.list(folder) ?? new Map<Bytes, Dirent<Buffer>>();
-    const others = this.archiveFolders.map((other) => asBytes(`${resolve(folder, other)}/`));
+    const others = archiveFolders().map((other) => asBytes(`${resolve(folder, other)}/`));
     for (const place of new Set([folder, ...others])) {
       for (const [name, entry] of this.list(place) ?? []) {
         if (!name.startsWith(pattern.leadAt(level))) continue;
@@ -136,9 +117,9 @@ class Finder {
  * a link that the config itself names is followed.
  */
 export function filesOfConfig(targets: readonly Target[], reporter: Reporter, followsLinks: boolean): LogFile[] {
-  const finder = new Finder(reporter, followsLinks);
-  for (const [index, target] of targets.entries()) finder.add(target, index);
-  return [...finder.claims].map(([path, claims]) => logFileOf(path, claims, followsLinks));
+  const walker = new FileWalker(reporter, followsLinks);
+  for (const [index, target] of targets.entries()) walker.add(target, index);
+  return [...walker.claims].map(([path, claims]) => logFileOf(path, claims, followsLinks));
 }
 
 /** A file that the user names. `targets` may tell its format. */

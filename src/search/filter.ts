@@ -8,8 +8,8 @@ import { jsonStartOf } from "./json-format.js";
 import type { Fields, Query } from "./model.js";
 import { nameInTag, unescapeJson } from "./slots.js";
 
-/** What a line can fail to tell. */
-export type Untold = "time" | "host" | "program" | "severity";
+/** A field that a query can ask about, and that a line's format may not hold. */
+export type MissingField = "time" | "host" | "program" | "severity";
 
 /** What JSON never escapes, and what has the same bytes in any letter case. */
 const PLAIN_RUNS = /[ !#-.0-[\]-~]+/g;
@@ -63,7 +63,7 @@ export class Filter {
   }
 
   /** `severities` are those that the config lets into the line's file. */
-  judge({ host, tag, program, severity }: Fields, severities: readonly number[]): boolean | Untold {
+  judge({ host, tag, program, severity }: Fields, severities: readonly number[]): boolean | MissingField {
     const wanted = this.query.severity ?? Number.POSITIVE_INFINITY;
     const isNamed = (name: Bytes | undefined, patterns: readonly RegExp[]): boolean =>
       name === undefined || patterns.length === 0 || patterns.some((pattern) => pattern.test(name));

@@ -12,7 +12,7 @@ import { Merge, type Reading } from "./merge.js";
 import type { LogFile, Query, Reporter } from "./model.js";
 import { type FileFinder, openSource } from "./open.js";
 import { Scanner } from "./scanner.js";
-import { reportUntold, type Search } from "./search.js";
+import { reportMissingFields, type Search } from "./search.js";
 import type { Source } from "./source.js";
 import { stateOf, statusOf } from "./stored-file.js";
 
@@ -55,7 +55,7 @@ export class Follower {
   private readonly filter: Filter;
   private looks = 0;
 
-  /** What the files of these searches held is not given again. They are closed. */
+  /** Following begins where these searches ended. It closes them. */
   constructor(
     searches: readonly Search[],
     query: Query,
@@ -124,7 +124,7 @@ export class Follower {
         });
       }
       yield* new Merge([...readings.values()], { ...this.reporter, progress: undefined }, this.copies).lines();
-      reportUntold([...readings.values()], this.filter, this.reporter);
+      reportMissingFields([...readings.values()], this.filter, this.reporter);
       for (const [known, { end }] of readings) known.end = end ?? known.end;
     } finally {
       for (const source of sources) source.close();
@@ -132,7 +132,10 @@ export class Follower {
     this.forgetGone();
   }
 
-  /** Files can begin alike, as with a header. The longest start is the surest. */
+  /**
+   * Finds the known text that a file holds. Several can fit if files begin with the same header; then the longest
+   * matching start wins.
+   */
   private recognise({ file, start, size, isCompressed, isArchive }: Source): Known | undefined {
     // An archive may be a copy that is still being made. A live file that has shrunk was begun anew.
     const fits = (known: Known): boolean =>
@@ -149,7 +152,10 @@ export class Follower {
     return known;
   }
 
-  /** A text is gone when its path is, or has had another since. It is kept a while, as it may be on its way to a new name. */
+  /**
+   * Forgets a text whose path has vanished or holds another text by now. It is kept for a while first, as a rotation
+   * may be about to give it a new name.
+   */
   private forgetGone(): void {
     if (this.looks % FORGET_AFTER_LOOKS !== 0) return;
     for (const [family, texts] of this.byFamily) {

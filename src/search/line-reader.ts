@@ -61,7 +61,10 @@ function usualFormats(): Format[] {
 }
 
 export class LineReader {
-  /** Files with the same one hold a message as the same line. Undefined if the sample is in several formats or none. */
+  /**
+   * Two files with the same format name write a message as the same line. Undefined if the sample is in several formats
+   * or none.
+   */
   readonly formatName: string | undefined;
   private readonly formats: readonly Format[];
   private readonly clock: Clock;

@@ -4,7 +4,7 @@ import type { Source } from "./source.js";
 
 /** A line that a search has found, without its line feed. */
 export class Line {
-  /** With context: it does not follow the line that its file gave before it. */
+  /** Only with context lines: lines of its file were skipped before this one, so a separator is printed. */
   startsRun = false;
   private known: Fields | undefined = undefined;
 

@@ -37,18 +37,21 @@ export interface Reading {
 interface Active {
   readonly reading: Reading;
   readonly blocks: Blocks;
-  /** The earlier of what its last two blocks say, as a burst from a clock that is ahead can end one of them. */
+  /**
+   * The time that the file has reached. It is the earlier of the times of its last two blocks, as one block may end
+   * with a burst from a sender whose clock is ahead.
+   */
   reached: number;
   /** Where it was last seen before its `stopAfter`. */
   inRangeAt: number;
 }
 
-const startOf = ({ source, stretch, scanner }: Reading): number =>
-  stretch.start > 0
-    ? Number.NEGATIVE_INFINITY
-    : source.head.median === undefined
-      ? scanner.reached
-      : source.head.earliest;
+/** The time at which a file must join the merge. One that is read from its middle joins at once. */
+function startOf({ source, stretch, scanner }: Reading): number {
+  if (stretch.start > 0) return Number.NEGATIVE_INFINITY;
+  return source.head.median === undefined ? scanner.reached : source.head.earliest;
+}
+
 const storedBytesOf = ({ source, stretch }: Reading): number =>
   source.isCompressed ? source.size : Math.min(stretch.end, source.size) - stretch.start;
 const weightOf = (lines: readonly Line[]): number =>
@@ -62,7 +65,8 @@ export class Merge {
   private doneBytes = 0;
   private waiting: Line[] = [];
   private waitingBytes = 0;
-  private givenUpTo: number;
+  /** Lines before this time have been given out. One that turns up later is late, and its copies may be out already. */
+  private deliveredUpTo: number;
 
   /** With `copies`, this merge goes on from earlier ones, and all its lines count as late. */
   constructor(
@@ -74,7 +78,7 @@ export class Merge {
     const startAt = (reading: Reading): number => starts.get(reading) as number;
     this.unread = readings.toSorted((one, other) => startAt(one) - startAt(other) || 0).reverse();
     this.allBytes = readings.reduce((sum, reading) => sum + storedBytesOf(reading), 0);
-    this.givenUpTo = copies ? Number.POSITIVE_INFINITY : Number.NEGATIVE_INFINITY;
+    this.deliveredUpTo = copies ? Number.POSITIVE_INFINITY : Number.NEGATIVE_INFINITY;
   }
 
   async *lines(): AsyncGenerator<Line[]> {
@@ -82,13 +86,13 @@ export class Merge {
     const groups = new Set(this.unread.map(({ source }) => source.file.group));
     try {
       for (let isOver = false, more = FIRST_BATCH_LINES; !isOver; more = BATCH_LINES) {
-        // Each batch sorts the lines that go on waiting again.
+        // Each batch sorts all waiting lines again, so the more lines wait, the larger the batch must be.
         const enough = 1.5 * this.waiting.length + more;
         for (let blocks = 0; blocks < MAX_BATCH_BLOCKS && this.waiting.length < enough && !isOver; blocks++) {
           isOver = !(await this.readBlock());
           if (this.isFull) break;
         }
-        const lateBefore = this.givenUpTo;
+        const lateBefore = this.deliveredUpTo;
         const ready = this.takeReady();
         const kept = groups.size > 1 || this.copies ? copies.drop(ready, lateBefore) : ready;
         if (kept.length > 0) yield kept;
@@ -102,7 +106,10 @@ export class Merge {
     return this.waitingBytes > MAX_WAITING_BYTES + this.active.length * BLOCK_BYTES;
   }
 
-  /** The wanted lines of two blocks of each file wait at once. */
+  /**
+   * The wanted lines of two blocks of each file wait in memory at once, so blocks get smaller when there are many
+   * files.
+   */
   private get blockBytes(): number {
     if (this.active.length < MANY_FILES) return BLOCK_BYTES;
     return BLOCK_BYTES / (this.waitingBytes < MAX_WAITING_BYTES / 2 ? 8 : 64);
@@ -148,7 +155,10 @@ export class Merge {
     return true;
   }
 
-  /** Copies are found within a second, so a second is not split unless it alone is too much. */
+  /**
+   * Takes the lines that no file can precede any more. Copies are looked for among the lines of one second, so a second
+   * is split only if it alone fills the memory.
+   */
   private takeReady(): Line[] {
     const waiting = this.waiting.sort((one, other) => one.time - other.time);
     const horizon = (this.furthestBehind()?.reached ?? Number.POSITIVE_INFINITY) - SLACK;
@@ -160,7 +170,10 @@ export class Merge {
     const ready = waiting.slice(0, count);
     this.waiting = waiting.slice(count);
     this.waitingBytes -= weightOf(ready);
-    this.givenUpTo = Math.max(this.givenUpTo, Math.min(second * SECOND, this.waiting[0]?.time ?? second * SECOND));
+    this.deliveredUpTo = Math.max(
+      this.deliveredUpTo,
+      Math.min(second * SECOND, this.waiting[0]?.time ?? second * SECOND),
+    );
     return ready;
   }
 }

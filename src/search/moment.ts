@@ -1,5 +1,8 @@
 /** The times that people type. The browser uses this file too, so it knows no zone but the one that it is given. */
 
+import { DAY_SECONDS, parseDuration } from "../support/duration.js";
+import { SECOND } from "./model.js";
+
 /** Minutes east of UTC at a Unix time in seconds. */
 export type Zone = (unixSeconds: number) => number;
 
@@ -9,11 +12,6 @@ export interface TimeRange {
   readonly until: number | undefined;
 }
 
-const SECOND = 1_000_000;
-const DAY_SECONDS = 86_400;
-const UNIT_SECONDS: Readonly<Record<string, number>> = { s: 1, m: 60, h: 3600, d: DAY_SECONDS, w: 7 * DAY_SECONDS };
-const AMOUNT = /(\d+(?:\.\d+)?) *(seconds?|secs?|s|minutes?|mins?|m|hours?|h|days?|d|weeks?|w) */g;
-const AGO = new RegExp(`^-?(?:${AMOUNT.source})+(?:ago)?$`);
 const DAY = /today|yesterday|\d{4}-\d\d-\d\d/;
 const CLOCK = /(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?<fraction>\.\d+)?)?/;
 // A plus sign that went through a URL arrives as a space.
@@ -37,14 +35,19 @@ function offsetOf(zone: string): number {
   return zone === "z" ? 0 : (zone.startsWith("-") ? -1 : 1) * (Number(zone.slice(1, 3)) * 60 + Number(zone.slice(-2)));
 }
 
+/** Reads "now", "2h", "-2h" and "2 hours ago". A bare number is refused, as it might be meant as an hour of the day. */
+function secondsAgo(text: string): number | undefined {
+  if (text === "now") return 0;
+  const amount = /^-?(\d.*[a-z]) *$/.exec(text.replace(/ago$/, ""))?.[1];
+  return amount === undefined ? undefined : parseDuration(amount);
+}
+
 /** A clock time without a day lies `daysOn` days after the day of `base`. */
 function spanOf(typed: string, now: number, localZone: Zone, base = now, daysOn = 0): Span {
   const text = typed.trim().toLowerCase();
-  if (text === "now" || AGO.test(text)) {
-    const amounts = [...text.matchAll(AMOUNT)].map(([, count, unit = ""]) => {
-      return Number(count) * (UNIT_SECONDS[unit.charAt(0)] as number);
-    });
-    const time = Math.round(amounts.reduce((rest, seconds) => rest - seconds * SECOND, now));
+  const ago = secondsAgo(text);
+  if (ago !== undefined) {
+    const time = Math.round(now - ago * SECOND);
     return [time, time];
   }
   const { day, hour, minute, second = "0", fraction, zone: named } = MOMENT.exec(text)?.groups ?? refuse(typed);

@@ -1,6 +1,6 @@
 /**
- * Finds the part of each file that can hold a range of time. It judges by samples, so it can miss a line that is
- * more than SLACK out of order and has no like in the samples around it.
+ * Finds the part of each file that can hold a range of time. It judges by samples, so it can miss a line that is more
+ * than SLACK out of order, unless the samples around it have lines that are as far off.
  */
 import { groupBy } from "../support/group-by.js";
 import { rankOf } from "./archive-names.js";
@@ -58,7 +58,7 @@ export function endsOfArchives(sources: readonly Source[]): Map<Source, number> 
       // Numbered and dated archives of one file are not in one order.
       const follows = next !== undefined && (next.rank === Number.POSITIVE_INFINITY || next.rank > 0 === rank > 0);
       const claims = [source.writtenAt, follows ? next.source.head.latest : Number.POSITIVE_INFINITY];
-      // A claim that the file's own first lines deny comes of a wrong clock.
+      // An end that lies before the file's own first lines comes from a wrong clock, and is ignored.
       ends.set(source, Math.min(...claims.filter((time) => time >= source.head.latest)));
     }
   }

@@ -1,10 +1,10 @@
 /**
  * Picks the wanted lines of one file, a block at a time. Only lines that hold the words are parsed. A line without a
- * time goes on the message before it, and has that one's time and fields.
+ * time continues the message before it, and gets that message's time and fields.
  */
 import { asBytes, type Bytes, bytesOf, detached, EMPTY } from "../message/bytes.js";
 import { severitiesOf } from "./files.js";
-import type { Filter, Untold } from "./filter.js";
+import type { Filter, MissingField } from "./filter.js";
 import { jsonStartOf } from "./json-format.js";
 import { Line } from "./line.js";
 import type { Sample, Source } from "./source.js";
@@ -20,17 +20,17 @@ function lineBefore(text: Bytes, at: number): number {
 
 export class Scanner {
   /** The lines that were left out, as they do not tell what the query asks about. */
-  readonly untold = new Map<Untold, number>();
+  readonly missingFields = new Map<MissingField, number>();
   hasGiven = false;
   /** The last lines of the last block. */
   private sample: Sample;
-  /** The most that any sample has shown. */
+  /** The longest step back in time that any sample of this file has shown. */
   disorder: number;
   private readonly severities: readonly number[];
   /** The last line that had a time, and that time. */
   private opening: Bytes | undefined = undefined;
   private time = Number.NaN;
-  /** How far into the text `opening` is known to be the last. */
+  /** Up to this offset in the block, no line after `opening` has a time. */
   private openingUpTo = 0;
   /** The last lines before this block that were not given, as context for a match at its start. */
   private before = EMPTY;
@@ -64,7 +64,7 @@ export class Scanner {
   /** Goes on in the same file, opened anew. */
   resume(source: Source): this {
     this.source = source;
-    this.untold.clear();
+    this.missingFields.clear();
     return this;
   }
 
@@ -76,7 +76,7 @@ export class Scanner {
     const shift = this.before.length;
     const text = asBytes(this.before + bytesOf(block));
     const found: Line[] = [];
-    let givenUpTo = 0;
+    let deliveredUpTo = 0;
     let candidate = -1;
     this.openingUpTo = shift;
     for (let start = shift; start < text.length; ) {
@@ -92,18 +92,18 @@ export class Scanner {
       const end = feed < 0 ? text.length : feed;
       const match = candidate < end || !findCandidate ? this.matchAt(text, start, end) : undefined;
       if (match !== undefined) {
-        if (context > 0) this.addContextBefore(match, text, givenUpTo, start, found);
+        if (context > 0) this.addContextBefore(match, text, deliveredUpTo, start, found);
         else found.push(match);
         this.contextLeft = context;
-        givenUpTo = end + 1;
+        deliveredUpTo = end + 1;
       } else if (this.contextLeft > 0) {
         found.push(this.lineAt(text, start, end, false));
         this.contextLeft--;
-        givenUpTo = end + 1;
+        deliveredUpTo = end + 1;
       }
       start = end + 1;
     }
-    this.endBlock(text, givenUpTo);
+    this.endBlock(text, deliveredUpTo);
     this.hasGiven ||= found.length > 0;
     // A few lines must not keep the whole block alive.
     if (found.length * 1024 < text.length) for (const line of found) line.text = detached(line.text);
@@ -126,7 +126,7 @@ export class Scanner {
     if (line.hasTime && !filter.passesTime(line.time)) return undefined;
     let verdict = !filter.asksFields || filter.judge(line.fields, this.severities);
     if (verdict !== false && filter.hasRange && !line.hasTime) verdict = "time";
-    if (typeof verdict === "string") this.untold.set(verdict, (this.untold.get(verdict) ?? 0) + 1);
+    if (typeof verdict === "string") this.missingFields.set(verdict, (this.missingFields.get(verdict) ?? 0) + 1);
     return verdict === true ? line : undefined;
   }
 
@@ -164,10 +164,10 @@ export class Scanner {
     }
   }
 
-  private addContextBefore(match: Line, text: Bytes, givenUpTo: number, matchStart: number, found: Line[]): void {
+  private addContextBefore(match: Line, text: Bytes, deliveredUpTo: number, matchStart: number, found: Line[]): void {
     const run = [match];
     let at = matchStart;
-    while (at > givenUpTo && run.length <= this.filter.query.context) {
+    while (at > deliveredUpTo && run.length <= this.filter.query.context) {
       const start = lineBefore(text, at);
       const line = text.slice(start, at - 1);
       const time = this.source.reader.timeOf(line);
@@ -175,12 +175,12 @@ export class Scanner {
       run.push(new Line(this.source, line, hasTime ? time : (run.at(-1) as Line).time, hasTime, false, undefined));
       at = start;
     }
-    (run.at(-1) as Line).startsRun = at > givenUpTo || this.hasGap;
+    (run.at(-1) as Line).startsRun = at > deliveredUpTo || this.hasGap;
     this.hasGap = false;
     for (const line of run.reverse()) found.push(line);
   }
 
-  private endBlock(text: Bytes, givenUpTo: number): void {
+  private endBlock(text: Bytes, deliveredUpTo: number): void {
     this.findOpening(text, text.length);
     const last: Bytes[] = [];
     for (let at = text.length; at > 0 && last.length < SAMPLE_LINES; at = lineBefore(text, at)) {
@@ -190,8 +190,9 @@ export class Scanner {
     this.disorder = Math.max(this.disorder, this.sample.disorder);
     this.opening &&= detached(this.opening);
     let kept = text.length;
-    for (let count = this.filter.query.context; count > 0 && kept > givenUpTo; count--) kept = lineBefore(text, kept);
-    this.hasGap ||= kept > givenUpTo;
+    for (let count = this.filter.query.context; count > 0 && kept > deliveredUpTo; count--)
+      kept = lineBefore(text, kept);
+    this.hasGap ||= kept > deliveredUpTo;
     this.before = text.endsWith("\n") ? text.slice(kept) : EMPTY;
   }
 }

@@ -1,6 +1,6 @@
 /** Searches files that were opened together. Its calls wait for the disk, so it never runs in the daemon. */
 import { reasonOf } from "../support/errors.js";
-import { Filter, type Untold } from "./filter.js";
+import { Filter, type MissingField } from "./filter.js";
 import { LastMatches } from "./last-matches.js";
 import type { Line } from "./line.js";
 import { Merge, type Reading } from "./merge.js";
@@ -18,10 +18,10 @@ const SPAN_FACTOR = 16;
 const SMALL_BYTES = 4 << 20;
 
 /** Says which lines were left out, and why. */
-export function reportUntold(readings: readonly Reading[], filter: Filter, reporter: Reporter): void {
-  for (const field of ["time", "host", "program", "severity"] satisfies Untold[]) {
-    const lacking = readings.filter(({ scanner }) => scanner.untold.has(field));
-    const count = lacking.reduce((sum, { scanner }) => sum + (scanner.untold.get(field) ?? 0), 0);
+export function reportMissingFields(readings: readonly Reading[], filter: Filter, reporter: Reporter): void {
+  for (const field of ["time", "host", "program", "severity"] satisfies MissingField[]) {
+    const lacking = readings.filter(({ scanner }) => scanner.missingFields.has(field));
+    const count = lacking.reduce((sum, { scanner }) => sum + (scanner.missingFields.get(field) ?? 0), 0);
     if (count === 0) continue;
     const names = lacking.slice(0, MAX_NAMES_IN_NOTE).map(({ source }) => source.name);
     const more = lacking.length > names.length ? ` and ${lacking.length - names.length} more files` : "";
@@ -33,7 +33,7 @@ export function reportUntold(readings: readonly Reading[], filter: Filter, repor
 }
 
 export class Search {
-  /** Those of the last pass. */
+  /** The readings of the last call of `all`, from whose ends a follower goes on. */
   readings: readonly Reading[] = [];
   private readonly ends: ReadonlyMap<Source, number>;
 
@@ -62,7 +62,7 @@ export class Search {
     const readings = this.sources.flatMap((source) => this.plan(source, filter, reporter) ?? []);
     this.readings = readings;
     yield* new Merge(readings, reporter).lines();
-    reportUntold(readings, filter, reporter);
+    reportMissingFields(readings, filter, reporter);
     const timeless = readings.filter(({ source }) => source.start !== "" && !source.hasTimes);
     if (filter.hasRange || timeless.length === 0 || readings.length === 1) return;
     for (const { source } of timeless.filter(({ scanner }) => scanner.hasGiven)) {

@@ -1,6 +1,7 @@
 /** A file that has been opened, and what samples of its lines tell about its format and its times. */
 import { basename } from "node:path";
 import { asBytes, type Bytes, bytesOf, decodeUtf8, detached } from "../message/bytes.js";
+import { DAY_SECONDS } from "../support/duration.js";
 import { dayInName, UNREADABLE } from "./archive-names.js";
 import { Blocks, type Stretch, WHOLE } from "./blocks.js";
 import { LineReader } from "./line-reader.js";
@@ -14,7 +15,7 @@ const MAX_SAMPLE_BYTES = 1 << 19;
 const FORMAT_SAMPLE_LINES = 8;
 const START_BYTES = 1024;
 /** The day in an archive's name is local, and may be the one before the rotation. */
-const NAME_MARGIN = 2 * 86_400 * SECOND;
+const NAME_MARGIN = 2 * DAY_SECONDS * SECOND;
 
 /** The times of the lines at one place. A sample without times could be from any time. */
 export interface Sample {
@@ -50,7 +51,7 @@ export class Source {
   ) {
     this.name = decodeUtf8(file.path);
     this.start = detached(start.slice(0, START_BYTES));
-    // A copy of an archive has lost its time, but not its name.
+    // Copying an archive changes its mtime, but a date in its name still tells when it was written.
     const named = (dayInName(file.path, file.family) ?? Number.POSITIVE_INFINITY) + NAME_MARGIN;
     this.writtenAt = Math.min(Math.round(stored.status.mtimeMs * 1000), named);
     const first = linesOf(start);

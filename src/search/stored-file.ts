@@ -1,7 +1,10 @@
 import { closeSync, constants, fstatSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { type Bytes, toBuffer } from "../message/bytes.js";
 
-/** So many files stay open, which lets a rotation pass them by. The others are opened anew for each read. */
+/**
+ * This many files stay open, so a rotation during the search does not affect them. The others are opened anew for each
+ * read.
+ */
 const MAX_OPEN = 200;
 
 let openCount = 0;

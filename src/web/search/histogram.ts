@@ -1,10 +1,10 @@
 import { SEVERITY_NAMES } from "../../message/priority.js";
 import { SECOND } from "../../search/model.js";
+import { DAY_SECONDS } from "../../support/duration.js";
 import type { Histogram } from "../protocol.js";
 
 const MAX_BARS = 100;
 const STEP_SECONDS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200];
-const DAY_SECONDS = 86_400;
 
 /** Counts lines by time and severity, in bars that begin at round times. */
 export class HistogramCounter implements Histogram {

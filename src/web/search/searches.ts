@@ -16,12 +16,15 @@ import { parseRequest } from "./request.js";
 const MAX_SEARCHES = 3;
 const MAX_MINUTES = { overview: 2, around: 2, download: 10 };
 const MAX_HEAP_MIB = 256;
-/** Both ends of its input, its output and the pipe by which it reports its start. */
+/**
+ * Starting a search takes both ends of three pipes: its input, its output, and the one by which Node learns that it has
+ * started.
+ */
 const DESCRIPTORS = 6;
 const CLI = fileURLToPath(new URL("../../cli.js", import.meta.url));
 
 export class Searches {
-  /** Each function ends one. */
+  /** For each running search, the function that ends it. */
   private readonly running = new Set<(reason: string) => void>();
 
   async answer(url: URL, response: ServerResponse, { account, fileTargets }: OutputContext): Promise<void> {

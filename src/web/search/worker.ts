@@ -26,6 +26,8 @@ const MAX_NAME_BYTES = 200;
 const MAX_DOWNLOAD_MIB = 1024;
 const MAX_NOTES = 20;
 const UPDATE_EVERY_MS = 250;
+/** If the parent changes, the daemon has died, and nobody waits for the answer. */
+const DAEMON_PID = process.ppid;
 
 const write = (data: string | Buffer): Promise<unknown> =>
   new Promise((resolve) => process.stdout.write(data, resolve));
@@ -33,7 +35,7 @@ const send = (update: SearchUpdate): Promise<unknown> => write(`${JSON.stringify
 const keyOf = ({ text }: Line): string => crc32(toBuffer(text)).toString(36);
 
 /** Linux gives each thread its own priority, from which that of its disk reads follows. */
-function giveWay(reporter: Reporter): void {
+function lowerPriority(reporter: Reporter): void {
   try {
     const threads = process.platform === "linux" ? readdirSync("/proc/self/task") : ["0"];
     for (const thread of threads) setPriority(Number(thread), constants.priority.PRIORITY_LOW);
@@ -86,8 +88,6 @@ class Answer implements Reporter {
   };
 }
 
-const DAEMON_PID = process.ppid;
-
 async function overview(search: Search, query: Query, answer: Answer): Promise<Line[]> {
   const until = query.until ?? Math.max(Date.now() * 1000, query.since ?? 0);
   const histogram = new HistogramCounter(query.since ?? Math.min(until, search.beginning ?? until), until);
@@ -103,7 +103,10 @@ async function overview(search: Search, query: Query, answer: Answer): Promise<L
   return newest.take();
 }
 
-/** Which copy of a message is given can differ between searches. Then the lines around its second are given. */
+/**
+ * The lines before and after the one with this time and key. That line may be missing, as another search can choose
+ * another copy of the message; then the lines around its second are given.
+ */
 async function around(search: Search, query: Query, time: number, key: string): Promise<Line[]> {
   const second = Math.floor(time / SECOND) * SECOND;
   const before = new LastMatches(AROUND_LINES, 0);
@@ -138,7 +141,7 @@ async function download(search: Search, query: Query, answer: Answer): Promise<v
 export async function searchForView(): Promise<void> {
   const { task, query, targets } = (await json(process.stdin)) as Job;
   const answer = new Answer(task.kind !== "download");
-  giveWay(answer);
+  lowerPriority(answer);
   try {
     setLocalZone((await findZone(process.env)) ?? UTC);
     if (targets.length === 0) answer.note("the config writes no files, so there is nothing to search");
