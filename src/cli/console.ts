@@ -94,7 +94,7 @@ async function sendOneBreak(socket: Socket): Promise<void> {
   throw new Error("the daemon closed the connection without an answer");
 }
 
-async function attend(socket: Socket, raw: boolean): Promise<void> {
+async function runConsole(socket: Socket, raw: boolean): Promise<void> {
   const { stdin, stdout } = process;
   const screen = new ScreenFilter();
   let keyboard: Keyboard | undefined;
@@ -123,7 +123,7 @@ async function joinPort(port: string, options: Options): Promise<void> {
   const socket = await openControl(controlPath(options));
   const role = options.watch ? "watch" : options.take ? "take" : "type";
   send(socket, { command: "console", port, user: whoAmI(), role });
-  await (options.break ? sendOneBreak(socket) : attend(socket, options.raw === true));
+  await (options.break ? sendOneBreak(socket) : runConsole(socket, options.raw === true));
 }
 
 export default function (command: Command): void {

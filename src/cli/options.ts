@@ -36,7 +36,8 @@ export function controlPath({ name, control, pidFile }: ControlOptions): string 
   if (name !== undefined) return controlPathFor(pidFileFor(name));
   if (control !== undefined) return control;
   if (pidFile !== undefined) return controlPathFor(pidFile);
-  return [controlPathFor(DEFAULT_PID_FILE)].find((path) => existsSync(path)) ?? controlPathFor("NONE");
+  const usual = controlPathFor(DEFAULT_PID_FILE);
+  return existsSync(usual) ? usual : controlPathFor("NONE");
 }
 
 export async function askDaemon<Reply>(options: ControlOptions, question: ControlRequest): Promise<Reply> {

@@ -27,6 +27,7 @@ const MAX_LINKS = 40;
 const ALWAYS_OPEN = /^\/(dev\/(null$|std(in|out|err)$|fd\/)|proc\/)/;
 
 function daemonNeeds({ globals, mainQueue, rulesets, actions, dynStats }: Config): Needs {
+  // `undefined` stands for a queue without settings, whose spool folder is the work directory.
   const queues = [undefined, mainQueue, ...[...rulesets.values(), ...actions].map(({ queue }) => queue)];
   const dropsPrivileges = (globals["privDrop.user.name"] ?? globals["privDrop.group.name"]) !== undefined;
   return {

@@ -107,7 +107,7 @@ function nearestFolder(folder: string): string {
   return existsSync(folder) && !/\p{Cc}/u.test(folder) ? folder : nearestFolder(dirname(folder));
 }
 
-/** With `open`, all but the system's own folders stay writable too. */
+/** With `open`, everything but /usr, /etc and /boot stays writable, and not only the wanted folders. */
 function fileSettings(wanted: readonly string[], open: boolean): Setting[] {
   const folders = distinct(wanted.map(nearestFolder)).filter((folder) => folder !== "/");
   const outermost = folders.filter((folder) => !folders.some((other) => other !== folder && isWithin(folder, other)));

@@ -11,7 +11,7 @@ import { confine, fittedSandbox, type Sandbox } from "./service-sandbox.js";
 
 const UNIT = new URL("../../scripts/systemd/logweir.service", import.meta.url);
 const LAUNCHER = new URL("../cli.js", import.meta.url);
-/** An upgrade of the Debian package makes it. */
+/** A drop-in that turns the sandbox off. An upgrade of the Debian package makes it. */
 const NO_SANDBOX = "/etc/systemd/system/logweir.service.d/00-no-sandbox.conf";
 
 /** One word of a command line, as systemd.service(5) reads it. */

@@ -3,11 +3,9 @@ import { localTimestamp } from "../message/time.js";
 import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../stats/ledger.js";
 import type { LastMessage } from "../stats/speaker.js";
 import { formatDuration } from "../support/duration.js";
+import { SHOWN_AS_STALLED_MS } from "../support/stalls.js";
 import { addControlOptions, askDaemon, type ControlOptions } from "./options.js";
 import { formatBytes, formatTable, printable } from "./table.js";
-
-/** Messages that have not moved for this long are worth a look, whatever the state says. */
-const STALLED_MS = 10_000;
 
 /** Without --all, so many of an input's jails or senders are shown. */
 const FEW_SENDERS = 10;
@@ -19,7 +17,7 @@ function stateOf(entry: Entry): string {
   if ("silent" in entry && entry.silent) return "SILENT";
   if ("silent" in entry && entry.silentSenders > 0) return `${entry.silentSenders} SILENT`;
   const stalledMs = "stalledMs" in entry ? entry.stalledMs : 0;
-  return stalledMs >= STALLED_MS ? `STALLED ${formatDuration(stalledMs / 1000)}` : "up";
+  return stalledMs >= SHOWN_AS_STALLED_MS ? `STALLED ${formatDuration(stalledMs / 1000)}` : "up";
 }
 
 /** What goes on lines of its own, below the entry. */

@@ -10,7 +10,7 @@ import { monotonicMs } from "../support/timing.js";
 const MAX_SAMPLE_BYTES = 16_384;
 /** Less than this is a glitch, or a prompt. It is kept, and the wait goes on. */
 const MIN_NOISE_BYTES = 8;
-/** A sample ends at a silence this long, or when the device has talked for the longer time. */
+/** A sample ends at a silence of SILENCE_MS, or when the device has been sending for TALK_MS. */
 const SILENCE_MS = 700;
 const TALK_MS = 3000;
 const LOOK_INTERVAL_MS = 20;

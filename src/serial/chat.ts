@@ -41,7 +41,10 @@ export class Chat {
   private isAfterEtx = false;
   private readonly mask = new EchoMask((shown, raw) => this.take(shown, raw));
   private output: ChatOutput = { shown: EMPTY, records: EMPTY, unmasked: EMPTY };
-  /** The mask lags behind, so prompts and check bytes are marked by their places in the stream. */
+  /**
+   * The echo mask holds bytes back, so prompts and check bytes are remembered by their offsets in the stream until it
+   * releases them.
+   */
   private readonly marks = new Map<number, "prompt" | "check">();
   private received = 0;
   private taken = 0;

@@ -53,7 +53,10 @@ export function opensReplies([code]: Buffer): boolean {
   return code === FROM_SERVER + BAUD;
 }
 
-/** Reports the events on the line and, unless newer settings are on their way, one that the server took otherwise. */
+/**
+ * Reports overruns and breaks. It also warns of a setting that the server did not take as asked, unless the reply
+ * `isOutdated` by newer settings.
+ */
 export function takeReply(reply: Buffer, options: DeviceOptions, isOutdated: boolean): void {
   const { line, note, overran, receivedBreaks } = options;
   const [code = 0, value = 0] = reply;

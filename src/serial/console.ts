@@ -163,7 +163,7 @@ export class PortConsole {
       if (input.break) await this.sendBreak(watcher);
       if (input.done && this.typist === watcher) this.endTyping("its input has ended");
     } catch (error) {
-      send(watcher, { note: `not sent: ${describeError(error)}`, breakSent: input.break && false });
+      send(watcher, { note: `not sent: ${describeError(error)}`, breakSent: input.break ? false : undefined });
     }
   }
 

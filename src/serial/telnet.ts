@@ -168,7 +168,7 @@ export class TelnetFilter {
     const before = side.states.get(option);
     if (before === (wanted ? "on" : undefined)) return;
     const agreed = wanted && side.supported.has(option);
-    // A peer that gets no answer stays as it was.
+    // A filter that only listens sends no answer, so the peer never switches the option on.
     if (agreed && this.events.send) side.states.set(option, "on");
     else side.states.delete(option);
     if (before !== "asked") this.events.send?.(command(agreed ? side.yes : side.no, option));

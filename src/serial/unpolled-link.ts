@@ -7,7 +7,9 @@ import { type Link, type LinkListener, laneOf } from "./link.js";
 import type { PathWatch } from "./path-watch.js";
 
 const READ_BYTES = 4096;
-/** How often a device is asked while it talks, and once it has had nothing for the longer time. */
+/**
+ * A device is read every BUSY_READ_MS while it sends, and every IDLE_READ_MS once it has sent nothing for that long.
+ */
 const BUSY_READ_MS = 40;
 const IDLE_READ_MS = 1000;
 

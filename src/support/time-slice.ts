@@ -44,7 +44,10 @@ function atTurnEnd(): void {
   else queueMicrotask(serveWaiting);
 }
 
-/** Must start in a microtask: only then does the tick that it awaits come after a step's promise callbacks. */
+/**
+ * Must be started in a microtask. Only then does `process.nextTick` fire after all the promise callbacks that a step
+ * has caused.
+ */
 async function serveWaiting(): Promise<void> {
   sliceEndsMs = monotonicMs() + SLICE_MS;
   let left = waiting.length;

@@ -1,9 +1,12 @@
 import { monotonicMs } from "./timing.js";
 
-/** A condition can also come true with nobody to say so: time passes, or another part frees memory. */
+/**
+ * Conditions are also polled, as one can come true without a call of `check`: time passes, or another part frees
+ * memory.
+ */
 const POLL_MS = 100;
 
-/** Those who wait for a condition of one part. */
+/** Lets callers wait until a condition about one part of the daemon holds. */
 export class Waiters {
   private readonly waiting = new Map<() => void, () => boolean>();
   private isDue = false;

@@ -18,13 +18,19 @@ const REQUEST_TIMEOUT_MS = 10_000;
 
 const unanswered = new WeakMap<Socket, number>();
 
-/** Node parses all that it has read, thousands of requests at a time, even once the connection is closed. */
+/**
+ * Makes Node's HTTP parser give up on a connection. It would otherwise go on parsing all that it has read, which can be
+ * thousands of requests, even after the connection is closed.
+ */
 function stopParsing(socket: Socket): void {
   const { parser } = socket as { parser?: { onIncoming: () => number } };
   if (parser) parser.onIncoming = () => -1;
 }
 
-/** Node makes one for each request, also for those that it answers itself. */
+/**
+ * Counts a connection's unanswered requests. It is done here, as Node makes a response object even for the requests
+ * that it answers itself.
+ */
 class CountedResponse extends ServerResponse {
   constructor(...args: [request: IncomingMessage]) {
     super(...args);
@@ -119,7 +125,8 @@ export class HttpListener {
   }
 
   private async answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    // An answer is made only once the one before it has gone out, so a client that does not read costs one.
+    // An answer is made only once the one before it has gone out, so a client that does not read holds only one answer
+    // in memory.
     if (!response.socket) await new Promise((resolve) => response.once("socket", resolve));
     if (sliceIsOver()) await nextSlice();
     if (request.socket.destroyed) return;

@@ -54,7 +54,7 @@ export default defineInput({
         inputName: values.name,
         list: "TCP",
         preservesCase: true,
-        // It does not say `acknowledges`: devices seldom send again, so what they have sent is read at the end.
+        // `acknowledges` stays unset: devices seldom send a message again, so a stop must read all that they have sent.
         maxFrameBytes: options.maxMessageBytes,
         protocol: {
           name: "beep",

@@ -51,7 +51,7 @@ export class BeepSession implements StreamProtocol {
 
   constructor(
     private readonly connection: Connection,
-    /** A reload may change them. */
+    /** A reload may replace the options. */
     public options: BeepSessionOptions,
   ) {
     this.channels.send("RPY", this.channels.control, 0, GREETING);
@@ -124,7 +124,7 @@ export class BeepSession implements StreamProtocol {
     if (raw && type === "ANS") raw.push(header, payload);
     else if (raw && type === "NUL") raw.end();
     else if (!raw && type === "MSG") this.request(msgno, parseControl(payload));
-    // That is the client's greeting, of which nothing is needed.
+    // An RPY on channel 0 is the client's greeting, which is ignored. Any other frame breaks the protocol.
     else if (raw || type !== "RPY") throw new BeepError(`it sent an unexpected ${type} on channel ${channel}`);
   }
 

@@ -1,4 +1,7 @@
-/** How far a file is read and how far it is safe, and the checksums by which its text is known again. It does no I/O. */
+/**
+ * How far a file is read and how far its lines are safely stored, with the checksums that identify its text after a
+ * rotation. It does no I/O.
+ */
 import { crc32 } from "node:zlib";
 import { FileRecords } from "../../framing/file-records.js";
 import { bytesOf } from "../../message/bytes.js";

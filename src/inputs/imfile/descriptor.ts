@@ -3,13 +3,15 @@ import type { DescriptorHolder } from "../../system/descriptors.js";
 import type { Inspection } from "../../system/inspect.js";
 import { type Disk, type Handle, unlessAbsent } from "./disk.js";
 
-/** A file's descriptor, from its turn in the pool until it is closed. */
+/**
+ * A file's descriptor. It waits for a free place in the pool, opens the file, and frees the place when it is closed.
+ */
 export class Descriptor implements DescriptorHolder {
   /** Resolves with undefined if the path does not lead to the file. */
   readonly opened: Promise<Handle | undefined>;
   isClosed = false;
   /** Set once the file has left its path, so that it could not be opened again. */
-  isOnlyWayIn = false;
+  cannotReopen = false;
   private users = 0;
 
   constructor(
@@ -20,7 +22,10 @@ export class Descriptor implements DescriptorHolder {
     this.opened = this.open(path, isWanted);
   }
 
-  /** It is not given back during the step. Resolves with undefined if it is closed, or could not be opened. */
+  /**
+   * Runs a step on the open file, during which the pool cannot reclaim the descriptor. Resolves with undefined if the
+   * descriptor is closed, or the file could not be opened.
+   */
   async use<Result>(step: (handle: Handle) => Promise<Result>): Promise<Result | undefined> {
     this.users++;
     try {
@@ -32,13 +37,13 @@ export class Descriptor implements DescriptorHolder {
   }
 
   giveBack(): boolean {
-    if (this.users > 0 || this.isOnlyWayIn) return false;
+    if (this.users > 0 || this.cannotReopen) return false;
     this.close();
     return true;
   }
 
-  /** Gives another file its turn, if one waits. */
-  giveWay(): void {
+  /** Closes the descriptor if another file is waiting for one. */
+  releaseIfScarce(): void {
     if (this.disk.pool.isScarce) this.giveBack();
   }
 

@@ -15,7 +15,10 @@ import { Watches } from "./watches.js";
 const MAX_DEPTH = 64;
 const { S_IFDIR, S_IFLNK, S_IFREG } = constants;
 
-/** `atStart` says that the name was there when its folder was first listed, and that folder too, and so on. */
+/**
+ * `atStart` is true for a file that existed when the input started: the first listing of each folder on its path found
+ * it.
+ */
 export type OnMatch = (path: Bytes, device: bigint | undefined, atStart: boolean) => void;
 
 /** A folder, and the part of the pattern that is left to match in it. */

@@ -1,4 +1,7 @@
-/** What an input's files on one device share. Each device has its own, so a dead mount takes nothing from the others. */
+/**
+ * The lane, the descriptor pool and the limits that an input's files on one device share. Each device has its own set,
+ * so a mount that hangs does not hold up the files on other devices.
+ */
 import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { describeError, errorCode } from "../../support/errors.js";
 import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
@@ -28,12 +31,15 @@ export function splitPath(path: Bytes): [folder: Bytes, name: Bytes] {
 }
 
 /** Bounds the steps that are under way, and begins them within time slices. */
-export class StepLimit {
+class StepLimit {
   private readonly waiting: (() => void)[] = [];
   private running = 0;
   private overdue = 0;
 
-  /** A retry does not queue, or thousands that hang would keep the healthy waiting. */
+  /**
+   * A step that has failed before bypasses the limit. Otherwise thousands of files that hang would keep the healthy
+   * ones waiting.
+   */
   async run<Result>(isRetry: boolean, step: () => Promise<Result>): Promise<Result> {
     if (isRetry) return nextSlice().then(step);
     await new Promise<void>((resolve) => {
@@ -65,7 +71,10 @@ export class StepLimit {
   }
 }
 
-/** Gives a call on a descriptor a subject, which the addon ignores. A lane counts bare descriptors as one folder. */
+/**
+ * Adds a first argument, which the addon ignores, to a call on a descriptor. A lane groups calls by the folder of their
+ * first argument to tell which ones hang together, and would put all bare descriptors in one group.
+ */
 function withSubject<Args extends readonly Argument[], Result>(
   call: BlockingCall<Args, Result>,
 ): BlockingCall<[Bytes, ...Args], Result> {
@@ -126,7 +135,7 @@ export class Disk {
     return this.lane.callInTime(inspect, path, -1, HEAD_BYTES, offset - length, length).catch(unlessAbsent);
   }
 
-  /** Open files have another lane, so they go on however many paths hang. */
+  /** An open file is read through another lane, so reading goes on however many calls on paths hang. */
   async open(path: Bytes): Promise<Handle | undefined> {
     const fd = await this.lane.callInTime(open, path, READ_FLAGS, 0).catch(unlessAbsent);
     return fd === undefined ? undefined : new Handle(Lane.of(`imfile ${this.device}`), fd, path);

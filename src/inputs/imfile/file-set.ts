@@ -7,11 +7,14 @@ import { FollowedName } from "./followed-name.js";
 import type { Scope } from "./scope.js";
 import type { State } from "./state.js";
 
-/** Positions kept of files that are out of reach, unless more files than this were followed at once. */
+/**
+ * How many positions of finished files are kept in case the files come back. The limit rises to the most files that
+ * were followed at once.
+ */
 const MIN_KEPT_FILES = 1024;
 
 export class FileSet {
-  /** At the very first start: where rsyslog had got to. */
+  /** rsyslog's offsets, by inode and path. Set only if logweir has no state file for this input yet. */
   inherited: ReadonlyMap<string, number> | undefined = undefined;
   private readonly names = new Map<Bytes, FollowedName>();
   private readonly byInode = new Map<string, FollowedFile[]>();
@@ -34,10 +37,12 @@ export class FileSet {
   state(kind: "safe" | "first" | "live"): State {
     const names = [...this.names.values()];
     // An empty list of neighbours is not saved for a name that has a file, as it is the default.
-    const telling = names.filter(({ neighbourhood, files }) => neighbourhood.known?.files.length || files.length === 0);
+    const noteworthy = names.filter(
+      ({ neighbourhood, files }) => neighbourhood.known?.files.length || files.length === 0,
+    );
     return {
       files: this.files.map((file) => file.position(kind)),
-      neighbours: telling.flatMap(({ neighbourhood }) => neighbourhood.known ?? []),
+      neighbours: noteworthy.flatMap(({ neighbourhood }) => neighbourhood.known ?? []),
     };
   }
 

@@ -8,7 +8,10 @@ import type { Lane } from "../../system/lane.js";
 import { unlessAbsent } from "./disk.js";
 import { logsOf } from "./rotations.js";
 
-/** A folder's time may stay the same over changes that lie this close together. */
+/**
+ * Two changes that lie this close together may leave a folder with the same ctime. The coarse value is for file systems
+ * that keep whole seconds.
+ */
 const FINE_GRAIN_MS = 20;
 const COARSE_GRAIN_MS = 2000;
 const STATS_AT_ONCE = 256;
@@ -98,7 +101,7 @@ export class Folders {
     return listing;
   }
 
-  /** At each poll, as some file systems do not keep a folder's time. */
+  /** Called at each poll, as some file systems do not update a folder's ctime when its entries change. */
   forget(): void {
     this.cache.clear();
   }

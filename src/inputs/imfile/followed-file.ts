@@ -14,9 +14,12 @@ import { Task } from "./tasks.js";
 const READ_BYTES = 128 << 10;
 /** A program goes on writing to its rotated file until it is told to reopen. */
 const ROTATED_QUIET_MS = 5000;
-/** An unfinished record waits longer for a folder that is away, as its rest may come back with the folder. */
+/**
+ * If the file's folder has vanished, as when a mount drops out, an unfinished record waits this long for the folder to
+ * return.
+ */
 const AWAY_QUIET_MS = 60_000;
-/** Nothing reports writes to a file that has lost its name. */
+/** A file that has lost its name is polled, as inotify watches only the names that the pattern matches. */
 const ROTATED_POLL_MS = 1000;
 /** Buffers are shared, so that thousands of quiet files hold none. */
 const SPARE_BUFFERS = 8;
@@ -104,12 +107,12 @@ export class FollowedFile {
     );
   }
 
-  /** Reads on from there: the same inode, or a copy. */
+  /** Reads on at the given location, which holds the same inode or a copy of the file. */
   foundAt(location: Bytes, folder: string | undefined, file: Inspection, state: "named" | "rotated"): void {
     if (!this.is(file)) {
       this.descriptor?.close();
       this.descriptor = undefined;
-    } else if (this.descriptor) this.descriptor.isOnlyWayIn = false;
+    } else if (this.descriptor) this.descriptor.cannotReopen = false;
     const { inode, birth } = fingerprintOf(file);
     this.cursor.fingerprint = { ...this.cursor.fingerprint, inode, birth };
     this.cursor.intake.filename = this.owner.path;
@@ -120,12 +123,12 @@ export class FollowedFile {
     this.read();
   }
 
-  /** Its name leads elsewhere, or nowhere. */
+  /** Called when the owner's path leads to another file, or to none. */
   loseName(): void {
     if (this.state !== "named") return;
     if (!this.descriptor || !this.isOpen) return void this.lose();
     [this.state, this.isLocated, this.grewAtMs] = ["rotated", false, monotonicMs()];
-    this.descriptor.isOnlyWayIn = true;
+    this.descriptor.cannotReopen = true;
     this.read();
   }
 
@@ -136,7 +139,9 @@ export class FollowedFile {
     this.read();
   }
 
-  /** A closed file is opened only if it has changed. */
+  /**
+   * Called when the owner's path still leads to this file. If the file is closed, it is opened only if it has changed.
+   */
   stillNamed(location: Bytes, status: FileStatus): void {
     const changed = status.size !== this.cursor.read.offset || status.ctimeMs !== this.lastStatus?.ctimeMs;
     [this.location, this.lastStatus] = [location, status];
@@ -155,7 +160,7 @@ export class FollowedFile {
   /** Asks the open file whether it was deleted. */
   async learnFate(): Promise<void> {
     const file = await this.descriptor?.use((handle) => handle.inspect()).catch(() => undefined);
-    // It may have been waiting for its descriptor when it lost its name.
+    // A file that lost its name while it waited for a descriptor was never opened, and must be searched for.
     if (this.state === "rotated" && !this.isLocated && !this.isOpen) this.lose();
     if (file?.nlink === 0) this.fate = "deleted";
   }
@@ -203,7 +208,7 @@ export class FollowedFile {
       if (this.isReadable)
         hasMore = await scope.disk(this.device).reads.run(this.reader.isFailing, () => this.readOnce());
       if (hasMore) this.read();
-      else await this.rest();
+      else await this.handleSilence();
     } finally {
       if (!hasMore && this.state !== "lost") for (const proceed of this.successors.splice(0, waiting)) proceed();
     }
@@ -225,7 +230,7 @@ export class FollowedFile {
         if (errorCode(error) !== "ETIMEDOUT") descriptor.close();
         throw error;
       });
-    descriptor.giveWay();
+    descriptor.releaseIfScarce();
     if (sliceIsOver()) await nextSlice();
     while (scope.congestion) await scope.congestion.then(nextSlice);
     if (scope.tasks.stopped) return false;
@@ -244,7 +249,10 @@ export class FollowedFile {
     return length === READ_BYTES || taken < data.length;
   }
 
-  /** After copytruncate, the lines that were not yet read are in the copy. The inode begins anew, as another file. */
+  /**
+   * After copytruncate, the unread lines are in the copy, so this object goes on to look for the copy. The truncated
+   * inode is followed as a new file.
+   */
   private truncated(): false {
     this.scope.context.account.count("truncations");
     this.fate = "truncated";
@@ -258,8 +266,11 @@ export class FollowedFile {
     return false;
   }
 
-  /** Does what a silence calls for, and sets the time to look again. */
-  private async rest(): Promise<void> {
+  /**
+   * Submits an unfinished record or finishes a rotated file if nothing has been written for long enough, and sets a
+   * timer to check again.
+   */
+  private async handleSilence(): Promise<void> {
     const { scope, cursor, state } = this;
     clearTimeout(this.timer);
     if (scope.tasks.stopped || state === "lost" || state === "finished") return;

@@ -5,24 +5,27 @@ import { type FileStatus, lstat, readlink, stat, typeOf } from "../../system/fil
 import type { Inspection } from "../../system/inspect.js";
 import { type Disk, splitPath, unlessAbsent } from "./disk.js";
 import type { FileSet } from "./file-set.js";
+import { FolderScan, type Found } from "./folder-scan.js";
 import { FollowedFile, type Owner } from "./followed-file.js";
 import { Neighbourhood } from "./neighbourhood.js";
 import type { Scope } from "./scope.js";
 import { fingerprintOf, type Position } from "./state.js";
-import { type Found, Surroundings } from "./surroundings.js";
 import { Task } from "./tasks.js";
 import { Watches } from "./watches.js";
 
 /** The most symbolic links that the kernel follows in one path. */
 const MAX_LINKS = 40;
-/** Finished files that may come back: that of a mount, and the one that was written under it while it was away. */
+/**
+ * How many finished files are remembered for one name. Two cover a mount that drops out and returns: the file on the
+ * mount, and the file that was written in the folder beneath it meanwhile.
+ */
 const MAX_KEPT = 2;
 
 export class FollowedName implements Owner {
   /** Oldest first. A finished file stays until its lines are safe. */
   files: FollowedFile[] = [];
   readonly neighbourhood: Neighbourhood;
-  /** Nothing has the name and nothing is read, so only the discovery wakes it. */
+  /** No file has this name and none is being read, so it is not polled until the discovery reports it again. */
   isDormant = false;
   /** The last file that had the name. It may have passed to another name since. */
   private last: FollowedFile | undefined = undefined;
@@ -89,12 +92,12 @@ export class FollowedName implements Owner {
     const { current } = this;
     if (current && status && current.device === status.dev && current.cursor.fingerprint.inode === `${status.ino}`) {
       current.stillNamed(location, status);
-      if (this.files.some(({ state }) => state === "lost")) await this.search(await this.around(location));
+      if (this.files.some(({ state }) => state === "lost")) await this.search(await this.scanFolderOf(location));
       await this.catchUp(await this.neighbourhood.update(current, this.disk));
     } else {
       current?.loseName();
       this.device = status?.dev ?? this.device;
-      await this.changeHands(location, status);
+      await this.followReplacement(location, status);
     }
     this.atStart = false;
     this.tidy();
@@ -123,37 +126,41 @@ export class FollowedName implements Owner {
     return { location: this.path, status: undefined };
   }
 
-  private around(location: Bytes): Promise<Surroundings> {
-    return Surroundings.of(location, this.disk, this.scope.folders);
+  private scanFolderOf(location: Bytes): Promise<FolderScan> {
+    return FolderScan.of(location, this.disk, this.scope.folders);
   }
 
-  /** The file at the name is inspected first, so that every file before it is among the rotations. */
-  private async changeHands(location: Bytes, status: FileStatus | undefined): Promise<void> {
+  /**
+   * The name leads to another file than before, or to none. The new file is inspected before the folder is scanned, so
+   * that every earlier file of this name shows among the rotations.
+   */
+  private async followReplacement(location: Bytes, status: FileStatus | undefined): Promise<void> {
     const file = status && (await this.disk.inspect(location));
-    const near = await this.around(location);
-    // An empty file looks the same after copytruncate as before, so it begins anew, behind the copies.
+    const scan = await this.scanFolderOf(location);
+    // An empty file looks the same before and after copytruncate. It is therefore forgotten, and followed anew once the
+    // copies are read.
     const empty = this.files.find((one) => file && !one.isReadable && one.is(file) && one.cursor.read.offset === 0);
     if (empty) this.set.forget(empty);
     const wasTruncated = this.last?.fate === "truncated";
-    await this.search(near);
+    await this.search(scan);
     const isAway = this.files.some(({ isFolderAway }) => isFolderAway);
-    const missed = this.current ? [] : this.neighbourhood.missedAfter(this.last, near, wasTruncated);
-    // The neighbours in a folder that is away are needed when it is back.
-    if (!isAway || near.rotations.length > 0) this.neighbourhood.note(near, file?.size === 0);
+    const missed = this.current ? [] : this.neighbourhood.missedAfter(this.last, scan, wasTruncated);
+    // If the folder has vanished, the rotations that were noted in it are kept for when it returns.
+    if (!isAway || scan.rotations.length > 0) this.neighbourhood.note(scan, file?.size === 0);
     await this.catchUp(missed);
-    if (file && !this.current) await this.adopt({ path: location, folder: near.listing?.inode, file });
+    if (file && !this.current) await this.adopt({ path: location, folder: scan.listing?.inode, file });
   }
 
-  private async search(near: Surroundings): Promise<void> {
+  private async search(scan: FolderScan): Promise<void> {
     for (const file of this.files.filter(({ isLocated }) => !isLocated)) {
       await file.learnFate();
       const isFree = (other: Inspection): boolean => this.set.fileOf(other) === undefined;
-      const found = (await near.findInode(file)) ?? (await near.findCopy(file, this.neighbourhood.known, isFree));
-      const isFolderAway = !found && (await near.isFolderAway(file));
+      const found = (await scan.findInode(file)) ?? (await scan.findCopy(file, this.neighbourhood.known, isFree));
+      const isFolderAway = !found && (await scan.isFolderAway(file));
       // During the waits, another name may have taken this file, or the one that was found.
       if (file.owner !== this || file.isLocated || !this.files.includes(file)) continue;
       if (found && (file.is(found.file) || isFree(found.file))) {
-        this.place(file, found, found.path === near.location ? "named" : "rotated");
+        this.place(file, found, found.path === scan.location ? "named" : "rotated");
       } else file.notFound(isFolderAway);
     }
   }

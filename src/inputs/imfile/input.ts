@@ -65,7 +65,9 @@ export class FileInput implements Input {
     this.set.poll();
   }
 
-  /** It waits for nothing. What a call still under way brings is left for the next start. */
+  /**
+   * It does not wait for reads that are under way. Their lines are not submitted, and the next start reads them again.
+   */
   stop(): void {
     this.scope.tasks.stopped = true;
     clearInterval(this.poller);
@@ -94,7 +96,8 @@ export class FileInput implements Input {
     const limitMs = module.mode === "polling" || scope.watchesFolders ? MAX_TIMER_MS : UNWATCHED_POLL_MS;
     const pollMs = Math.min(Math.max(MIN_POLL_MS, module.pollingInterval * 1000), limitMs);
     this.poller = setInterval(() => this.refresh(), pollMs);
-    // A state that lacks a file would have the next start read it whole, whatever `firstOffset` says.
+    // Saving waits until the existing files are found. The next start would read a file that the state lacks from its
+    // beginning, in spite of freshStartTail or rsyslog's offset.
     await settlesWithin(scope.tasks.whenAllTried(), STALL_MS);
     if (scope.tasks.stopped) return;
     if (set.isOnlyName && set.files.length === 0 && values.fileNotFoundError && context.account.state === "up") {

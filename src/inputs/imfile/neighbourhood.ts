@@ -1,17 +1,17 @@
 /**
- * A file can be made and rotated away without ever being seen under its name: between two polls, or while the daemon
- * is down. So the files beside a log are noted while the name stays with one file. When it changes hands, those that
- * are new are the ones that may have been missed.
+ * A file can be made and rotated away without ever being seen under its name: between two polls, or while the daemon is
+ * down. So the rotations beside a log are noted while its name leads to the same file. Once the name leads to another
+ * file, the rotations that were not noted are the ones that may have been missed.
  */
 import type { Bytes } from "../../message/bytes.js";
 import type { Inspection } from "../../system/inspect.js";
 import { type Disk, splitPath } from "./disk.js";
+import { FolderScan, type Found, unlessForbidden } from "./folder-scan.js";
 import { type Listing, versionOf } from "./folders.js";
 import type { FollowedFile } from "./followed-file.js";
 import { missedRotations } from "./rotations.js";
 import type { Scope } from "./scope.js";
 import { HEAD_BYTES, type Neighbours } from "./state.js";
-import { type Found, Surroundings, unlessForbidden } from "./surroundings.js";
 
 interface Followed {
   fileOf(file: Inspection): FollowedFile | undefined;
@@ -20,7 +20,7 @@ interface Followed {
 
 export class Neighbourhood {
   known: Neighbours | undefined = undefined;
-  /** The folder as it was when they were noted. */
+  /** The folder's version, and the names of the rotations in it, when `known` was noted. */
   private noted: { readonly version: string; readonly names: string } | undefined = undefined;
   /** The log was empty then, so it may have been filled, copied and truncated since without a trace. */
   private wasEmpty = false;
@@ -32,20 +32,20 @@ export class Neighbourhood {
   ) {}
 
   /** The rotations that came after the last file that had the name, oldest first. */
-  missedAfter(last: FollowedFile | undefined, near: Surroundings, wasTruncated: boolean): Found[] {
+  missedAfter(last: FollowedFile | undefined, scan: FolderScan, wasTruncated: boolean): Found[] {
     const { known, followed } = this;
-    const suffixOf = ({ path }: Found): string => path.slice(near.location.length);
-    const anchor = near.rotations.find(({ file }) => last?.is(file));
+    const suffixOf = ({ path }: Found): string => path.slice(scan.location.length);
+    const anchor = scan.rotations.find(({ file }) => last?.is(file));
     const isNew = ({ file }: Found): boolean => {
       if (file.size === 0 || followed.fileOf(file)) return false;
       if (!known) return last !== undefined && followed.mayBeAfterOldState(file);
       // In a folder that has taken the place of another, nothing says that the rotations are recent.
-      return (anchor !== undefined || known.folder === near.listing?.inode) && !near.isAmong(file, known);
+      return (anchor !== undefined || known.folder === scan.listing?.inode) && !scan.isAmong(file, known);
     };
-    const fresh = new Map(near.rotations.filter(isNew).map((found) => [suffixOf(found), found]));
+    const fresh = new Map(scan.rotations.filter(isNew).map((found) => [suffixOf(found), found]));
     // Copies that were made while the log seemed empty come before the last file.
     const after = anchor && !(wasTruncated && this.wasEmpty) ? suffixOf(anchor) : undefined;
-    const missed = missedRotations([...fresh.keys()], near.rotations.map(suffixOf), after);
+    const missed = missedRotations([...fresh.keys()], scan.rotations.map(suffixOf), after);
     return missed.map((suffix) => fresh.get(suffix) as Found);
   }
 
@@ -63,23 +63,24 @@ export class Neighbourhood {
       this.wasEmpty &&= mark.offset === 0;
       return [];
     }
-    const near = await Surroundings.of(location, disk, folders);
-    // This comes before the look at the file, which then shows that it was not truncated meanwhile.
-    const copies = this.wasEmpty && mark.offset > 0 ? await near.copiesOf(current) : [];
+    const scan = await FolderScan.of(location, disk, folders);
+    // The copies are found before the log is inspected, so that the inspection also proves that the log was not
+    // truncated meanwhile.
+    const copies = this.wasEmpty && mark.offset > 0 ? await scan.copiesOf(current) : [];
     const file = await disk.inspect(location, mark.offset);
-    // Too little of it may be read to tell whether it was truncated, or to know its copy again.
+    // Until the log's first bytes are read, neither a truncation nor a copy of it can be recognised.
     if (!file || mark.offset < Math.min(file.size, HEAD_BYTES)) return [];
     if (!current.is(file) || !cursor.continuesIn(file, mark)) return [];
-    const missed = this.wasEmpty ? this.missedAfter(undefined, near, true) : [];
-    this.note(near, mark.offset === 0);
+    const missed = this.wasEmpty ? this.missedAfter(undefined, scan, true) : [];
+    this.note(scan, mark.offset === 0);
     return missed.filter((found) => !copies.includes(found));
   }
 
-  note(near: Surroundings, isEmpty: boolean): void {
-    const known = near.asNeighbours(this.path);
-    if (!known || !near.listing) return;
+  note(scan: FolderScan, isEmpty: boolean): void {
+    const known = scan.asNeighbours(this.path);
+    if (!known || !scan.listing) return;
     if (JSON.stringify(known) !== JSON.stringify(this.known)) this.scope.changed();
-    [this.known, this.noted, this.wasEmpty] = [known, describe(near.listing, near.location), isEmpty];
+    [this.known, this.noted, this.wasEmpty] = [known, describe(scan.listing, scan.location), isEmpty];
   }
 
   /** Notes a rotated file that is done with, as it may have been empty when the others were noted. */

@@ -45,18 +45,22 @@ export interface Position extends Fingerprint, Mark {
   readonly reading?: { readonly mark: Mark; readonly checkpoint: Checkpoint<Mark> };
 }
 
+export interface Neighbour extends Fingerprint {
+  readonly size: number;
+}
+
 /** The files beside a log that are named like rotations of it, and hold nothing that is still to be found. */
 export interface Neighbours {
   readonly path: Bytes;
   /** The inode of their folder. */
   readonly folder: string;
-  readonly files: readonly (Fingerprint & { readonly size: number })[];
+  readonly files: readonly Neighbour[];
 }
 
 export interface State {
   readonly files: readonly Position[];
   readonly neighbours: readonly Neighbours[];
-  /** Version 1 knew no neighbours, and had this instead: rotations that changed before it are done with. */
+  /** Only in version 1, which listed no neighbours. Rotations that were last changed before this time count as read. */
   readonly savedAtMs?: number;
 }
 

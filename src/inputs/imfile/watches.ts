@@ -27,7 +27,7 @@ export class Watches {
     }
   }
 
-  /** While the folder is missing, it listens in the nearest one above for the way to it. */
+  /** If the folder is missing, it watches the nearest existing folder above, to learn when the missing one is made. */
   async add(lane: Lane, folder: Bytes, name: Bytes, listener = this.listener): Promise<void> {
     if (!this.scope.watchesFolders) return;
     try {

@@ -37,7 +37,7 @@ export class GssSession implements StreamProtocol {
   private context: SecurityContext | undefined = undefined;
   /** What has come and is not looked at yet. */
   private unread = EMPTY;
-  /** A check of the sender, or a step of the handshake. */
+  /** The check of the sender, or the step of the handshake, that is under way. No bytes are looked at meanwhile. */
   private pending: Promise<void> | undefined = undefined;
   private deadline: NodeJS.Timeout | undefined = undefined;
 
@@ -45,7 +45,7 @@ export class GssSession implements StreamProtocol {
     private readonly connection: Connection,
     /** Gets the syslog stream. */
     readonly inner: StreamProtocol,
-    /** A reload may change them. */
+    /** A reload may replace the options. */
     public options: GssSessionOptions,
   ) {
     // A plain sender may connect long before it has something to say.
@@ -89,7 +89,10 @@ export class GssSession implements StreamProtocol {
     else this.unwrap(state.tokens);
   }
 
-  /** Otherwise a sender that may send in neither way could keep its place for ever, by sending too little to decide. */
+  /**
+   * Refuses a sender that neither $AllowedSender list permits. It could otherwise hold a connection for ever, by
+   * sending fewer than the four bytes that decide which list applies.
+   */
   private async refuseIfOnNoList(): Promise<void> {
     const { fromIp } = this.connection.origin;
     const [gss, tcp] = await Promise.all([
@@ -171,7 +174,7 @@ export class GssSession implements StreamProtocol {
     this.state = { name: "refused" };
     this.unread = EMPTY;
     this.stopDeadline();
-    // A sender may have closed its side while it was checked.
+    // The refusal is reported here, as the sender may have closed the connection while it was being checked.
     this.connection.report(reason, detail);
     this.connection.finish();
   }

@@ -63,7 +63,8 @@ export class JournalInput implements Input {
         delayMs: SAVE_DELAY_MS,
         mode: values.fileCreateMode,
         sync: values.fsync,
-        // Without a cursor, ignorePreviousMessages would skip what is to be read again.
+        // After a power cut, a state without a cursor would make ignorePreviousMessages skip the entries that must be
+        // read again.
         renderFirst: () =>
           printState(this.first ?? (values.ignorePreviousMessages ? this.read.checkpoint.position : undefined)),
       });

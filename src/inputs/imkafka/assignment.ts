@@ -24,7 +24,9 @@ const subscription = struct({ version: int16, topics: array(string), extra: byte
 const share = struct({ version: int16, partitions: perPartition({}), extra: bytes });
 const NOTHING = Buffer.alloc(0);
 
-/** No strategy of ours reads the mark. It only makes one subscription differ from another. */
+/**
+ * `mark` goes into the user data, which no assignment strategy reads. Changing it makes the broker start a rebalance.
+ */
 export function encodeSubscription(topics: readonly string[], mark = ""): Buffer {
   return writerOf(subscription, { version: 0, topics, extra: Buffer.from(mark) }).buffer;
 }

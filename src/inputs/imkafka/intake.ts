@@ -5,6 +5,7 @@ import type { InputContext } from "../../module/input.js";
 import { defaultsOf } from "../../module/parameters.js";
 import { describeError } from "../../support/errors.js";
 import { nextSlice, sliceIsOver } from "../../support/time-slice.js";
+import { MAX_TIMER_MS, settlesWithin } from "../../support/timing.js";
 import { CODECS, loadCompression } from "../../transport/kafka/compression.js";
 import {
   decodeRecords,
@@ -105,13 +106,8 @@ export class Intake {
         else syslog.frame(value, false);
       }
       claim.next = records[start + STEP_COUNT]?.offset ?? end;
-      if (
-        context.submit(this.splitsRecords ? parts : syslog.take(), {
-          canWait: true,
-          receipt: claim.checkpoint.expect(claim.next),
-        })
-      )
-        continue;
+      const messages = this.splitsRecords ? parts : syslog.take();
+      if (context.submit(messages, { canWait: true, receipt: claim.checkpoint.expect(claim.next) })) continue;
       this.congestion ??= context.whenClear().then(() => {
         this.congestion = undefined;
       });
@@ -129,16 +125,6 @@ export class Intake {
   }
 
   private async whenClear(signal: AbortSignal): Promise<void> {
-    while (this.congestion && !signal.aborted) {
-      const { congestion } = this;
-      await new Promise<void>((resolve) => {
-        const wake = (): void => {
-          signal.removeEventListener("abort", wake);
-          resolve();
-        };
-        signal.addEventListener("abort", wake);
-        void congestion.then(wake);
-      });
-    }
+    while (this.congestion && !signal.aborted) await settlesWithin(this.congestion, MAX_TIMER_MS, signal);
   }
 }

@@ -1,7 +1,8 @@
 /**
  * The server's side of one RELP connection. Each message is acknowledged once it is safe. Replies go out in order,
- * unless one message takes long: then those behind it overtake it, so that one slow file decides nothing for the others.
- * If a message was not kept safe, the connection ends without its acknowledgement, and the client sends it again.
+ * unless one message takes long: then later replies overtake it, so that one slow output does not delay the messages
+ * for other outputs. If a message was not kept safe, the connection ends without its acknowledgement, and the client
+ * sends it again.
  */
 import { once } from "node:events";
 import { type Bytes, bytesOf } from "../../message/bytes.js";

@@ -5,7 +5,10 @@
 import { type Bytes, detached } from "../../message/bytes.js";
 import { monotonicMs, STALL_MS } from "../../support/timing.js";
 
-/** No sender gives up sooner. What follows a record more quickly comes from a sender that does not wait for answers. */
+/**
+ * No sender repeats a record sooner than this. The same text within this time is a new record, from a sender that does
+ * not wait for answers.
+ */
 const MIN_REPEAT_MS = 100;
 
 /** A record that waits to be stored, or lately did. */
@@ -29,13 +32,18 @@ export class OfferedRecord {
 }
 
 export class Answers {
-  /** A flag is an answer that waits for nothing but its turn. */
+  /**
+   * Oldest first. A record is answered once it is stored or lost. `true` is an ACK and `false` a NAK that wait only for
+   * the answers before them.
+   */
   private readonly owed: (OfferedRecord | boolean)[] = [];
   private holds = 0;
   private readonly caughtUp: (() => void)[] = [];
 
   constructor(
-    /** It outlasts the link. */
+    /**
+     * The device's history outlasts the link, so that a record which is repeated after a reconnection is recognised.
+     */
     private readonly history: { lastRecord: OfferedRecord | undefined },
     private readonly send: (isPositive: boolean) => void,
   ) {}
@@ -44,7 +52,10 @@ export class Answers {
     return this.owed.length;
   }
 
-  /** A sender that is tired of waiting asks again. The answer that is owed serves, and its record will come again. */
+  /**
+   * Answers an ENQ. If a record's answer is overdue, the sender has timed out: that answer also serves as the ENQ's,
+   * and the record is expected again.
+   */
   enquiry(): void {
     const last = this.owed.at(-1);
     if (last instanceof OfferedRecord && monotonicMs() - last.atMs >= MIN_REPEAT_MS) last.isInDoubt = true;

@@ -72,7 +72,7 @@ export class Confirmer {
     this.lines?.push(plain(chunk), now());
   }
 
-  /** A pause ends no line, as only its end tells which answer is whose. */
+  /** A timeout does not end an unfinished line, as the sender expects exactly one answer for each line end. */
   flush(ended: "timeout" | "close"): void {
     if (ended === "timeout") this.frames?.stall();
     else {

@@ -11,7 +11,7 @@ import type { Settings } from "./parameters.js";
 /** Beyond this many callers, the one that came first is forgotten. */
 const MAX_DEVICES = 256;
 const MAX_RETRY_FACTOR = 32;
-/** The first pause after a hang-up that cannot have been a refusal. */
+/** The first pause after a hang-up that came too early in the chat to mean a refused password. */
 const FIRST_REDIAL_MS = 1000;
 const MAX_SECRET_BYTES = 1024;
 

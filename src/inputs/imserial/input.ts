@@ -52,10 +52,10 @@ class SerialInput implements Input, Owner {
   console: PortConsole;
   /** Undefined once a successor has taken it. */
   private source: Reconnector | PortServer | undefined;
-  private tookOver = false;
-  /** A successor has the console and the devices' history. */
-  private hasHeir = false;
-  private isHeir = false;
+  private keepsOldLink = false;
+  /** A reload has handed the console and the devices' history to a new input. */
+  private hasSuccessor = false;
+  private hasPredecessor = false;
   private endReservation: (() => void) | undefined = undefined;
 
   constructor(
@@ -92,9 +92,9 @@ class SerialInput implements Input, Owner {
   /** A port that stays is never closed, which would drop DTR and lose what the device sends meanwhile. */
   takeOver(old: Input): boolean {
     const { settings } = this;
-    if (!(old instanceof SerialInput) || this.isHeir || old.hasHeir) return false;
+    if (!(old instanceof SerialInput) || this.hasPredecessor || old.hasSuccessor) return false;
     if (portKey(old.settings.port) !== portKey(settings.port)) return false;
-    this.isHeir = old.hasHeir = true;
+    this.hasPredecessor = old.hasSuccessor = true;
     this.dialogue.inherit(old.dialogue);
     old.console.handTo(this.console.owner);
     this.console = old.console;
@@ -104,7 +104,7 @@ class SerialInput implements Input, Owner {
       [this.capture, old.capture] = [old.capture, undefined];
       this.capture.account = this.context.account;
     }
-    this.tookOver = true;
+    this.keepsOldLink = true;
     return true;
   }
 
@@ -113,7 +113,7 @@ class SerialInput implements Input, Owner {
     consolesOf(this.context).add(this.console);
     this.endReservation = reserveDescriptors(DESCRIPTORS_OF_A_PORT + (capture ? 1 : 0));
     // A dial needs no privileges, and a host that does not answer must not hold up the start.
-    const opensNow = !this.tookOver && this.settings.port.kind !== "tcp";
+    const opensNow = !this.keepsOldLink && this.settings.port.kind !== "tcp";
     await Promise.all([opensNow && source?.open(), capture && settlesWithin(capture.reopen(), CAPTURE_PATIENCE_MS)]);
   }
 
@@ -129,7 +129,7 @@ class SerialInput implements Input, Owner {
   async stop(): Promise<void> {
     await this.source?.stop();
     this.endReservation?.();
-    if (this.hasHeir) return;
+    if (this.hasSuccessor) return;
     consolesOf(this.context).delete(this.console);
     this.console.close();
   }

@@ -1,6 +1,6 @@
 /**
- * The chat of one link, with its clocks. Records pass all the while, also after the chat has failed: the device may be
- * logged in from before, and a prompt that comes late is still answered.
+ * The chat of one link, with its timeouts and retries. Records pass all the while, also after the chat has failed: the
+ * device may be logged in from before, and a prompt that comes late is still answered.
  */
 import { type Bytes, bytesOf } from "../../message/bytes.js";
 import { Chat, type ChatOutput } from "../../serial/chat.js";
@@ -53,7 +53,7 @@ export class Login {
     this.chat = new Chat(stream, (text) => (this.deferred ? this.deferred.push(text) : link.write?.(text)));
   }
 
-  /** Whether other texts must keep out of the way. */
+  /** Whether the chat is running, so that no keep-alive text may be sent. */
   get isTalking(): boolean {
     return this.state === "running";
   }
@@ -92,7 +92,7 @@ export class Login {
     else if (isFinished && awaitsReply) this.timer?.refresh();
     if (this.state === "failed") chat.releaseLine();
     const output = chat.read();
-    // Records have dates and numbers in them, and few refusals do.
+    // A digit is taken as the sign of a record, and so of a login that worked, as few refusals hold one.
     if (this.state === "unproven" && !this.hasSeenRecord && /\d/.test(output.records)) {
       this.hasSeenRecord = true;
       this.session.works();
@@ -100,7 +100,7 @@ export class Login {
     this.session.pass(output);
   }
 
-  /** The time in which the link was not read is not the device's. */
+  /** Restarts the timeout after a pause in reading, during which the device may well have answered. */
   resumed(): void {
     this.timer?.refresh();
   }
@@ -111,7 +111,7 @@ export class Login {
     this.end();
     if (state === "failed" || state === "over" || this.deferred) return cause;
     const mayBeRefused = state !== "accepted" && chat.hasSentAll && !this.hasSeenRecord;
-    this.putOff(mayBeRefused);
+    this.delayNextAttempt(mayBeRefused);
     if (!mayBeRefused && state !== "running") return cause;
     const when = mayBeRefused
       ? "right after the chat; is the password right?"
@@ -169,12 +169,12 @@ export class Login {
     this.state = "failed";
     this.chat.releaseLine();
     this.session.pass(this.chat.read());
-    this.putOff(true);
+    this.delayNextAttempt(true);
     this.report(new Error(cause));
     void this.retry(cause, this.waiting.signal);
   }
 
-  private putOff(mayBeRefused: boolean): void {
+  private delayNextAttempt(mayBeRefused: boolean): void {
     const { settings, dialogue } = this.session.owner();
     this.history.chatFailed(settings["chat.retry"] * 1000, mayBeRefused);
     void dialogue.readSecret();

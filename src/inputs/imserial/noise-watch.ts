@@ -35,9 +35,8 @@ export class NoiseWatch {
   ) {
     this.mask = settings.stripHighBit ? 0x7f : 0xff;
     const linkControls = settings.ack === "off" ? "" : "\x04\x05";
-    for (const character of ["\0", linkControls, ...(settings.messageStart ?? []), ...(settings.messageEnd ?? [])].join(
-      "",
-    )) {
+    const sequences = ["\0", linkControls, ...(settings.messageStart ?? []), ...(settings.messageEnd ?? [])];
+    for (const character of sequences.join("")) {
       if (!/[\r\n -~]/.test(character)) this.expected[character.charCodeAt(0)] = 1;
     }
   }

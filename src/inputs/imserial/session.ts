@@ -82,7 +82,7 @@ export class Session implements LinkListener {
     this.awaitSilence();
     void link.reconfigure?.(owner.deviceOptions).then(() => link.canWait || this.resume());
     this.startKeepAlive();
-    // A hang-up waits until the new input has all that the old one had, such as the capture.
+    // A changed chat may close the link, so it waits until `takeOver` has handed the capture file to the new input.
     if (!chatsAlike(old, settings)) queueMicrotask(() => this.state === "ended" || this.changeChat());
   }
 
@@ -246,7 +246,10 @@ export class Session implements LinkListener {
     this.silence = this.silence?.refresh() ?? setTimeout(() => void this.timedOut(), timeout);
   }
 
-  /** A silence counts only if it is the device's: not while we paused, owed an answer, or were too busy to read. */
+  /**
+   * A silence ends a record only if the device caused it: not while reading was paused, an answer was owed, or the
+   * thread was too busy to read.
+   */
   private async timedOut(): Promise<void> {
     if (!this.pending || this.state !== "reading") return;
     if (this.confirmer?.storesEachLine && this.answers?.length) return;

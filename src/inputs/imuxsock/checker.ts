@@ -16,7 +16,7 @@ const TICK_MS = 1000;
 const TICKS_A_ROUND = 3;
 const SOCKETS_A_ROUND = 100;
 const SLOW_ROUND_MS = 500;
-/** While so many rounds hang, each socket is checked by itself instead. */
+/** While this many rounds hang, no further round is started, and each socket is checked by itself instead. */
 const MAX_RUNNING_ROUNDS = 64;
 const FAILING_CHECKS_A_TICK = 10;
 /** A socket that has just failed is tried on every tick for this long, as its folder is often back at once. */
@@ -24,8 +24,8 @@ const URGENT_TICKS = 10;
 /** Sockets often hang together, so a slow round makes all others due. That is done at most this often. */
 const FULL_CHECK_INTERVAL_MS = 10_000;
 /**
- * A lane needs a moment to get past each call that hangs, so sockets are spread over several. A few sockets share
- * one, and so one thread.
+ * A lane needs a moment to get past each call that hangs, so sockets are spread over LANES lanes. NEIGHBOURS sockets in
+ * a row get the same lane, so that a host with few sockets needs only one thread.
  */
 const LANES = 8;
 const NEIGHBOURS = 25;
@@ -93,7 +93,7 @@ export class Checker {
     };
   }
 
-  /** The timer holds the process open, as a socket would while there is none to listen on. */
+  /** The timer is not unref'd: it must keep the process alive while no socket can be bound. */
   private setTimer(ticks: number): void {
     const wanted = this.healthy.size + this.failing.size + this.running.size + this.tasks.size > 0 ? ticks : 0;
     if (wanted === this.timerTicks) return;

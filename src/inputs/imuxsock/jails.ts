@@ -10,7 +10,10 @@ import type { Checker } from "./checker.js";
 
 /** Each costs a descriptor and an inotify watch. Further ones get no socket, and a notice. */
 export const MAX_JAILS = 10_000;
-/** A folder's time is coarse, so a change can hide behind the one before it. */
+/**
+ * A folder's ctime is coarse, so a second change may leave it as it is. The folder is therefore scanned this many times
+ * after each change.
+ */
 const SCANS_AFTER_A_CHANGE = 3;
 /** Changes below the first wildcard show only in a scan, so scans are spread out to this many folders a poll. */
 const FOLDERS_A_POLL = 20;
@@ -50,7 +53,10 @@ class Folder {
   constructor(readonly names: readonly string[]) {}
 }
 
-/** With the final slash, a lane does not take this folder's hang for that of its neighbours. */
+/**
+ * A lane groups calls by the text up to the last slash. With a final slash, a folder that hangs does not count against
+ * the folders beside it.
+ */
 function asFolder(path: string): Bytes {
   return encodeUtf8(join(path, "/"));
 }

@@ -69,7 +69,10 @@ export class Listener implements Checked {
   private endWatch: (() => void) | undefined = undefined;
   private receiver: Receiver | undefined = undefined;
   private paused = false;
-  /** Which folder the jail was when it last got a socket. */
+  /**
+   * The identity of the jail's folder when it last got a socket. It tells a jail that was made anew from one that is
+   * being removed.
+   */
   private lastJail = "";
   private warnedOfLostPath = false;
 

@@ -136,7 +136,10 @@ export class Reception {
     this.limiter?.stop();
   }
 
-  /** It is also what notices call the sender. Jails in different folders can have one name. */
+  /**
+   * The key is also the sender's name in notices. A jail's key holds its path, as jails in different folders can have
+   * the same name.
+   */
   private limiterKeyOf({ pid, uid }: LocalSender, { path, jail }: Source): string {
     if (this.settings["rateLimit.per"] === "socket") return jail === undefined ? path : `jail ${jail} (${path})`;
     this.judgedPid = pid;

@@ -16,7 +16,7 @@ import { readFile, remove, rename, unlessMissing } from "../../system/file-calls
 import { Lane } from "../../system/lane.js";
 import { replaceFile } from "../../system/replace-file.js";
 
-/** What a crash can make an input repeat, against how often it writes. */
+/** A longer delay means fewer writes, but more messages repeated after a crash. */
 export const SAVE_DELAY_MS = 200;
 /** The state of thousands of files is saved less often, so that saving stays cheap. */
 const SAVED_BYTES_PER_MS = 1000;
@@ -26,7 +26,9 @@ const WRITEBACK_MS = 40_000;
 export const LAST_SAVE_MS = 2000;
 const MAX_STATE_BYTES = 256 << 20;
 
-/** By path, as a write of the input before a reload may still hang. */
+/**
+ * The locks are kept by path, so that an input waits for a write of its predecessor that still hangs after a reload.
+ */
 const locks = new Map<string, Lock>();
 
 export function stateLane(folder: string): Lane {

@@ -37,7 +37,7 @@ export function syslogProtocol(options: SyslogSessionOptions): ProtocolFactory {
 }
 
 /** Syslog over one connection. */
-export class SyslogSession implements StreamProtocol {
+class SyslogSession implements StreamProtocol {
   private readonly framer: SyslogFramer;
   private joiner: MultiLineJoiner | undefined;
   private timer: NodeJS.Timeout | undefined = undefined;

@@ -13,7 +13,7 @@ const WINDOW_BYTES = 64 * 1024;
 /** For all but an ANS, which is passed on frame by frame. */
 const MAX_MESSAGE_BYTES = 16 * 1024;
 
-/** The counts are whole, and are taken modulo 2^32 on the wire. */
+/** The byte counts here never wrap. On the wire they are taken modulo 2^32. */
 export class Channel {
   sent = 0;
   sendLimit = FIRST_WINDOW_BYTES;
@@ -123,7 +123,7 @@ export class Channels implements BeepSink {
   }
 
   seq(number: number, ackno: number, window: number): void {
-    // One may cross our close of its channel.
+    // The peer may have sent a SEQ frame before it learnt that the channel is closed.
     const channel = this.byNumber.get(number);
     if (!channel) return;
     const unacknowledged = (channel.sent - ackno) >>> 0;

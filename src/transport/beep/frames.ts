@@ -43,7 +43,7 @@ export function formatSeq(channel: number, ackno: number, window: number): strin
 /** Hands over whole frames only. After it has thrown BeepError, the stream cannot be read further. */
 export class BeepReader {
   private readonly partial = new PartialFrame();
-  /** That of the frame whose payload is being read. */
+  /** The header of the frame whose payload is being read. */
   private header: Header | undefined = undefined;
   private size = 0;
 

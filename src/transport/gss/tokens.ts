@@ -10,7 +10,10 @@ import { asBytes, type Bytes, EMPTY, toBuffer } from "../../message/bytes.js";
 export type ByteOrder = "big-endian" | "little-endian";
 
 export const LENGTH_BYTES = 4;
-/** It is the most that Active Directory makes, and leaves two bytes of the length zero. */
+/**
+ * Active Directory makes no larger token. With this limit two bytes of the length are always zero, which shows the byte
+ * order.
+ */
 export const MAX_HANDSHAKE_TOKEN_BYTES = 0xffff;
 
 export class TokenError extends Error {}
@@ -31,7 +34,7 @@ export function withLength(token: Buffer, order: ByteOrder): Buffer {
 export class TokenReader {
   private readonly partial = new PartialFrame();
   private unread = EMPTY;
-  /** That of the token whose start is in `partial`. */
+  /** The length of the token whose start is in `partial`. */
   private length: number | undefined = undefined;
 
   constructor(private readonly order: ByteOrder) {}

@@ -39,7 +39,8 @@ export function udpPackets(payload: Buffer, envelope: Envelope, mtu: number): Bu
   datagram.writeUInt16BE(envelope.targetPort, 2);
   datagram.writeUInt16BE(datagram.length, 4);
   payload.copy(datagram, UDP_HEADER_BYTES);
-  // The checksum covers the source, so one that the kernel chooses goes without, as IPv4 allows.
+  // The checksum covers the source address. If the kernel chooses that, the datagram goes without a checksum, as IPv4
+  // allows.
   if (envelope.source !== OWN_ADDRESS) datagram.writeUInt16BE(checksum(datagram, envelope), 6);
 
   const room = mtu - IP_HEADER_BYTES;

@@ -7,7 +7,9 @@ import { close, open, readAt, truncate, writeAt } from "../../../system/file-cal
 import type { Lane } from "../../../system/lane.js";
 import { bootId, LAST_SAVE_MS, stateLane } from "../state-file.js";
 
-/** The file is one line: this, the boot's id, the log's path and the number. */
+/**
+ * The file is one line: this version, the boot's id, the log's path, and the number of the last record that was logged.
+ */
 const VERSION = 1;
 const MAX_BYTES = 8192;
 const FLAGS = constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW;

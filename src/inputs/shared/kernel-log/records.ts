@@ -8,7 +8,7 @@ import { padded } from "../../../message/time.js";
 
 const MAX_PRI = priorityOf(23, Severity.debug);
 const DEFAULT_PRI = priorityOf(Facility.kern, Severity.info);
-/** The kernel gives two. */
+/** The kernel gives two details at most, so this bound only matters for a file or pipe. */
 const MAX_DETAILS = 32;
 const RECORD = /^(\d{1,4}),(\d{1,15}),(\d{1,16}),[^;]*;/;
 const PRI = /^<(\d{1,3})>/;
@@ -72,7 +72,7 @@ function parsePlain(line: Bytes): KernelRecord {
 /** Cuts what is read into records. */
 export class RecordReader {
   private partial = EMPTY;
-  /** Those of the last record, if that was numbered. */
+  /** The details of the last record, if it came in the format of /dev/kmsg. */
   private details: Bytes[] | undefined = undefined;
 
   /** An unfinished line is given up on, and passed on, once it is longer than `maxLineBytes`. */

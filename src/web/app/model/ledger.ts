@@ -1,11 +1,10 @@
 import { useEffect, useState } from "preact/hooks";
 import type { InputSnapshot, LedgerSnapshot, OutletSnapshot } from "../../../stats/ledger.js";
+import { SHOWN_AS_STALLED_MS } from "../../../support/stalls.js";
 import { counted, duration } from "../format.js";
 import { urlOf } from "./connection.js";
 
 const TIMEOUT_MS = 10_000;
-/** As in `logweir status`. */
-const STALLED_MS = 10_000;
 
 export type Part = InputSnapshot | OutletSnapshot;
 
@@ -49,5 +48,7 @@ export function troubleOf(part: Part): string | undefined {
   if (part.state === "down") return "down";
   if ("silent" in part && part.silent) return "silent";
   if ("silent" in part && part.silentSenders > 0) return `${counted(part.silentSenders, part.senderKind)} silent`;
-  return "stalledMs" in part && part.stalledMs >= STALLED_MS ? `stalled ${duration(part.stalledMs / 1000)}` : undefined;
+  return "stalledMs" in part && part.stalledMs >= SHOWN_AS_STALLED_MS
+    ? `stalled ${duration(part.stalledMs / 1000)}`
+    : undefined;
 }

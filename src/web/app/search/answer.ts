@@ -5,7 +5,7 @@ import type { SearchUpdate } from "../../protocol.js";
 import { urlOf } from "../model/connection.js";
 import type { SearchForm } from "../model/layout.js";
 
-/** A search that was just left may hold its place for a moment. */
+/** The daemon runs few searches at once, and one that was just abandoned may take a moment to end. */
 const BUSY_RETRIES = 3;
 const BUSY_PAUSE_MS = 700;
 

@@ -1,4 +1,4 @@
-/** One look at the files beside a log, and the search among them for a file that has left its place. */
+/** One scan of the files beside a log, and the search among them for a followed file that is no longer where it was. */
 import { asBytes, type Bytes } from "../../message/bytes.js";
 import { errorCode } from "../../support/errors.js";
 import { stat } from "../../system/file-calls.js";
@@ -6,7 +6,7 @@ import type { Inspection } from "../../system/inspect.js";
 import { type Disk, splitPath, unlessAbsent } from "./disk.js";
 import { type Folders, type Listing, versionOf } from "./folders.js";
 import type { FollowedFile } from "./followed-file.js";
-import { beginsAs, fingerprintOf, HEAD_BYTES, hasInodeOf, type Neighbours } from "./state.js";
+import { beginsAs, fingerprintOf, HEAD_BYTES, hasInodeOf, type Neighbour, type Neighbours } from "./state.js";
 
 /** A rotation that is under way renames files between the listing of a folder and their opening. */
 const MAX_LOOKS = 100;
@@ -25,7 +25,7 @@ export function unlessForbidden(error: unknown): undefined {
   return undefined;
 }
 
-export class Surroundings {
+export class FolderScan {
   private constructor(
     private readonly disk: Disk,
     private readonly folders: Folders,
@@ -36,7 +36,7 @@ export class Surroundings {
     readonly rotations: readonly Found[],
   ) {}
 
-  static async of(location: Bytes, disk: Disk, folders: Folders): Promise<Surroundings> {
+  static async of(location: Bytes, disk: Disk, folders: Folders): Promise<FolderScan> {
     const [folder, name] = splitPath(location);
     let before = "";
     for (let look = 1; ; look++) {
@@ -44,12 +44,12 @@ export class Surroundings {
       const paths = (listing?.rotationsOf(name) ?? []).map((one) => asBytes(folder + one));
       const files = await Promise.all(paths.map((path) => disk.inspect(path).catch(unlessForbidden)));
       const found = paths.flatMap((path, at) => (files[at] ? [{ path, folder: listing?.inode, file: files[at] }] : []));
-      const near = new Surroundings(disk, folders, location, listing, found);
-      // In a folder that other files keep changing, two looks that agree will do.
+      const scan = new FolderScan(disk, folders, location, listing, found);
+      // If other files keep changing the folder, it is enough that two scans find the same rotations.
       const seen = paths.map((path, at) => `${path} ${files[at]?.inode}`).join();
-      if (seen === before || look === MAX_LOOKS) return near;
+      if (seen === before || look === MAX_LOOKS) return scan;
       const now = await disk.lane.callInTime(stat, folder).catch(unlessAbsent);
-      if (found.length === paths.length && versionOf(now) === versionOf(listing?.status)) return near;
+      if (found.length === paths.length && versionOf(now) === versionOf(listing?.status)) return scan;
       before = seen;
     }
   }
@@ -64,9 +64,8 @@ export class Surroundings {
 
   /** Whether a file is one of those known, or the copy of one that is gone, as after a restore. */
   isAmong(file: Inspection, known: Neighbours | undefined): boolean {
-    const isGone = (one: Neighbours["files"][number]): boolean =>
-      !this.rotations.some((it) => hasInodeOf(it.file, one));
-    const isIt = (one: Neighbours["files"][number]): boolean =>
+    const isGone = (one: Neighbour): boolean => !this.rotations.some((it) => hasInodeOf(it.file, one));
+    const isIt = (one: Neighbour): boolean =>
       (hasInodeOf(file, one) || (file.size === one.size && isGone(one))) && beginsAs(file, one);
     return known?.files.some(isIt) ?? false;
   }
@@ -116,27 +115,30 @@ export class Surroundings {
     const { cursor, device } = wanted;
     const [mark, folder] = [cursor.read, this.listing?.inode];
     if (cursor.fingerprint.headLength === 0 || wanted.fate === "deleted") return undefined;
-    // The first lines of a short file may be those that each of its generations begins with.
-    const isTelling = mark.offset >= HEAD_BYTES;
+    // A few matching bytes prove little, as every new file of a log may begin with the same lines.
+    const isLongEnough = mark.offset >= HEAD_BYTES;
     const named = await this.disk.inspect(this.location, mark.offset).catch(unlessForbidden);
     if (named && wanted.fate === undefined && isFree(named) && cursor.continuesIn(named, mark)) {
-      const wasMoved = folder !== wanted.folder || (device === undefined ? isTelling : device !== named.dev);
+      const wasMoved = folder !== wanted.folder || (device === undefined ? isLongEnough : device !== named.dev);
       if (wasMoved) return { path: this.location, folder, file: named };
     }
     if (wanted.isReadable || wanted.state === "finished") return undefined;
     let shorter: Found | undefined;
     for (const found of this.rotations) {
       const isNew = !this.isAmong(found.file, known);
-      if (!isFree(found.file) || !beginsAs(found.file, cursor.fingerprint) || !(isNew || isTelling)) continue;
+      if (!isFree(found.file) || !beginsAs(found.file, cursor.fingerprint) || !(isNew || isLongEnough)) continue;
       const file = await this.disk.inspect(found.path, mark.offset);
       if (file && cursor.continuesIn(file, mark)) return { ...found, file };
       if (isNew && found.file.size < mark.offset) shorter ??= found;
     }
-    // Lines that came between the copying and the truncation were read too.
+    // A copy can be shorter than what was read, if lines were written and read between the copying and the truncation.
     return shorter;
   }
 
-  /** The rotations whose text the log still has. Their ends tell, as each may begin with the same header or hole. */
+  /**
+   * The rotations whose text the log still has. Their last bytes are compared, as different files may begin with the
+   * same header or hole.
+   */
   async copiesOf({ cursor }: FollowedFile): Promise<Found[]> {
     const copies: Found[] = [];
     for (const found of this.rotations.filter(({ file }) => beginsAs(file, cursor.fingerprint))) {
@@ -147,7 +149,10 @@ export class Surroundings {
     return copies;
   }
 
-  /** That the log itself may not be read is a failure, so its position waits for when it may. */
+  /**
+   * A neighbour that may not be read is passed over. For the log itself that is an error, so its position is kept until
+   * it can be read.
+   */
   private unlessNeighbour(path: Bytes): (error: unknown) => undefined {
     return path === this.location ? unlessAbsent : unlessForbidden;
   }
