@@ -11,6 +11,7 @@
 #include <cerrno>
 #include <span>
 #include <string>
+#include <unordered_map>
 
 #include "address.h"
 #include "exports.h"
@@ -21,12 +22,23 @@ namespace {
 
 constexpr size_t kMaxEvents = 1024;
 
+// The listeners, connections and epoll sets of this thread's JavaScript, which has no chance to close them if it is a
+// worker that is terminated.
+thread_local std::unordered_map<int, Fd> owned;
+
 int IntOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
 
 int OrThrow(Napi::Env env, const char* syscall, int result) {
   if (result < 0) ThrowErrno(env, syscall, errno);
   return result;
 }
+
+int Own(int fd) {
+  owned.try_emplace(fd, fd);
+  return fd;
+}
+
+void CloseOwned(const Napi::CallbackInfo& info) { owned.erase(IntOf(info[0])); }
 
 // For the calls whose failures are routine, and so must be cheaper than an exception.
 Napi::Value OrErrno(Napi::Env env, ssize_t result) {
@@ -54,12 +66,12 @@ std::string TextWithZone(const IpAddress& address) {
 
 // (fd, backlog)
 void ListenOn(const Napi::CallbackInfo& info) {
-  const int fd = IntOf(info[0]);
+  const int fd = Own(IntOf(info[0]));
   OrThrow(info.Env(), "fcntl", fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK));
   OrThrow(info.Env(), "listen", listen(fd, IntOf(info[1])));
 }
 
-// (fd). Gives [fd, address, port], or undefined if no connection waits. The caller owns the descriptor.
+// (fd). Gives [fd, address, port], or undefined if no connection waits.
 Napi::Value AcceptFrom(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   IpAddress peer{};
@@ -70,7 +82,7 @@ Napi::Value AcceptFrom(const Napi::CallbackInfo& info) {
   result[0U] = OrThrow(env, "accept", fd.get());
   result[1U] = IsIp(peer) ? TextWithZone(peer) : "";
   result[2U] = IsIp(peer) ? peer.Port() : 0;
-  fd.Release();
+  Own(fd.Release());
   return result;
 }
 
@@ -94,7 +106,7 @@ void SetNoDelay(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value CreateEpoll(const Napi::CallbackInfo& info) {
-  return Napi::Number::New(info.Env(), OrThrow(info.Env(), "epoll_create1", epoll_create1(EPOLL_CLOEXEC)));
+  return Napi::Number::New(info.Env(), Own(OrThrow(info.Env(), "epoll_create1", epoll_create1(EPOLL_CLOEXEC))));
 }
 
 // (epoll, operation, fd, events), with the kernel's own numbers.
@@ -122,6 +134,7 @@ const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["send"] = Napi::Function::New<Send>(env);
   exports["endSending"] = Napi::Function::New<EndSending>(env);
   exports["setNoDelay"] = Napi::Function::New<SetNoDelay>(env);
+  exports["closeOwned"] = Napi::Function::New<CloseOwned>(env);
   exports["createEpoll"] = Napi::Function::New<CreateEpoll>(env);
   exports["controlEpoll"] = Napi::Function::New<ControlEpoll>(env);
   exports["takeReady"] = Napi::Function::New<TakeReady>(env);

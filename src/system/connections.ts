@@ -6,7 +6,7 @@ import { requireAddon } from "./addon.js";
 export const WOULD_BLOCK = -11;
 
 export interface ConnectionCalls {
-  /** Makes a bound socket listen, or changes how many connections may wait for one that does. */
+  /** Takes over a bound socket and makes it listen, or changes how many connections may wait for one that does. */
   listenOn(fd: number, backlog: number): void;
   /** Undefined if no connection waits. The peer of a unix socket has no address, and port 0. */
   acceptFrom(fd: number): [fd: number, address: string, port: number] | undefined;
@@ -15,6 +15,8 @@ export interface ConnectionCalls {
   send(fd: number, from: Buffer, start: number, end: number): number;
   endSending(fd: number): void;
   setNoDelay(fd: number): void;
+  /** The only way to close a listener, a connection or an epoll set. The addon closes those that outlive their thread. */
+  closeOwned(fd: number): void;
 }
 
 export function connectionCalls(): ConnectionCalls {

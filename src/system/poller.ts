@@ -2,9 +2,8 @@
  * Says which of any number of descriptors are ready. They are all in one epoll set, for which one thread waits. The set
  * and the thread exist only while a descriptor is watched.
  */
-// biome-ignore lint/style/noRestrictedImports: it closes only the epoll set.
-import { closeSync } from "node:fs";
 import { requireAddon } from "./addon.js";
+import type { ConnectionCalls } from "./connections.js";
 import { type ReadableWatch, watchReadable } from "./readable-watch.js";
 
 const [EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD] = [1, 2, 3];
@@ -28,7 +27,7 @@ export interface Watcher {
   didBecomeReady(): void;
 }
 
-interface EpollCalls {
+interface EpollCalls extends Pick<ConnectionCalls, "closeOwned"> {
   createEpoll(): number;
   controlEpoll(epoll: number, operation: number, fd: number, events: number): void;
   takeReady(epoll: number, into: Int32Array): number;
@@ -46,9 +45,9 @@ function calls(): EpollCalls {
 function openSet(): NonNullable<typeof set> {
   const fd = calls().createEpoll();
   try {
-    return { fd, watch: watchReadable(fd, pollNow) };
+    return { fd, watch: watchReadable(fd, didWake) };
   } catch (error) {
-    closeSync(fd);
+    calls().closeOwned(fd);
     throw error;
   }
 }
@@ -56,7 +55,7 @@ function openSet(): NonNullable<typeof set> {
 function closeSetIfUnused(): void {
   if (!set || watchers.size > 0) return;
   set.watch.close();
-  closeSync(set.fd);
+  calls().closeOwned(set.fd);
   set = undefined;
 }
 
@@ -64,7 +63,12 @@ function closeSetIfUnused(): void {
 export function pollNow(): void {
   const count = set ? calls().takeReady(set.fd, ready) : 0;
   for (let index = 0; index < count; index++) watchers.get(ready[index] as number)?.didBecomeReady();
-  set?.watch.arm();
+}
+
+function didWake(): void {
+  pollNow();
+  // Node passes on up to a thousand calls of a thread in a row, so asking at once could keep all other work waiting.
+  setImmediate(() => set?.watch.arm());
 }
 
 /** Begins to watch a descriptor, or changes its trigger. */

@@ -79,7 +79,7 @@ export function takeInheritedUnixSocket(path: string): number | undefined {
 
 /**
  * Descriptors, which the caller closes, of the inherited sockets on a port. Without an address, or with "0.0.0.0" or
- * "::", every socket on that port matches. For TCP, pass each to `server.listen({ fd })`.
+ * "::", every socket on that port matches.
  */
 export function takeInheritedPort(protocol: "udp" | "tcp", port: number, address?: string): number[] {
   const type = protocol === "udp" ? "datagram" : "stream";

@@ -1,11 +1,10 @@
-// biome-ignore lint/style/noRestrictedImports: it closes only sockets.
-import { closeSync } from "node:fs";
+/** The sockets of a stream server, as descriptors that the poller watches and the addon reads and writes. */
 import { Writable } from "node:stream";
-import { SLICE_MS } from "../../support/time-slice.js";
+import { nextSlice, SLICE_MS } from "../../support/time-slice.js";
 import { monotonicMs } from "../../support/timing.js";
 import { connectionCalls as calls, failureOf, WOULD_BLOCK } from "../../system/connections.js";
 import { type KeepAlive, setKeepAlive } from "../../system/network-options.js";
-import { unwatch, type Watcher, watch } from "../../system/poller.js";
+import { pollNow, unwatch, type Watcher, watch } from "../../system/poller.js";
 import { describeSocket } from "../../system/sockets.js";
 import type { AcceptedSocket, AcceptHandler, ListeningSocket, NoBytes } from "./sockets.js";
 
@@ -61,7 +60,7 @@ class AddonSocket implements AcceptedSocket, Watcher {
     this.onReadable = ignore;
     this.output?.destroy();
     unwatch(this.fd);
-    closeSync(this.fd);
+    calls().closeOwned(this.fd);
     this.fd = CLOSED;
   }
 
@@ -86,6 +85,9 @@ class AddonSocket implements AcceptedSocket, Watcher {
 class AddonListener implements ListeningSocket, Watcher {
   readonly port: number;
   private pause: NodeJS.Timeout | undefined = undefined;
+  /** Set from when a connection takes the last place until those that are open have been read once. */
+  private reading: Promise<void> | undefined = undefined;
+  private isClosed = false;
 
   constructor(
     private readonly fd: number,
@@ -103,21 +105,34 @@ class AddonListener implements ListeningSocket, Watcher {
   }
 
   async acceptWaiting(deadlineMs: number): Promise<void> {
-    this.acceptUntil(deadlineMs);
+    let mayHaveMore: boolean;
+    do {
+      await this.reading;
+      mayHaveMore = this.acceptUntil(deadlineMs);
+    } while (mayHaveMore && monotonicMs() < deadlineMs);
+    if (mayHaveMore)
+      this.handler.failed(new Error("the input had to stop, and connections may still have been waiting"));
   }
 
   close(): void {
+    this.isClosed = true;
     clearTimeout(this.pause);
     unwatch(this.fd);
-    closeSync(this.fd);
+    calls().closeOwned(this.fd);
   }
 
-  private acceptUntil(deadlineMs: number): void {
+  /** Returns whether it has stopped before it found the kernel's queue empty. */
+  private acceptUntil(deadlineMs: number): boolean {
     try {
-      while (this.acceptOne() && monotonicMs() < deadlineMs);
+      while (!this.isClosed) {
+        if (this.reading) return true;
+        if (!this.acceptOne()) break;
+        if (monotonicMs() >= deadlineMs) return true;
+      }
     } catch (error) {
       this.rest(error);
     }
+    return false;
   }
 
   /** Returns whether a connection was waiting. */
@@ -132,8 +147,16 @@ class AddonListener implements ListeningSocket, Watcher {
       socket.close();
       throw error;
     }
-    this.handler.accepted(socket);
+    if (this.handler.accepted(socket) === "full") this.reading = this.letOthersRead();
     return true;
+  }
+
+  /** Many of a burst of connections have ended already. Reading them frees their places for the rest of the burst. */
+  private async letOthersRead(): Promise<void> {
+    await nextSlice();
+    pollNow();
+    await nextSlice();
+    this.reading = undefined;
   }
 
   private rest(error: unknown): void {

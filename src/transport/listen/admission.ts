@@ -30,6 +30,10 @@ export class Admission {
     private readonly context: InputContext,
   ) {}
 
+  hasRoom(open: number): boolean {
+    return open < (this.limits.maxSessions ?? DEFAULT_MAX_SESSIONS) && connectionBudget.hasRoom;
+  }
+
   /** Whether there is room beside `open` connections. If not, the refusal is accounted for. */
   makeRoom(peer: string, open: number): boolean {
     const limit = this.limitReached(open);
@@ -54,7 +58,7 @@ export class Admission {
     if (maxConnectionsPerSecond > 0 && !this.connections.admits(1, maxConnectionsPerSecond, nowMs)) {
       return ["rate", `more than ${maxConnectionsPerSecond} new connections a second`];
     }
-    if (open < maxSessions && connectionBudget.hasRoom) return undefined;
+    if (this.hasRoom(open)) return undefined;
     const [oldest] = this.silent;
     if (oldest && nowMs - oldest.openedAtMs > SILENT_GRACE_MS && !oldest.reader.isBehind) {
       oldest.abort("silent", "it has sent nothing, and another needs its place");

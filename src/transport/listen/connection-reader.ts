@@ -11,6 +11,8 @@ export const MAX_READ_BYTES = 120 * 1024;
 /** All connections read into this one buffer. */
 const READ_BUFFER = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
 export const MIN_READ_BYTES = 2 * 1024;
+/** Enough for a quiet sender, and little enough to read from every connection when the time to stop is over. */
+const LAST_READ_BYTES = 4 * 1024;
 const FIRST_READ_BYTES = 16 * 1024;
 
 /** None of its calls may throw. */
@@ -63,6 +65,14 @@ export class ConnectionReader {
     this.queueIfReadable();
   }
 
+  /** Reads a little at once, whoever holds it. Returns whether that was all. */
+  readLast(): boolean {
+    if (this.state === "done") return true;
+    this.state = "readable";
+    this.step(LAST_READ_BYTES);
+    return this.state !== "readable";
+  }
+
   /** Call it before closing the socket. */
   stop(): void {
     this.state = "done";
@@ -85,9 +95,8 @@ export class ConnectionReader {
     });
   }
 
-  private step(): void {
+  private step(wanted = Math.min(this.readBytes, this.sink.maxReadBytes)): void {
     const { socket, sink } = this;
-    const wanted = Math.min(this.readBytes, sink.maxReadBytes);
     let length = 0;
     let cause: NoBytes | undefined;
     // A short read does not prove that nothing is left, and the socket tells only of bytes that come later.

@@ -1,4 +1,4 @@
-/** Node's own sockets, for a host without the addon. Each reads up to 64 KiB ahead of its owner. */
+/** Node's own sockets, for a host without the addon. Each reads a few times 64 KiB ahead of its owner. */
 import { once } from "node:events";
 import { type AddressInfo, createServer, type ListenOptions, type Socket } from "node:net";
 import type { Writable } from "node:stream";
@@ -14,6 +14,8 @@ class NodeSocket implements AcceptedSocket {
   onReadable = (): void => {};
   /** What to say once all that Node has read is taken. */
   private atEnd: NoBytes = "empty";
+  /** Taken from Node and not yet read. Given back, it would let Node read on without bound, and be lost at a reset. */
+  private rest: Buffer | null = null;
 
   constructor(private readonly socket: Socket) {
     this.peerAddress = unmapped(socket.remoteAddress ?? "");
@@ -27,10 +29,10 @@ class NodeSocket implements AcceptedSocket {
   }
 
   read(into: Buffer, start: number, end: number): number | NoBytes {
-    const chunk = this.socket.read() as Buffer | null;
+    const chunk = this.rest ?? (this.socket.read() as Buffer | null);
     if (chunk === null) return this.atEnd;
     const count = chunk.copy(into, start, 0, end - start);
-    if (count < chunk.length) this.socket.unshift(chunk.subarray(count));
+    this.rest = count < chunk.length ? chunk.subarray(count) : null;
     return count;
   }
 

@@ -35,6 +35,7 @@ export interface ListeningSocket {
 
 /** Neither call may throw. */
 export interface AcceptHandler {
-  accepted(socket: AcceptedSocket): void;
+  /** Gives "full" if this connection has taken the last place, so that the next would be refused. */
+  accepted(socket: AcceptedSocket): "full" | undefined;
   failed(error: unknown): void;
 }

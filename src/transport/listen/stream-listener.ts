@@ -147,7 +147,7 @@ export class StreamListener implements Input, SessionHost {
     for (const session of this.sessions) session.destroy();
   }
 
-  accept(socket: AcceptedSocket): void {
+  accept(socket: AcceptedSocket): "full" | undefined {
     const { address } = this.options;
     const { peerAddress: host, peerPort: port } = socket;
     if (this.state === "stopping") return void socket.close();
@@ -155,8 +155,11 @@ export class StreamListener implements Input, SessionHost {
     const sender = this.identify(host);
     // A forbidden sender does not count towards the limits on connections.
     if (!sender.wait && sender.refusal) this.admission.refusedSender(peer, sender.refusal);
-    else if (this.admission.makeRoom(peer, this.sessions.size)) return void this.admit(socket, peer, sender);
-    socket.close();
+    else if (this.admission.makeRoom(peer, this.sessions.size)) {
+      this.admit(socket, peer, sender);
+      return this.admission.hasRoom(this.sessions.size) ? undefined : "full";
+    }
+    return void socket.close();
   }
 
   submit(session: Session, messages: Message[], receipt: Receipt | undefined): void {
@@ -208,13 +211,14 @@ export class StreamListener implements Input, SessionHost {
   private async drain(deadlineMs: number): Promise<void> {
     for (const session of this.sessions) if (!session.isOpening) session.socket.end();
     for (let before = -1; this.sessions.size > 0 && monotonicMs() < deadlineMs; ) {
-      if (before === this.bytesRead && ![...this.sessions].some((session) => session.isBusy)) return;
+      if (before === this.bytesRead && ![...this.sessions].some((session) => session.isBusy)) break;
       before = this.bytesRead;
       await sleep(QUIET_MS);
       await nextTurn();
       // On a busy host, the thread that watches the sockets may not have run yet.
       pollNow();
     }
+    for (const session of this.sessions) session.readLast();
   }
 
   private identify(address: string): Sender {

@@ -44,7 +44,7 @@ export interface UnixAddress {
 export interface ServerOwner {
   readonly context: InputContext;
   /** Gets each connection before anything was read from it. */
-  accept(socket: AcceptedSocket): void;
+  accept: AcceptHandler["accepted"];
 }
 
 /** Equal for two addresses that can use the same server. */
@@ -86,8 +86,8 @@ export class StreamServer implements AcceptHandler {
     }
   }
 
-  accepted(socket: AcceptedSocket): void {
-    this.owner.accept(socket);
+  accepted(socket: AcceptedSocket): "full" | undefined {
+    return this.owner.accept(socket);
   }
 
   failed(error: unknown): void {

@@ -72,7 +72,7 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
   get output(): Writable {
     this.plainOutput ??= this.accepted
       .openOutput()
-      .on("error", (error) => this.didBreak(error))
+      .on("error", (error) => this.outputDidBreak(error))
       .on("finish", () => this.destroyIfBothEnded());
     return this.plainOutput;
   }
@@ -171,6 +171,12 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     this.finish();
   }
 
+  /** For an input that can wait no longer. What is left unread is reported. */
+  readLast(): void {
+    const isRead = this.state === "reading" ? this.reader.readLast() : !this.isBusy;
+    if (!isRead) this.report("unread", "the input had to stop, and may not have read all that was sent");
+  }
+
   /** Resolves once all that was received is submitted. */
   finish(): Promise<void> {
     this.ended ??= this.end();
@@ -231,8 +237,13 @@ export class StreamSession<Host extends SessionHost = SessionHost> implements Co
     this.socket.end();
   }
 
+  /** What the peer sent before can still be read, unless it waits for replies, and so will send it again. */
+  private outputDidBreak(error: Error): void {
+    if (this.reader.isDone || this.protocol?.farewell) this.didBreak(error);
+  }
+
   private destroyIfBothEnded(): void {
-    if (this.reader.isDone && this.plainOutput?.writableFinished) this.destroy();
+    if (this.reader.isDone && (this.plainOutput?.writableFinished || this.plainOutput?.errored)) this.destroy();
   }
 
   private async didClose(): Promise<void> {
