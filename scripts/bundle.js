@@ -94,8 +94,7 @@ const build = createHash("sha256")
   .digest("hex");
 const { writeArchive } = (await import("../dist/bundle-writer.cjs")).default;
 writeArchive("logweir.pack", build, contents);
-// Without a fixed seed, the hashes of strings would make each build's cache differ.
-execFileSync(process.execPath, ["--random-seed=1", `${DIST}bundle-writer.cjs`]);
+execFileSync(process.execPath, [`${DIST}bundle-writer.cjs`]);
 
 const { names } = files.get("index.js");
 writeFileSync(`${DIST}index.js`, `export const { ${names.join(", ")} } = ${LOAD}("index.js");\n`);

@@ -65,7 +65,8 @@ function stagedAddons() {
 
 function stageProgram() {
   if (!fs.existsSync(ADDON)) throw new Error("the addon is not built; it needs g++, make and python3");
-  const program = files.filter((path) => /^(dist|layouts)\//.test(path) && !path.endsWith(".d.ts"));
+  // postinst makes the code cache, as it serves only one Node and would make two builds of the package differ.
+  const program = files.filter((path) => /^(dist|layouts)\//.test(path) && !/\.(d\.ts|cache)$/.test(path));
   for (const path of ["package.json", ...program, ADDON, "scripts/systemd"]) copy(path, `${LIB}/${path}`);
   // The Node that the package depends on, whichever comes first on PATH.
   write(`${LIB}/dist/cli.js`, read("dist/cli.js").replace(/^(#!.*?)(\/usr\/bin\/env )?node\b/, "$1/usr/bin/node"));

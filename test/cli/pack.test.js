@@ -41,8 +41,8 @@ test("a cache that is missing, damaged or another build's is left unused", async
   const path = dist("logweir.cache");
   rmSync(path);
   t.is(await cacheState(dist), "unused");
-  // As the build does. The checkout's own cache may be another Node's.
-  const written = await run(process.execPath, ["--random-seed=1", dist("bundle-writer.cjs")]);
+  // The checkout's own cache may be another Node's.
+  const written = await run(process.execPath, [dist("bundle-writer.cjs")]);
   t.like(written, { code: 0, stdout: "", stderr: "" });
   const whole = readFileSync(path);
   const faults = {

@@ -89,6 +89,7 @@ withDpkg(...HOST_PEERS)("the package takes over from rsyslog, is upgraded, and l
 
   await host.follow("With the Debian package", work);
   await assertServes(t, host, "installed");
+  t.true(has("/usr/lib/logweir/dist/logweir.cache"));
   t.deepEqual(["/usr/sbin/rsyslogd", "/etc/logweir.conf", "/etc/rsyslog.conf"].map(has), [false, false, true]);
   t.is(await host.sh("systemd-analyze verify logweir.service 2>&1"), "");
   await host.sh("logrotate --force /etc/logrotate.conf");
