@@ -21,11 +21,14 @@ const SCRIPT = `
 
 const NEW_IDS = `Uid:${" 65534".repeat(4)} Gid:${" 65533".repeat(4)} Groups: 7 8 CapPrm: 0000000000000000`;
 
+function idsOfThread(pid, thread) {
+  const lines = readFileSync(`/proc/${pid}/task/${thread}/status`, "utf8").match(/^(Uid|Gid|Groups|CapPrm):.*/gm);
+  return lines.join(" ").replace(/\s+/g, " ");
+}
+
 /** The different ids that the threads of a process have. */
 function idsOf(pid) {
-  const ofThread = (task) =>
-    readFileSync(`/proc/${pid}/task/${task}/status`, "utf8").match(/^(Uid|Gid|Groups|CapPrm):.*/gm);
-  return [...new Set(readdirSync(`/proc/${pid}/task`).map((task) => ofThread(task).join(" ").replace(/\s+/g, " ")))];
+  return [...new Set(readdirSync(`/proc/${pid}/task`).map((thread) => idsOfThread(pid, thread)))];
 }
 
 needs(test, ...HUNG_DISK)("all threads change their ids, one that hangs as it returns", async (t) => {
@@ -41,7 +44,7 @@ needs(test, ...HUNG_DISK)("all threads change their ids, one that hangs as it re
   const end = await hang(t, child.pid, dir);
   child.stdin.write("\n");
   await waitFor(() => said.includes("changed"));
-  t.is(idsOf(child.pid)[0], NEW_IDS);
+  t.is(idsOfThread(child.pid, child.pid), NEW_IDS);
   await end();
   await waitFor(() => said.includes("returned"));
   // On a busy host another thread may still be inside the kernel, and changes as it returns.
