@@ -56,12 +56,13 @@ export function linesOf(path) {
 /** Sends each text (a Buffer, or a string of bytes) as one datagram to a unix socket. */
 export async function sendDatagrams(path, texts) {
   const script = `
-import socket, sys
-peer = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+import _socket, sys
+peer = _socket.socket(_socket.AF_UNIX, _socket.SOCK_DGRAM)
 peer.connect(sys.argv[1])
 for line in sys.stdin: peer.send(bytes.fromhex(line))`;
   const input = texts.map((text) => `${Buffer.from(text, "latin1").toString("hex")}\n`).join("");
-  const { code, stderr } = await run("python3", ["-c", script, path], { input });
+  // Python starts in half the time without its modules `site` and `socket`.
+  const { code, stderr } = await run("python3", ["-S", "-c", script, path], { input });
   if (code !== 0) throw new Error(`cannot send to ${path}: ${stderr}`);
 }
 
