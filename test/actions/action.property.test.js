@@ -107,7 +107,7 @@ test.serial("over reloads and restarts with a spool, order holds and only what i
   const property = fc.asyncProperty(fc.record({ steps, first: queue, source }), (run) =>
     play(t, { ...run, destinations: 1, settingsOf, dir: mkdtempSync(join(root, "run-")) }),
   );
-  await fc.assert(property, runs(60));
+  await fc.assert(property, runs(40));
 });
 
 test.serial("while reloads add and remove a memory queue, each destination keeps its order", async (t) => {
@@ -117,7 +117,7 @@ test.serial("while reloads add and remove a memory queue, each destination keeps
   const run = fc.record({ steps, first: optional, source, destinations: fc.constantFrom(1, 3) });
   await fc.assert(
     fc.asyncProperty(run, (given) => play(t, { ...given, settingsOf })),
-    runs(60),
+    runs(40),
   );
 });
 

@@ -2,6 +2,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import test from "ava";
 import { loadConfig } from "../../dist/config/load.js";
+import { sized } from "../support/property.js";
 import { configFiles, load, outline } from "./helpers.js";
 
 test("includes are read in place, in the order of their names", async (t) => {
@@ -71,7 +72,7 @@ test("depth and number are bounded", async (t) => {
     );
   t.deepEqual((await load(configFiles(t, chain(33, 1)))).errors, []);
   t.deepEqual((await load(configFiles(t, chain(34, 1)))).errors, ["1:1 limit"]);
-  const { diagnostics } = await load(configFiles(t, chain(30, 2)));
+  const { diagnostics } = await load(configFiles(t, chain(sized(16, 30), 2)));
   t.is(diagnostics.filter(({ message }) => /more than 20000 files/.test(message)).length, 1);
 });
 

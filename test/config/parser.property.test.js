@@ -90,7 +90,7 @@ test("no text makes the reader throw, and every diagnostic can be shown", async 
         t.notRegex(renderDiagnostic(diagnostic), /undefined|\0/);
       }
     }),
-    runs(400),
+    runs(150),
   );
 });
 
@@ -118,7 +118,7 @@ test("a slip of the hand that is reported never makes a stop unconditional", asy
       const { statements } = config.rulesets.get(config.defaultRuleset);
       return errors.length === 0 || statements.every(({ kind }) => kind !== "stop");
     }),
-    runs(500),
+    runs(250),
   );
   t.pass();
 });

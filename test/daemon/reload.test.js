@@ -5,6 +5,7 @@ import { connect } from "node:net";
 import test from "ava";
 import { freePort, logweir, startDaemon } from "../support/daemon.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
+import { sized } from "../support/property.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
@@ -113,7 +114,9 @@ while sys.stdin.buffer.raw.read(1):
         if select.select([sys.stdin], [], [], 0)[0]: break
 print(sent)`;
 
-test.serial("100 reloads under full load lose and repeat nothing", async (t) => {
+const RELOADS = sized(21, 100);
+
+test.serial(`${RELOADS} reloads under full load lose and repeat nothing`, async (t) => {
   // Each round changes a file's action, a queue's size, a ruleset's queue or the main queue.
   const config = (round) => `${SWITCH_CONFIG}global(workDirectory="@DIR@")
     ${round % 4 < 2 ? "" : 'main_queue(queue.size="100000")'}
@@ -128,7 +131,7 @@ test.serial("100 reloads under full load lose and repeat nothing", async (t) => 
   t.teardown(() => sender.kill());
   sender.stdin.write("\n");
   await daemon.waitForLines("plain", 1);
-  for (let round = 1; round <= 100; round++) {
+  for (let round = 1; round <= RELOADS; round++) {
     sender.stdin.write("\n");
     t.like(await daemon.reload(config(round)), { ok: true });
   }

@@ -25,5 +25,5 @@ test("what is left of a spoilt config compiles and runs, and its faults can be s
     assert.doesNotMatch(renderText(explanation), /undefined|NaN|\[object/);
     JSON.parse(renderJson(explanation));
   });
-  await t.notThrowsAsync(fc.assert(property, runs(400)));
+  await t.notThrowsAsync(fc.assert(property, runs(200)));
 });

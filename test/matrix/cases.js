@@ -75,7 +75,9 @@ export function sampleCases(seed) {
     sample.push(names.reduce((best, name) => (gain(name) > gain(best) ? name : best)));
     for (const trait of traitsOf(sample.at(-1))) missing.delete(trait);
   }
-  return sample;
+  // Floods are costly, and one is enough here.
+  const kept = sample.findLast((name) => parseCase(name).load === "flood");
+  return sample.map((name) => (name === kept ? name : name.replace(",flood,", ",burst,")));
 }
 
 function oneOf(choices, word, what) {

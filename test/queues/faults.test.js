@@ -11,11 +11,11 @@ import { inspect } from "../../dist/queues/spool/inspect.js";
 import { survey } from "../../dist/queues/spool/survey.js";
 import { logweir, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
-import { runs } from "../support/property.js";
+import { runs, sized } from "../support/property.js";
 import { waitFor } from "../support/wait.js";
 import { range, segmentsIn } from "./support.js";
 
-const KILL_ROUNDS = Number(process.env.KILL_ROUNDS ?? 10);
+const KILL_ROUNDS = Number(process.env.KILL_ROUNDS ?? sized(4, 10));
 /** Each round of kill -9 numbers its messages from a multiple of this. */
 const ROUND = 10_000;
 const BATCH = 32;

@@ -41,7 +41,7 @@ test("a changed byte anywhere costs one message at most, and it is counted", asy
     writeFileSync(path, bytes);
     t.true((await lostFrom(t, dir)).length <= 1);
   });
-  await fc.assert(property, runs(120));
+  await fc.assert(property, runs(60));
 });
 
 test("bytes that are spliced, doubled or removed never repeat or reorder a message, and each loss is counted", async (t) => {

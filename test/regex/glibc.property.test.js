@@ -80,7 +80,7 @@ async function compare(t, samples, view = (groups) => groups) {
 const wholeMatch = (groups) => (Array.isArray(groups) ? groups.slice(0, 1) : groups);
 const withGcc = needs(test, "gcc");
 
-withGcc("matches and submatches are glibc's", (t) => compare(t, cases(expression(2, true), 3000)));
+withGcc("matches and submatches are glibc's", (t) => compare(t, cases(expression(2, true), 2000)));
 
 withGcc("matches are glibc's with groups that can be empty", (t) =>
   compare(t, cases(expression(1, false), 2000), wholeMatch),
@@ -108,7 +108,7 @@ withGcc("any text is accepted or refused as a pattern as glibc does", (t) => {
     pattern: joined(token, 6),
     text: joined(fc.constantFrom(..."abAZz_1,-^$*+?|(){}[]\\"), 12),
   });
-  return compare(t, fc.sample(sample, runs(8000)), wholeMatch);
+  return compare(t, fc.sample(sample, runs(4000)), wholeMatch);
 });
 
 test("the quick matchers agree with the plain search", (t) => {

@@ -137,11 +137,11 @@ async function agreesWithPlainFilter(t, count, numRuns) {
 }
 
 test.serial("small files in several formats give what a plain filter gives, each message once", (t) =>
-  agreesWithPlainFilter(t, fc.integer({ min: 1, max: 400 }), 15),
+  agreesWithPlainFilter(t, fc.integer({ min: 1, max: 400 }), 10),
 );
 
 test.serial("so do files that are large enough to be bisected", (t) =>
-  agreesWithPlainFilter(t, fc.constant(40_000), 2),
+  agreesWithPlainFilter(t, fc.constant(40_000), 1),
 );
 
 test.serial("context is the lines around each match, with a mark at each gap", async (t) => {

@@ -1,13 +1,15 @@
 // RELP_MESSAGES=1000000 RELP_KILLS=10 runs it at full size.
+
 import { statSync } from "node:fs";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
 import { numbered } from "../support/ledger.js";
 import { asLines, freePorts, inputs, sendStream } from "../support/network.js";
+import { sized } from "../support/property.js";
 import { waitFor } from "../support/wait.js";
 
-const MESSAGES = Number(process.env.RELP_MESSAGES ?? 30_000);
-const KILLS = Number(process.env.RELP_KILLS ?? 2);
+const MESSAGES = Number(process.env.RELP_MESSAGES ?? sized(10_000, 30_000));
+const KILLS = Number(process.env.RELP_KILLS ?? sized(1, 2));
 const PATIENCE_MS = 170_000;
 const DISK_QUEUE = 'queue.type="Disk" queue.filename="spool" queue.size="5000000"';
 const COMMON = 'global(workDirectory="@DIR@")\ntemplate(name="raw" type="string" string="%rawmsg%\\n")\n';

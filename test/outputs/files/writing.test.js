@@ -5,6 +5,7 @@ import { gunzipSync } from "node:zlib";
 import ava from "ava";
 import { freePort, run, startDaemon, temporaryFolder } from "../../support/daemon.js";
 import { needs } from "../../support/peers.js";
+import { sized } from "../../support/property.js";
 import { waitFor } from "../../support/wait.js";
 import { NO_ADDON, numbers, start } from "../support.js";
 
@@ -123,14 +124,16 @@ test("a dynamic name that cannot be opened fails alone", async (t) => {
   t.regex(daemon.text("own"), /dropped 1 message \(shutdown/);
 });
 
-test("10,000 dynamic files are written under a limit of 128 descriptors", async (t) => {
+const FILES = sized(1500, 10_000);
+
+test(`${FILES} dynamic files are written under a limit of 128 descriptors`, async (t) => {
   const rules = `${BY_TEXT} action(name="out" type="omfile" dynaFile="path" template="line" dynaFileCacheSize="1000")`;
   const daemon = await start(t, rules, { wrapper: ["sh", "-c", 'ulimit -n 128; exec "$@"', "sh"] });
-  await daemon.count(0, 10_000);
+  await daemon.count(0, FILES);
   await daemon.count(0, 1000);
-  await waitFor(async () => (await daemon.action()).delivered === 11_000, "all files", 150_000);
+  await waitFor(async () => (await daemon.action()).delivered === FILES + 1000, "all files", 150_000);
   t.is(await daemon.stop(), 0);
-  t.true(numbers(0, 10_000).every((n) => daemon.text(`hosts/${n}`) === `${n}\n`.repeat(n < 1000 ? 2 : 1)));
+  t.true(numbers(0, FILES).every((n) => daemon.text(`hosts/${n}`) === `${n}\n`.repeat(n < 1000 ? 2 : 1)));
   t.false(daemon.lines("own").some((line) => /EMFILE|dropped/.test(line)));
 });
 
