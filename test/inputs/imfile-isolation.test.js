@@ -36,7 +36,8 @@ withHungDisk("folders that hang stop no other file, and come back without repeat
   const daemon = await startDaemon(t, configOf("logs/*/*.log", "", POLLING), { dir, files, wrapper: PRIVATE_MOUNTS });
   const before = await daemon.waitForLines("out", 25);
   const end = await hang(t, daemon.child.pid, ...[...sick, "far"].map(daemon.path));
-  t.regex((await stateOf(daemon, "down")).lastError, /no answer.*(sick|far)/);
+  // Each part that fails sets the last error, also the listing of `logs`, which may wait behind its hung folders.
+  await waitFor(async () => /no answer.*(sick|far)/.test((await stateOf(daemon, "down")).lastError));
   await daemon.waitForNotice(/suspended/);
 
   renameSync(daemon.path("logs/well/app.log"), daemon.path("logs/well/app.log.1"));
