@@ -7,6 +7,13 @@ import { fileURLToPath } from "node:url";
 export const COMMANDS = {
   logweir: [process.execPath, fileURLToPath(new URL("../../dist/cli.js", import.meta.url))],
   rsyslog: ["rsyslogd"],
+  // A bare Node, which writes the pid file and waits.
+  node: [
+    process.execPath,
+    "-e",
+    'require("fs").writeFileSync(process.argv.at(-1), ""); setInterval(() => {}, 1e6)',
+    "--",
+  ],
 };
 
 /** CPU time of all threads, from the scheduler's nanosecond counts where the kernel has them. */

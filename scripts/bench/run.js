@@ -1,11 +1,12 @@
-// Measures logweir beside rsyslogd: npm run bench -- [--runs N] [--scale X] [--only logweir] [WORKLOAD...]
+// Measures logweir beside rsyslogd: npm run bench -- [--runs N] [--scale X] [--only logweir] [--chart FILE] [WORKLOAD...]
 //
 // A workload is a file of workloads/ whose default export is { help, daemons?, runs?, measure(run) }, where run is
-// { who: "logweir" | "rsyslog", dir, cache, scale } and measure resolves with figures by their units.
+// { who: one of the daemons, dir, cache, scale } and measure resolves with figures by their units.
 import { spawnSync } from "node:child_process";
 import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { parseArgs } from "node:util";
+import { drawChart } from "./chart.js";
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
@@ -13,6 +14,7 @@ const { values: options, positionals } = parseArgs({
     runs: { type: "string" },
     scale: { type: "string", default: "1" },
     only: { type: "string" },
+    chart: { type: "string" },
     list: { type: "boolean" },
   },
 });
@@ -57,8 +59,9 @@ async function compare(name, workload, daemons) {
   } finally {
     rmSync(cache, { recursive: true, force: true });
   }
-  const peer = results.has("rsyslog") ? medians(results.get("rsyslog")) : undefined;
-  for (const [who, found] of results) print(name, who, medians(found), who === "rsyslog" ? undefined : peer);
+  const figures = Object.fromEntries([...results].map(([who, found]) => [who, medians(found)]));
+  for (const who of daemons) print(name, who, figures[who], who === "rsyslog" ? undefined : figures.rsyslog);
+  return { name, ...figures };
 }
 
 const names = readdirSync(new URL("workloads", import.meta.url)).map((file) => file.replace(/\.js$/, ""));
@@ -68,9 +71,11 @@ if (unknown) {
   process.exit(2);
 }
 if (!options.list) isolate();
-const hasRsyslog = spawnSync("rsyslogd", ["-v"]).status === 0;
+const peerVersion = /\d+\.\d+/.exec(spawnSync("rsyslogd", ["-v"]).stdout ?? "")?.[0];
+const hasRsyslog = peerVersion !== undefined;
 if (!hasRsyslog) console.error("rsyslogd is not installed, so there is nothing to compare with");
 
+const results = [];
 for (const name of positionals.length > 0 ? positionals : names) {
   const { default: workload } = await import(`./workloads/${name}.js`);
   const daemons = (workload.daemons ?? ["rsyslog", "logweir"]).filter(
@@ -78,9 +83,10 @@ for (const name of positionals.length > 0 ? positionals : names) {
   );
   try {
     if (options.list) console.log(`${name.padEnd(12)}${workload.help}`);
-    else await compare(name, workload, daemons);
+    else results.push(await compare(name, workload, daemons));
   } catch (error) {
     console.error(`${name}: ${error.message}`);
     process.exitCode = 1;
   }
 }
+if (options.chart) writeFileSync(options.chart, drawChart(results, { peerVersion }));

@@ -28,19 +28,21 @@ export async function latencies(dir) {
 
 export default {
   help: "Start-up, an idle daemon, and the delay of a lone message, with Debian's rules",
+  daemons: ["rsyslog", "node", "logweir"],
   async measure(run) {
     const daemon = await startDaemon(run, DEBIAN_RULES);
     try {
       const cpuBefore = daemon.cpuSeconds(true);
       await delay(IDLE_SECONDS * 1000);
       const idle = {
+        "ms to start": daemon.startMs,
         "idle MiB": daemon.residentMib(),
         "% idle cpu": ((daemon.cpuSeconds(true) - cpuBefore) / IDLE_SECONDS) * 100,
       };
+      if (run.who === "node") return idle;
       writeFileSync(`${run.dir}/out/mail`, "");
       const delays = await latencies(run.dir);
       return {
-        "ms to start": daemon.startMs,
         ...idle,
         "ms median delay": delays[delays.length >> 1],
         "ms worst delay": delays.at(-1),
