@@ -1,4 +1,4 @@
-// What Node lacks for a process's resources: setrlimit(2), malloc_trim(3) and _exit(2).
+// What Node lacks for a process's resources: setrlimit(2), mallopt(3), malloc_trim(3) and _exit(2).
 #include <malloc.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -25,6 +25,12 @@ void ReturnFreeMemory(const Napi::CallbackInfo&) {
 #endif
 }
 
+void ShareOneHeap(const Napi::CallbackInfo&) {
+#ifdef __GLIBC__
+  mallopt(M_ARENA_MAX, 1);
+#endif
+}
+
 // Node's own exit joins libuv's threads, and one of them may hang in a call that a library or a user's module made.
 void ExitAfter(const Napi::CallbackInfo& info) {
   const std::chrono::milliseconds delay(info[0].As<Napi::Number>().Uint32Value());
@@ -42,6 +48,7 @@ void ExitAfter(const Napi::CallbackInfo& info) {
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["exitAfter"] = Napi::Function::New<ExitAfter>(env);
   exports["setOpenFileLimit"] = Napi::Function::New<SetOpenFileLimit>(env);
+  exports["shareOneHeap"] = Napi::Function::New<ShareOneHeap>(env);
   exports["returnFreeMemory"] = Napi::Function::New<ReturnFreeMemory>(env);
 });
 

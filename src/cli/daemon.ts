@@ -5,6 +5,7 @@ import { handleEarlySignals, IS_PROCESS_1 } from "../daemon/signals.js";
 import type { Globals } from "../module/globals.js";
 import { describeError } from "../support/errors.js";
 import { VERSION } from "../support/version.js";
+import { shareOneHeap } from "../system/limits.js";
 import { type DaemonFlags, parseDaemonFlags, usage } from "./daemon-flags.js";
 import { exitSoon } from "./exit.js";
 
@@ -39,6 +40,7 @@ export async function runDaemon(args: readonly string[]): Promise<void> {
 
   const endEarlyHandling = handleEarlySignals();
   const pidFile = flags["pid-file"] ?? (IS_PROCESS_1 ? NO_PID_FILE : DEFAULT_PID_FILE);
+  shareOneHeap();
   const { runProcess } = await import("../daemon/process.js");
   const baseDirectory = process.cwd();
   const running = runProcess({

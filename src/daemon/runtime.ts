@@ -1,4 +1,6 @@
+/** Sets V8 and the C library up for a process that runs for years, and should be small unless it is busy. */
 import { returnFreeMemory } from "../system/limits.js";
+import { limitYoungGeneration } from "./young-generation.js";
 
 /** Reading a config or a burst of messages leaves megabytes free in the C library's heap. */
 const RETURN_MEMORY_EVERY_MS = 15_000;
@@ -10,16 +12,21 @@ const LAST_KNOWN_V8 = 13;
 const V8_FLAGS = [
   // On a host with much memory, the heap would grow to four times what is in use before it is collected.
   "--heap-growing-percent=60",
-  // These two take a sixth off the first second of a burst: the young generation reaches its size in one step, and
-  // code is not optimised, and then thrown away, in ignorance of the paths that its first calls took.
-  "--semi-space-growth-factor=8",
+  // Code is then not optimised, and soon thrown away, in ignorance of the paths that its first calls took.
   "--no-lazy-feedback-allocation",
+  // Waking other threads costs more than they save in so small a collection.
+  "--no-parallel-scavenge",
+  // V8 has more than four kinds of string, and would stop optimising a `length` that has met five.
+  "--max-valid-polymorphic-map-count=10",
 ];
 
 /** For the daemon's own process. Call it once started: after a flag changes, Node compiles its own modules anew. */
 export function tuneRuntime(): void {
   const { setFlagsFromString } = process.getBuiltinModule("node:v8");
-  if (Number.parseInt(process.versions.v8, 10) <= LAST_KNOWN_V8) for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  if (Number.parseInt(process.versions.v8, 10) <= LAST_KNOWN_V8) {
+    limitYoungGeneration();
+    for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  }
   setImmediate(returnFreeMemory);
   setInterval(returnFreeMemory, RETURN_MEMORY_EVERY_MS).unref();
 }

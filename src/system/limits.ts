@@ -4,6 +4,7 @@ import { openFileLimitChanged } from "./descriptors.js";
 interface LimitCalls {
   setOpenFileLimit(count: number): void;
   returnFreeMemory(): void;
+  shareOneHeap(): void;
   exitAfter(ms: number, status: number): void;
 }
 
@@ -21,4 +22,9 @@ export function returnFreeMemory(): void {
 /** Ends the process after that time, whatever its threads are doing then. */
 export function exitAfter(ms: number, status: number): void {
   optionalAddon<LimitCalls>()?.exitAfter(ms, status);
+}
+
+/** The C library would give each new thread a heap of its own, and each would keep its own free megabytes. */
+export function shareOneHeap(): void {
+  optionalAddon<LimitCalls>()?.shareOneHeap();
 }
