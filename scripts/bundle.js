@@ -17,6 +17,8 @@ const CORE = [
   "cli/main.js",
   "cli/daemon.js",
   "daemon/process.js",
+  "inputs/imuxsock/index.js",
+  "inputs/imuxsock/input.js",
   "outputs/omfile.js",
   "outputs/files/output.js",
   "parsers/pmrfc3164.js",

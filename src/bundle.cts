@@ -14,7 +14,8 @@ const PACK = `${__dirname}/logweir.pack`;
 const CACHE = `${__dirname}/logweir.cache`;
 const CORE = "core";
 const LENGTH_BYTES = 4;
-const SAMPLE_EVERY_BYTES = 127;
+const SAMPLE_EVERY_BYTES = 251;
+const MIN_SAMPLES = 32;
 
 /** Both files hold the length of their index, the index as JSON, and then the contents of their entries. */
 interface Index {
@@ -28,12 +29,14 @@ interface Archive extends Index {
 }
 
 /**
- * V8 crashes on damaged bytecode. This looks at a few bytes of each disk sector, which finds one that was lost or
- * overwritten. A checksum of every byte would add 3 ms to each start.
+ * V8 crashes on damaged bytecode. This looks at two words of each disk sector, which finds one that was lost or
+ * overwritten. A longer loop would be optimised, and that costs each start 3 MiB.
  */
 function checksumOf(bytes: Buffer): number {
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const step = Math.min(SAMPLE_EVERY_BYTES, Math.ceil(bytes.length / MIN_SAMPLES));
   let sum = 0;
-  for (let at = 0; at < bytes.length; at += SAMPLE_EVERY_BYTES) sum = (sum * 31 + (bytes[at] as number)) & 0xffffff;
+  for (let at = 0; at + 4 <= bytes.length; at += step) sum = (sum * 31 + view.getInt32(at)) | 0;
   return sum;
 }
 
@@ -80,7 +83,8 @@ function scriptOf(entry: string): InstanceType<typeof Script> {
   let script = scripts.get(entry);
   if (script === undefined) {
     const cachedData = cache?.build === cacheBuildOf(pack) ? unlessItFails(() => cache.read(entry)) : undefined;
-    script = new Script(pack.read(entry).toString("latin1"), { filename: `${PACK}/${entry}`, cachedData });
+    // A cache keeps the name that it was made with, so the name holds no path. daemon/crash.ts looks for it.
+    script = new Script(pack.read(entry).toString("latin1"), { filename: `/logweir.pack/${entry}`, cachedData });
     scripts.set(entry, script);
   }
   return script;

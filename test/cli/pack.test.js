@@ -87,3 +87,11 @@ test("if the pack was overwritten in place, such a reload is refused and says wh
   t.regex(reload.report, /logweir\.pack is damaged, or was overwritten while in use; restart logweir/);
   t.is(await daemon.stop(), 0);
 });
+
+test("an installation that was moved with its cache still knows an exception of its own", async (t) => {
+  const script = `const { load } = require(process.argv[1]);
+    process.on("uncaughtException", (error) => console.log(load("daemon/crash.js").isOwnFault(error)));
+    setImmediate(load("message/message.js").Message.prototype.copy);`;
+  const { stdout } = await run(process.execPath, ["-e", script, install(t)("bundle.cjs")]);
+  t.is(stdout, "true\n");
+});
