@@ -9,6 +9,9 @@ import { type ReadableWatch, watchReadable } from "./readable-watch.js";
 const [EPOLL_CTL_ADD, EPOLL_CTL_DEL, EPOLL_CTL_MOD] = [1, 2, 3];
 const [EPOLLIN, EPOLLOUT, EPOLLET] = [1, 4, 2 ** 31];
 
+/** A wake-up costs as much as some fifty messages, so events that follow each other closely share one. */
+const GATHER_MS = 1;
+
 const EVENTS = {
   /** In each turn of the event loop, for as long as there is something to read. */
   "while-readable": EPOLLIN,
@@ -25,6 +28,8 @@ export type Trigger = keyof typeof EVENTS;
 export interface Watcher {
   /** It may be called when nothing is ready after all. It must not throw. */
   didBecomeReady(): void;
+  /** Whether a pause before its next event would slow its peer down. */
+  readonly isUrgent: boolean;
 }
 
 interface EpollCalls extends Pick<ConnectionCalls, "closeOwned"> {
@@ -59,16 +64,26 @@ function closeSetIfUnused(): void {
   set = undefined;
 }
 
-/** Tells the watchers of what is ready, without waiting for the thread to notice it. */
-export function pollNow(): void {
+/** Tells the watchers of what is ready, without waiting for the thread to notice it. Returns whether to look again soon. */
+export function pollNow(): boolean {
   const count = set ? calls().takeReady(set.fd, ready) : 0;
-  for (let index = 0; index < count; index++) watchers.get(ready[index] as number)?.didBecomeReady();
+  let isUrgent = count === ready.length;
+  for (let index = 0; index < count; index++) {
+    const watcher = watchers.get(ready[index] as number);
+    watcher?.didBecomeReady();
+    isUrgent ||= watcher?.isUrgent === true;
+  }
+  return isUrgent;
+}
+
+function arm(): void {
+  set?.watch.arm();
 }
 
 function didWake(): void {
-  pollNow();
-  // Node passes on up to a thousand calls of a thread in a row, so asking at once could keep all other work waiting.
-  setImmediate(() => set?.watch.arm());
+  // Node passes on up to a thousand calls of a thread in a row, so arming at once could keep all other work waiting.
+  if (pollNow()) setImmediate(arm);
+  else setTimeout(arm, GATHER_MS);
 }
 
 /** Begins to watch a descriptor, or changes its trigger. */

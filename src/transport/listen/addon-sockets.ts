@@ -10,6 +10,8 @@ import type { AcceptedSocket, AcceptHandler, ListeningSocket, NoBytes } from "./
 
 /** After a failure, such as a lack of descriptors, connections wait in the kernel's queue for this long. */
 const ACCEPT_PAUSE_MS = 100;
+/** A kernel's queue with fewer places can overflow while the poller pauses. */
+const SHORT_BACKLOG = 256;
 const CLOSED = -1;
 
 function ignore(): void {}
@@ -27,6 +29,11 @@ class AddonSocket implements AcceptedSocket, Watcher {
     readonly peerAddress: string,
     readonly peerPort: number,
   ) {}
+
+  /** A peer that gets replies may wait for each. */
+  get isUrgent(): boolean {
+    return this.output !== undefined;
+  }
 
   didBecomeReady(): void {
     this.resumeWrite?.();
@@ -84,6 +91,7 @@ class AddonSocket implements AcceptedSocket, Watcher {
 
 class AddonListener implements ListeningSocket, Watcher {
   readonly port: number;
+  isUrgent = false;
   private pause: NodeJS.Timeout | undefined = undefined;
   /** Set from when a connection takes the last place until those that are open have been read once. */
   private reading: Promise<void> | undefined = undefined;
@@ -102,6 +110,7 @@ class AddonListener implements ListeningSocket, Watcher {
 
   setBacklog(backlog: number): void {
     calls().listenOn(this.fd, backlog);
+    this.isUrgent = backlog < SHORT_BACKLOG;
   }
 
   async acceptWaiting(deadlineMs: number): Promise<void> {
