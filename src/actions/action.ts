@@ -86,7 +86,7 @@ export class Action implements Recipient, Fallback {
       if (this.hasRoomFor(destination, this.sourceWaits)) {
         // A buffer confirms a "held" receipt at once, as a memory queue does. A file confirms only what it has written.
         const held = receipt?.level !== "held" || "openWriter" in plan.output ? receipt : undefined;
-        this.linkable = driver.add(destination, message, held);
+        this.linkable = driver.add(destination, message, held, this.flow.batchIsLarge);
         held?.hold();
         this.isAwaited ||= held?.level === "held";
       } else {

@@ -1,4 +1,4 @@
-import { type Bytes, detached } from "../message/bytes.js";
+import { type Bytes, interned } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
 import type { AnyOutput } from "../module/output.js";
 import { MessageBuffer } from "../queues/buffer.js";
@@ -51,7 +51,7 @@ export class Destinations {
   }
 
   private create(name: string): Destination {
-    const destination = new Destination(detached(name as Bytes), new MessageBuffer(this.share));
+    const destination = new Destination(interned(name as Bytes), new MessageBuffer(this.share));
     this.byName.set(destination.name, destination);
     return destination;
   }

@@ -23,7 +23,7 @@ import { retryPauseMs } from "./retry-schedule.js";
 import type { Tally } from "./tally.js";
 import { WATCH_MS, Watchdog } from "./watchdog.js";
 
-/** Only an action with more than this in its buffers is busy enough to gain from placeholders (placeholder.ts). */
+/** An action gains from placeholders (placeholder.ts) if it has more than this in its buffers, or a batch is large. */
 const BUSY_BYTES = 16 * 1024;
 const DEFAULT_BATCH_SIZE = 128;
 
@@ -86,11 +86,16 @@ export class Driver {
    * Keeps a copy of the message, which takes over the hold on the receipt, and returns that copy. Returns undefined if
    * a file has the text already and a placeholder will do.
    */
-  add(destination: Destination, message: Message, receipt: Receipt | undefined): Message | undefined {
+  add(
+    destination: Destination,
+    message: Message,
+    receipt: Receipt | undefined,
+    inLargeBatch = false,
+  ): Message | undefined {
     const { plan } = this;
     const isNext = destination.withWriter === destination.buffer.count && destination.state === "up";
     const isWritten = isNext && this.state === "running" && !plan.checkState && this.write(destination, message);
-    const isBusy = destination.hasWorked && this.tally.healthy.bytes > BUSY_BYTES;
+    const isBusy = destination.hasWorked && (inLargeBatch || this.tally.healthy.bytes > BUSY_BYTES);
     if (isWritten && isBusy && receipt === undefined && !plan.failsOver && !plan.errorFile) {
       destination.hasPlaceholders = true;
       destination.buffer.add(PLACEHOLDER, message.raw.length);

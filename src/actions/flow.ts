@@ -3,6 +3,8 @@ import { packIfCrowded } from "../queues/buffer.js";
 import type { WaitingAction } from "./waiting-action.js";
 import type { SourceKind } from "./when-full.js";
 
+const LARGE_BATCH = 64;
+
 /** Where rules send messages: an action, or the queue of a ruleset. */
 export interface Recipient {
   /** Called when the rules have offered it the last message of the batch. */
@@ -18,6 +20,8 @@ export interface Recipient {
 /** The state of the one batch that is running through the rules. */
 export class Flow {
   source: SourceKind = "cannot-wait";
+  /** Keeping one message of a large batch keeps the text of them all. */
+  batchIsLarge = false;
   /** The action that the rules last ran for the running message, as a fallback sees it. */
   previous: Recipient | undefined = undefined;
   /** An action whose modifier waits sets it just before the rules pause. `PausingRuleset` reads and clears it. */
@@ -52,6 +56,7 @@ export class Flow {
   /** Runs a batch through the rules, and releases its receipts. Returns the recipients that were offered a message. */
   run(rules: (message: Message) => void, messages: readonly Message[], source: SourceKind): readonly Recipient[] {
     this.source = source;
+    this.batchIsLarge = messages.length >= LARGE_BATCH;
     for (const message of messages) {
       this.previous = undefined;
       try {

@@ -57,6 +57,11 @@ export function detached(bytes: Bytes): Bytes {
   return ` ${bytes}`.slice(1) as Bytes;
 }
 
+/** A copy like `detached`, for a name that is looked up for each message. V8 compares two such by their addresses alone. */
+export function interned(bytes: Bytes): Bytes {
+  return Object.keys({ __proto__: null, [detached(bytes)]: 0 })[0] as Bytes;
+}
+
 export function lowerAscii(bytes: Bytes): Bytes {
   return (isAscii(bytes) ? bytes.toLowerCase() : bytes.replace(/[A-Z]+/g, (run) => run.toLowerCase())) as Bytes;
 }

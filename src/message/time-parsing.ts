@@ -3,7 +3,7 @@
  * lacks is kept as written. A time ends at a space or at the end of the text.
  */
 import { type Bytes, isDigit } from "./bytes.js";
-import { MONTH_NAMES, Timestamp, WallSecond } from "./time.js";
+import { EPOCH, MONTH_NAMES, Timestamp, WallSecond } from "./time.js";
 
 export interface ParsedTime {
   readonly time: Timestamp;
@@ -95,7 +95,8 @@ export function isValidTime(month: number, day: number, hour: number, minute: nu
   return month >= 1 && month <= 12 && day >= 1 && day <= 31 && hour <= 23 && minute <= 59 && second <= 60;
 }
 
-let lastWall = WallSecond.at(0, 0);
+/** The seconds that were last seen, each in the place of its minute and second. Senders' clocks and backlogs differ. */
+const recentWalls = new Array<WallSecond>(1024).fill(EPOCH.wall);
 
 /** Times that differ only in their fraction share one second, and so its formatted text. */
 function wallSecond(
@@ -108,13 +109,14 @@ function wallSecond(
   offsetMinutes: number,
   zulu: boolean,
 ): WallSecond {
-  const last = lastWall;
+  const place = (minute * 60 + second) % recentWalls.length;
+  const last = recentWalls[place] as WallSecond;
   const sameClock = last.second === second && last.minute === minute && last.hour === hour;
   const sameDate = last.day === day && last.month === month && last.year === year;
   if (!sameClock || !sameDate || !Object.is(last.offsetMinutes, offsetMinutes) || last.zulu !== zulu) {
-    lastWall = new WallSecond(year, month, day, hour, minute, second, offsetMinutes, zulu);
+    recentWalls[place] = new WallSecond(year, month, day, hour, minute, second, offsetMinutes, zulu);
   }
-  return lastWall;
+  return recentWalls[place] as WallSecond;
 }
 
 /** "2021-03-07T09:00:01.5+01:00" */

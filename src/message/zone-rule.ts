@@ -1,4 +1,5 @@
 /** A zone that TZ or the end of a zone file spells out, as in "IST-5:30" or "CET-1CEST,M3.5.0,M10.5.0/3". */
+import { DAY_SECONDS } from "../support/duration.js";
 
 /** Minutes east of UTC at a Unix time. */
 export type ZoneRule = (unixSeconds: number) => number;
@@ -8,7 +9,7 @@ const CLOCK = String.raw`[+-]?\d{1,3}(?::\d\d?){0,2}`;
 const CHANGE = String.raw`,(J?\d{1,3}|M\d\d?\.[1-5]\.[0-6])(?:/(${CLOCK}))?`;
 /** Like the C library, it allows white space at the end, which a file of variables with CRLF leaves there. */
 const RULE = new RegExp(String.raw`^:?${NAME}(${CLOCK})(?:(${NAME})(${CLOCK})?(?:${CHANGE}${CHANGE})?)?\s*$`);
-const [HOUR_SECONDS, DAY_SECONDS] = [3600, 86_400];
+const HOUR_SECONDS = 3600;
 
 function secondsOf(clock: string): number {
   const [hours = 0, minutes = 0, seconds = 0] = clock.split(":").map((part) => Math.abs(Number(part)));

@@ -3,7 +3,7 @@
  * and hashing a new string for each message costs several times more than finding the old one by its short parts.
  */
 import { type Code, joinCode, js } from "../codegen/code.js";
-import { type Bytes, detached } from "../message/bytes.js";
+import { type Bytes, interned } from "../message/bytes.js";
 import { joinTerms, type Term } from "./pieces.js";
 import type { Site } from "./properties.js";
 
@@ -25,13 +25,13 @@ class Memo {
       this.root.clear();
       this.entries = 0;
     }
-    const kept = detached(text);
+    const kept = interned(text);
     let level = this.root;
     for (const [index, part] of parts.entries()) {
       let next = level.get(part);
       if (next === undefined) {
         next = index === parts.length - 1 ? kept : new Map();
-        level.set(detached(part), next);
+        level.set(interned(part), next);
         this.entries++;
       }
       level = next as Level;

@@ -263,6 +263,6 @@ export class LogFile implements DescriptorHolder {
     this.lastRound = "failed";
     // The start of a torn record cannot be taken back. Sending it again, here or elsewhere, would repeat it.
     if (text.torn > 0) text.head?.countTornAsWritten();
-    for (const appender of new Set(text.appenders)) appender.failed(failure);
+    for (const appender of text.allAppenders) appender.failed(failure);
   }
 }
