@@ -32,6 +32,8 @@ export interface SyslogFraming {
 
 const SPACE = 32;
 const MAX_COUNT_DIGITS = 20;
+/** A large read makes several batches, as each garbage collection has to move all messages of the running one. */
+const BATCH_BYTES = 32 * 1024;
 /** A PRI, a zlib header, JSON, or a byte-order mark. */
 const MESSAGE_START = /<\d{1,3}>|zx[\x01\x5e\x9c\xda]|\{ ?"|@cee:|\xef\xbb\xbf/y;
 /** Text that ends where it could still become one of those. */
@@ -72,12 +74,20 @@ export class SyslogFramer implements Framer {
     if (this.partial.length > framing.maxBytes) this.keep(this.partial.take());
   }
 
-  push(chunk: Bytes): void {
+  /**
+   * `endBatch` is called between frames, to part a large chunk into batches. Pushing it in pieces instead would hide
+   * the text that tells a count from a line.
+   */
+  push(chunk: Bytes, endBatch?: () => void): void {
     const text = this.undecided === "" ? chunk : asBytes(this.undecided + chunk);
     this.undecided = EMPTY;
     this.lineFeedAt = -1;
     this.extraAt = -1;
-    for (let at = 0; at < text.length; ) {
+    for (let at = 0, batchEnd = BATCH_BYTES; at < text.length; ) {
+      if (at >= batchEnd && text.length - at > BATCH_BYTES / 2) {
+        batchEnd = at + BATCH_BYTES;
+        endBatch?.();
+      }
       if (this.state === "line") at = this.readLine(text, at);
       else if (this.state === "counted") at = this.readCounted(text, at);
       else at = this.beginFrame(text, at);

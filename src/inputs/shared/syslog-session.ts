@@ -10,8 +10,6 @@ import type { SyslogIntake } from "./syslog-intake.js";
 /** A sender whose read unpacks to far more than log text would has to wait, so the others keep most of the thread. */
 const USUAL_UNPACKED_BYTES = 2 * 2 ** 20;
 const PENALTY_MS_A_BYTE = 20 / 2 ** 20;
-/** A large read makes several batches, as each garbage collection has to move all messages of the running one. */
-const BATCH_BYTES = 32 * 1024;
 
 export interface LineJoining {
   readonly startsMessage: (line: Bytes) => boolean;
@@ -60,12 +58,7 @@ class SyslogSession implements StreamProtocol {
     const { intake, sanitizer, joining } = this.options;
     const text = bytesOf(chunk);
     intake.begin(this.connection.origin, now(), sanitizer.isCleanLines(text, chunk));
-    let at = 0;
-    for (; text.length - at > 1.5 * BATCH_BYTES; at += BATCH_BYTES) {
-      this.framer.push(text.slice(at, at + BATCH_BYTES));
-      this.submit();
-    }
-    this.framer.push(text.slice(at));
+    this.framer.push(text, () => this.submit());
     if (joining) this.awaitMoreLines(joining.waitMs);
     const { unpackedBytes } = intake;
     if (unpackedBytes > USUAL_UNPACKED_BYTES) this.connection.holdUntil(sleep(unpackedBytes * PENALTY_MS_A_BYTE));
