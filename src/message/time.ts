@@ -105,7 +105,7 @@ const tens = (value: number): number => 48 + ((value / 10) | 0);
 const ones = (value: number): number => 48 + (value % 10);
 
 /** Messages from many senders differ in their second, but seldom in their day or zone. */
-let lastDate = { year: 0, month: 0, day: 0, text: "" };
+let lastDate = { year: 1970, month: 1, day: 1, text: "1970-01-01T" };
 let lastOffset = { minutes: 0, text: asBytes("+00:00") };
 
 function formatOffset(offsetMinutes: number): Bytes {

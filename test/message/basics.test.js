@@ -10,6 +10,10 @@ test("case and blanks are ASCII's only", (t) => {
   t.is(trimStartAscii(" \t\xa0x"), "\xa0x");
 });
 
+test("a damaged time keeps its shape, also as the first one that is printed", (t) => {
+  t.is(new WallSecond(0, 0, 0, 0, 0, 0, 0, false).rfc3339, "0000-00-00T00:00:00+00:00");
+});
+
 test("a time keeps its zone and the length of its fraction", (t) => {
   const wall = WallSecond.at(1_615_107_601, -210);
   t.is(new Timestamp(wall, 50, 3).rfc3339, "2021-03-07T05:30:01.050-03:30");
