@@ -1,10 +1,12 @@
 import test from "ava";
 import { run } from "../support/daemon.js";
 
-// Nearly all that it allocates outlives a collection, and it never rests. V8 alone would grow within a few collections.
+// Nearly all that it allocates outlives a collection, so V8 alone would grow within a few collections.
+// The thread's load is made up, as a busy host would make collections look cheap beside the time without a core.
 const SCRIPT = `
   import { getHeapSpaceStatistics } from "node:v8";
   import { limitYoungGeneration } from "${new URL("../../dist/daemon/young-generation.js", import.meta.url)}";
+  performance.eventLoopUtilization = () => ({ active: 0, utilization: 1 });
   const size = () => getHeapSpaceStatistics().find(({ space_name }) => space_name === "new_space").space_size;
   const kept = [];
   const allocate = (bytes) => {

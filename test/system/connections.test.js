@@ -137,7 +137,7 @@ test.serial("a descriptor that stays ready is told once in a turn of the event l
     // Gives the poller's thread the time to call again before Node has returned to its loop.
     queueMicrotask(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2));
   };
-  watch(fd, "while-readable", { didBecomeReady });
+  watch(fd, "while-readable", { didBecomeReady, isUrgent: true });
   client.write("unread");
   let most = 0;
   for (let before = 0; before < 10; before = watcher.count) {
