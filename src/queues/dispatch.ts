@@ -109,11 +109,7 @@ export class Dispatch implements Lender {
     }
     const allowance = limiter?.allowance ?? batchSize;
     if (limiter && allowance === 0) delayMs = Math.max(delayMs, limiter.waitMs);
-    if (delayMs > 0) {
-      clearTimeout(this.timer);
-      this.timer = setTimeout(this.wake, Math.min(Math.ceil(delayMs), MAX_TIMER_MS)).unref();
-      return;
-    }
+    if (delayMs > 0) return void this.wakeIn(delayMs);
     const run = store.take(Math.min(batchSize, allowance));
     if (!run) return;
     limiter?.handedOut(store.next - run.start);
@@ -139,7 +135,14 @@ export class Dispatch implements Lender {
       const stuck = new MessageBuffer(new MemoryShare(0));
       consumer.takeSuspended(stuck);
       if (stuck.count > 0) this.moveToEnd(stuck);
+      // A part that is in the middle of a retry gives nothing back, and does not tell the queue when that has failed.
+      else if (isBlocked) this.wakeIn(OVERLAP_MS);
     }
+  }
+
+  private wakeIn(ms: number): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(this.wake, Math.min(Math.ceil(ms), MAX_TIMER_MS)).unref();
   }
 
   private lend({ start, messages }: Run, consumer: Consumer): void {
