@@ -164,7 +164,7 @@ test("messages that a killed program never read are counted as dropped", async (
   await daemon.until(({ delivered }) => delivered === 5);
   t.is(await daemon.stop(), 0);
   t.regex(daemon.text("own") + daemon.stderr, /dropped 5 messages \(unread/);
-  t.false(isRunning(daemon.lines("pids")[0]));
+  await t.notThrowsAsync(waitFor(() => !isRunning(daemon.lines("pids")[0])));
 });
 
 test("by default, a program that outlasts closeTimeout is left to finish", async (t) => {

@@ -167,7 +167,8 @@ export class Program {
       this.signal("SIGTERM");
     }
     stdin.end();
-    if (!(await settlesWithin(started.ended, closeTimeout)) && this.fate === undefined) {
+    const isLate = !(await settlesWithin(started.ended, closeTimeout)) && this.fate === undefined;
+    if (isLate) {
       const late = `${this.name} (pid ${started.child.pid}) did not exit within ${closeTimeout} ms`;
       account.notice("unresponsive", `${late}, and was ${killUnresponsive ? "killed" : "left running"}`);
       if (killUnresponsive) {
@@ -176,6 +177,8 @@ export class Program {
       } else this.abandon();
     }
     if (this.fate !== undefined) await this.finished;
+    // A busy host or a hung disk can delay the end of a killed program, but it will read no more.
+    else if (isLate && killUnresponsive) this.fate = `${this.name} was killed`;
     this.finalUnread = stdin.unread;
     stdin.free();
   }
