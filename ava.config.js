@@ -17,8 +17,8 @@ export default {
   files: ["test/**/*.test.js"],
   workerThreads: false,
   timeout: "3m",
-  // A test file waits for more than half of its time.
-  concurrency: Math.min(3 * availableParallelism(), 12),
+  // Enough to keep the cores busy while some files wait. With more, daemons are starved past their own deadlines.
+  concurrency: Math.min(Math.ceil(1.5 * availableParallelism()), 12),
   sortTestFiles: (a, b) => LONGEST.test(b) - LONGEST.test(a) || a.localeCompare(b),
   environmentVariables: { PATH: pathWithoutPyenv() },
 };

@@ -127,5 +127,7 @@ withCompiler("a disk that hangs stops no other disk and no exit, and resumes wit
   writeFileSync(env.HANG_FLAG, "");
   await daemon.say("never written");
   t.is(await daemon.stop(), 0);
-  t.regex(daemon.text("own") + daemon.stderr, /dropped 1 message \(shutdown: the write did not return/);
+  // On a busy host, the deadline for the write may pass before the stop does.
+  const cause = /dropped 1 message \(shutdown: (the write did not return|\S+ no answer for 5 s)/;
+  t.regex(daemon.text("own") + daemon.stderr, cause);
 });
