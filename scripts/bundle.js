@@ -53,14 +53,22 @@ async function link(name) {
   const source = readFileSync(DIST + name, "utf8");
   if (/^export (let|var|\* from) /m.test(source)) throw new Error(`cannot pack an export of ${name}`);
   const [imports, laterImports] = [[], []];
-  const noted = (list, path) => JSON.stringify(list[list.push(posix.join(posix.dirname(name), path)) - 1]);
+  const nameOf = (path) => posix.join(posix.dirname(name), path);
+  const load = (path) => {
+    imports.push(nameOf(path));
+    return `$linker.load("${nameOf(path)}")`;
+  };
+  const loadLater = (path) => {
+    laterImports.push(nameOf(path));
+    return `$linker.loadLater("${nameOf(path)}"`;
+  };
   let exported = [];
   const { code } = await transform(source, { format: "esm", target: "node20", treeShaking: false });
   const body = code
     .replace(IMPORT, (_, clause, path) =>
-      declare(clause, path.startsWith(".") ? `$linker.load(${noted(imports, path)})` : `$linker.require("${path}")`),
+      declare(clause, path.startsWith(".") ? load(path) : `$linker.require("${path}")`),
     )
-    .replace(DYNAMIC_IMPORT, (_, path) => (path ? `$linker.loadLater(${noted(laterImports, path)}` : "$linker.import("))
+    .replace(DYNAMIC_IMPORT, (_, path) => (path ? loadLater(path) : "$linker.import("))
     .replaceAll("import.meta.url", `$linker.urlOf("${name}")`)
     .replace(EXPORT, (_, list) => {
       exported = namesIn(list).map(([local, outer = local]) => [outer, local]);
