@@ -16,7 +16,7 @@ namespace logweir {
 class BatchQueue {
  public:
   // `notify` is called for the first batch after Take found none.
-  explicit BatchQueue(std::function<void()> notify) : notify_(std::move(notify)) {}
+  BatchQueue(std::function<void()> notify, size_t max_bytes) : notify_(std::move(notify)), max_bytes_(max_bytes) {}
 
   // Hands a batch over and returns an empty one. It never waits, so the bound can be passed by one read.
   std::unique_ptr<Batch> Exchange(std::unique_ptr<Batch> batch) {
@@ -42,7 +42,7 @@ class BatchQueue {
     std::unique_ptr<Batch> batch = std::move(ready_.front());
     ready_.pop_front();
     bytes_ -= batch->HeldBytes();
-    if (bytes_ < kMaxBytes) room_.notify_one();
+    if (bytes_ < max_bytes_) room_.notify_one();
     return batch;
   }
 
@@ -60,7 +60,7 @@ class BatchQueue {
   // Returns false once closed.
   bool WaitForRoom() {
     std::unique_lock lock(mutex_);
-    room_.wait(lock, [this] { return closed_ || bytes_ < kMaxBytes; });
+    room_.wait(lock, [this] { return closed_ || bytes_ < max_bytes_; });
     return !closed_;
   }
 
@@ -76,13 +76,11 @@ class BatchQueue {
   }
 
  private:
-  // Some twenty thousand messages: more than arrive during a garbage collection or a reload. At the bound the
-  // reader waits, and the kernel's queues fill: local senders block, and UDP is dropped and counted by the kernel.
-  static constexpr size_t kMaxBytes = 4 << 20;
   static constexpr size_t kMaxSpare = 8;
   static constexpr size_t kMaxSpareBytes = 3 * Batch::kFullBytes;
 
   const std::function<void()> notify_;
+  const size_t max_bytes_;
   std::mutex mutex_;
   std::condition_variable room_;
   std::deque<std::unique_ptr<Batch>> ready_;

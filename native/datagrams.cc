@@ -41,7 +41,7 @@ Napi::Value ToValue(Napi::Env env, const Sender& sender) {
 
 class DatagramReader : public Napi::ObjectWrap<DatagramReader> {
  public:
-  explicit DatagramReader(const Napi::CallbackInfo& info) : ObjectWrap(info), reader_(info[0]) {}
+  explicit DatagramReader(const Napi::CallbackInfo& info) : ObjectWrap(info), reader_(info[0], UnsignedOf(info[1])) {}
 
   void Add(const Napi::CallbackInfo& info) {
     const uint32_t id = UnsignedOf(info[0]);

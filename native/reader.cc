@@ -36,7 +36,8 @@ void PrepareThread() {
 
 }  // namespace
 
-Reader::Reader(std::function<void()> notify) : batches_(std::move(notify)), thread_([this] { Run(); }) {}
+Reader::Reader(std::function<void()> notify, size_t backlog_bytes)
+    : batches_(std::move(notify), backlog_bytes), thread_([this] { Run(); }) {}
 
 Reader::~Reader() {
   batches_.Close();

@@ -38,7 +38,8 @@ struct SocketOptions {
 // The methods are for one thread, JavaScript's. They throw std::system_error, or std::out_of_range for an unknown id.
 class Reader {
  public:
-  explicit Reader(std::function<void()> notify);
+  // While its batches hold `backlog_bytes`, the thread reads no more.
+  Reader(std::function<void()> notify, size_t backlog_bytes);
   ~Reader();
 
   // The id is above 0.

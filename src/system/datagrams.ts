@@ -27,6 +27,12 @@ const PORT = 7;
 const COLUMNS = 8;
 const MAX_ROWS = 1024;
 
+/**
+ * What a thread reads ahead. 4 MiB is some twenty thousand messages, more than arrive during a garbage collection or a
+ * reload, and beyond it a local sender only waits. UDP would be dropped, so it also gets room for a flood that meets
+ * code which V8 has yet to optimise.
+ */
+const BACKLOG_BYTES = { unix: 4 << 20, udp: 16 << 20 };
 /** After so many batches in a row, or a slice of time, others get their turn. Datagrams never queue behind them. */
 const BATCHES_A_TURN = 8;
 /** What the kernel charges to a receive buffer for a short datagram. */
@@ -74,7 +80,7 @@ interface NativeReader {
 }
 
 interface ReaderCalls {
-  DatagramReader: new (notify: () => void) => NativeReader;
+  DatagramReader: new (notify: () => void, backlogBytes: number) => NativeReader;
   refuseDatagrams(fd: number): void;
 }
 
@@ -149,9 +155,13 @@ export interface ReadOptions {
 }
 
 class Dispatcher {
-  readonly native = new (calls().DatagramReader)(() => this.takeTurn());
+  readonly native: NativeReader;
   readonly receivers = new Map<number, Receiver>();
   private readonly table = new Uint32Array(MAX_ROWS * COLUMNS);
+
+  constructor(backlogBytes: number) {
+    this.native = new (calls().DatagramReader)(() => this.takeTurn(), backlogBytes);
+  }
 
   /** Returns whether there was a batch. */
   deliverOne(): boolean {
@@ -180,7 +190,7 @@ class Dispatcher {
   }
 }
 
-const dispatchers = new Map<"unix" | "udp", Dispatcher>();
+const dispatchers = new Map<keyof typeof BACKLOG_BYTES, Dispatcher>();
 let lastId = 0;
 
 function calls(): ReaderCalls {
@@ -210,7 +220,7 @@ export class DatagramSocket {
     const queueLength =
       description.family === "unix" ? unixQueueLength() : description.receiveBufferBytes / BYTES_A_QUEUED_DATAGRAM;
     const kind = description.family === "unix" ? "unix" : "udp";
-    const dispatcher = dispatchers.get(kind) ?? new Dispatcher();
+    const dispatcher = dispatchers.get(kind) ?? new Dispatcher(BACKLOG_BYTES[kind]);
     dispatchers.set(kind, dispatcher);
     try {
       dispatcher.native.add(this.id, this.fd, maxBytes, DETAILS.indexOf(detail), queueLength);

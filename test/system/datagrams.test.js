@@ -182,6 +182,22 @@ test.serial("descriptors attached to a datagram are not kept", async (t) => {
   t.true(openDescriptors() <= before);
 });
 
+test.serial("holds more of UDP than of a local socket, as its sender cannot wait", async (t) => {
+  const fd = bindUdpSocket({ address: "127.0.0.1", port: 0 });
+  const { got, start, has } = collect(t, fd);
+  start();
+  // Each few datagrams, it waits until the kernel's queue is empty. It fails if the reader has stopped.
+  const sevenMegabytes = `import select, socket, sys, time
+peer = socket.socket(type=socket.SOCK_DGRAM)
+for n in range(1750):
+    peer.sendto(b"x" * 4000, ("127.0.0.1", int(sys.argv[1])))
+    while n % 10 == 0 and select.select([3], [], [], 0)[0]: time.sleep(0.001)`;
+  const options = { stdio: ["ignore", "ignore", "inherit", fd], timeout: 60_000 };
+  execFileSync("python3", ["-c", sevenMegabytes, describeSocket(fd).port], options);
+  await has(1750);
+  t.is(got.length, 1750);
+});
+
 test.serial("gives a UDP peer's address and port, and the kernel's count of drops", async (t) => {
   const fd = bindUdpSocket({ address: "127.0.0.1", port: 0 });
   setReceiveBuffer(fd, 4096);
