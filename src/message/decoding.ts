@@ -84,7 +84,7 @@ export class Decoder {
     return this.origin;
   }
 
-  /** A release that does not know the port's bit passes it on from one spool to the next, without the port. */
+  /** The bit may be set with no port after it: an older version copies the flags between spools, but not the port. */
   private withPort(origin: Origin): Origin {
     const fromPort = this.all.slice(this.at + 1, this.at + 1 + this.all.charCodeAt(this.at));
     return /^\d{1,5}$/.test(fromPort) ? { ...origin, fromPort: this.text() } : origin;

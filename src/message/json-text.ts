@@ -91,6 +91,10 @@ export function printJsonAs(value: JsonValue, style: JsonStyle, depth = 0): Byte
 
 /** What stands before a member. The quote that ends a string is left to the text after it. */
 const [NOTHING, STRING, OTHER] = [0, 1, 2];
+/** By what stands before: the start of a member, and the end of the object. */
+const STARTS = ["{", '",', ","];
+const COMPACT_ENDS = ["{}", '"}', "}"];
+const SPACED_ENDS = ["{ }", '" }', " }"];
 const MAX_KEPT_KEYS = 1000;
 const MAX_KEPT_KEY_BYTES = 64;
 const leadsByStyle = new WeakMap<JsonStyle, Map<Bytes, string[]>>();
@@ -105,9 +109,7 @@ function leadOf(key: Bytes, before: number, isString: boolean, style: JsonStyle,
     if (key.length <= MAX_KEPT_KEY_BYTES) kept.set(detached(key), leads);
   }
   const { space } = style;
-  leads[variant] ??= [["{", '",', ","][before], space, '"', style.escape(key), '":', space, isString ? '"' : ""].join(
-    "",
-  );
+  leads[variant] ??= [STARTS[before], space, '"', style.escape(key), '":', space, isString ? '"' : ""].join("");
   return leads[variant];
 }
 
@@ -122,8 +124,7 @@ function printObject(object: JsonObject, style: JsonStyle, depth: number): strin
     text += isString ? style.escape(member) : printJsonAs(member, style, depth + 1);
     before = isString ? STRING : OTHER;
   }
-  if (before === NOTHING) return `{${style.space}}`;
-  return text + (style.space === "" ? (before === STRING ? '"}' : "}") : before === STRING ? '" }' : " }");
+  return text + (style.space === "" ? COMPACT_ENDS : SPACED_ENDS)[before];
 }
 
 function printArray(items: readonly JsonValue[], style: JsonStyle, depth: number): string {

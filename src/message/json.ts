@@ -28,8 +28,9 @@ export class JsonObject {
   private shared = false;
   /** Rising places, counted over members and gaps alike. Never changed in place, as copies share it. */
   private gaps: readonly number[] | undefined = undefined;
-  /** The first key for each lower-case form, once there is an index. Until then, the number of searches. */
-  private spellings: Map<Bytes, Bytes> | number = 0;
+  /** An index, with the first key for each lower-case form. */
+  private spellings: Map<Bytes, Bytes> | undefined = undefined;
+  private searchesWithoutIndex = 0;
   private deletions = 0;
 
   constructor(private members = new Map<Bytes, JsonValue>()) {}
@@ -54,7 +55,7 @@ export class JsonObject {
   /** With `ignoreCase`, a key keeps the spelling that it was first given. */
   set(key: Bytes, value: JsonValue, ignoreCase = false): void {
     const spelled = ignoreCase ? this.spelling(key) : key;
-    if (typeof this.spellings !== "number") addSpelling(this.spellings, spelled);
+    if (this.spellings !== undefined) addSpelling(this.spellings, spelled);
     if (this.gaps === undefined || this.members.has(spelled)) this.members.set(spelled, value);
     else this.fillGap(this.gaps, spelled, value);
   }
@@ -64,7 +65,8 @@ export class JsonObject {
     const spelled = ignoreCase ? this.spelling(key) : key;
     let place = members.size > MAX_MEMBERS_WITH_GAPS ? -1 : [...members.keys()].indexOf(spelled);
     if (members.delete(spelled)) this.forgetSpelling(spelled);
-    if (members.size >= MAX_MEMBERS_WITH_GAPS && (++this.deletions) ** 2 > 16 * members.size) this.compact();
+    // This interval balances the cost of the copies against that of the searches between them.
+    if (members.size >= MAX_MEMBERS_WITH_GAPS && ++this.deletions > 4 * Math.sqrt(members.size)) this.compact();
     if (place < 0 || (place === members.size && gaps.length === 0)) return;
     for (const gap of gaps) if (gap <= place) place++;
     this.gaps = [...gaps, place].sort((left, right) => left - right);
@@ -100,28 +102,26 @@ export class JsonObject {
   private compact(): void {
     this.deletions = 0;
     this.members = new Map(this.members);
-    if (typeof this.spellings !== "number") this.spellings = new Map(this.spellings);
+    if (this.spellings !== undefined) this.spellings = new Map(this.spellings);
   }
 
   private forgetSpelling(key: Bytes): void {
-    if (typeof this.spellings === "number") return;
+    if (this.spellings === undefined) return;
     // With fewer forms than keys, some keys differ only in case, and another may now be the first of its form.
     if (this.spellings.size > this.members.size) this.spellings.delete(lowerAscii(key));
-    else this.spellings = 0;
+    else this.spellings = undefined;
   }
 
   private spelling(key: Bytes): Bytes {
     const { members } = this;
     if (members.has(key)) return key;
-    if (
-      typeof this.spellings === "number" &&
-      members.size > MAX_UNINDEXED.members &&
-      ++this.spellings > MAX_UNINDEXED.searches
-    ) {
+    const lacksIndex = this.spellings === undefined && members.size > MAX_UNINDEXED.members;
+    if (lacksIndex && ++this.searchesWithoutIndex > MAX_UNINDEXED.searches) {
+      this.searchesWithoutIndex = 0;
       this.spellings = new Map();
       for (const known of members.keys()) addSpelling(this.spellings, known);
     }
-    if (typeof this.spellings !== "number") return this.spellings.get(lowerAscii(key)) ?? key;
+    if (this.spellings !== undefined) return this.spellings.get(lowerAscii(key)) ?? key;
     let folded: Bytes | undefined;
     for (const known of members.keys()) {
       if (known.length !== key.length) continue;

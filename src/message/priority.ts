@@ -22,6 +22,9 @@ export const SEVERITY_NAMES: readonly string[] = [
 export const Facility = { kern: 0, user: 1, syslog: 5, local0: 16, invalid: 24 } as const;
 export const Severity = { emerg: 0, alert: 1, crit: 2, err: 3, warning: 4, notice: 5, info: 6, debug: 7 } as const;
 
+/** The highest valid one: local7.debug. */
+export const MAX_PRI = 191;
+
 export function priorityOf(facility: number, severity: number): number {
   return facility * 8 + severity;
 }

@@ -3,11 +3,8 @@ import { asBytes, type Bytes } from "./bytes.js";
 import { JsonObject } from "./json.js";
 import { textOfJson } from "./json-text.js";
 import type { Message } from "./message.js";
-import { INVALID_PRI, parseFacility, parseSeverity, priorityOf } from "./priority.js";
+import { INVALID_PRI, MAX_PRI, parseFacility, parseSeverity, priorityOf } from "./priority.js";
 import { mergeVariables } from "./variables.js";
-
-/** local7.debug */
-const MAX_PRI = 191;
 
 function setPri(message: Message, pri: number): void {
   message.pri = pri <= MAX_PRI ? pri : INVALID_PRI;

@@ -1,11 +1,9 @@
 import { isDigit } from "../message/bytes.js";
 import type { Message } from "../message/message.js";
-import { INVALID_PRI } from "../message/priority.js";
+import { INVALID_PRI, MAX_PRI } from "../message/priority.js";
 import type { ParseHints, Parser } from "../module/parser.js";
 
 const [LESS_THAN, GREATER_THAN] = [60, 62];
-/** local7.debug */
-const MAX_PRI = 191;
 
 /**
  * Sets `message.pri` from `<N>` and gives the position after it. Without a PRI it changes nothing, and for a
