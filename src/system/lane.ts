@@ -103,9 +103,14 @@ function answer(request: Request, answers: Answers, index: number): void {
   }
 }
 
-/** All descriptors of a lane count as one folder. A name without a slash, such as a host's, is a folder by itself. */
+/**
+ * The group that a stuck call counts against. All descriptors of a lane are one group. A name without a slash, such as
+ * a host's, is a group by itself. So is "logs/", as what hangs in a folder must not hold back its listing.
+ */
 function folderOf(subject: Argument | undefined): string {
-  return typeof subject === "string" ? subject.slice(0, subject.lastIndexOf("/") + 1) || subject : "";
+  if (typeof subject !== "string") return "";
+  if (subject.endsWith("/")) return `${subject}.`;
+  return subject.slice(0, subject.lastIndexOf("/") + 1) || subject;
 }
 
 /** Undefined for what is no absolute path, and for what lies in the root. */

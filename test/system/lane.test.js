@@ -60,3 +60,16 @@ test("a call with a deadline fails after it, and the next on that path at once",
   t.is(fs.typeOf(await lane.call(fs.stat, path)), constants.S_IFIFO);
   closeSync(writer);
 });
+
+test("calls that hang in a folder do not hold back its listing", async (t) => {
+  const [dir, other] = [temporaryFolder(t), temporaryFolder(t)];
+  const paths = await pipes(dir, 8);
+  const lane = new Lane();
+  const hung = paths.map((path) => lane.call(fs.open, path, constants.O_RDONLY, 0));
+  // This is answered only once the lane has left all the calls before it behind.
+  await lane.call(fs.stat, other);
+  const listed = await lane.callInTime(fs.readdir, `${dir}/`).catch((error) => error.code);
+  const writers = paths.map((path) => openSync(path, constants.O_RDWR));
+  for (const fd of [...writers, ...(await Promise.all(hung))]) closeSync(fd);
+  t.is(listed.length, 8, String(listed));
+});
