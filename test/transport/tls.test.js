@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { copyFileSync, writeFileSync } from "node:fs";
+import { Duplex } from "node:stream";
 import { connect, createServer } from "node:tls";
 import test from "ava";
 import { certificateMaker, driverFiles, relpFiles } from "../support/certificates.js";
@@ -7,12 +8,14 @@ import { run, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { numbered } from "../support/ledger.js";
 import {
   BY_INPUT,
+  connectTo,
   entryOf,
   freePorts,
   inputs,
   LOOPBACK,
   sendStream,
   socketDestroyer,
+  waitForCounter,
   watched,
 } from "../support/network.js";
 import { needs } from "../support/peers.js";
@@ -241,4 +244,21 @@ withOpenSsl("the first line of a RELP access list that matches the common name d
   }
   t.deepEqual(await daemon.waitForLines("in", 1), ["web"]);
   await daemon.waitForNotice(/"reject web2\*" matches/);
+});
+
+test.serial("a peer that leaves in the middle of its handshake gives up its place at once", async (t) => {
+  const ports = await freePorts("in");
+  const tls = 'streamDriver.mode="1" streamDriver.authMode="anon" maxSessions="1"';
+  const daemon = await startDaemon(t, inputs("imtcp", ports, { in: tls }) + BY_INPUT);
+  const hello = await new Promise((write) => {
+    socketDestroyer(t)(connect({ socket: new Duplex({ read() {}, write }) }));
+  });
+  for (const [index, sent] of [hello.subarray(0, 20), hello].entries()) {
+    (await connectTo(t, ports.in)).end(sent);
+    await waitForCounter(daemon, "in", "sessions.closed", index + 1);
+  }
+  await daemon.waitForNotice(/the TLS handshake failed: it hung up/);
+  await sendTls(t, ports.in, "next\n");
+  t.deepEqual(await daemon.waitForLines("in", 1), ["next"]);
+  t.is((await entryOf(daemon, "in")).counters["sessions.refused.tls"], 2);
 });

@@ -107,6 +107,10 @@ export class TlsAcceptor {
           reject(explainHandshake(cause));
         }
       };
+      // The wire may stay half open, so Node would wait out its time limit for a peer that has left.
+      socket.once("end", () => {
+        if (!socket.secure) socket.destroy();
+      });
       shakeHands(server, socket, (events) => {
         events.once("secureConnection", settle).once("tlsClientError", (error, secure) => settle(secure, error));
         if (settings.maxDepth === undefined) return;
