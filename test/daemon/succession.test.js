@@ -4,6 +4,7 @@ import { gunzipSync } from "node:zlib";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
+import { collectTcp } from "../support/network.js";
 import { counting, SWITCH_CONFIG, waitForAction } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
@@ -54,10 +55,12 @@ test("a file's backlog follows it to a new path, in the new template", async (t)
   assertBalanced(t, await daemon.status());
 });
 
-test("what a busy file was writing when it failed is neither lost nor repeated", async (t) => {
-  const config = (folder) => `${SWITCH_CONFIG}
-    action(name="out" type="omfile" file="@DIR@/${folder}/out" template="text" createDirs="off" zipLevel="1" flushOnTXEnd="off" flushInterval="3600")`;
-  const daemon = await startDaemon(t, config("a"), { files: { "a/out": "" } });
+const busyFileIn = (folder) => `${SWITCH_CONFIG}
+  action(name="out" type="omfile" file="@DIR@/${folder}/out" template="text" createDirs="off" zipLevel="1" flushOnTXEnd="off" flushInterval="3600")`;
+
+/** Gives a daemon whose file has delivered 40 messages, and has failed while it was writing 2000 more. */
+async function failWhileBusy(t) {
+  const daemon = await startDaemon(t, busyFileIn("a"), { files: { "a/out": "" } });
   const hangUp = async (condition) => {
     daemon.child.kill("SIGHUP");
     await waitForAction(daemon, "out", condition);
@@ -70,8 +73,25 @@ test("what a busy file was writing when it failed is neither lost nor repeated",
   await waitForAction(daemon, "out", ({ accepted }) => accepted === 2040);
   rmSync(daemon.path("a"), { recursive: true });
   await hangUp(({ state }) => state === "down");
+  return daemon;
+}
+
+test("what a busy file was writing when it failed is neither lost nor repeated", async (t) => {
+  const daemon = await failWhileBusy(t);
   mkdirSync(daemon.path("b"));
-  await daemon.reload(config("b"));
+  await daemon.reload(busyFileIn("b"));
   await waitForAction(daemon, "out", ({ delivered }) => delivered === 2040);
   t.is(gunzipSync(readFileSync(daemon.path("b/out"))).toString(), `${counting(2000).join("\n")}\n`);
+});
+
+test("what a busy file was writing when it failed reaches a server that takes its place, with its text", async (t) => {
+  const [daemon, { port, waitForLines }] = await Promise.all([failWhileBusy(t), collectTcp(t)]);
+  await daemon.reload(
+    `${SWITCH_CONFIG}action(name="out" type="omfwd" target="127.0.0.1" port="${port}" protocol="tcp")`,
+  );
+  const lines = await waitForLines(2000);
+  t.deepEqual(
+    lines.map((line) => /^<1[34]>.*[ :](\d+)$/.exec(line)?.[1]),
+    counting(2000),
+  );
 });

@@ -2,6 +2,7 @@ import { cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } fr
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import test from "ava";
+import { Timestamp, WallSecond } from "../../dist/message/time.js";
 import { reportOrphanSpools } from "../../dist/queues/open.js";
 import { temporaryFolder } from "../support/daemon.js";
 import { waitFor } from "../support/wait.js";
@@ -32,6 +33,15 @@ test("reads a spool whose records end with the sender's port", async (t) => {
   const expected = q.sampleMessages().map((one) => one.copy());
   for (const one of expected.slice(0, 2)) one.origin = { ...one.origin, fromPort: "50514" };
   t.deepEqual((await q.drained(await q.open(q.DISK, dir))).messages, expected);
+});
+
+test("a time in the zone -00:00 comes back as the same time in +00:00", async (t) => {
+  const dir = temporaryFolder(t);
+  const reported = new Timestamp(WallSecond.at(1_615_107_601, -0), 0, 0);
+  t.is(reported.rfc3339, "2021-03-07T09:00:01-00:00");
+  await q.writeSpool(dir, [Object.assign(q.messageOf("zone unknown"), { reported })]);
+  const [message] = (await q.drained(await q.open(q.DISK, dir))).messages;
+  t.is(message.reported.rfc3339, "2021-03-07T09:00:01+00:00");
 });
 
 test("a record holds the whole message, however long", async (t) => {
