@@ -26,13 +26,6 @@ constexpr size_t kMaxEvents = 1024;
 // worker that is terminated.
 thread_local std::unordered_map<int, Fd> owned;
 
-int IntOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
-
-int OrThrow(Napi::Env env, const char* syscall, int result) {
-  if (result < 0) ThrowErrno(env, syscall, errno);
-  return result;
-}
-
 int Own(int fd) {
   owned.try_emplace(fd, fd);
   return fd;

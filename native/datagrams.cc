@@ -16,12 +16,6 @@ constexpr uint32_t kMaxDatagramBytes = 128 << 20;
 
 uint32_t UnsignedOf(const Napi::Value& value) { return value.As<Napi::Number>().Uint32Value(); }
 
-Napi::Value BytesOf(Napi::Env env, const std::string& bytes) {
-  napi_value text = nullptr;
-  if (napi_create_string_latin1(env, bytes.data(), bytes.size(), &text) != napi_ok) throw Napi::Error::New(env);
-  return {env, text};
-}
-
 Napi::Value ToValue(Napi::Env env, const Sender& sender) {
   if (!sender.IsLocal()) return BytesOf(env, sender.peer.Text());
   auto result = Napi::Object::New(env);

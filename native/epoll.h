@@ -4,19 +4,12 @@
 #include <sys/eventfd.h>
 
 #include <algorithm>
-#include <cerrno>
 #include <cstdint>
 #include <span>
-#include <system_error>
 
 #include "fd.h"
 
 namespace logweir {
-
-inline int Checked(int result, const char* syscall) {
-  if (result < 0) throw std::system_error(errno, std::generic_category(), syscall);
-  return result;
-}
 
 // An epoll set whose waiter another thread can stop. Failures are thrown as std::system_error.
 class Epoll {

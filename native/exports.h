@@ -2,6 +2,9 @@
 
 #include <napi.h>
 
+#include <cerrno>
+#include <string>
+
 namespace logweir {
 
 // Each source file adds its functions to the addon by defining one static Exports.
@@ -18,5 +21,20 @@ class Exports {
 
 // Throws an Error shaped like those of Node's own system calls: `code`, `errno` and `syscall`.
 [[noreturn]] void ThrowErrno(Napi::Env env, const char* syscall, int error);
+
+// Passes on the result of a system call, or throws such an Error for `errno` if it is negative.
+inline int OrThrow(Napi::Env env, const char* syscall, int result) {
+  if (result < 0) ThrowErrno(env, syscall, errno);
+  return result;
+}
+
+inline int IntOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
+
+// A string with one character for each byte: the type Bytes of src/message/bytes.ts.
+inline Napi::Value BytesOf(Napi::Env env, const std::string& bytes) {
+  napi_value text = nullptr;
+  if (napi_create_string_latin1(env, bytes.data(), bytes.size(), &text) != napi_ok) throw Napi::Error::New(env);
+  return {env, text};
+}
 
 }  // namespace logweir

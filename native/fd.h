@@ -2,9 +2,17 @@
 
 #include <unistd.h>
 
+#include <cerrno>
+#include <system_error>
 #include <utility>
 
 namespace logweir {
+
+// Passes on the result of a system call, or throws std::system_error. It is for threads that have no JavaScript.
+inline int Checked(int result, const char* syscall) {
+  if (result < 0) throw std::system_error(errno, std::generic_category(), syscall);
+  return result;
+}
 
 // The one owner of a descriptor. A negative number, as a failed call returns, is no descriptor.
 class Fd {

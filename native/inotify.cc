@@ -16,9 +16,7 @@ Napi::Value CreateInotify(const Napi::CallbackInfo& info) {
 }
 
 // It fails only if the kernel has removed the watch already.
-void RemoveWatch(const Napi::CallbackInfo& info) {
-  inotify_rm_watch(info[0].As<Napi::Number>().Int32Value(), info[1].As<Napi::Number>().Int32Value());
-}
+void RemoveWatch(const Napi::CallbackInfo& info) { inotify_rm_watch(IntOf(info[0]), IntOf(info[1])); }
 
 const BlockingCall kWatch("watch", [](Call& call) -> int64_t {
   return inotify_add_watch(call.Int(0), call.Text(0), static_cast<uint32_t>(call.Number(1)));

@@ -34,7 +34,7 @@ void ShareOneHeap(const Napi::CallbackInfo&) {
 // Node's own exit joins libuv's threads, and one of them may hang in a call that a library or a user's module made.
 void ExitAfter(const Napi::CallbackInfo& info) {
   const std::chrono::milliseconds delay(info[0].As<Napi::Number>().Uint32Value());
-  const int status = info[1].As<Napi::Number>().Int32Value();
+  const int status = IntOf(info[1]);
   try {
     std::thread([=] {
       std::this_thread::sleep_for(delay);

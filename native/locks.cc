@@ -16,7 +16,7 @@ int64_t TryLock(int fd) noexcept {
 }
 
 Napi::Value TryLockDevice(const Napi::CallbackInfo& info) {
-  const int64_t result = TryLock(info[0].As<Napi::Number>().Int32Value());
+  const int64_t result = TryLock(IntOf(info[0]));
   if (result < 0) ThrowErrno(info.Env(), "flock", errno);
   return Napi::Boolean::New(info.Env(), result == 1);
 }

@@ -186,12 +186,6 @@ int64_t TryRulebase(Call& call) {
   return verdict;
 }
 
-Napi::Value Latin1(Napi::Env env, const std::string& text) {
-  napi_value value;
-  if (napi_create_string_latin1(env, text.data(), text.size(), &value) != napi_ok) throw Napi::Error::New(env);
-  return {env, value};
-}
-
 class Normalizer : public Napi::ObjectWrap<Normalizer> {
  public:
   // Takes the path of a rulebase that has passed its trial, whether to allow regular expressions, and whether to trace.
@@ -263,10 +257,10 @@ class Normalizer : public Napi::ObjectWrap<Normalizer> {
       }
     }
     library_.release(json);
-    return Latin1(info.Env(), result_);
+    return BytesOf(info.Env(), result_);
   }
 
-  Napi::Value TakeTrace(const Napi::CallbackInfo& info) { return Latin1(info.Env(), std::exchange(trace_, {})); }
+  Napi::Value TakeTrace(const Napi::CallbackInfo& info) { return BytesOf(info.Env(), std::exchange(trace_, {})); }
 
   void Close(const Napi::CallbackInfo&) { context_.reset(); }
 

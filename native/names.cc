@@ -13,7 +13,7 @@ namespace {
 // In the order of FAILURES in names.ts.
 enum Result : int64_t { kFound, kNotFound, kTryAgain, kFailed };
 
-int64_t FailureOf(int error) {
+int64_t ResultOf(int error) {
   if (error == EAI_SYSTEM) return -1;
   if (error == EAI_NONAME || error == EAI_NODATA || error == EAI_ADDRFAMILY) return kNotFound;
   return error == EAI_AGAIN ? kTryAgain : kFailed;
@@ -26,7 +26,7 @@ int64_t GetAddresses(Call& call) {
   hints.ai_socktype = SOCK_STREAM;
   addrinfo* first = nullptr;
   const int error = getaddrinfo(call.Text(0), nullptr, &hints, &first);
-  if (error != 0) return FailureOf(error);
+  if (error != 0) return ResultOf(error);
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, freeaddrinfo);
   std::array<char, NI_MAXHOST> text;
   for (const addrinfo* one = first; one != nullptr; one = one->ai_next) {
@@ -43,7 +43,7 @@ int64_t GetCanonicalName(Call& call) {
   hints.ai_flags = AI_CANONNAME;
   addrinfo* first = nullptr;
   const int error = getaddrinfo(call.Text(0), nullptr, &hints, &first);
-  if (error != 0) return FailureOf(error);
+  if (error != 0) return ResultOf(error);
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(first, freeaddrinfo);
   if (first->ai_canonname != nullptr) call.output = first->ai_canonname;
   return call.output.empty() ? kNotFound : kFound;

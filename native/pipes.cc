@@ -26,7 +26,7 @@ Napi::Value CreatePipe(const Napi::CallbackInfo& info) {
 
 Napi::Value BytesInPipe(const Napi::CallbackInfo& info) {
   int bytes = 0;
-  if (ioctl(info[0].As<Napi::Number>().Int32Value(), FIONREAD, &bytes) != 0) ThrowErrno(info.Env(), "ioctl", errno);
+  if (ioctl(IntOf(info[0]), FIONREAD, &bytes) != 0) ThrowErrno(info.Env(), "ioctl", errno);
   return Napi::Number::New(info.Env(), bytes);
 }
 

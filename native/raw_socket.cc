@@ -14,8 +14,8 @@ namespace {
 
 // (fd, sendBufferBytes). It also allows broadcasts.
 void PrepareRawSocket(const Napi::CallbackInfo& info) {
-  const int fd = info[0].As<Napi::Number>().Int32Value();
-  const int bytes = info[1].As<Napi::Number>().Int32Value();
+  const int fd = IntOf(info[0]);
+  const int bytes = IntOf(info[1]);
   const int on = 1;
   if (setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &bytes, sizeof bytes) != 0 ||
       setsockopt(fd, SOL_SOCKET, SO_BROADCAST, &on, sizeof on) != 0)
@@ -31,7 +31,7 @@ Napi::Value SendPacket(const Napi::CallbackInfo& info) {
   sockaddr_in target{};
   target.sin_family = AF_INET;
   std::memcpy(&target.sin_addr, packet.Data() + offsetof(iphdr, daddr), sizeof target.sin_addr);
-  const int fd = info[0].As<Napi::Number>().Int32Value();
+  const int fd = IntOf(info[0]);
   const bool is_sent =
       sendto(fd, packet.Data(), packet.Length(), 0, reinterpret_cast<const sockaddr*>(&target), sizeof target) >= 0;
   if (!is_sent && errno != EAGAIN && errno != ENOBUFS && errno != EINTR) ThrowErrno(env, "sendto", errno);

@@ -44,8 +44,7 @@ class Waiter {
 
 class ReadableWatch : public Napi::ObjectWrap<ReadableWatch> {
  public:
-  explicit ReadableWatch(const Napi::CallbackInfo& info)
-      : ObjectWrap(info), waiter_(info[1], info[0].As<Napi::Number>().Int32Value()) {}
+  explicit ReadableWatch(const Napi::CallbackInfo& info) : ObjectWrap(info), waiter_(info[1], IntOf(info[0])) {}
 
   void Arm(const Napi::CallbackInfo& info) {
     waiter_.With(info.Env(), [](Waiter& waiter) { waiter.Arm(); });

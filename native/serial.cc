@@ -54,7 +54,7 @@ Value ValueOf(const Table& table, tcflag_t flags, Value otherwise) {
 
 // An ioctl on the descriptor that is the call's first argument.
 void Control(const Napi::CallbackInfo& info, unsigned long request, void* argument) {
-  if (ioctl(info[0].As<Napi::Number>().Int32Value(), request, argument) != 0) ThrowErrno(info.Env(), "ioctl", errno);
+  if (ioctl(IntOf(info[0]), request, argument) != 0) ThrowErrno(info.Env(), "ioctl", errno);
 }
 
 // The rate, the data bits, the parity, and 0 or 1 for a long stop, RTS/CTS and XON/XOFF, with spaces between.

@@ -16,7 +16,7 @@
 #include <system_error>
 
 #include "blocking_call.h"
-#include "epoll.h"
+#include "fd.h"
 #include "unix_socket.h"
 
 namespace logweir {

@@ -1,14 +1,12 @@
 // Making, probing and describing sockets. JavaScript owns the descriptors that these calls return.
 #include <fcntl.h>
 #include <linux/sock_diag.h>
-#include <netdb.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 
 #include <cerrno>
 #include <cstddef>
 #include <cstring>
-#include <memory>
 #include <string>
 
 #include "address.h"
@@ -20,59 +18,21 @@
 namespace logweir {
 namespace {
 
-int IntegerOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
 std::string TextOf(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
 
-void Check(Napi::Env env, const char* syscall, ssize_t result) {
-  if (result < 0) ThrowErrno(env, syscall, errno);
-}
-
-Fd OpenSocket(Napi::Env env, int family) {
-  Fd fd(socket(family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
-  Check(env, "socket", fd.get());
-  return fd;
-}
-
-void TurnOn(Napi::Env env, const Fd& fd, int level, int option) {
-  const int on = 1;
-  Check(env, "setsockopt", setsockopt(fd.get(), level, option, &on, sizeof on));
-}
+Fd OpenSocket(Napi::Env env) { return Fd(OrThrow(env, "socket", socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0))); }
 
 Napi::Value BindUnixSocket(const Napi::CallbackInfo& info) {
   const int fd = BindUnix(TextOf(info[0]));
-  Check(info.Env(), "bind", fd);
+  OrThrow(info.Env(), "bind", fd);
   return Napi::Number::New(info.Env(), fd);
 }
 
-Napi::Value BindUdpSocket(const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  const std::string port = std::to_string(IntegerOf(info[1]));
-  const bool free_bind = info[2].As<Napi::Boolean>();
-  const std::string device = TextOf(info[3]);
-
-  addrinfo hints{};
-  hints.ai_flags = AI_NUMERICHOST | AI_NUMERICSERV;
-  hints.ai_socktype = SOCK_DGRAM;
-  addrinfo* found = nullptr;
-  if (getaddrinfo(TextOf(info[0]).c_str(), port.c_str(), &hints, &found) != 0) ThrowErrno(env, "bind", EINVAL);
-  const std::unique_ptr<addrinfo, decltype(&freeaddrinfo)> address(found, freeaddrinfo);
-
-  Fd fd = OpenSocket(env, address->ai_family);
-  TurnOn(env, fd, SOL_SOCKET, SO_TIMESTAMP);
-  if (address->ai_family == AF_INET6) TurnOn(env, fd, IPPROTO_IPV6, IPV6_V6ONLY);
-  if (free_bind) TurnOn(env, fd, IPPROTO_IP, IP_FREEBIND);
-  if (!device.empty()) {
-    Check(env, "SO_BINDTODEVICE", setsockopt(fd.get(), SOL_SOCKET, SO_BINDTODEVICE, device.data(), device.size()));
-  }
-  Check(env, "bind", bind(fd.get(), address->ai_addr, address->ai_addrlen));
-  return Napi::Number::New(env, fd.Release());
-}
-
 void SetReceiveBuffer(const Napi::CallbackInfo& info) {
-  const int fd = IntegerOf(info[0]);
-  const int bytes = IntegerOf(info[1]);
+  const int fd = IntOf(info[0]);
+  const int bytes = IntOf(info[1]);
   if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof bytes) == 0) return;
-  Check(info.Env(), "setsockopt", setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &bytes, sizeof bytes));
+  OrThrow(info.Env(), "setsockopt", setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &bytes, sizeof bytes));
 }
 
 // -1 if it cannot be read.
@@ -89,7 +49,7 @@ std::string PathOf(const sockaddr_un& address, socklen_t size) {
 }
 
 Napi::Value DescribeSocket(const Napi::CallbackInfo& info) {
-  const int fd = IntegerOf(info[0]);
+  const int fd = IntOf(info[0]);
   const int type = OptionOf(fd, SO_TYPE);
   const int family = OptionOf(fd, SO_DOMAIN);
   if (type != SOCK_DGRAM && type != SOCK_STREAM) return info.Env().Undefined();
@@ -98,14 +58,14 @@ Napi::Value DescribeSocket(const Napi::CallbackInfo& info) {
   if (family == AF_UNIX) {
     sockaddr_un address{};
     socklen_t size = sizeof address;
-    Check(info.Env(), "getsockname", getsockname(fd, reinterpret_cast<sockaddr*>(&address), &size));
+    OrThrow(info.Env(), "getsockname", getsockname(fd, reinterpret_cast<sockaddr*>(&address), &size));
     result["family"] = "unix";
     result["address"] = PathOf(address, std::min<socklen_t>(size, sizeof address));
     result["port"] = 0;
   } else if (family == AF_INET || family == AF_INET6) {
     IpAddress address{};
     socklen_t size = sizeof address;
-    Check(info.Env(), "getsockname", getsockname(fd, &address.any, &size));
+    OrThrow(info.Env(), "getsockname", getsockname(fd, &address.any, &size));
     result["family"] = address.IsV4() ? "ipv4" : "ipv6";
     result["address"] = address.Text();
     result["port"] = address.Port();
@@ -122,36 +82,36 @@ Napi::Value DescribeSocket(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value DuplicateDescriptor(const Napi::CallbackInfo& info) {
-  const int copy = fcntl(IntegerOf(info[0]), F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
-  Check(info.Env(), "dup", copy);
+  const int copy = fcntl(IntOf(info[0]), F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+  OrThrow(info.Env(), "dup", copy);
   return Napi::Number::New(info.Env(), copy);
 }
 
 Napi::Value IsListening(const Napi::CallbackInfo& info) {
   const int live = ProbeUnix(TextOf(info[0]));
-  Check(info.Env(), "connect", live);
+  OrThrow(info.Env(), "connect", live);
   return Napi::Boolean::New(info.Env(), live == 1);
 }
 
 Napi::Value OpenUnixSocket(const Napi::CallbackInfo& info) {
-  Fd fd = OpenSocket(info.Env(), AF_UNIX);
-  Check(info.Env(), "fcntl", fcntl(fd.get(), F_SETFL, O_NONBLOCK));
+  Fd fd = OpenSocket(info.Env());
+  OrThrow(info.Env(), "fcntl", fcntl(fd.get(), F_SETFL, O_NONBLOCK));
   return Napi::Number::New(info.Env(), fd.Release());
 }
 
 void ConnectUnixSocket(const Napi::CallbackInfo& info) {
-  Check(info.Env(), "connect", WithUnixAddress(connect, IntegerOf(info[1]), TextOf(info[0])));
+  OrThrow(info.Env(), "connect", WithUnixAddress(connect, IntOf(info[1]), TextOf(info[0])));
 }
 
 void SendDatagram(const Napi::CallbackInfo& info) {
   const std::string text = TextOf(info[1]);
-  const Fd fd = OpenSocket(info.Env(), AF_UNIX);
+  const Fd fd = OpenSocket(info.Env());
   const timeval patience{1, 0};
-  Check(info.Env(), "setsockopt", setsockopt(fd.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience));
+  OrThrow(info.Env(), "setsockopt", setsockopt(fd.get(), SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience));
   const auto send = [&](int socket, const sockaddr* address, socklen_t size) {
     return static_cast<int>(TEMP_FAILURE_RETRY(sendto(socket, text.data(), text.size(), MSG_NOSIGNAL, address, size)));
   };
-  Check(info.Env(), "sendto", WithUnixAddress(send, fd.get(), TextOf(info[0])));
+  OrThrow(info.Env(), "sendto", WithUnixAddress(send, fd.get(), TextOf(info[0])));
 }
 
 const BlockingCall kConnect("connect",
@@ -159,7 +119,6 @@ const BlockingCall kConnect("connect",
 
 const Exports kExports([](Napi::Env env, Napi::Object exports) {
   exports["bindUnixSocket"] = Napi::Function::New<BindUnixSocket>(env);
-  exports["bindUdpSocket"] = Napi::Function::New<BindUdpSocket>(env);
   exports["setReceiveBuffer"] = Napi::Function::New<SetReceiveBuffer>(env);
   exports["describeSocket"] = Napi::Function::New<DescribeSocket>(env);
   exports["duplicateDescriptor"] = Napi::Function::New<DuplicateDescriptor>(env);

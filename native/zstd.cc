@@ -78,7 +78,7 @@ class ZstdStream : public Napi::ObjectWrap<ZstdStream> {
       : ObjectWrap(info), library_(Library::Get(info.Env())), packs_(info[0].IsNumber()) {
     context_ = packs_ ? library_.create_packer() : library_.create_unpacker();
     if (context_ == nullptr) throw Napi::Error::New(info.Env(), "out of memory");
-    if (packs_) library_.set_parameter(context_, kCompressionLevel, info[0].As<Napi::Number>().Int32Value());
+    if (packs_) library_.set_parameter(context_, kCompressionLevel, IntOf(info[0]));
   }
   ~ZstdStream() override { Free(); }
 
@@ -88,8 +88,8 @@ class ZstdStream : public Napi::ObjectWrap<ZstdStream> {
     if (context_ == nullptr) throw Napi::Error::New(env, "the stream is closed");
     Window input = WindowOf(info[0]);
     Window output = WindowOf(info[1]);
-    const size_t left = packs_ ? library_.pack(context_, &output, &input, info[2].As<Napi::Number>().Int32Value())
-                               : library_.unpack(context_, &output, &input);
+    const size_t left =
+        packs_ ? library_.pack(context_, &output, &input, IntOf(info[2])) : library_.unpack(context_, &output, &input);
     if (library_.is_error(left) != 0) throw Napi::Error::New(env, library_.error_name(left));
     Napi::Array result = Napi::Array::New(env, 3);
     result.Set(0U, static_cast<double>(input.position));
