@@ -24,7 +24,7 @@ export function connectionCalls(): ConnectionCalls {
 }
 
 /** The error for the -errno that a call gave, as Node would word it. */
-export function failureOf(syscall: string, result: number): Error {
+export function socketError(syscall: string, result: number): Error {
   const code = getSystemErrorName(result);
   return Object.assign(new Error(`${syscall} ${code}`), { code });
 }

@@ -5,7 +5,7 @@ import { connect } from "node:net";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import test from "ava";
-import { connectionCalls, failureOf, WOULD_BLOCK } from "../../dist/system/connections.js";
+import { connectionCalls, socketError, WOULD_BLOCK } from "../../dist/system/connections.js";
 import { bindTcpSocket } from "../../dist/system/network-options.js";
 import { pollNow, unwatch, watch } from "../../dist/system/poller.js";
 import { describeSocket } from "../../dist/system/sockets.js";
@@ -70,8 +70,8 @@ test.serial("a reset is told after the bytes that came before it, and a write th
   await new Promise((resolve) => client.write("last", resolve));
   client.resetAndDestroy();
   t.is(await receive(fd), 4);
-  t.like(failureOf("read", await receive(fd)), { code: "ECONNRESET", message: "read ECONNRESET" });
-  t.is(failureOf("write", calls.send(fd, buffer, 0, 1)).code, "EPIPE");
+  t.like(socketError("read", await receive(fd)), { code: "ECONNRESET", message: "read ECONNRESET" });
+  t.is(socketError("write", calls.send(fd, buffer, 0, 1)).code, "EPIPE");
 });
 
 test.serial("wrong arguments are refused", (t) => {
@@ -80,7 +80,7 @@ test.serial("wrong arguments are refused", (t) => {
       t.throws(() => call(-1, buffer, ...range.split(" ").map(Number)), { instanceOf: RangeError });
     }
     t.throws(() => call(-1, "text", 0, 1), { instanceOf: TypeError });
-    t.is(failureOf("call", call(-1, buffer, 0, 1)).code, "EBADF");
+    t.is(socketError("call", call(-1, buffer, 0, 1)).code, "EBADF");
   }
   t.throws(() => calls.takeReady(-1, new Uint8Array(8)), { instanceOf: TypeError });
   t.throws(() => calls.acceptFrom(-1), { code: "EBADF" });

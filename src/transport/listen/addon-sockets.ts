@@ -1,8 +1,8 @@
 /** The sockets of a stream server, as descriptors that the poller watches and the addon reads and writes. */
 import { Writable } from "node:stream";
 import { nextSlice, SLICE_MS } from "../../support/time-slice.js";
-import { monotonicMs } from "../../support/timing.js";
-import { connectionCalls as calls, failureOf, WOULD_BLOCK } from "../../system/connections.js";
+import { monotonicMs, sleep } from "../../support/timing.js";
+import { connectionCalls as calls, socketError, WOULD_BLOCK } from "../../system/connections.js";
 import { type KeepAlive, setKeepAlive } from "../../system/network-options.js";
 import { pollNow, unwatch, type Watcher, watch } from "../../system/poller.js";
 import { describeSocket } from "../../system/sockets.js";
@@ -43,7 +43,7 @@ class AddonSocket implements AcceptedSocket, Watcher {
   read(into: Buffer, start: number, end: number): number | NoBytes {
     const result = calls().receive(this.fd, into, start, end);
     if (result > 0) return result;
-    return result === 0 ? "ended" : result === WOULD_BLOCK ? "empty" : failureOf("read", result);
+    return result === 0 ? "ended" : result === WOULD_BLOCK ? "empty" : socketError("read", result);
   }
 
   openOutput(): Writable {
@@ -82,19 +82,25 @@ class AddonSocket implements AcceptedSocket, Watcher {
         this.watchesForRoom = true;
         return;
       }
-      if (result < 0) return void done(failureOf("write", result));
+      if (result < 0) return void done(socketError("write", result));
       sent += result;
     }
     done();
   }
 }
 
+/** Many of a burst of connections have ended already. Reading them frees their places for the rest of the burst. */
+async function letOthersRead(): Promise<void> {
+  await nextSlice();
+  pollNow();
+  await nextSlice();
+}
+
 class AddonListener implements ListeningSocket, Watcher {
   readonly port: number;
   isUrgent = false;
-  private pause: NodeJS.Timeout | undefined = undefined;
-  /** Set from when a connection takes the last place until those that are open have been read once. */
-  private reading: Promise<void> | undefined = undefined;
+  /** While it is set, connections wait in the kernel's queue. */
+  private pause: Promise<void> | undefined = undefined;
   private isClosed = false;
 
   constructor(
@@ -105,7 +111,7 @@ class AddonListener implements ListeningSocket, Watcher {
   }
 
   didBecomeReady(): void {
-    if (!this.pause) this.acceptUntil(monotonicMs() + SLICE_MS);
+    this.acceptUntil(monotonicMs() + SLICE_MS);
   }
 
   setBacklog(backlog: number): void {
@@ -116,7 +122,7 @@ class AddonListener implements ListeningSocket, Watcher {
   async acceptWaiting(deadlineMs: number): Promise<void> {
     let mayHaveMore: boolean;
     do {
-      await this.reading;
+      await this.pause;
       mayHaveMore = this.acceptUntil(deadlineMs);
     } while (mayHaveMore && monotonicMs() < deadlineMs);
     if (mayHaveMore)
@@ -125,7 +131,6 @@ class AddonListener implements ListeningSocket, Watcher {
 
   close(): void {
     this.isClosed = true;
-    clearTimeout(this.pause);
     unwatch(this.fd);
     calls().closeOwned(this.fd);
   }
@@ -134,12 +139,13 @@ class AddonListener implements ListeningSocket, Watcher {
   private acceptUntil(deadlineMs: number): boolean {
     try {
       while (!this.isClosed) {
-        if (this.reading) return true;
+        if (this.pause) return true;
         if (!this.acceptOne()) break;
         if (monotonicMs() >= deadlineMs) return true;
       }
     } catch (error) {
-      this.rest(error);
+      this.handler.failed(error);
+      this.pauseFor(sleep(ACCEPT_PAUSE_MS));
     }
     return false;
   }
@@ -156,26 +162,16 @@ class AddonListener implements ListeningSocket, Watcher {
       socket.close();
       throw error;
     }
-    if (this.handler.accepted(socket) === "full") this.reading = this.letOthersRead();
+    if (this.handler.accepted(socket) === "full") this.pauseFor(letOthersRead());
     return true;
   }
 
-  /** Many of a burst of connections have ended already. Reading them frees their places for the rest of the burst. */
-  private async letOthersRead(): Promise<void> {
-    await nextSlice();
-    pollNow();
-    await nextSlice();
-    this.reading = undefined;
-  }
-
-  private rest(error: unknown): void {
-    this.handler.failed(error);
+  private pauseFor(wait: Promise<void>): void {
     watch(this.fd, "never", this);
-    clearTimeout(this.pause);
-    this.pause = setTimeout(() => {
+    this.pause = wait.then(() => {
       this.pause = undefined;
-      watch(this.fd, "while-readable", this);
-    }, ACCEPT_PAUSE_MS);
+      if (!this.isClosed) watch(this.fd, "while-readable", this);
+    });
   }
 }
 

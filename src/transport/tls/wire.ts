@@ -1,9 +1,10 @@
 import { Duplex, type Readable, type Writable } from "node:stream";
 import type { TLSSocket } from "node:tls";
+import { MAX_READ_BYTES } from "../listen/connection-reader.js";
 
 export const TLS_RECORD_BYTES = 16 * 1024;
-/** All connections gather the records of a read here. From 128 KiB on, V8 would map fresh pages for their text. */
-const PLAIN_TEXT = Buffer.allocUnsafeSlow(120 * 1024);
+/** All connections gather the records of a read here. */
+const PLAIN_TEXT = Buffer.allocUnsafeSlow(MAX_READ_BYTES);
 
 /** The connection that the bytes come from and go to. */
 export interface WireOwner {
