@@ -53,7 +53,9 @@ export async function createPlan(
     errorFile = new ErrorFile({ path: errorPath, maxBytes, actionName, render }, account);
   }
   const markSeconds = config.inputs.find((input) => input.module.name === "immark")?.moduleValues.interval;
-  const filter = createRunFilter(settings, typeof markSeconds === "number" ? markSeconds * 500 : RECENTLY_MS);
+  // A mark is left out if the action has run within half of the interval between marks.
+  const recentlyMs = typeof markSeconds === "number" ? (markSeconds * 1000) / 2 : RECENTLY_MS;
+  const filter = createRunFilter(settings, recentlyMs);
   const [ownLimiter, limiter] = [values["rateLimit.name"], settings["action.rateLimit.name"]].map((name) =>
     typeof name === "string" ? new Limiter(NamedLimit.of(name, context), account) : undefined,
   );

@@ -6,12 +6,11 @@ import { encodeUtf8 } from "../message/bytes.js";
 import { describeError, errorCode } from "../support/errors.js";
 import * as fs from "../system/file-calls.js";
 import { Lane } from "../system/lane.js";
+import { MAX_SOCKET_PATH_BYTES } from "../system/sockets.js";
 
 const MAX_REQUEST_BYTES = 65_536;
 const REQUEST_TIMEOUT_MS = 10_000;
 const MAX_CLIENTS = 64;
-/** sun_path, less its NUL. A longer path would be cut without a word. */
-const MAX_PATH_BYTES = 107;
 
 export type Request = Readonly<Record<string, unknown>>;
 
@@ -48,7 +47,10 @@ export class ControlServer {
   }
 
   async listen(path: string): Promise<void> {
-    if (Buffer.byteLength(path) > MAX_PATH_BYTES) throw new Error(`the path is longer than ${MAX_PATH_BYTES} bytes`);
+    // Node would cut a longer path, and report no error.
+    if (Buffer.byteLength(path) > MAX_SOCKET_PATH_BYTES) {
+      throw new Error(`the path is longer than ${MAX_SOCKET_PATH_BYTES} bytes`);
+    }
     await removeIfStale(path);
     // listen() binds at once, so the socket is never open to others, even for a moment.
     const umask = process.umask(0o177);

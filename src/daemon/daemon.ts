@@ -231,7 +231,8 @@ export class Daemon {
 
   /** Templates and inputs have the name built in, so the config in force is swapped in again, as at a reload. */
   private async followHostname(): Promise<void> {
-    if (this.stopped || this.sampler === undefined) return;
+    const hasStarted = this.sampler !== undefined;
+    if (this.stopped || !hasStarted) return;
     const { generation, tables } = this.current;
     const hostname = this.host.nameUnder(generation.config.globals);
     if (hostname === generation.environment.hostname) return;

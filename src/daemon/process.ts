@@ -145,7 +145,7 @@ class DaemonProcess {
     this.status(`version ${VERSION} started, pid ${process.pid}`);
     notifySystemd(`READY=1\nMAINPID=${process.pid}`);
     const watchdogMs = watchdogIntervalMs();
-    if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs / 2).unref();
+    if (watchdogMs !== undefined) setInterval(() => notifySystemd("WATCHDOG=1"), watchdogMs).unref();
     options.onReady?.();
     tuneRuntime();
   }

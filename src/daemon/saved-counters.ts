@@ -6,11 +6,11 @@ import { Account } from "../stats/account.js";
 import { type CounterBucket, RULE_STATS, RuleStats, statePathOf } from "../stats/rule-stats.js";
 import { describeError } from "../support/errors.js";
 import { prefixed } from "../support/logger.js";
+import { MAX_TIMER_MS } from "../support/timing.js";
 import type { DaemonScope } from "./context.js";
 
-/** rsyslog's files have none, and it passes over ours. */
+/** rsyslog's files have no version, and rsyslog ignores the field in ours. */
 const VERSION = 1;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 function printCounters(bucket: CounterBucket): string {
   const values = Object.fromEntries(bucket.values.map(([name, count]) => [decodeUtf8(name), count]));
@@ -105,20 +105,25 @@ export class SavedCounters {
     const paths = new Map(buckets.map((bucket) => [bucket, statePathOf(bucket.definition, globals.workDirectory)]));
     const steps: Promise<unknown>[] = [];
     for (const [bucket, saved] of this.saved) {
-      if (paths.get(bucket) !== saved.path && this.saved.delete(bucket)) steps.push(saved.close());
+      if (paths.get(bucket) === saved.path) continue;
+      this.saved.delete(bucket);
+      steps.push(saved.close());
     }
     for (const [bucket, path] of paths) {
-      if (path === undefined || this.saved.has(bucket)) continue;
-      const saved = new SavedBucket(bucket, path, this.scope);
-      this.saved.set(bucket, saved);
-      steps.push(
-        saved.open().then((isOpen) => isOpen || (this.saved.get(bucket) === saved && this.saved.delete(bucket))),
-      );
+      if (path !== undefined && !this.saved.has(bucket)) steps.push(this.open(bucket, path));
     }
     await Promise.all(steps);
   }
 
   async close(): Promise<void> {
     await Promise.all([...this.saved.values()].map((saved) => saved.close()));
+  }
+
+  /** A bucket whose file cannot be read is forgotten, so that the next reload tries again. */
+  private async open(bucket: CounterBucket, path: string): Promise<void> {
+    const saved = new SavedBucket(bucket, path, this.scope);
+    this.saved.set(bucket, saved);
+    const isOpen = await saved.open();
+    if (!isOpen && this.saved.get(bucket) === saved) this.saved.delete(bucket);
   }
 }

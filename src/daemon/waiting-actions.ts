@@ -2,7 +2,7 @@ import { WaitingAction } from "../actions/waiting-action.js";
 import type { ActionConfig } from "../config/model.js";
 import { OutletAccount } from "../stats/ledger.js";
 import { prefixed } from "../support/logger.js";
-import { type DaemonScope, fingerprint, TrackedContext } from "./context.js";
+import { type DaemonScope, fingerprint, TrackedContext, uniqueNames } from "./context.js";
 import type { Generation } from "./generation.js";
 
 interface Running {
@@ -14,6 +14,7 @@ interface Running {
 /** One config's actions whose modifiers wait. One that is unchanged carries over, and with it its program. */
 export class WaitingActions {
   private readonly members = new Map<Running, { name: string; ruleset: string }>();
+  private readonly unique = uniqueNames();
 
   constructor(private readonly scope: DaemonScope) {}
 
@@ -22,10 +23,7 @@ export class WaitingActions {
     const { module, values, moduleValues, settings, ruleset } = config;
     if (module.kind !== "modifier" || module.createWaiting === undefined) return undefined;
     const key = fingerprint([module.name, values, moduleValues, settings.name]);
-    const label = settings.name ?? `${module.name}(${module.describe?.(values, moduleValues) ?? ""})`;
-    const names = new Set([...this.members.values()].map(({ name }) => name));
-    let name = label;
-    for (let use = 2; names.has(name); use++) name = `${label} #${use}`;
+    const name = this.unique(settings.name ?? `${module.name}(${module.describe?.(values, moduleValues) ?? ""})`);
     let running = [...old.members.keys()].find(
       (one) => one.key === key && !this.members.has(one) && one.context.holdsIn(generation),
     );

@@ -5,7 +5,7 @@ import * as fs from "node:fs";
 import { connect } from "node:net";
 import { type Bytes, decodeUtf8, toBuffer } from "../message/bytes.js";
 import { errorCode } from "../support/errors.js";
-import { close, unlessMissing } from "./file-calls.js";
+import { closeQuietly, unlessMissing } from "./file-calls.js";
 import type { BlockingCall } from "./lane.js";
 
 /** A crash leaves the socket file behind. */
@@ -35,7 +35,7 @@ export const bindStreamSocket: BlockingCall<[path: Bytes, replacesLive: number],
     return undefined;
   },
   discard(fd, lane) {
-    if (fd !== undefined) lane.call(close, fd).catch(() => undefined);
+    if (fd !== undefined) closeQuietly(lane, fd);
   },
 };
 

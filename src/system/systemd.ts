@@ -29,12 +29,12 @@ export function notifySystemd(state: string): void {
   }
 }
 
-/** How often to send "WATCHDOG=1": half of the unit's WatchdogSec. */
+/** How often to send "WATCHDOG=1": four times in the unit's WatchdogSec, so that a late one does no harm. */
 export function watchdogIntervalMs(): number | undefined {
   const { WATCHDOG_USEC, WATCHDOG_PID } = process.env;
   if (WATCHDOG_PID !== undefined && Number(WATCHDOG_PID) !== process.pid) return undefined;
   const microseconds = Number(WATCHDOG_USEC);
-  return microseconds > 0 && Number.isFinite(microseconds) ? Math.max(1, microseconds / 2000) : undefined;
+  return microseconds > 0 && Number.isFinite(microseconds) ? Math.max(1, microseconds / 4000) : undefined;
 }
 
 interface InheritedSocket extends SocketDescription {
@@ -54,10 +54,10 @@ function findInherited(): InheritedSocket[] {
   return sockets;
 }
 
-/** The originals stay open for the life of the process, so each can be taken again after a reload. */
-function take(matches: (socket: SocketDescription) => boolean): number[] {
+/** They stay open for the life of the process, and callers get copies. So each can be taken again after a reload. */
+function inheritedSockets(): readonly InheritedSocket[] {
   inherited ??= findInherited();
-  return inherited.filter(matches).map((socket) => duplicateDescriptor(socket.fd));
+  return inherited;
 }
 
 function isUnixDatagram({ family, type }: SocketDescription): boolean {
@@ -66,14 +66,14 @@ function isUnixDatagram({ family, type }: SocketDescription): boolean {
 
 /** The addresses of the inherited unix datagram sockets. */
 export function inheritedUnixPaths(): string[] {
-  inherited ??= findInherited();
-  return inherited.filter(isUnixDatagram).map(({ address }) => address);
+  return inheritedSockets()
+    .filter(isUnixDatagram)
+    .map(({ address }) => address);
 }
 
 /** A descriptor, which the caller closes, of the inherited datagram socket with this address. */
 export function takeInheritedUnixSocket(path: string): number | undefined {
-  inherited ??= findInherited();
-  const socket = inherited.find((one) => isUnixDatagram(one) && one.address === path);
+  const socket = inheritedSockets().find((one) => isUnixDatagram(one) && one.address === path);
   return socket && duplicateDescriptor(socket.fd);
 }
 
@@ -84,11 +84,8 @@ export function takeInheritedUnixSocket(path: string): number | undefined {
 export function takeInheritedPort(protocol: "udp" | "tcp", port: number, address?: string): number[] {
   const type = protocol === "udp" ? "datagram" : "stream";
   const anywhere = address === undefined || ANY_ADDRESS.includes(address);
-  return take(
-    (socket) =>
-      socket.family !== "unix" &&
-      socket.type === type &&
-      socket.port === port &&
-      (anywhere || socket.address === address),
-  );
+  return inheritedSockets()
+    .filter((socket) => socket.family !== "unix" && socket.type === type && socket.port === port)
+    .filter((socket) => anywhere || socket.address === address)
+    .map(({ fd }) => duplicateDescriptor(fd));
 }
