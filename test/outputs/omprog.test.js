@@ -1,7 +1,10 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { readdirSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import ava from "ava";
 import { freePort, logweir, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 import { isRunning, NO_ADDON, numbers, start } from "./support.js";
 
@@ -165,6 +168,27 @@ test("messages that a killed program never read are counted as dropped", async (
   t.is(await daemon.stop(), 0);
   t.regex(daemon.text("own") + daemon.stderr, /dropped 5 messages \(unread/);
   await t.notThrowsAsync(waitFor(() => !isRunning(daemon.lines("pids")[0])));
+});
+
+needs(
+  test,
+  "root",
+  "python3",
+)("what a killed program never read is counted, even if it is slow to end", async (t) => {
+  const daemon = await startWith(t, 'killUnresponsive="on" closeTimeout="100"', "exec sleep 600");
+  await daemon.count(0, 5);
+  await daemon.until(({ delivered }) => delivered === 5);
+  // A parent hears of the end of a traced child only once the tracer has let go of it.
+  const script = `
+import ctypes, sys
+PTRACE_SEIZE = 0x4206
+print(ctypes.CDLL(None).ptrace(PTRACE_SEIZE, int(sys.argv[1]), None, None), flush=True)
+sys.stdin.read()`;
+  const tracer = spawn("python3", ["-c", script, ...(await daemon.waitForLines("pids", 1))]);
+  t.teardown(() => tracer.stdin.end());
+  await once(tracer.stdout, "data");
+  t.is(await daemon.stop(), 0);
+  t.regex(daemon.text("own") + daemon.stderr, /dropped 5 messages \(unread/);
 });
 
 test("by default, a program that outlasts closeTimeout is left to finish", async (t) => {
