@@ -4,6 +4,7 @@ import { createServer } from "node:net";
 import { text } from "node:stream/consumers";
 import test from "ava";
 import { logweir, startDaemon, temporaryFolder } from "../support/daemon.js";
+import { counting } from "../support/switch.js";
 
 test.serial("sends its arguments or its input to a unix socket, whole and in order", async (t) => {
   const daemon = await startDaemon(
@@ -14,7 +15,7 @@ test.serial("sends its arguments or its input to a unix socket, whole and in ord
   );
   const send = (args, input) => logweir(["send", "-u", daemon.path("log"), "-t", "job", ...args], { input });
   t.is((await send(["-p", "local3.err", "--id", "two", "words"])).code, 0);
-  const numbers = Array.from({ length: 3000 }, (_, index) => String(index));
+  const numbers = counting(3000);
   t.is((await send([], Buffer.from(`${numbers.join("\n")}\n\ncaf\xe9`, "latin1"))).code, 0);
   await send(["--size", "50", "é".repeat(20)]);
   const [first, ...rest] = await daemon.waitForLines("out", 3004);

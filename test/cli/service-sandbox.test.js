@@ -1,6 +1,6 @@
 /** What `logweir service --sandbox` prints. `npm run test:machine` runs such units under systemd. */
 import { existsSync, mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import test from "ava";
+import ava from "ava";
 import { renderUnit } from "../../dist/cli/service.js";
 import { confine, generalSandbox } from "../../dist/cli/service-sandbox.js";
 import { loadModule, MODULE_NAMES } from "../../dist/config/registry.js";
@@ -11,6 +11,7 @@ import { PRIVATE_MOUNTS } from "../support/hung-disk.js";
 import { needs } from "../support/peers.js";
 import { waitFor } from "../support/wait.js";
 
+const test = ava.serial;
 const STOCK = new URL("../../scripts/debian/files/logweir.conf", import.meta.url);
 const FILE_CAPABILITIES = ["CAP_CHOWN", "CAP_DAC_OVERRIDE", "CAP_FOWNER", "CAP_FSETID"];
 
@@ -128,7 +129,7 @@ needs(test, "systemd-analyze")("the stock config scores 3.0 or better, and the g
   }
 });
 
-test.serial("an error names the setting that may have caused it, and no setting that cannot have", async (t) => {
+test("an error names the setting that may have caused it, and no setting that cannot have", async (t) => {
   const { of } = await fit(t, "*.* /var/log/all.log");
   const causeOf = (code, text) => /cause: (.*)\)$/.exec(describeError(Object.assign(new Error(text), { code })))?.[1];
   delete process.env.INVOCATION_ID;

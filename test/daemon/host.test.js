@@ -4,6 +4,7 @@ import { appendFileSync, copyFileSync, mkdirSync, readFileSync, writeFileSync } 
 import test from "ava";
 import { CLI, linesOf, logweir, run, sendDatagrams, startDaemon, temporaryFolder } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
+import { counting } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
 const ZONES = "/usr/share/zoneinfo";
@@ -87,7 +88,7 @@ onOwnHost("a new host name takes effect on SIGHUP without loss, and leaves the c
   execFileSync("mv", [`${dir}/kmsg`, `${dir}/moved`]);
   appendFileSync(daemon.path("conf"), "\nnonsense(");
   await inside(daemon, "hostname", "kiln8.works.example");
-  const numbers = Array.from({ length: 20_000 }, (_, index) => String(index));
+  const numbers = counting(20_000);
   const sending = daemon.send(
     "log",
     numbers.map((number) => `<14>app: ${number}`),

@@ -5,10 +5,10 @@ import { assertBalanced } from "../support/ledger.js";
 import { waitForCounter } from "../support/network.js";
 import { needs } from "../support/peers.js";
 import { startSerial } from "../support/serial.js";
+import { utf8 } from "../support/stores.js";
 import { waitFor } from "../support/wait.js";
 
 const onPtys = needs(test.serial, "python3");
-const utf8 = (text) => Buffer.from(text).toString("latin1");
 const ended = (...texts) => texts.map((text) => `sequence|${text}`);
 const withEvenParity = (text) =>
   Buffer.from(text).map((byte) => byte | ((byte.toString(2).replaceAll("0", "").length % 2) << 7));

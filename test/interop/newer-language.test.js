@@ -2,12 +2,13 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import test from "ava";
+import ava from "ava";
 import { freePort, startDaemon } from "../support/daemon.js";
 import { asLines, connectTo, freePorts, inputs, LOOPBACK, sendStream } from "../support/network.js";
 import { sideBySide } from "../support/side-by-side.js";
 import { waitFor } from "../support/wait.js";
 
+const test = ava.serial;
 const HEAD = "<13>Mar  7 09:00:01 web1 app:";
 const VALUES = String.raw`set $.failed = parse_json('{"arr":["a",1],"obj":{"a":1,"K":2},"t":true,"f":false,"n":null,
   "d":0.5,"z":0.0,"e":[],"eo":{},"s":"x","i":5,"zero":0,"sz":"0","s00":"00","sp":" 0 "}', "\$.j");`;

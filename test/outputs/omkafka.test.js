@@ -4,6 +4,7 @@ import { list, startKafka, waitForAccount } from "../support/kafka.js";
 import { Api, produceError, startKafkaProxy } from "../support/kafka-proxy.js";
 import { assertBalanced, numbered } from "../support/ledger.js";
 import { needs } from "../support/peers.js";
+import { counting } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
 const withKafka = needs(test.serial, "kcat");
@@ -17,7 +18,6 @@ template(name="text" type="string" string="%msg:2:$%")
 template(name="program" type="string" string="%programname%")
 `;
 const action = ({ broker }, parameters) => `action(type="omkafka" ${broker} template="text" ${parameters})\n`;
-const numbers = (count, first = 0) => Array.from({ length: count }, (_, index) => String(first + index));
 const settled = (daemon, count) => waitForAccount(daemon, "omkafka", (own) => own.delivered + own.dropped === count);
 
 async function allDelivered(daemon, count) {
@@ -50,7 +50,7 @@ withKafka("every codec is read back by kcat, in order", async (t) => {
   const daemon = await startDaemon(t, HEAD + actions.join(""));
   await daemon.send("log", numbered(3000));
   await allDelivered(daemon, 3000);
-  for (const codec of codecs) t.deepEqual(await kafka.values(codec), numbers(3000), codec);
+  for (const codec of codecs) t.deepEqual(await kafka.values(codec), counting(3000), codec);
 });
 
 withKafka("partitions are fixed, taken in turn, or all used", async (t) => {
@@ -90,7 +90,7 @@ withKafka("a key goes to the partition that librdkafka picks for it", async (t) 
         .map((name) => action(kafka, `topic="${name}" ${keyed} topicConfParam="partitioner=${name}"`))
         .join(""),
   );
-  const keys = numbers(60).map((number) => `${"k\xe9".repeat(number % 5)}${number}`);
+  const keys = counting(60).map((number) => `${"k\xe9".repeat(number % 5)}${number}`);
   await daemon.send(
     "log",
     keys.map((key) => `<14>app: ${key}`),
@@ -182,7 +182,7 @@ withKafka("a rejected record goes to the error file with the reason, and its nei
     numbered(100, 200),
   );
   t.like(await settled(daemon, 302), { delivered: 300, drops: { rejected: 2 }, state: "up" });
-  t.deepEqual(await kafka.values("logs"), numbers(300));
+  t.deepEqual(await kafka.values("logs"), counting(300));
   t.deepEqual(
     daemon
       .lines("errors")
@@ -207,7 +207,7 @@ withKafka("all replicas are asked to confirm, and a leader that moves suspends n
   const { counters } = await settled(daemon, 100);
   t.deepEqual([counters.retries, counters.suspended], [1, undefined]);
   t.deepEqual([...new Set(acks)], [-1]);
-  t.deepEqual(await kafka.values("logs"), numbers(100));
+  t.deepEqual(await kafka.values("logs"), counting(100));
 });
 
 withKafka("nothing is lost while brokers go away, fall silent and come back, nor over a restart", async (t) => {
@@ -238,7 +238,7 @@ withKafka("nothing is lost while brokers go away, fall silent and come back, nor
   proxy.intercept = undefined;
   t.like(await settled(second, 500), { delivered: 500 });
   await second.waitForNotice(/resumed/);
-  t.deepEqual([...new Set(await kafka.values("logs"))].sort(), numbers(1000).sort());
+  t.deepEqual([...new Set(await kafka.values("logs"))].sort(), counting(1000).sort());
 });
 
 withKafka("kafkaHeader puts its headers on every record", async (t) => {
@@ -251,7 +251,7 @@ withKafka("kafkaHeader puts its headers on every record", async (t) => {
   const read = await kafka.kcat(["-C", "-t", "logs", "-e", "-q", "-X", "check.crcs=true", "-f", "%s %h\\n"]);
   t.is(
     read,
-    numbers(2)
+    counting(2)
       .map((number) => `${number} source=caf\xc3\xa9,pair=a=b,long=${long}\n`)
       .join(""),
   );

@@ -1,6 +1,6 @@
 import test from "ava";
 import { load } from "../config/helpers.js";
-import { runOn } from "../support/stores.js";
+import { runOnConfig } from "../support/daemon.js";
 
 const MODULES = ["ompgsql", "ommysql", "omhttp", "omelasticsearch"].map((name) => `module(load="${name}")\n`).join("");
 const TEMPLATES = 'template(name="plain" type="string" string="%msg%")\n';
@@ -48,7 +48,7 @@ test("check and explain show no password, even beside a mistake", async (t) => {
   const legacy = ["*.* :ompgsql:h,d,u,s3cret;absent", "*.* >h,d,u,s3cret", "*.* :ommysql:h,,u,s3cret"];
   const config = MODULES + [...actions, ...legacy].join("\n");
   for (const command of [["check"], ["check", "--json"], ["explain", "hello"], ["explain", "hello", "--json"]]) {
-    const { output } = await runOn(t, `module(load="imtcp")\ninput(type="imtcp" port="0")\n${config}\n`, ...command);
+    const output = await runOnConfig(t, `module(load="imtcp")\ninput(type="imtcp" port="0")\n${config}\n`, command);
     t.regex(output, command[0] === "check" ? /mistake/ : /insert into SystemEvents/);
     t.deepEqual(output.match(/.*s3cret.*/g), null);
   }

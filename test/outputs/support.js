@@ -1,8 +1,8 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { logweir, run, startDaemon, temporaryFolder } from "../support/daemon.js";
-import { assertBalanced } from "../support/ledger.js";
+import { readFileSync } from "node:fs";
+import { run, runOnConfig, startDaemon } from "../support/daemon.js";
+import { PRIVATE_MOUNTS } from "../support/hung-disk.js";
+import { assertBalanced, waitForEntry } from "../support/ledger.js";
 import { PYTHON_SENDER } from "../support/senders.js";
-import { waitFor } from "../support/wait.js";
 
 export const INPUT = `module(load="imuxsock" SysSock.Use="off")
   input(type="imuxsock" socket="@DIR@/log")
@@ -24,12 +24,7 @@ export async function start(t, rules, options) {
     action,
     /** Waits until the ledger entry of an action meets a condition, and checks that the ledger balances. */
     async until(condition, name) {
-      let entry;
-      const holds = async () => {
-        entry = await action(name);
-        return condition(entry);
-      };
-      await waitFor(holds, () => `${condition} of ${JSON.stringify(entry)}`);
+      const entry = await waitForEntry(() => action(name), condition);
       assertBalanced(t, await daemon.status());
       return entry;
     },
@@ -43,7 +38,7 @@ export function numbers(from, to, width = 0) {
 
 /** A wrapper for startDaemon: a mount namespace of its own, prepared by a shell script. */
 export function withMounts(script) {
-  return ["unshare", "--mount", "--propagation", "private", "sh", "-ec", `${script}\nexec "$@"`, "sh"];
+  return [...PRIVATE_MOUNTS, "sh", "-ec", `${script}\nexec "$@"`, "sh"];
 }
 
 /** The environment of a daemon that finds no addon. */
@@ -59,9 +54,6 @@ export function isRunning(pid) {
 }
 
 /** What `logweir check` prints about a config. */
-export async function checkConfig(t, config, env = {}) {
-  const path = `${temporaryFolder(t)}/conf`;
-  writeFileSync(path, config);
-  const { stdout, stderr } = await logweir(["check", "-f", path], { env: { ...process.env, ...env } });
-  return stdout + stderr;
+export function checkConfig(t, config, env) {
+  return runOnConfig(t, config, ["check"], env);
 }

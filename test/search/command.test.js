@@ -1,11 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, mkdirSync, truncateSync } from "node:fs";
 import { gzipSync } from "node:zlib";
-import test from "ava";
+import ava from "ava";
 import { CLI, run, startDaemon } from "../support/daemon.js";
 import { needs } from "../support/peers.js";
 import { bsd, iso, logFolder, text } from "./support.js";
 
+const test = ava.serial;
 const NIGHT = Date.UTC(2025, 2, 7, 3);
 const at = (minutes, rest = `web1 app: minute ${minutes}`) => `${iso(NIGHT + minutes * 60_000)} ${rest}`;
 

@@ -48,6 +48,14 @@ export function logweir(args, options) {
   return run(process.execPath, [CLI, ...args], options);
 }
 
+/** Runs a subcommand on the text of a config. Resolves with all that it printed. */
+export async function runOnConfig(t, config, command, env = {}) {
+  const path = join(temporaryFolder(t), "conf");
+  writeFileSync(path, config);
+  const { stdout, stderr } = await logweir([...command, "-f", path], { env: { ...process.env, ...env } });
+  return stdout + stderr;
+}
+
 /** The whole lines of a file, one character a byte; none if it does not exist. */
 export function linesOf(path) {
   return existsSync(path) ? readFileSync(path, "latin1").split("\n").slice(0, -1) : [];
@@ -66,8 +74,10 @@ for line in sys.stdin: peer.send(bytes.fromhex(line))`;
   if (code !== 0) throw new Error(`cannot send to ${path}: ${stderr}`);
 }
 
-/** Keeps the daemon's own messages out of the rules, in the file `own`. */
+/** These keep a daemon's own messages out of the rules, in the file `own`. */
 const PROLOGUE = 'if $programname == "logweir" then { action(type="omfile" file="@DIR@/own") stop }\n';
+export const RSYSLOG_PROLOGUE = `global(processInternalMessages="on")
+  if $inputname == "rsyslogd" then { action(type="omfile" file="@DIR@/own") stop }\n`;
 
 /**
  * Starts the real daemon on a config and waits until it is ready. `@DIR@` stands for the test's folder, in the config

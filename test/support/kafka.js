@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { run } from "./daemon.js";
+import { waitForEntry } from "./ledger.js";
 import { waitFor } from "./wait.js";
 
 /** The mock cluster makes a topic when it is first asked about it, with this many partitions. */
@@ -41,19 +42,8 @@ export async function startKafka(t, brokerCount = 3) {
   }
 
   const read = async (topic) => {
-    const text = await kcat([
-      "-C",
-      "-t",
-      topic,
-      "-e",
-      "-q",
-      "-X",
-      "check.crcs=true",
-      "-X",
-      "fetch.wait.max.ms=20",
-      "-f",
-      "%p\x1f%T\x1f%k\x1f%s\x1e",
-    ]);
+    const properties = ["-X", "check.crcs=true", "-X", "fetch.wait.max.ms=20"];
+    const text = await kcat(["-C", "-t", topic, "-e", "-q", ...properties, "-f", "%p\x1f%T\x1f%k\x1f%s\x1e"]);
     return text
       .split("\x1e")
       .slice(0, -1)
@@ -86,15 +76,10 @@ export async function startKafka(t, brokerCount = 3) {
 }
 
 /** Waits until the entry of a daemon's ledger that belongs to a module meets a condition, and gives it. */
-export async function waitForAccount(daemon, module, condition, timeoutMs) {
-  let account;
-  return waitFor(
-    async () => {
-      const { inputs, actions } = await daemon.status();
-      account = [...inputs, ...actions].find((entry) => entry.module === module);
-      return condition(account) && account;
-    },
-    () => `${condition} of ${JSON.stringify(account)}`,
-    timeoutMs,
-  );
+export function waitForAccount(daemon, module, condition, timeoutMs) {
+  const find = async () => {
+    const { inputs, actions } = await daemon.status();
+    return [...inputs, ...actions].find((entry) => entry.module === module);
+  };
+  return waitForEntry(find, condition, timeoutMs);
 }

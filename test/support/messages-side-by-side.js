@@ -1,5 +1,5 @@
-import { freePort, startDaemon } from "./daemon.js";
-import { asLines, sendStream } from "./network.js";
+import { startDaemon } from "./daemon.js";
+import { asLines, freePorts, sendStream } from "./network.js";
 import { findProgram } from "./peers.js";
 import { asRsyslog, sideBySide } from "./side-by-side.js";
 
@@ -7,10 +7,9 @@ import { asRsyslog, sideBySide } from "./side-by-side.js";
  * A config with a ruleset and a TCP input for each case of `{ name: { rules, head, format, texts } }`, and the function
  * that sends the texts. It gives the lines that each ruleset wrote in its format, after its rules.
  */
-export async function casesOf(prologue, cases) {
-  const ports = new Set();
-  while (ports.size < Object.keys(cases).length) ports.add(await freePort());
-  const entries = Object.entries(cases).map(([name, one], index) => ({ name, port: [...ports][index], ...one }));
+async function casesOf(prologue, cases) {
+  const ports = await freePorts(...Object.keys(cases));
+  const entries = Object.entries(cases).map(([name, one]) => ({ name, port: ports[name], ...one }));
   const parts = entries.map(
     ({ name, port, rules = "", head = "", format }) => `
     template(name="${name}" type="string" string="${format}\\n")

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
-import { freePort, linesOf, temporaryFolder } from "./daemon.js";
+import { freePort, linesOf, RSYSLOG_PROLOGUE, temporaryFolder } from "./daemon.js";
 import { findProgram } from "./peers.js";
 import { waitFor } from "./wait.js";
 
@@ -17,11 +17,11 @@ template(name="byInput" type="string" string="@DIR@/%inputname%")
 action(type="omfile" dynaFile="byInput" template="raw")
 `;
 
-/** Different free ports, by name. */
+/** A free port for each name. */
 export async function freePorts(...names) {
-  const ports = new Set();
-  while (ports.size < names.length) ports.add(await freePort());
-  return Object.fromEntries([...ports].map((port, index) => [names[index], port]));
+  const ports = {};
+  for (const name of names) ports[name] = await freePort();
+  return ports;
 }
 
 /** One input for each entry of `{ name: parameters }`, on the port of that name. */
@@ -136,7 +136,7 @@ export function waitForCounter(daemon, name, counter, value) {
   return waitFor(reached, () => `${counter} to reach ${value} in ${JSON.stringify(seen)}`);
 }
 
-/** rsyslogd logs its start before all of its TCP ports are open. */
+/** Waits until each TCP port takes a connection. rsyslogd logs its start before all of its ports are open. */
 export async function whenListening(t, ports, what = `the ports ${ports}`) {
   for (const port of ports) {
     await waitFor(
@@ -153,9 +153,7 @@ export async function whenListening(t, ports, what = `the ports ${ports}`) {
 /** The real rsyslogd, once it takes connections on the given TCP ports. `@DIR@` is its own folder. */
 export async function startRsyslog(t, config, ports) {
   const dir = temporaryFolder(t);
-  const own = `global(processInternalMessages="on")
-    if $inputname == "rsyslogd" then { action(type="omfile" file="@DIR@/own") stop }\n`;
-  writeFileSync(join(dir, "conf"), (own + config).replaceAll("@DIR@", dir));
+  writeFileSync(join(dir, "conf"), (RSYSLOG_PROLOGUE + config).replaceAll("@DIR@", dir));
   const child = spawn(findProgram("rsyslogd"), ["-n", "-f", join(dir, "conf"), "-i", join(dir, "pid")], {
     stdio: "ignore",
   });

@@ -5,13 +5,12 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
-import { startDaemon } from "./daemon.js";
+import { RSYSLOG_PROLOGUE, startDaemon } from "./daemon.js";
 
 /** How `startDaemon` runs rsyslogd, which logs its start once the inputs listen. */
 export const asRsyslog = (path) => ({
   program: [path],
-  prologue: `global(processInternalMessages="on")
-    if $inputname == "rsyslogd" then { action(type="omfile" file="@DIR@/own") stop }\n`,
+  prologue: RSYSLOG_PROLOGUE,
   isReady: (daemon) => daemon.lines("own").some((line) => line.endsWith("] start")),
 });
 

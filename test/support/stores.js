@@ -1,6 +1,7 @@
 /** A daemon with one action, named "store", that gets all that is sent to it. */
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { freePort, logweir, startDaemon, temporaryFolder } from "./daemon.js";
+import { existsSync, readFileSync } from "node:fs";
+import { freePort, startDaemon } from "./daemon.js";
+import { waitForEntry } from "./ledger.js";
 import { entryOf, sendStream, waitForCounter } from "./network.js";
 import { waitFor } from "./wait.js";
 
@@ -18,7 +19,6 @@ export function framed(messages) {
 }
 
 export const utf8 = (text) => Buffer.from(text).toString("latin1");
-export const counted = (count, first = 0) => Array.from({ length: count }, (_, offset) => `${first + offset}`);
 
 /** `action` is its parameters; `rules` is a whole ruleset in its place. `before` goes at the top of the config. */
 export async function startStore(t, action, { before = "", rules, module, ...options } = {}) {
@@ -48,28 +48,13 @@ export async function startStore(t, action, { before = "", rules, module, ...opt
         () => `${count} messages to be settled; the daemon said:\n${daemon.lines("own").join("\n")}${daemon.stderr}`,
       ),
     /** Waits until the action is down for a reason. */
-    outage(pattern) {
-      let now;
-      const matches = async () => {
-        now = await entry();
-        return now.state === "down" && pattern.test(now.lastError) && now;
-      };
-      return waitFor(matches, () => `an outage like ${pattern} in ${JSON.stringify(now)}`);
-    },
+    outage: (pattern) => waitForEntry(entry, ({ state, lastError }) => state === "down" && pattern.test(lastError)),
     errors: (name = "errors") => daemon.lines(name).map((line) => JSON.parse(Buffer.from(line, "latin1"))),
-    /** All that the daemon has said or will show. */
+    /** All that the daemon has told: its own messages, its error file, its ledger and its output. */
     async said() {
       const files = ["own", "errors"].map(daemon.path).filter((path) => existsSync(path));
       const status = JSON.stringify(await daemon.status());
       return [...files.map((path) => readFileSync(path, "utf8")), status, daemon.stdout, daemon.stderr].join("\n");
     },
   };
-}
-
-/** Runs a subcommand on a config. Resolves with { code, output }. */
-export async function runOn(t, config, ...command) {
-  const path = `${temporaryFolder(t)}/conf`;
-  writeFileSync(path, config);
-  const { code, stdout, stderr } = await logweir([...command, "-f", path]);
-  return { code, output: stdout + stderr };
 }

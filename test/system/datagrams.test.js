@@ -9,6 +9,7 @@ import { DatagramSocket } from "../../dist/system/datagrams.js";
 import { bindUdpSocket, bindUnixSocket, describeSocket, setReceiveBuffer } from "../../dist/system/sockets.js";
 import { run, sendDatagrams, temporaryFolder } from "../support/daemon.js";
 import { PYTHON_SENDER } from "../support/senders.js";
+import { counting } from "../support/switch.js";
 import { waitFor } from "../support/wait.js";
 
 function collect(t, fd, options = {}) {
@@ -36,7 +37,6 @@ function unix(t, options) {
   return { path, ...collect(t, bindUnixSocket(path), options) };
 }
 
-const numbered = (count) => Array.from({ length: count }, (_, index) => String(index));
 const openDescriptors = () => readdirSync("/proc/self/fd").length;
 
 test.serial("gives each datagram's bytes, size, time and credentials", async (t) => {
@@ -72,7 +72,7 @@ test.serial("keeps reading, in order, while JavaScript is blocked", async (t) =>
   start();
   execFileSync("python3", ["-c", `${PYTHON_SENDER}for n in range(20000): send(b"%d" % n)`, path]);
   await has(20_000);
-  t.true(texts().join() === numbered(20_000).join());
+  t.true(texts().join() === counting(20_000).join());
 });
 
 test.serial("holds a bounded backlog, then makes the sender wait and loses nothing", async (t) => {
@@ -205,7 +205,7 @@ test.serial("gives a UDP peer's address and port, and the kernel's count of drop
   const { socket, got, start } = collect(t, fd);
   const client = createSocket("udp4").bind(0, "127.0.0.1");
   t.teardown(() => client.close());
-  for (const text of numbered(100)) await new Promise((sent) => client.send(text, port, "127.0.0.1", sent));
+  for (const text of counting(100)) await new Promise((sent) => client.send(text, port, "127.0.0.1", sent));
   start();
   await waitFor(() => got.length + describeSocket(fd).drops === 100);
   t.true(describeSocket(fd).drops > 0);
@@ -240,7 +240,7 @@ test.serial("the thread and its descriptors go with the last socket, or with the
   const dist = new URL("../../dist/system/", import.meta.url).href;
   const worker = new Worker(script, { eval: true, workerData: { path, dist } });
   await once(worker, "message");
-  await sendDatagrams(path, numbered(100));
+  await sendDatagrams(path, counting(100));
   t.is(readers(), 1);
   await worker.terminate();
   await waitFor(() => readers() === 0);

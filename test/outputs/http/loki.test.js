@@ -4,7 +4,8 @@ import { SizeLimit } from "../../../dist/outputs/http/size-limit.js";
 import { DistinctTimes } from "../../../dist/outputs/omhttp/loki.js";
 import { startWebServer } from "../../support/http.js";
 import { runs } from "../../support/property.js";
-import { counted, startStore } from "../../support/stores.js";
+import { startStore } from "../../support/stores.js";
+import { counting } from "../../support/switch.js";
 
 const before = `template(name="text" type="string" string="%msg%")
   template(name="stream" type="string" option.json="on"
@@ -54,7 +55,7 @@ test.serial("a push has at most 1 MiB", async (t) => {
   const server = await startWebServer(t);
   const together = 'queue.type="LinkedList" queue.minDequeueBatchSize="30" queue.minDequeueBatchSize.timeout="600000"';
   const store = await startPushing(t, server, `${LOKI} batch.maxBytes="10m" ${together}`);
-  await store.log(counted(30).map((number) => number.padEnd(100_000)));
+  await store.log(counting(30).map((number) => number.padEnd(100_000)));
   await store.settled(30);
   t.is(entriesOf(server.accepted()).length, 30);
   t.true(server.requests.every(({ body }) => body.length <= 2 ** 20));
@@ -64,7 +65,7 @@ for (const status of [429, 500]) {
   test.serial(`requests shrink for a server that says ${status} to large ones`, async (t) => {
     const server = await startWebServer(t, ({ body }) => [body.length > 40_000 ? status : 204]);
     const store = await startPushing(t, server, 'batch="on" template="text"');
-    const texts = counted(100).map((number) => number.padEnd(1000, "x"));
+    const texts = counting(100).map((number) => number.padEnd(1000, "x"));
     await store.log(texts);
     t.like(await store.settled(100), { delivered: 100 });
     t.deepEqual(server.accepted().join("\n").split("\n"), texts);

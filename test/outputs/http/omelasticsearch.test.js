@@ -1,7 +1,8 @@
 import test from "ava";
 import { failure, startSearchServer } from "../../support/http.js";
 import { assertBalanced } from "../../support/ledger.js";
-import { counted, startStore, utf8 } from "../../support/stores.js";
+import { startStore, utf8 } from "../../support/stores.js";
+import { counting } from "../../support/switch.js";
 
 const before = `template(name="text" type="string" string="%msg%")
   template(name="program" type="string" string="%app-name%")
@@ -59,9 +60,9 @@ test.serial("of a bulk request, only what got a 429 is sent again, and only what
     return message === "7" && { status: 400, error };
   });
   const store = await startIndexing(t, server, 'bulkMode="on"');
-  await store.log(counted(200));
+  await store.log(counting(200));
   t.like(await store.settled(200), { delivered: 199, counters: { "response.bulkrejection": 3 } });
-  t.deepEqual(server.messages().sort(), counted(200).toSpliced(7, 1).sort());
+  t.deepEqual(server.messages().sort(), counting(200).toSpliced(7, 1).sort());
   const [{ request, reason }, ...others] = store.errors();
   t.regex(request.postdata, /^\{"index":\{"_index":"system"\}\}\n\{"message":"7",.*\}\n$/);
   t.regex(reason, /mapper_parsing_exception: .*; caused by a: b$/);
@@ -73,9 +74,9 @@ test.serial("a request that is too large or invalid as a whole is split", async 
   const server = await startSearchServer(t);
   server.answer = (request) => (request.body.length > 4000 ? [413] : server.api(request));
   const store = await startIndexing(t, server, 'bulkMode="on" bulkId="text" dynBulkId="on"');
-  await store.log(counted(100), "i".repeat(513), "x".repeat(4000), counted(100, 100));
+  await store.log(counting(100), "i".repeat(513), "x".repeat(4000), counting(100, 100));
   t.like(await store.settled(202), { dropped: 2, counters: { suspended: undefined } });
-  t.deepEqual(server.messages(), counted(200));
+  t.deepEqual(server.messages(), counting(200));
   t.deepEqual(
     store.errors().map(({ reason }) => /id is too long|413/.exec(reason)[0]),
     ["id is too long", "413"],
@@ -150,7 +151,7 @@ for (const bulkMode of ["on", "off"]) {
     const server = await startSearchServer(t, (_source, { _index }) => faults[_index]);
     const store = await startIndexing(t, server, `bulkMode="${bulkMode}" searchIndex="program" dynSearchIndex="on"`);
     const sickCount = bulkMode === "on" ? 1500 : 3;
-    const send = (index, count) => store.sendRaw(counted(count).map((text) => `<13>1 - h ${index} - - - ${text}`));
+    const send = (index, count) => store.sendRaw(counting(count).map((text) => `<13>1 - h ${index} - - - ${text}`));
     const inIndex = (name) =>
       server.documents.filter(({ _index }) => _index === name).map(({ source }) => source.message);
     for (const index of Object.keys(faults)) await send(index, sickCount);
@@ -160,7 +161,7 @@ for (const bulkMode of ["on", "off"]) {
 
     server.judge = () => undefined;
     t.like(await store.settled(50 + 3 * sickCount), { dropped: 0 });
-    for (const index of Object.keys(faults)) t.deepEqual(inIndex(index), counted(sickCount));
+    for (const index of Object.keys(faults)) t.deepEqual(inIndex(index), counting(sickCount));
     server.judge = () => failure(403, "cluster_block_exception", "blocked by: [FORBIDDEN/6/cluster read-only (api)];");
     await send("healthy", 1);
     await store.outage(/cluster read-only/);

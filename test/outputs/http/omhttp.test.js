@@ -4,7 +4,8 @@ import { certificateMaker } from "../../support/certificates.js";
 import { temporaryFolder } from "../../support/daemon.js";
 import { startWebServer } from "../../support/http.js";
 import { assertBalanced } from "../../support/ledger.js";
-import { counted, KEEPS_REJECTED, startStore, utf8 } from "../../support/stores.js";
+import { KEEPS_REJECTED, startStore, utf8 } from "../../support/stores.js";
+import { counting } from "../../support/switch.js";
 import { waitFor } from "../../support/wait.js";
 
 const before = `template(name="text" type="string" string="%msg%")
@@ -85,9 +86,9 @@ test.serial("finds the records that cause a 400 or a 413, and delivers the rest"
   );
   const parameters = `template="text" batch="on" restPath="in?token=s3cret" errorFile="@DIR@/errors" ${together(202)}`;
   const store = await startPosting(t, server, parameters);
-  await store.log(counted(70), "bad", "x".repeat(101), counted(130, 70));
+  await store.log(counting(70), "bad", "x".repeat(101), counting(130, 70));
   t.like(await store.settled(202), { drops: { rejected: 2 }, counters: { suspended: undefined } });
-  t.deepEqual(server.accepted().join("\n").split("\n"), counted(200));
+  t.deepEqual(server.accepted().join("\n").split("\n"), counting(200));
   t.like(store.errors(), [
     {
       request: { url: `http://${server.address}/in`, postdata: "bad" },
@@ -144,10 +145,10 @@ test.serial("obeys Retry-After, and asks the health check before it goes on", as
 test.serial("servers take turns, and one that fails is passed over", async (t) => {
   const servers = [await startWebServer(t), await startWebServer(t, () => [500]), await startWebServer(t)];
   const store = await startPosting(t, servers, 'template="text" rebindInterval="10"');
-  await store.log(counted(40));
+  await store.log(counting(40));
   t.like(await store.settled(40), { delivered: 40, counters: { suspended: undefined } });
   const [first, , third] = servers.map((server) => server.accepted());
-  t.deepEqual([...first, ...third].sort(), counted(40).sort());
+  t.deepEqual([...first, ...third].sort(), counting(40).sort());
   t.true(first.length > 10 && third.length > 10);
   t.true(new Set(servers[0].requests.map(({ clientPort }) => clientPort)).size >= 4);
   await store.waitForNotice(/in place of .*HTTP 500/);

@@ -1,6 +1,7 @@
 import test from "ava";
 import { MARIADB, PASSWORD, USER } from "../../support/databases.js";
-import { counted, KEEPS_REJECTED, startStore, utf8 } from "../../support/stores.js";
+import { KEEPS_REJECTED, startStore, utf8 } from "../../support/stores.js";
+import { counting } from "../../support/switch.js";
 import { MESSAGES, serverFor, testBackslashModes, testRecords, testTls } from "./suite.js";
 
 const withServer = serverFor(test, MARIADB, { secure: true });
@@ -53,9 +54,9 @@ withServer("a table that cannot roll back gets no row twice", async (t, { server
   const database = await server.createDatabase([`${MARIADB.schema} engine = MyISAM`]);
   await database.query("alter table SystemEvents add check (Message <> '7')");
   const store = await startStore(t, database.login);
-  await store.log(counted(20));
+  await store.log(counting(20));
   t.like(await store.settled(20), { dropped: 1 });
-  t.deepEqual(await database.column(MESSAGES), counted(20).toSpliced(7, 1));
+  t.deepEqual(await database.column(MESSAGES), counting(20).toSpliced(7, 1));
 });
 
 withServer("a batch is cut to max_allowed_packet, and a record beyond it is rejected", async (t, { server }) => {
@@ -63,7 +64,7 @@ withServer("a batch is cut to max_allowed_packet, and a record beyond it is reje
   await database.query("set global max_allowed_packet = 32768");
   t.teardown(() => database.query("set global max_allowed_packet = default"));
   const store = await startStore(t, `${database.login} ${KEEPS_REJECTED}`);
-  await store.log(counted(1000), "x".repeat(33_000), "last");
+  await store.log(counting(1000), "x".repeat(33_000), "last");
   t.like(await store.settled(1002), { delivered: 1001, counters: { connections: 1 } });
   t.regex(store.errors()[0].reason, /larger than max_allowed_packet/);
 });

@@ -8,8 +8,9 @@ import { freePort } from "../../support/daemon.js";
 import { PASSWORD, startDatabase, USER } from "../../support/databases.js";
 import { assertBalanced } from "../../support/ledger.js";
 import { collectTcp, sendStream, startRsyslog } from "../../support/network.js";
-import { needs } from "../../support/peers.js";
-import { counted, framed, KEEPS_REJECTED, listening, startStore, utf8 } from "../../support/stores.js";
+import { needs, rsyslogModule } from "../../support/peers.js";
+import { framed, KEEPS_REJECTED, listening, startStore, utf8 } from "../../support/stores.js";
+import { counting } from "../../support/switch.js";
 
 export const MESSAGES = "select Message from SystemEvents order by ID";
 export const HOSTILE = [
@@ -79,7 +80,7 @@ export function testRecords(withServer) {
       t.deepEqual(await rowsOf(ours), await rowsOf(theirs));
     },
     "rsyslogd",
-    `/usr/lib/${process.arch === "arm64" ? "aarch64" : "x86_64"}-linux-gnu/rsyslog/ompgsql.so`,
+    rsyslogModule("ompgsql"),
   );
 
   withServer("keeps any text as it is, and repairs invalid UTF-8 and NUL", async (t, { server }) => {
@@ -95,19 +96,19 @@ export function testRecords(withServer) {
     const queue = `queue.type="LinkedList" queue.size="9000" queue.workerThreads="3" queue.dequeueBatchSize="1000"
       queue.minDequeueBatchSize="1000" queue.minDequeueBatchSize.timeout="600000"`;
     const store = await startStore(t, `${database.login} ${queue}`);
-    await store.log(counted(5000));
+    await store.log(counting(5000));
     t.like(await store.settled(5000), { dropped: 0, counters: { transactions: 5 } });
-    t.deepEqual((await database.column(MESSAGES)).sort(), counted(5000).sort());
+    t.deepEqual((await database.column(MESSAGES)).sort(), counting(5000).sort());
   });
 
   withServer("a rejected record goes to the error file, and its neighbours go in, in order", async (t, { server }) => {
     const database = await server.createDatabase();
     await database.query("alter table SystemEvents add constraint no_teens check (Message not like '1_')");
     const store = await startStore(t, `${database.login} ${KEEPS_REJECTED}`);
-    await store.log(counted(300));
+    await store.log(counting(300));
     await store.sendRaw([`<13>1 - ${"h".repeat(61)} app - - - long host`]);
     t.like(await store.settled(301), { delivered: 290, drops: { rejected: 11 }, state: "up" });
-    t.deepEqual(await database.column(MESSAGES), [...counted(10), ...counted(280, 20)]);
+    t.deepEqual(await database.column(MESSAGES), [...counting(10), ...counting(280, 20)]);
     const errors = store.errors();
     t.is(errors.length, 11);
     t.regex(errors[0].template0, /^insert into SystemEvents .* values \('10', 1, 'web1', 5,/);
@@ -182,17 +183,17 @@ export function testOutages(withServer) {
       const database = await server.createDatabase();
       const queue = 'queue.type="LinkedList" queue.size="20000" queue.dequeueBatchSize="50"';
       const store = await startStore(t, `${database.login} ${queue}`);
-      const sending = store.log(counted(8000));
+      const sending = store.log(counting(8000));
       await store.waitFor("delivered", 1);
       await server.stop(how);
       await sending;
-      await store.log(counted(2000, 8000));
+      await store.log(counting(2000, 8000));
       await store.outage(/ECONNREFUSED/);
       await server.start();
       const { dropped, counters } = await store.settled(10_000);
       const rows = await database.column(MESSAGES);
       t.is(dropped, 0);
-      t.deepEqual([...new Set(rows)], counted(10_000));
+      t.deepEqual([...new Set(rows)], counting(10_000));
       t.true(rows.length <= 10_000 + (counters.resent ?? 0));
       assertBalanced(t, await store.status());
     });
