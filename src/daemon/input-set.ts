@@ -146,7 +146,10 @@ export class InputSet {
   }
 
   async stop(): Promise<void> {
-    for (const { context } of this.running) context.account.activity.stop();
+    for (const { context, input } of this.running) {
+      context.account.activity.stop();
+      input.willShutDown?.();
+    }
     await Promise.all([...this.running.map(stop), ...[...this.leaving].map(({ stopped }) => stopped)]);
   }
 

@@ -63,6 +63,8 @@ export interface Input {
   start(): void;
   /** On SIGHUP and after a reload: reads certificates again, reopens files. */
   refresh?(): void | Promise<void>;
+  /** Called when the daemon stops, before the `stop` of any input. It must not throw. */
+  willShutDown?(): void;
   /** Stops reading and submits all that was already received. Receipts may still settle afterwards. */
   stop(): void | Promise<void>;
   /** Called after `stop`, once the receipts have settled or time is up: last acknowledgements, checkpoints. */

@@ -1,9 +1,11 @@
+import { readFileSync, writeFileSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { deflateSync } from "node:zlib";
 import test from "ava";
 import { startDaemon } from "../support/daemon.js";
 import { assertBalanced } from "../support/ledger.js";
 import { BY_INPUT, freePorts, inputs, sendStream, sendUdp, waitForCounter } from "../support/network.js";
+import { waitFor } from "../support/wait.js";
 
 const packed = (text) => `z${deflateSync(text).toString("latin1")}`;
 const hasIpv6 = Object.values(networkInterfaces()).some((list) => list.some(({ address }) => address === "::1"));
@@ -46,6 +48,38 @@ test.serial("a long datagram is split on request, and what waits in the kernel a
   daemon.child.kill("SIGTERM");
   t.is(await daemon.stop("SIGCONT"), 0);
   t.deepEqual(daemon.lines("in"), ["a".repeat(128), "b".repeat(128), "ccc"]);
+});
+
+test("a backlog for slow rules is dropped and counted at a stop, which leaves time to write the rest", async (t) => {
+  const ports = await freePorts("idle", "busy");
+  // The first message holds the rules while the backlog forms, and the others take 30 s in all.
+  const slow = `import { existsSync, writeFileSync } from "node:fs";
+    import { defineModifier } from "logweir";
+    const wait = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+    const create = () => () => {
+      writeFileSync("@DIR@/held", "yes\\n");
+      while (!existsSync("@DIR@/go")) wait(10);
+      wait(50);
+    };
+    export default defineModifier({ name: "slow", help: "Waits.", parameters: {}, create });`;
+  const config = `${inputs("imudp", ports, { idle: "", busy: "" })}
+    module(load="./slow.mjs") action(type="slow") ${BY_INPUT}`;
+  const daemon = await startDaemon(t, config, { files: { "slow.mjs": slow } });
+  await sendUdp(ports.busy, ["<14>first"]);
+  await daemon.waitForLines("held", 1);
+  // The receive buffer may be small, so the addon's thread must empty it between groups.
+  const isEmpty = new RegExp(`:${ports.busy.toString(16).padStart(4, "0")} \\S+ 07 0+:0+ `, "i");
+  for (let group = 0; group < 60; group++) {
+    await sendUdp(ports.busy, Array(10).fill(`<14>${"x".repeat(8000)}`));
+    await waitFor(() => isEmpty.test(readFileSync("/proc/net/udp", "latin1")), "an empty receive buffer");
+  }
+  const exited = daemon.stop();
+  writeFileSync(daemon.path("go"), "");
+  t.is(await exited, 0);
+  const own = daemon.lines("own").join("\n");
+  t.regex(own, /dropped \d+ messages? \(shutdown: the rules were too slow/);
+  const dropped = [...own.matchAll(/dropped (\d+) message/g)].reduce((sum, [, count]) => sum + Number(count), 0);
+  t.is(daemon.lines("busy").length + dropped, 601);
 });
 
 (hasIpv6 ? test.serial : test.serial.skip)("IPv6 works in both directions", async (t) => {

@@ -8,6 +8,7 @@ import type { Message, Origin } from "../../message/message.js";
 import type { Timestamp } from "../../message/time.js";
 import type { Input, InputContext } from "../../module/input.js";
 import { describeError } from "../../support/errors.js";
+import { monotonicMs } from "../../support/timing.js";
 import { reserveDescriptors } from "../../system/descriptors.js";
 import { unmapped } from "../ip/endpoint.js";
 import { Binder, bindingKey } from "./binder.js";
@@ -21,6 +22,8 @@ const MAX_SENDERS = 20_000;
 const MAX_WAITING_BYTES = 2 * 2 ** 20;
 const BYTES_A_WAITING_DATAGRAM = 200;
 const DROP_CHECK_MS = 1000;
+/** Slow rules could spend the daemon's whole time to stop on a flood, and the queues would then not be saved. */
+const MIN_SHUTDOWN_MS = 5000;
 
 export interface DatagramDecoder {
   /** `clean` says that the text needs no escaping. */
@@ -43,6 +46,9 @@ class PortReceiver implements DatagramReceiver {
   private waitingBytes = 0;
   private lastAddress = "";
   private lastSender: Sender | undefined = undefined;
+  /** Set when the daemon stops. The batches after this time are dropped. */
+  deadlineMs: number | undefined = undefined;
+  private isLate = false;
 
   constructor(
     readonly senders: Senders,
@@ -52,6 +58,10 @@ class PortReceiver implements DatagramReceiver {
   ) {}
 
   datagram(text: Bytes, address: string, port: number, time: Timestamp, clean: boolean): void {
+    if (this.isLate) {
+      this.context.account.drop("shutdown", 1, "the rules were too slow; raise inputs.timeout.shutdown");
+      return;
+    }
     const sender = (address === this.lastAddress && this.lastSender) || this.senderAt(address);
     if (sender.wait && this.waitingBytes < MAX_WAITING_BYTES) {
       this.keepBack(sender, sender.wait, text, port, time);
@@ -70,6 +80,7 @@ class PortReceiver implements DatagramReceiver {
       this.context.account.count("batches.failed");
       this.context.account.notice("batch", `a batch of datagrams could not be handled: ${describeError(error)}`);
     }
+    this.isLate = this.deadlineMs !== undefined && monotonicMs() > this.deadlineMs;
     this.didReceive();
   }
 
@@ -195,6 +206,12 @@ export class DatagramListener implements Input {
   start(): void {
     this.started = true;
     this.ports.forEach(startPort);
+  }
+
+  /** The inputs share one backlog, so the first of them to stop also delivers the datagrams of the others. */
+  willShutDown(): void {
+    const deadlineMs = monotonicMs() + Math.max(MIN_SHUTDOWN_MS, this.context.globals["inputs.timeout.shutdown"]);
+    for (const { receiver } of this.ports) receiver.deadlineMs = deadlineMs;
   }
 
   async stop(): Promise<void> {
