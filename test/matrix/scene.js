@@ -19,6 +19,8 @@ export class Scene {
   faults = new Map();
   /** The last status of each daemon that has been stopped. */
   ledgers = [];
+  /** The daemons that were stopped. */
+  daemons = [];
   worstTermMs = 0;
   #mounts;
 
@@ -99,6 +101,7 @@ export class Scene {
     await this.watch.stop();
     this.traffic.stop();
     this.ledgers.push(this.watch.status);
+    this.daemons.push(this.stage.daemon);
     const [{ child }, startMs] = [this.stage.daemon, performance.now()];
     child.kill(signal);
     const [code] = await within(PATIENCE_MS, `${signal} to end the daemon`, once(child, "exit"));

@@ -33,11 +33,11 @@ function* repeats({ plan, messages }, name, arrivals) {
 }
 
 /** `ledgers` has the last status of each daemon. That of one which was stopped in mid-flow is a little old. */
-function* counts({ plan }, ledgers, name, arrivals, mayRepeat) {
+function* counts({ plan }, ledgers, name, arrivals, mayRepeat, torn = 0) {
   const { waiting, state, lastError } = actionOf(ledgers.at(-1), name);
   if (waiting > 0 || state !== "up") yield [`${name} has not recovered`, `${state}, ${waiting} waiting: ${lastError}`];
   const delivered = sum(ledgers.map((status) => actionOf(status, name).delivered));
-  if (arrivals.lines < delivered || (arrivals.lines > delivered && !mayRepeat && !contract.restarts(plan))) {
+  if (arrivals.lines + torn < delivered || (arrivals.lines > delivered && !mayRepeat && !contract.restarts(plan))) {
     yield [`${name} miscounts its deliveries`, `${delivered} in the ledger, ${arrivals.lines} arrived`];
   }
 }
@@ -82,13 +82,15 @@ function* partFaults(scene, part, { ledgers, seenDown, ownLines }) {
   if (!contract.restarts(plan) && accepted !== healthy.lines) {
     yield [`${name} miscounts what it accepted`, `${accepted} of ${healthy.lines}`];
   }
-  if (ownLines && plan.event !== "kill" && loggedDrops(ownLines, name) < missing.length) {
+  // A stop can leave the start of a long record in a full pipe. The daemon says so, and it may count as delivered.
+  const torn = (scene.daemons ?? []).filter(({ stderr }) => stderr.includes(`${name} took only the first`)).length;
+  if (ownLines && plan.event !== "kill" && loggedDrops(ownLines, name) + torn < missing.length) {
     yield [`${name} did not log all its losses`, `${loggedDrops(ownLines, name)} of ${missing.length}`];
   }
 
   const mayRepeat = contract.mayRepeatBatch(plan, part);
   if (!mayRepeat) yield* repeats(scene, name, part.arrivals);
-  yield* counts(scene, ledgers, name, part.arrivals, mayRepeat);
+  yield* counts(scene, ledgers, name, part.arrivals, mayRepeat, torn);
   if (!part.fallback) return;
   yield* repeats(scene, fallbackOf(part), part.fallback);
   yield* counts(scene, ledgers, fallbackOf(part), part.fallback, false);

@@ -1,5 +1,5 @@
 /** The output behind omfile, omcsv, ompipe and omstdout. */
-import { asBytes, type Bytes } from "../../message/bytes.js";
+import { asBytes, type Bytes, decodeUtf8 } from "../../message/bytes.js";
 import { Flag, type Message } from "../../message/message.js";
 import type { Template } from "../../module/context.js";
 import type { OutputContext, StreamOutput, Writer, WriterListener } from "../../module/output.js";
@@ -117,6 +117,10 @@ export class FileOutput implements StreamOutput {
       while (open.at(-1)?.isIdle) open.pop();
       return open.length === 0;
     }, CLOSE_MS);
+    for (const { path, text, users } of files) {
+      if (users.length > 0 || text.torn === 0) continue;
+      settings.account.notice("torn", `${decodeUtf8(path)} took only the first ${text.torn} bytes of its last record`);
+    }
     if (settings.rotation) await settlesWithin(archivesAreTidy(settings.lane), ARCHIVES_MS);
   }
 

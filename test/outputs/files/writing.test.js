@@ -185,6 +185,19 @@ test("a named pipe keeps messages while it is missing or unread, and delays no f
   await daemon.until(({ state, delivered }) => state === "up" && delivered === 3000);
 });
 
+test("a stop that leaves half of a long record in a full pipe says so", async (t) => {
+  const dir = temporaryFolder(t);
+  await run("mkfifo", [`${dir}/pipe`]);
+  // No pipe holds 2 MB unless it is asked to.
+  const rules = `template(name="long" type="string" string="${"%msg%".repeat(500)}\\n")
+    action(name="out" type="ompipe" pipe="@DIR@/pipe" template="long")`;
+  const daemon = await start(t, rules, { dir });
+  await daemon.count(0, 1, 4000);
+  await daemon.until(({ state }) => state === "down");
+  t.is(await daemon.stop(), 0);
+  t.regex(daemon.stderr, /out: \S+pipe took only the first \d+ bytes of its last record/);
+});
+
 test("omstdout ends and colours lines, and a reader that pauses loses nothing", async (t) => {
   const rules = `module(load="omstdout") template(name="bare" type="string" string="%msg:2:$%")
     action(name="out" type="omstdout" template="bare" color="on")\n*.* @DIR@/local;line`;
