@@ -47,7 +47,7 @@ test("every message is shown in order or counted as skipped, and the last is alw
     feed.publish();
     const shown = entries();
     // A full history has forgotten its oldest entries.
-    fc.pre(shown.length < 10_000);
+    fc.pre(shown.length < 2 * BURST);
     t.is(shown.length + skipped(), sent);
     t.is(shown.at(-1)?.[0] ?? 0, sent);
     t.true(shown.every((entry, index) => entry[6] === String(entry[0]) && entry[0] > (shown[index - 1]?.[0] ?? 0)));

@@ -119,7 +119,9 @@ export class FileOutput implements StreamOutput {
     }, CLOSE_MS);
     for (const { path, text, users } of files) {
       if (users.length > 0 || text.torn === 0) continue;
-      settings.account.notice("torn", `${decodeUtf8(path)} took only the first ${text.torn} bytes of its last record`);
+      // After a reload, the file goes on trying by itself.
+      const torn = `${decodeUtf8(path)} took only the first ${text.torn} bytes of its last record`;
+      settings.account.notice("torn", `${torn}; the rest is lost unless there is room for it before the daemon ends`);
     }
     if (settings.rotation) await settlesWithin(archivesAreTidy(settings.lane), ARCHIVES_MS);
   }
